@@ -1,0 +1,120 @@
+"""What the adapters share: finding a fit's rows, and checking our refit against it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.build import with_caution
+from .._core.system import System
+from .._core.table import Table
+from .._core.timeline import read_periods
+from .._typing import Array
+
+_AGREEMENT = 1e-4
+_VISIBLE = 1e-2
+
+
+def floats(values: Any) -> Array:
+    """A float64 copy, with one row per variable."""
+    array = np.array(np.transpose(values), dtype=float, order="C")
+    return np.atleast_2d(array)
+
+
+def require_data(*arrays: Any) -> None:
+    if any(array is None for array in arrays):
+        raise ValueError(
+            "These results have had their data removed by remove_data(), and the tests need the "
+            "data. Fit the model again, or wrap the results before removing the data."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The rows that a fit kept, by label and by position among the `total` that it was given.
+
+    `frame` is a formula's data, with all of those rows.
+    """
+
+    labels: pd.Index
+    kept: Array
+    total: int
+    labelled: bool
+    frame: pd.DataFrame | None = None
+
+    @classmethod
+    def of(cls, data: Any, nobs: int) -> Sample:
+        """From a statsmodels model's `data`."""
+        dropped = np.array(getattr(data, "missing_row_idx", ()), dtype=int)
+        total, labels, frame = nobs + len(dropped), data.row_labels, getattr(data, "frame", None)
+        kept = np.delete(np.arange(total), dropped)
+        if not (isinstance(frame, pd.DataFrame) and len(frame) == total):
+            frame = None
+        return cls(
+            pd.Index(kept) if labels is None else labels, kept, total, labels is not None, frame
+        )
+
+    def table(self, columns: Mapping[str, Array], rows: Array | None = None) -> Table:
+        """A table of all the rows given to the fit, with `columns` at the kept ones, or `rows`."""
+        index = pd.RangeIndex(self.total)
+        frame = pd.DataFrame(dict(columns), self.kept if rows is None else rows).reindex(index)
+        if self.frame is not None:
+            own = self.frame.reset_index(drop=True)
+            frame = pd.concat([own, frame.loc[:, ~frame.columns.isin(own.columns)]], axis=1).copy()
+        periods, season = read_periods(self.labels)
+        steps = np.ones(self.total, dtype=int)
+        steps[self.kept[1:]] += np.maximum(np.diff(periods) - np.diff(self.kept), 0)
+        # A dropped row's label is lost, and never needed: it borrows a neighbour's.
+        nearest = np.minimum(np.searchsorted(self.kept, np.arange(self.total)), len(self.kept) - 1)
+        labels = self.labels[nearest] if self.labelled else index
+        return Table(frame, labels, np.cumsum(steps), season, np.zeros(self.total, dtype=int))
+
+    def lags_cross_holes(self, table: Table) -> bool:
+        """Whether lags by position reach across anything but market holidays."""
+        dropped = (np.diff(self.kept) > 1).any()
+        return bool(dropped or (table.season != 5 and (np.diff(table.period[self.kept]) > 1).any()))
+
+
+ACROSS_HOLES = (
+    "Rows are missing inside the sample, and statsmodels built the model's own lags across the "
+    "hole. Fill the hole, or fit one run of consecutive rows, or use SUR.from_formula with lag()."
+)
+
+
+def disagreement(ours: Array, theirs: Array) -> float:
+    """The largest relative difference between two sets of residuals, by equation."""
+    if ours.shape != theirs.shape or not np.isfinite(theirs).all():
+        return np.inf
+    return float((np.linalg.norm(ours - theirs, axis=1) / np.linalg.norm(ours, axis=1)).max())
+
+
+def check_residuals(system: System, theirs: Array, normal_equations: bool = False) -> System:
+    """Insist that our refit gives the fit's residuals, up to the fit's own rounding error."""
+    gap = disagreement(system.resid, theirs)
+    if gap <= _AGREEMENT:
+        return system
+    condition = max(
+        np.linalg.cond(system.exog[system.layout.column[system.layout.owner == i]]) if size else 1.0
+        for i, size in enumerate(system.layout.sizes[: 1 if system.layout.common else None])
+    )
+    signal = np.linalg.norm(system.fit.endog[0], axis=1) / np.linalg.norm(system.resid, axis=1)
+    rounding = 1e-13 * min(condition, 1e20) ** (2 if normal_equations else 1) * signal.max()
+    if len(np.unique(system.layout.column)) < len(system.exog):  # Collinear regressors.
+        rounding = np.inf
+    if min(gap, 1.0) > rounding:
+        raise ValueError(
+            "Refitting the model does not give the residuals of these results. Either the data "
+            "were changed after the fit, in which case fit again, or the estimator is not plain "
+            "least squares, in which case pass its residuals to from_resid."
+        )
+    if gap <= _VISIBLE:
+        return system
+    return with_caution(
+        system,
+        "The fit lost precision because its regressors are badly scaled or collinear. The tests "
+        "use an accurate refit; rescale or centre the data to mend the fit itself.",
+    )

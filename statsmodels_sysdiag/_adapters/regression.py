@@ -1,0 +1,205 @@
+"""statsmodels' regressions and autoregressions, alone or several together."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
+
+from .._core.build import Equation, build_system, with_caution
+from .._core.filters import AutoregressiveFilter, CovarianceFilter, Filter, VarianceFilter
+from .._core.frames import refuse_numbers_as_text
+from .._core.system import System
+from .._core.table import Rows, unquote
+from .._errors import InfeasibleTestError, counted
+from .._typing import Array
+from .common import ACROSS_HOLES, Sample, check_residuals, floats, require_data
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """One fit, on the rows `used` among those of its `sample`.
+
+    `resid` is the fit's own, whitened, or None if it is known to be wrong. If `lags_by_position`,
+    statsmodels made lags without regard to holes.
+    """
+
+    names: Sequence[str]
+    endog: Array
+    exog: Array
+    exog_names: Sequence[str]
+    sample: Sample
+    used: Array
+    resid: Array | None
+    rows: Filter | None = None
+    lags_by_position: bool = False
+
+    @property
+    def labels(self) -> pd.Index:
+        return self.sample.labels[self.used]
+
+
+def _labels(names: Any, count: int, prefix: str) -> list[str]:
+    names = list(names) if pd.api.types.is_list_like(names) else [names]
+    if len(names) != count:
+        return [f"{prefix}{j + 1}" for j in range(count)]
+    return [str(name) for name in names]
+
+
+def _refuse_text_dummies(exog_names: Sequence[str], frame: pd.DataFrame | None) -> None:
+    """Patsy makes one dummy for each value of a column of numbers that was read as text."""
+    coded = {unquote(name.partition("[")[0]) for name in exog_names if name.endswith("]")}
+    for name, column in () if frame is None else frame.items():
+        if name in coded and pd.api.types.is_string_dtype(column.dtype):
+            refuse_numbers_as_text(name, column)
+
+
+def read_regression(results: Any) -> Regression:
+    """OLS, WLS, GLS, GLSAR or MultivariateLS."""
+    model = results.model
+    require_data(model.endog)
+    endog = floats(model.endog)
+    nobs = endog.shape[1]
+    exog = np.empty((0, nobs)) if model.exog is None else floats(model.exog)
+    sample, used = Sample.of(model.data, nobs), np.arange(nobs)
+    exog_names = _labels(model.data.xnames, len(exog), "x")
+    _refuse_text_dummies(exog_names, sample.frame)
+    names = _labels(model.data.ynames, len(endog), "y")
+    if isinstance(model, OLS) or not isinstance(model, WLS | GLS):
+        return Regression(names, endog, exog, exog_names, sample, used, floats(results.resid))
+    resid: Array | None = floats(results.wresid)
+    rows: Filter | None
+    if isinstance(model, GLSAR):
+        rows = AutoregressiveFilter(np.array(model.rho, dtype=float).ravel())
+    elif isinstance(model, WLS):
+        weights = np.broadcast_to(np.asarray(model.weights, dtype=float), nobs)
+        used = np.flatnonzero(weights)  # A row of weight zero is not an observation.
+        endog, exog, resid = endog[:, used], exog[:, used], floats(results.wresid)[:, used]
+        rows = VarianceFilter(weights[used] ** -0.5)
+    elif np.ndim(model.sigma) == 2:
+        rows = CovarianceFilter.from_covariance(np.array(model.sigma, dtype=float), lower=False)
+        resid = resid if sample.total == nobs else None
+    else:
+        rows = VarianceFilter(np.sqrt(floats(model.sigma)[0])) if np.ndim(model.sigma) else None
+    return Regression(
+        names, endog, exog, exog_names, sample, used, resid, rows, isinstance(model, GLSAR)
+    )
+
+
+def read_autoregression(results: Any) -> Regression:
+    """AutoReg, ARDL or UECM."""
+    model = results.model
+    require_data(model.endog, model._x)
+    endog, exog, nobs = floats(model._y), floats(model._x), len(model.endog)
+    used = np.arange(nobs - endog.shape[1], nobs)
+    names = _labels(model.endog_names, 1, "y"), _labels(model.exog_names, len(exog), "x")
+    sample = Sample.of(model.data, nobs)
+    resid = floats(results.resid)
+    return Regression(names[0], endog, exog, names[1], sample, used, resid, lags_by_position=True)
+
+
+def _match(fits: Sequence[Regression]) -> list[Array]:
+    """Where each fit has the rows that all of them share, in a common order."""
+    labels = [fit.labels for fit in fits]
+    if all(index.equals(labels[0]) for index in labels):
+        return [np.arange(len(labels[0]))] * len(fits)
+    if not all(fit.sample.labelled for fit in fits):
+        if len({fit.sample.total for fit in fits}) > 1:
+            raise ValueError(
+                "The fits have different numbers of rows, and no index on which to match them. "
+                "Fit them on pandas data that share an index."
+            )
+        labels = [pd.Index(fit.sample.kept[fit.used]) for fit in fits]
+    if not all(index.is_unique for index in labels):
+        raise ValueError(
+            "The fits have different rows, and an index with duplicate labels cannot match them. "
+            "Give each row its own label and fit again."
+        )
+    shared = labels[0]
+    for index in labels[1:]:
+        shared = shared[shared.isin(index)]
+    if len(shared) < 3:
+        raise InfeasibleTestError(
+            f"The fits share {counted(len(shared), 'row')} by their index. If they come from long "
+            "data, index each by time with set_index, or use SUR.from_formula with groups and time."
+        )
+    found = [index.get_indexer(shared) for index in labels]
+    if any((np.diff(rows) < 0).any() for rows in found) and shared.inferred_type != "mixed-integer":
+        found = [rows[shared.argsort()] for rows in found]
+    return found
+
+
+def _combine(fits: Sequence[Regression], matched: Sequence[Array], keys: Sequence[str]) -> System:
+    equations, filters = [], []
+    columns: dict[str, Array] = {}
+    for fit, rows in zip(fits, matched):
+        whole = np.array_equal(rows, np.arange(len(fit.used)))
+        exog, endog = (fit.exog, fit.endog) if whole else (fit.exog[:, rows], fit.endog[:, rows])
+        equations += [
+            Equation(unquote(name), y, exog, fit.exog_names, name)
+            for name, y in zip(fit.names, endog)
+        ]
+        own = fit.rows or Filter()
+        filters += [own if whole else own.on_rows(rows)] * len(endog)
+        for name, values in (*zip(fit.names, endog), *zip(fit.exog_names, exog)):
+            columns.setdefault(unquote(name), values)
+    if keys:
+        equations = [eq._replace(name=key) for eq, key in zip(equations, keys)]
+    sample, rows = fits[0].sample, fits[0].used[matched[0]]
+    if (np.diff(rows) < 0).any():
+        frame = None if sample.frame is None else sample.frame.iloc[sample.kept[rows]]
+        sample = Sample(sample.labels[rows], np.arange(len(rows)), len(rows), True, frame)
+        rows = np.arange(len(rows))
+    table = sample.table(columns, sample.kept[rows])
+    weighted = any(fit.rows for fit in fits)
+    system = build_system(
+        equations, Rows(table, sample.kept[None, rows]), filters=filters if weighted else ()
+    )[0]
+    if any(fit.lags_by_position for fit in fits) and sample.lags_cross_holes(table):
+        system = with_caution(system, ACROSS_HOLES)
+    return system
+
+
+def _check_alone(fit: Regression) -> None:
+    """Reproduce one fit on its own rows, whose labels do not matter for that."""
+    if fit.resid is not None:
+        rows = np.arange(len(fit.used))
+        bare = replace(fit, sample=Sample(pd.Index(rows), rows, len(rows), False), used=rows)
+        check_residuals(_combine([bare], [rows], ()), fit.resid)
+
+
+def from_regressions(fits: Sequence[Regression], keys: Sequence[str] = ()) -> System:
+    """The system of these fits, refitted on the rows that they share."""
+    matched = _match(fits)
+    system = _combine(fits, matched, keys)
+    nobs, most = len(matched[0]), max(len(fit.used) for fit in fits)
+    aligned = nobs == most and all((np.diff(rows) > 0).all() for rows in matched)
+    theirs = [
+        fit.resid for fit in fits if fit.resid is not None and fit.resid.shape[1] == system.nobs
+    ]
+    if aligned and len(theirs) == len(fits):
+        system = check_residuals(system, np.vstack(theirs))
+    else:
+        for fit in fits:
+            _check_alone(fit)
+    if not aligned:
+        dropped = len(fits[0].labels.append([fit.labels for fit in fits[1:]]).unique()) - nobs
+        system = with_caution(
+            system,
+            f"The fits differ in their rows or in the order of them. They were matched on the index "
+            f"and refitted on the {nobs:,} common rows; {counted(dropped, 'row')} had to be dropped.",
+        )
+    if any(fit.resid is None for fit in fits):
+        system = with_caution(
+            system,
+            "With a full sigma and missing='drop', statsmodels whitens GLS wrongly. The tests use "
+            "a correct refit; drop the rows yourself to mend the fit's own estimates.",
+        )
+    if any(isinstance(fit.rows, AutoregressiveFilter) for fit in fits):
+        note = "If GLSAR estimated its coefficients, the autocorrelation tests reject too rarely."
+        system = replace(system, notes=(*system.notes, note), complete=False)
+    return system

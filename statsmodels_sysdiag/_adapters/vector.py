@@ -1,0 +1,81 @@
+"""statsmodels' VAR, SVAR and VECM."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._core.build import Equation, build_system, with_caution, with_estimator
+from .._core.frames import unique_names
+from .._core.links import Link
+from .._core.system import System
+from .._core.table import Rows
+from .._errors import InfeasibleTestError
+from .._estimation.reduced_rank import ReducedRank
+from .._typing import Array
+from .common import ACROSS_HOLES, Sample, check_residuals, floats, require_data
+
+
+def _build(
+    results: Any, levels: Array, endog: Array, exog: Array, exog_names: list[str], links: list[Link]
+) -> tuple[System, Array]:
+    data, names = results.model.data, unique_names(results.names)
+    sample, lost = Sample.of(data, levels.shape[1]), levels.shape[1] - endog.shape[1]
+    columns = dict(zip(names, levels))
+    if data.exog is not None:
+        labels = getattr(data.orig_exog, "columns", None)
+        labels = data.xnames if labels is None else labels
+        columns = dict(zip(map(str, labels), floats(data.exog))) | columns
+    table = sample.table(columns)
+    equations = [Equation(name, y, exog, exog_names) for name, y in zip(names, endog)]
+    system, keep = build_system(equations, Rows(table, sample.kept[None, lost:]), links=links)
+    if not system.static and sample.lags_cross_holes(table):
+        system = with_caution(system, ACROSS_HOLES)
+    return system, keep
+
+
+def _lag_links(first: int, n: int, order: int) -> list[Link]:
+    return [Link(first + j, j % n, 1 + j // n) for j in range(n * order)]
+
+
+def _names(count: int, links: list[Link], variables: Any, prefix: str = "") -> list[str]:
+    names = [f"regressor {j + 1}" for j in range(count)]
+    for link in links:
+        names[link.column] = (
+            f"L{link.lag}.{'' if link.cumulative else prefix}{variables[link.variable]}"
+        )
+    return names
+
+
+def from_var(results: Any) -> System:
+    require_data(results.endog, results.endog_lagged, results.model.endog)
+    levels, exog, order = floats(results.endog), floats(results.endog_lagged), results.k_ar
+    # The columns are trend terms, then exogenous variables, then lags.
+    links = _lag_links(len(exog) - len(levels) * order, len(levels), order)
+    names = _names(len(exog), links, results.names)
+    system = _build(results, levels, levels[:, order:], exog, names, links)[0]
+    return check_residuals(system, floats(results.resid))
+
+
+def from_vecm(results: Any) -> System:
+    require_data(results.y_all, results.model)
+    dropped = list(getattr(results.model.data, "missing_row_idx", ()))
+    if results.exog_coint is not None and dropped != list(range(len(dropped))):
+        raise ValueError(
+            "With missing='drop', statsmodels does not drop the same rows from exog_coint, so this "
+            "fit pairs the wrong periods. Drop the incomplete rows from all the data and fit again."
+        )
+    levels = floats(results.y_all.T)
+    short_run, long_run = floats(results._delta_x.T), floats(results._y_lag1.T)
+    n, size, exog = len(levels), len(short_run), np.vstack([short_run, long_run])
+    links = _lag_links(0, n, results.k_ar - 1)
+    links += [Link(size + i, i, 1, cumulative=True) for i in range(n)]
+    changes = np.diff(levels)[:, results.k_ar - 1 :]
+    names = _names(len(exog), links, results.names, "D.")
+    system, keep = _build(results, levels, changes, exog, names, links)
+    if not keep[size : size + n].all():
+        raise InfeasibleTestError(ReducedRank.failure)
+    columns = np.split(system.layout.column[: system.layout.sizes[0]], [keep[:size].sum()])
+    system = with_estimator(system, ReducedRank(int(results.coint_rank), columns[1], columns[0]))
+    return check_residuals(system, floats(np.real(results.resid)), normal_equations=True)

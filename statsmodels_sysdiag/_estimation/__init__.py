@@ -1,0 +1,1 @@
+"""Estimators that fit a whole stack of samples at once."""

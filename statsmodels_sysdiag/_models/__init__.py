@@ -1,0 +1,1 @@
+"""The system models that statsmodels lacks."""

@@ -1,0 +1,98 @@
+"""What SUR and SimultaneousEquations share: named parameters, some of them perhaps redundant."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import scipy.sparse
+
+from .._core.arrays import per_equation
+from .._core.build import Equation
+from .._core.design import Design, Layout
+from .._core.frames import as_frame, as_matrix, unique_names
+from .._core.system import System
+from .._core.table import caller_namespace
+from .._errors import listing
+from .._typing import Array
+from .formulas import Formulas
+
+
+class SystemModel:
+    """The data of a system, checked and copied.
+
+    `_spread` takes the coefficients of the independent regressors to the shortest coefficients on
+    all of them, as statsmodels' pseudoinverse does; `_gather` goes back.
+    """
+
+    def _setup(
+        self, system: System, keep: Array, equations: Sequence[Equation], formulas: Formulas | None
+    ) -> None:
+        self._system, self._formulas = system, formulas
+        self._terms = {name: tuple(eq.exog_names) for name, eq in zip(system.names, equations)}
+        self._spread = self._gather = scipy.sparse.identity(len(keep), format="csr")
+        if not keep.all():
+            blocks = [_in_terms_of(eq.exog, kept) for eq, kept in zip(equations, self._split(keep))]
+            self._gather = scipy.sparse.block_diag(blocks, format="csr")
+            self._spread = scipy.sparse.block_diag(
+                [np.linalg.pinv(b) if b.size else b.T for b in blocks], "csr"
+            )
+
+    def _split(self, values: Array) -> list[Array]:
+        return np.split(values, np.cumsum([len(terms) for terms in self._terms.values()])[:-1])
+
+    @property
+    def endog_names(self) -> list[str]:
+        """The names of the equations."""
+        return list(self._system.names)
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the parameters, equation by equation."""
+        return list(
+            unique_names(f"{eq}_{term}" for eq, terms in self._terms.items() for term in terms)
+        )
+
+    def _hypotheses(self, given: Any) -> tuple[Array, Array]:
+        """R and the column q of ``R @ params = q``, from any form that patsy reads."""
+        if isinstance(given, tuple) and all(isinstance(part, str) for part in given):
+            given = list(given)
+        try:
+            parsed = patsy.DesignInfo(self.exog_names).linear_constraint(given)
+        except (patsy.PatsyError, ValueError) as error:
+            raise ValueError(
+                f"Cannot read the constraints: {getattr(error, 'message', error)}. The parameters "
+                f"are {listing(self.exog_names, 12)}."
+            ) from None
+        if not (np.isfinite(parsed.coefs).all() and np.isfinite(parsed.constants).all()):
+            raise ValueError("The constraints must have finite coefficients.")
+        return parsed.coefs, parsed.constants
+
+    def _predict(self, params: Array, exog: Any) -> pd.DataFrame:
+        coefs = dict(zip(self._terms, self._split(params)))
+        if self._formulas is not None:
+            return self._formulas.predict(exog, coefs, caller_namespace())
+        columns = {}
+        for (name, terms), given in zip(self._terms.items(), per_equation(exog, list(coefs))):
+            frame = as_frame(given).rename(columns=str)
+            if hasattr(given, "columns") and set(terms) <= set(frame.columns):
+                frame = frame[list(terms)]
+            if frame.shape[1] != len(terms):
+                raise ValueError(
+                    f"Equation '{name}' needs the regressors {listing(terms)}; got {frame.shape[1]} columns."
+                )
+            columns[name] = pd.Series(coefs[name] @ as_matrix(frame), frame.index)
+        return pd.DataFrame(columns)
+
+
+def _in_terms_of(exog: Array, kept: Array) -> Array:
+    """The coefficients of every regressor on the kept ones, (kept, all)."""
+    if kept.all() or not kept.any():
+        return np.eye(len(kept))[kept]
+    design = Design(exog[None, kept], Layout.shared(1, int(kept.sum())))
+    weights = design.coefficients(exog[:, None]).T
+    weights[:, kept] = np.eye(len(weights))
+    return weights

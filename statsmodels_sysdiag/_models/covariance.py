@@ -1,0 +1,65 @@
+"""The covariance of a system's estimated coefficients."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.design import Design, Layout
+from .._core.system import System
+from .._errors import check_memory
+from .._estimation.fiml import FIML
+from .._estimation.least_squares import LeastSquares
+from .._estimation.moments import Moments
+from .._linalg import gram, inverse
+from .._typing import Array
+
+
+def jacobian(system: System, estimator: FIML) -> Array:
+    """How the structural residuals move with the free endogenous variables."""
+    members = system.layout.owner == np.arange(system.neqs)[:, None]
+    return estimator.lhs_loadings - (members * system.coef) @ estimator.regressor_loadings
+
+
+def _divisors(system: System) -> Array:
+    """Square roots of each equation's divisor: OLS corrects for degrees of freedom."""
+    ols = isinstance(system.estimator, LeastSquares) and system.estimator.steps == 0
+    return np.sqrt(system.nobs - ols * system.layout.sizes)
+
+
+def variances(system: System) -> Array | None:
+    """The diagonal of `covariance`, where it can be had without the rest."""
+    if not system.estimator.is_ols(system.layout):
+        return None
+    scale = ((system.resid / _divisors(system)[:, None]) ** 2).sum(axis=1)
+    return scale[system.layout.owner] * system.design.inverse_diagonal()
+
+
+def covariance(system: System) -> Array:
+    estimator, design, layout = system.estimator, system.design, system.layout
+    size = len(layout.column)
+    check_memory(6.0 * size**2, "Use bse, or fit fewer equations.")
+    weighting = system
+    if isinstance(estimator, LeastSquares) and estimator.steps == 1:
+        weighting = replace(system, estimator=replace(estimator, steps=0))
+    sigma = gram(weighting.resid / _divisors(system)[:, None])[None]
+    if isinstance(estimator, FIML):
+        # The information matrix: endogenous regressors give way to their reduced-form values.
+        noise = np.linalg.solve(jacobian(system, estimator), system.resid)
+        columns = system.exog[layout.column] - estimator.regressor_loadings @ noise
+        design = Design(columns[None], Layout(np.arange(size), layout.sizes))
+    moments = Moments.from_residuals(design, system.fit.resid)
+    unweighted = estimator.is_ols(layout) or getattr(estimator, "steps", None) == 0
+    bread = inverse(
+        moments.normal_matrix(np.eye(system.neqs)[None] if unweighted else inverse(sigma))
+    )[0]
+    to_basis = design.in_basis(np.eye(size))[0]
+    if isinstance(estimator, LeastSquares) and estimator.constraints is not None:
+        normals = to_basis @ estimator.constraints.matrix.T
+        bread = bread - bread @ normals @ inverse(normals.T @ bread @ normals) @ normals.T @ bread
+        # A coefficient that the constraints fix has no variance, not a rounding error of it.
+        rows = np.linalg.qr(estimator.constraints.matrix.T)[0]
+        to_basis[:, (rows**2).sum(axis=1) > 1 - 1e-14] = 0
+    inner = bread @ moments.normal_matrix(sigma)[0] @ bread if unweighted else bread
+    return to_basis.T @ inner @ to_basis

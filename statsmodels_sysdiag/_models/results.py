@@ -1,0 +1,284 @@
+"""The results of SUR and SimultaneousEquations."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from statsmodels.base.model import LikelihoodModelResults
+
+from .._core.system import System
+from .._diagnostics import SystemDiagnostics
+from .._errors import check_signif
+from .._linalg import gram, logdet
+from .._reporting.summary import Grid, Summary, format_number, format_pvalue
+from .base import SystemModel
+from .covariance import covariance, variances
+from .identification import current_values
+
+_METHODS = {
+    "ols": "Seemingly unrelated regressions, ordinary least squares",
+    "fgls": "Seemingly unrelated regressions, two-step feasible GLS",
+    "ml": "Seemingly unrelated regressions, maximum likelihood",
+    "fiml": "Simultaneous equations, full-information maximum likelihood",
+}
+
+
+class SystemResults(SystemDiagnostics):
+    """A fitted `SUR` or `SimultaneousEquations`, with the methods of `SystemDiagnostics`.
+
+    Inference on the coefficients is asymptotic, by the normal and chi-square distributions.
+
+    Attributes
+    ----------
+    model : SUR or SimultaneousEquations
+        The model that was fitted.
+    method : str
+        "ols", "fgls", "ml" or "fiml".
+    """
+
+    __module__ = "statsmodels_sysdiag"
+
+    def __init__(self, model: SystemModel, system: System, method: str) -> None:
+        self.model = model
+        self.method = method
+        self._system = system
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("model", "method", "_system")}
+
+    def __repr__(self) -> str:
+        return f"<{_METHODS[self.method]}: {self.neqs} equations, {self.nobs} rows>"
+
+    def _by_row(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values.T, self._system.rows.index, self.model.endog_names, copy=True)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows."""
+        return self._system.nobs
+
+    @property
+    def neqs(self) -> int:
+        """The number of stochastic equations."""
+        return self._system.neqs
+
+    @property
+    def df_model(self) -> int:
+        """The number of free coefficients in the whole system."""
+        return round(self.neqs * self._system.estimator.mean_rank(self._system.layout))
+
+    @property
+    def df_resid(self) -> int:
+        """Rows times equations, less `df_model`."""
+        return self.nobs * self.neqs - self.df_model
+
+    @cached_property
+    def params(self) -> pd.Series:
+        """The coefficients, equation by equation, named ``equation_term``."""
+        return pd.Series(self.model._spread @ self._system.coef, self.model.exog_names)
+
+    @cached_property
+    def bse(self) -> pd.Series:
+        """The standard errors. Only those of "ols" are corrected for degrees of freedom."""
+        diagonal = variances(self._system)
+        if diagonal is None or len(diagonal) < len(self.params):
+            diagonal = np.diag(self._numeric.cov_params())
+        return pd.Series(np.sqrt(np.maximum(diagonal, 0)), self.params.index)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params` over `bse`; NaN for a coefficient that the constraints fix."""
+        return self.params / self.bse.where(self.bse > 0)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of `tvalues`."""
+        return 2 * special.ndtr(-self.tvalues.abs())
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """The T x n residuals."""
+        return self._by_row(self._system.resid)
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame:
+        """The T x n left sides less the residuals."""
+        return self._by_row(self._system.fit.endog[0] - self._system.resid)
+
+    @property
+    def sigma_u(self) -> pd.DataFrame:
+        """The covariance of the residuals, with divisor T."""
+        names = self.model.endog_names
+        return pd.DataFrame(gram(self._system.resid) / self.nobs, names, names)
+
+    @cached_property
+    def llf(self) -> float:
+        """The Gaussian log-likelihood; infinite if `sigma_u` is singular."""
+        system, n = self._system, self.neqs
+        size = logdet(gram(system.resid) / self.nobs) if n <= self.nobs else np.nan
+        if system.estimator.simultaneous:
+            loadings = current_values(system)
+            structure = np.eye(len(system.variables))[system.lhs]
+            np.subtract.at(
+                structure,
+                system.layout.owner,
+                system.coef[:, None] * loadings[system.layout.column],
+            )
+            size = (
+                size
+                - 2 * np.linalg.slogdet(np.vstack([structure, system.identities @ loadings]))[1]
+            )
+        return (
+            np.inf if np.isnan(size) else float(-self.nobs / 2 * (n * np.log(2 * np.pi) + n + size))
+        )
+
+    @cached_property
+    def _numeric(self) -> LikelihoodModelResults:
+        """statsmodels' own results object, which does the tests of coefficients."""
+        names, spread = self.model.exog_names, self.model._spread
+        model = SimpleNamespace(data=SimpleNamespace(cov_names=names, param_names=names))
+        cov = spread @ (spread @ covariance(self._system)).T
+        results = LikelihoodModelResults(model, spread @ self._system.coef, cov)
+        results.df_resid = self.df_resid
+        return results
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of `params`, across equations too.
+
+        Returns
+        -------
+        DataFrame
+            For "fgls" it rests on the first step's residual covariance, and for "fiml" on the
+            information matrix.
+        """
+        return pd.DataFrame(self._numeric.cov_params(), self.params.index, self.params.index)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence intervals for `params`.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the coverage.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper limits, in columns 0 and 1.
+        """
+        margin = -special.ndtri(check_signif(alpha, "alpha") / 2) * self.bse
+        return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test linear hypotheses one at a time, as in statsmodels.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            Such as ``"a_x = b_x"``, a matrix R for ``R @ params = 0``, or a pair ``(R, q)``.
+        cov_p : array_like, optional
+            A covariance to use in place of `cov_params`.
+        use_t : bool, optional
+            Use the t distribution with `df_resid`, in place of the normal.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        hypotheses = self.model._hypotheses(r_matrix)
+        return self._numeric.t_test(hypotheses, cov_p=_array(cov_p), use_t=use_t)
+
+    def wald_test(
+        self, r_matrix: Any, cov_p: Any = None, *, use_f: bool | None = None, scalar: bool = True
+    ) -> Any:
+        """Test linear hypotheses jointly, as in statsmodels.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            As in `t_test`.
+        cov_p : array_like, optional
+            A covariance to use in place of `cov_params`.
+        use_f : bool, optional
+            Use the F distribution with `df_resid`, in place of the chi-square.
+        scalar : bool, default True
+            Return the statistic as a number, not as a 1 x 1 array.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        matrix, values = self.model._hypotheses(r_matrix)
+        # statsmodels takes a pseudoinverse, which would drop hypotheses in small units.
+        cov = self._numeric.cov_params(r_matrix=matrix, cov_p=_array(cov_p))
+        scale = np.sqrt(np.where(np.diag(cov) > 0, np.diag(cov), 1))[:, None]
+        scaled = (matrix / scale, values / scale)
+        return self._numeric.wald_test(scaled, cov_p=_array(cov_p), use_f=use_f, scalar=scalar)
+
+    def predict(self, exog: Any = None) -> pd.DataFrame:
+        """Evaluate the right side of each equation.
+
+        Parameters
+        ----------
+        exog : DataFrame, array_like, or list or dict of them, optional
+            New data in the form that the model was built from. Lags, and the endogenous
+            regressors of simultaneous equations, are read from it and not solved for. By default
+            the result is `fittedvalues`.
+
+        Returns
+        -------
+        DataFrame
+            One column for each equation; NaN where a regressor is missing.
+        """
+        return (
+            self.fittedvalues if exog is None else self.model._predict(self.params.to_numpy(), exog)
+        )
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """A table of the estimates.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the coverage of the confidence intervals.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_text``, ``as_html`` and ``as_latex`` methods.
+        """
+        facts = [
+            ["equations", f"{self.neqs:,}"],
+            ["rows", f"{self.nobs:,}"],
+            ["free coefficients", f"{self.df_model:,}"],
+            ["log-likelihood", format_number(self.llf)],
+        ]
+        columns = zip(
+            self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha).to_numpy()
+        )
+        rows = [
+            [
+                name,
+                f"{b:.5g}",
+                f"{se:.4g}",
+                format_number(z),
+                format_pvalue(p),
+                *(f"{x:.4g}" for x in ci),
+            ]
+            for name, (b, se, z, p, ci) in zip(self.params.index, columns)
+        ]
+        header = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        notes = list(self._system.notes)
+        if len(self._system.coef) < len(self.params):
+            notes.append("Some regressors are collinear, so their coefficients are not identified.")
+        blocks: list[Grid | str] = [Grid(None, facts), Grid(header, rows)]
+        return Summary(_METHODS[self.method], [*blocks, *(f"Note: {note}" for note in notes)])
+
+
+def _array(cov: Any) -> Any:
+    return None if cov is None else np.asarray(cov, dtype=float)

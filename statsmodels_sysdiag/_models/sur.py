@@ -1,0 +1,136 @@
+"""Seemingly unrelated regressions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import read_arrays
+from .._core.build import build_system, with_estimator
+from .._core.table import caller_namespace
+from .._errors import InfeasibleTestError, check_choice
+from .._estimation.least_squares import Constraints, LeastSquares
+from .._statistics.requirements import require_covariance
+from .base import SystemModel
+from .formulas import Formulas
+from .results import SystemResults
+
+_STEPS = {"ols": 0, "fgls": 1, "ml": None}
+
+
+class SUR(SystemModel):
+    """Seemingly unrelated regressions: linear equations whose errors are correlated.
+
+    Parameters
+    ----------
+    endog : array_like or DataFrame
+        T x n dependent variables in time order.
+    exog : array_like, DataFrame, or list or dict of them
+        The regressors: one matrix for all equations, or one for each. No constant is added.
+        pandas objects are matched on their index. Rows with a missing value are dropped from all
+        equations.
+
+    See Also
+    --------
+    SUR.from_formula
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> import statsmodels_sysdiag as sd
+    >>> data = sm.datasets.grunfeld.load_pandas().data
+    >>> model = sd.SUR.from_formula("invest ~ value + capital", data, groups="firm", time="year")
+    >>> model.fit().test_contemporaneous_corr().conclusion
+    'reject'
+    """
+
+    __module__ = "statsmodels_sysdiag"
+
+    def __init__(self, endog: Any, exog: Any) -> None:
+        equations, rows = read_arrays(endog, exog)
+        self._setup(*build_system(equations, rows), equations, None)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str | Sequence[str] | Mapping[Any, str],
+        data: Any,
+        *,
+        groups: Any = None,
+        time: Any = None,
+    ) -> SUR:
+        """Build the model from patsy formulas.
+
+        Formulas see the caller's variables, and know ``lag(x, k=1)``, which stays within a group
+        and is missing where the earlier period is.
+
+        Parameters
+        ----------
+        formula : str, or list or dict of str
+            One formula for each equation; or ``"y1 + y2 ~ x"`` for common regressors; or one
+            formula with `groups`. An equation is named by its key, group or left side.
+        data : DataFrame
+            A pandas or polars frame.
+        groups : str or array_like, optional
+            For long data, the column or index level that says which equation a row belongs to.
+            The equations come in order of first appearance. Transformations such as ``center()``
+            see all groups together.
+        time : str or array_like, optional
+            The column or index level that dates each row. Rows are sorted and matched on it, and
+            only the periods that all groups share are kept. Without it, rows are in time order.
+
+        Returns
+        -------
+        SUR
+        """
+        formulas = Formulas.create(formula, data, groups, time, caller_namespace())
+        equations, rows = formulas.equations()
+        model = cls.__new__(cls)
+        model._setup(*build_system(equations, rows), equations, formulas)
+        return model
+
+    def fit(self, method: str = "fgls", *, constraints: Any = None) -> SystemResults:
+        """Estimate the model.
+
+        Parameters
+        ----------
+        method : {"fgls", "ols", "ml"}, default "fgls"
+            Two-step feasible GLS, least squares, or FGLS iterated to the Gaussian maximum
+            likelihood.
+        constraints : str or sequence of str, optional
+            Linear constraints on the parameter names, also across equations, such as
+            ``"a_x = b_x, a_z + b_z = 1"``. A pair ``(R, q)`` for ``R @ params = q`` works too.
+
+        Returns
+        -------
+        SystemResults
+
+        Raises
+        ------
+        InfeasibleTestError
+            If "fgls" or "ml" meets a singular residual covariance.
+        """
+        check_choice("method", method, _STEPS)
+        estimator = LeastSquares(_STEPS[method], self._read_constraints(constraints))
+        if estimator.steps != 0 and not estimator.is_ols(self._system.layout):
+            try:
+                require_covariance(self._system)
+            except InfeasibleTestError as error:
+                raise InfeasibleTestError(
+                    f"Cannot fit by '{method}'; fit('ols') needs no inverse. {error}"
+                ) from None
+        return SystemResults(self, with_estimator(self._system, estimator), method)
+
+    def _read_constraints(self, constraints: Any) -> Constraints | None:
+        if constraints is None or (isinstance(constraints, list | tuple) and not constraints):
+            return None
+        given, values = self._hypotheses(constraints)
+        matrix = given @ self._spread
+        if not np.allclose(matrix @ self._gather, given):
+            raise ValueError(
+                "A constraint involves collinear regressors, whose coefficients are not identified. "
+                "Drop the redundant regressors."
+            )
+        return Constraints.reduced(matrix, values.ravel())

@@ -1,0 +1,144 @@
+"""Turning errors into samples of a fitted model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse
+
+from .._core.design import Design
+from .._core.system import System
+from .._estimation.base import Estimator, Fit
+from .._typing import Array
+from .recursion import Recursion
+
+
+class Process:
+    """The fitted model as a generator of data.
+
+    A dynamic model is regenerated recursively from its observed starting values, and again
+    after each hole. Given the fit's own residuals, it returns the observed data.
+    """
+
+    def __init__(self, system: System, estimator: Estimator | None = None) -> None:
+        self.system = system
+        self.estimator = estimator or system.estimator
+        raw = system.raw
+        if not raw.links:
+            self._fitted = system.fit.endog - system.fit.resid
+            return
+        weights = _weights(raw, system.coef)
+        self._base = _fixed_part(raw)
+        self._prepare_recursion(raw, weights)
+        self._drift = weights @ self._base
+        # Identities hold in data only up to rounding.
+        self._drift[raw.neqs :] -= raw.identities @ raw.exog
+        if system.whitening:
+            resid = raw.variables - weights @ raw.exog
+            whitened = np.array([f.whiten(u) for f, u in zip(system.whitening.filters, resid)])
+            self._early_errors = whitened[:, : system.whitening.lost]
+
+    def _prepare_recursion(self, raw: System, weights: scipy.sparse.csr_array) -> None:
+        """Write the model as a VAR, with one more variable for each running sum."""
+        column, variable, lag, scale, _, cumulative = map(np.array, zip(*raw.links))
+        m, sums = len(raw.variables), int(cumulative.sum())
+        size, order = m + sums, max(int(lag.max()), 1)
+        source = np.where(cumulative, m + np.cumsum(cumulative) - 1, variable)
+        self._copies = [
+            (int(back), column[lag == back], source[lag == back], scale[lag == back, None])
+            for back in np.unique(lag)
+        ]
+        used = weights[:, column].tocoo()
+        extra = np.arange(m, size)
+        # (equation, variable, lag, coefficient) of every term, as if all stood on the right.
+        terms = [
+            (used.row, source[used.col], lag[used.col], used.data * scale[used.col]),
+            (np.arange(raw.neqs), raw.lhs, 0, -1.0),
+            (extra, extra, 0, -1.0),
+            (extra, extra, 1, 1.0),
+            (extra, variable[cumulative], 0, 1.0),
+        ]
+        row, var, back, value = map(np.concatenate, zip(*(np.broadcast_arrays(*t) for t in terms)))
+        matrix = scipy.sparse.csr_array(
+            (value, (row, (order - back) * size + var)), shape=(size, (order + 1) * size)
+        )
+        coupled = sums or (lag == 0).any() or raw.estimator.simultaneous
+        self._recursion = Recursion(matrix[:, :-size], -matrix[:, -size:] if coupled else None)
+
+    def _raw_samples(self, errors: Array) -> tuple[Array, Array]:
+        raw, whitening = self.system.raw, self.system.whitening
+        if whitening:
+            early = np.broadcast_to(self._early_errors, (len(errors), *self._early_errors.shape))
+            errors = np.concatenate([early, errors], axis=-1)
+            errors = np.stack([f.color(errors[:, i]) for i, f in enumerate(whitening.filters)], 1)
+        inputs = np.repeat(self._drift[None], len(errors), axis=0)
+        inputs[:, : raw.neqs] += errors
+        states = self._recursion.run(inputs, raw.timeline.runs)
+        exog = np.repeat(self._base[None], len(errors), axis=0)
+        for lag, columns, sources, scale in self._copies:
+            values = states[:, sources, : raw.nobs - lag]
+            values *= scale * (raw.timeline.age[lag:] >= lag)
+            values += self._base[columns, lag:]
+            exog[:, columns, lag:] = values
+        return states[:, : len(raw.variables)], exog
+
+    def samples(self, errors: Array) -> tuple[Array, Array]:
+        """The system's variables and regressors for a stack of errors."""
+        system = self.system
+        if not system.raw.links:
+            return self._fitted + errors, system.exog[None]
+        samples = self._raw_samples(errors)
+        return system.whitening.apply(*samples) if system.whitening else samples
+
+    def fit(self, errors: Array) -> Fit:
+        """The samples, fitted as the observed data were."""
+        system = self.system
+        variables, exog = self.samples(errors)
+        if not system.raw.links:
+            return self.estimator.fit(system.design, variables)
+        return self.estimator.fit(Design(exog, system.layout), variables[:, system.lhs])
+
+    def as_system(self, errors: Array) -> System:
+        """One sample, (n, T) errors, as if the user had fitted it."""
+        system = self.system
+        variables, exog = self.samples(errors[None])
+        sample = replace(system, variables=variables[0], exog=exog[0])
+        if system.whitening and system.raw.links:
+            variables, exog = self._raw_samples(errors[None])
+            raw = replace(system.raw, variables=variables[0], exog=exog[0])
+            sample = replace(sample, whitening=replace(system.whitening, raw=raw))
+        return sample
+
+
+def workspace(system: System) -> int:
+    """Roughly how many numbers it takes to generate and fit one sample."""
+    rows = 2 * len(system.variables)
+    if system.raw.links:
+        layout = system.layout
+        rows += len(system.exog) + 2 * int(layout.sizes[0] if layout.common else layout.sizes.sum())
+    return rows * system.nobs + system.estimator.workspace(system.layout, system.nobs)
+
+
+def _weights(system: System, coef: Array) -> scipy.sparse.csr_array:
+    """The coefficients of every equation and identity on the pool of regressors."""
+    layout = system.layout
+    row, column = np.nonzero(system.identities)
+    positions = np.r_[layout.owner, system.neqs + row], np.r_[layout.column, column]
+    values = np.r_[coef, system.identities[row, column]]
+    return scipy.sparse.csr_array(
+        (values, positions), shape=(len(system.variables), len(system.exog))
+    )
+
+
+def _fixed_part(system: System) -> Array:
+    """What the regressors would be if the dependent variables were zero throughout the sample."""
+    base, age = system.exog.copy(), system.timeline.age
+    for link in system.links:
+        rows = np.flatnonzero(age >= link.lag)
+        if link.cumulative:
+            steps = age[rows] - link.lag + 1
+            base[link.column, rows] = system.exog[link.column, rows - steps] + link.offset * steps
+        else:
+            base[link.column, rows] = link.offset
+    return base

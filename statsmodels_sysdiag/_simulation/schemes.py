@@ -1,0 +1,122 @@
+"""Ways to draw errors that satisfy a null hypothesis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._core.filters import Filter
+from .._estimation.base import Fit
+from .._linalg import root
+from .._typing import Array, ErrorDist
+from .recursion import Recursion
+
+Draw = Callable[[np.random.Generator, tuple[int, ...]], Array]
+
+
+class Scheme(Protocol):
+    def draw(self, rng: np.random.Generator, reps: int) -> Array:
+        """Errors, (reps, n, T)."""
+
+
+def covariance_root(fit: Fit) -> Array:
+    """The Cholesky factor of the observed residual covariance, corrected for degrees of freedom."""
+    return root(fit.resid)[0] / np.sqrt(fit.resid.shape[-1] - fit.design.layout.sizes.mean())
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorModel:
+    """How independent unit errors get their covariance, and any dependence across rows.
+
+    `factor` is a root of the covariance, or just standard deviations.
+    """
+
+    factor: Array
+    autoregression: Recursion | None = None
+    rows: Filter | None = None
+
+    @property
+    def burn_in(self) -> int:
+        return 0 if self.autoregression is None else 50 + self.autoregression.order
+
+    def color(self, errors: Array) -> Array:
+        errors = errors * self.factor[:, None] if self.factor.ndim == 1 else self.factor @ errors
+        if self.autoregression is not None:
+            errors = self.autoregression.run(errors)[..., self.burn_in :]
+        return errors if self.rows is None else self.rows.color(errors)
+
+
+@dataclass(frozen=True, eq=False)
+class MonteCarlo:
+    model: ErrorModel
+    nobs: int
+    distribution: Draw | None = None
+
+    def draw(self, rng: np.random.Generator, reps: int) -> Array:
+        n, nobs = len(self.model.factor), self.nobs + self.model.burn_in
+        if self.distribution is None:
+            return self.model.color(rng.standard_normal((reps, n, nobs)))
+        # Users think of a sample as rows by equations.
+        shape = (reps, nobs, n)
+        errors = np.asarray(self.distribution(rng, shape), dtype=float)
+        if errors.shape != shape or not np.isfinite(errors).all():
+            raise ValueError(
+                f"error_dist must return finite numbers in the shape that it is given, {shape}; "
+                f"it returned {'some that are not finite' if errors.shape == shape else errors.shape}."
+            )
+        return self.model.color(np.ascontiguousarray(errors.swapaxes(1, 2)))
+
+
+@dataclass(frozen=True, eq=False)
+class Wild:
+    """Residuals times random signs: one for each row, or if `apart` for each cell."""
+
+    resid: Array
+    apart: bool
+
+    def draw(self, rng: np.random.Generator, reps: int) -> Array:
+        n, nobs = self.resid.shape
+        heads = rng.integers(2, size=(reps, n if self.apart else 1, nobs), dtype=bool)
+        return (2.0 * heads - 1) * self.resid
+
+
+@dataclass(frozen=True, eq=False)
+class Permutation:
+    """Residuals in random order: whole rows, or if `apart` each equation on its own."""
+
+    resid: Array
+    apart: bool
+
+    def draw(self, rng: np.random.Generator, reps: int) -> Array:
+        n, nobs = self.resid.shape
+        if self.apart:
+            return rng.permuted(np.tile(self.resid, (reps, 1, 1)), axis=-1)
+        order = rng.permuted(np.tile(np.arange(nobs), (reps, 1)), axis=-1)
+        return self.resid.take(order[:, None] + nobs * np.arange(n)[:, None])
+
+
+def _draw_frozen(
+    frozen: Any, location: float, scale: float, rng: np.random.Generator, shape: tuple[int, ...]
+) -> Array:
+    return (frozen.rvs(size=shape, random_state=rng) - location) / scale
+
+
+def read_error_dist(error_dist: ErrorDist) -> Draw | None:
+    """A function that draws unit errors, or None for normal ones."""
+    if error_dist is None or (isinstance(error_dist, str) and error_dist == "normal"):
+        return None
+    frozen: Any = error_dist
+    if hasattr(frozen, "rvs") and hasattr(frozen, "ppf") and not getattr(frozen, "numargs", 0):
+        mean, std = float(frozen.mean()), float(frozen.std())
+        location = mean if np.isfinite(mean) else float(frozen.median())
+        return partial(_draw_frozen, frozen, location, std if 0 < std < np.inf else 1.0)
+    if callable(error_dist) and not hasattr(error_dist, "rvs"):
+        return error_dist
+    raise ValueError(
+        "error_dist must be None for normal errors, a frozen univariate scipy distribution such "
+        f"as scipy.stats.t(5), or a function f(rng, shape); got {error_dist!r}."
+    )

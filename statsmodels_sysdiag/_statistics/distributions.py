@@ -1,0 +1,112 @@
+"""Textbook null distributions, and Rao's approximation to Wilks' lambda."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._linalg import cholesky, diagonal, invert_lower, logdet
+from .._typing import Array
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A distribution by its upper tail probability `sf` and the inverse of that."""
+
+    name: str
+    df: Any
+    sf: Callable[[Any], Any]
+    isf: Callable[[float], float]
+
+
+def chi_square(df: int) -> Reference:
+    return Reference(
+        "chi2", df, lambda x: special.chdtrc(df, np.maximum(x, 0)), lambda p: special.chdtri(df, p)
+    )
+
+
+def fisher(dfn: Any, dfd: Any) -> Reference:
+    return Reference(
+        "F",
+        (dfn, dfd),
+        lambda x: special.fdtrc(dfn, dfd, np.maximum(x, 0)),
+        lambda p: (1 / special.betaincinv(dfd / 2, dfn / 2, p) - 1) * dfd / dfn,
+    )
+
+
+def two_sided_normal() -> Reference:
+    return Reference(
+        "normal", None, lambda x: 2 * special.ndtr(-np.abs(x)), lambda p: -special.ndtri(p / 2)
+    )
+
+
+def scaled_beta(upper: float, mean: float, variance: float) -> Reference:
+    """The beta distribution on (0, upper) with the given moments."""
+    share = mean / upper
+    total = share * (1 - share) * upper**2 / variance - 1
+    a, b = share * total, (1 - share) * total
+    return Reference(
+        "beta",
+        None,
+        lambda x: special.betainc(b, a, np.clip(1 - x / upper, 0, 1)),
+        lambda p: upper * (1 - special.betaincinv(b, a, p)),
+    )
+
+
+def largest_of(count: int, each: Reference) -> Reference:
+    """The maximum of independent statistics."""
+    return Reference(
+        f"max {each.name}",
+        each.df,
+        lambda x: -special.expm1(count * special.log1p(-each.sf(x))),
+        lambda p: each.isf(-np.expm1(np.log1p(-p) / count)),
+    )
+
+
+def bonferroni(log_factor: float) -> Reference:
+    """A bound of ``exp(log_factor)`` times p, for the statistic -log p."""
+    return Reference(
+        "Bonferroni",
+        None,
+        lambda x: np.exp(np.minimum(log_factor - x, 0)),
+        lambda p: log_factor - np.log(p),
+    )
+
+
+def log_f_pvalue(remaining: Array, dfn: Array, dfd: Array) -> Array:
+    """The log p-value of an F test that leaves this share of the sum of squares."""
+    a, b, x = dfd / 2, dfn / 2, np.clip(remaining, 0, 1)
+    pvalue = special.betainc(a, b, x)
+    tiny = pvalue < 1e-290
+    if not tiny.any():
+        return np.log(pvalue)
+    # Where the p-value underflows, the terms of its series fall geometrically.
+    first = a * np.log(x) + b * np.log1p(-x) - np.log(a) - special.betaln(a, b)
+    return np.where(tiny, first - np.log1p(-x * (a + b) / (a + 1)), np.log(pvalue))
+
+
+class Rao(NamedTuple):
+    """Rao's F for `added` regressors in each of `neqs` equations."""
+
+    power: float
+    dfn: int
+    dfd: float
+
+    @classmethod
+    def of(cls, neqs: int, added: int, nobs: int, rank: float) -> Rao:
+        dfn = neqs * added
+        power = 1.0 if dfn <= 2 else float(np.sqrt((dfn**2 - 4) / (neqs**2 + added**2 - 5)))
+        return cls(power, dfn, power * (nobs - rank - added - (neqs - added + 1) / 2) - dfn / 2 + 1)
+
+    def statistic(self, before: Array, after: Array) -> Array:
+        return np.expm1((logdet(before) - logdet(after)) / self.power) * self.dfd / self.dfn
+
+
+def lm_statistic(before: Array, after: Array, nobs: int) -> Array:
+    """``T (n - tr(after inv(before)))`` for residual cross-products."""
+    whiten = invert_lower(cholesky(before))
+    return nobs * diagonal(whiten @ (before - after) @ whiten.swapaxes(1, 2)).sum(axis=1)

@@ -1,0 +1,205 @@
+"""Doornik's (1996) vector forms of White's test, and the multivariate ARCH test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._core.system import System
+from .._core.table import Namespace
+from .._core.timeline import Timeline
+from .._errors import InfeasibleTestError, check_choice, check_integer, check_memory
+from .._estimation.base import Fit
+from .._linalg import (
+    center,
+    dot,
+    gram,
+    independent_rows,
+    join,
+    orthonormalize,
+    root,
+    solve_lower,
+    standardize,
+    transpose,
+    vech_products,
+    whiten_cholesky,
+    whiten_symmetric,
+)
+from .._typing import Array
+from .distributions import Rao, chi_square, fisher, lm_statistic
+from .plan import Plan, by_equation, describe_lags, with_parts
+from .requirements import has_common_ols, require_covariance, seasonal_lags
+
+METHODS = (
+    "zhet",
+    "zhetx",
+    "zhet-f",
+    "zhetx-f",
+    "het",
+    "hetx",
+    "het-f",
+    "hetx-f",
+    "giv-f",
+    "givx-f",
+)
+_REDUNDANT = 1e-7
+_MAX_DEFAULT_ARCH = 5
+
+
+def _explained(x: Array, y: Array) -> Array:
+    """The coordinates of centred rows y in an orthonormal basis of the centred rows of x."""
+    constant = np.full((1, 1, x.shape[-1]), x.shape[-1] ** -0.5)
+    return transpose(solve_lower(root(x, constant), gram(x, y)))
+
+
+def _expand(x: Array, first: Array, second: Array) -> Array:
+    """Products of standardised rows of x; position -1 stands for one."""
+    z = standardize(x)
+    terms = np.empty((len(x), len(first), x.shape[-1]))
+    for row, (i, j) in enumerate(zip(first.tolist(), second.tolist())):
+        np.multiply(z[:, i], z[:, j] if j >= 0 else 1.0, out=terms[:, row])
+    return terms
+
+
+@dataclass(frozen=True, eq=False)
+class _Terms:
+    """The independent levels, squares and cross-products of the `varying` regressors.
+
+    If these are the same in every sample, `basis` is their centred orthonormal basis.
+    """
+
+    varying: Array
+    first: Array
+    second: Array
+    basis: Array | None
+
+    @classmethod
+    def select(cls, x: Array, cross: bool, fixed: bool) -> _Terms:
+        varying = np.flatnonzero(np.ptp(x, axis=1) > 1e-14 * np.abs(x).max(axis=1))
+        own = np.arange(len(varying))
+        count = len(own) * (len(own) + 3) // 2 if cross else 2 * len(own)
+        check_memory(3.0 * count * x.shape[1], "Pass fewer variables in exog_het.")
+        first, second = np.triu_indices(len(own)) if cross else (own, own)
+        first, second = np.r_[own, first], np.r_[np.full(len(own), -1), second]
+        if not len(own):
+            return cls(varying, first, second, None)
+        terms = center(_expand(x[None, varying], first, second))
+        # The square of a balanced dummy is constant, up to rounding.
+        keep = np.flatnonzero(dot(terms[0], terms[0]) > _REDUNDANT**2 * x.shape[1])
+        keep = keep[independent_rows(terms[0, keep], _REDUNDANT)]
+        basis = orthonormalize(terms[:, keep])[0] if fixed else None
+        return cls(varying, first[keep], second[keep], basis)
+
+    def explained(self, fit: Fit, y: Array) -> Array:
+        if self.basis is not None:
+            return gram(y, self.basis)
+        x = fit.estimator.predetermined(fit.design)[:, self.varying]
+        return _explained(_expand(x, self.first, self.second), y)
+
+
+def white(fit: Fit, terms: _Terms, squares_only: bool, rao: Rao | None) -> Array:
+    """The statistic, and T R^2 for each equation's own squared residuals."""
+    u = fit.resid
+    n, nobs = u.shape[1:]
+    # Whitening spans the same products as vech(u u'), and keeps them well conditioned.
+    joint = whiten_symmetric(u) ** 2 if squares_only else vech_products(whiten_cholesky(u))
+    y = join(joint, u * u)
+    y -= y.mean(axis=-1, keepdims=True)
+    explained = terms.explained(fit, y)
+    before = gram(y[:, :-n])
+    after = before - gram(explained[:, :-n])
+    statistic = rao.statistic(before, after) if rao else lm_statistic(before, after, nobs)
+    own = explained[:, -n:]
+    return with_parts(statistic, nobs * dot(own, own) / dot(y[:, -n:], y[:, -n:]))
+
+
+def arch(fit: Fit, timeline: Timeline, nlags: int) -> Array:
+    """The LM statistic, and a portmanteau on each equation's own squared residuals."""
+    u = center(fit.resid)
+    products = vech_products(whiten_cholesky(u))
+    y = center(timeline.take(products, 0, nlags))
+    past = join(*(timeline.take(products, lag, nlags) for lag in range(1, nlags + 1)))
+    before = gram(y)
+    statistic = lm_statistic(before, before - gram(_explained(past, y)), y.shape[-1])
+    rho = timeline.autocorrelations(center(u * u), nlags)
+    return with_parts(statistic, u.shape[-1] * dot(rho, rho))
+
+
+def plan_heteroskedasticity(
+    system: System, namespace: Namespace, method: str = "zhet", exog_het: Any = None
+) -> Plan:
+    check_choice("method", method, METHODS)
+    cautions = require_covariance(system, centered=True)
+    n, nobs, fit = system.neqs, system.nobs, system.fit
+    squares_only, cross, f_form = method[0] == "z", "x" in method, method.endswith("-f")
+    if exog_het is None:
+        x = fit.estimator.predetermined(fit.design)[0]
+    else:
+        x = system.rows.select(exog_het, "exog_het", namespace)
+    terms = _Terms.select(x, cross, fixed=exog_het is not None or not system.raw.links)
+    g, h = n if squares_only else n * (n + 1) // 2, len(terms.first)
+    if not h:
+        raise InfeasibleTestError(
+            "There is no regressor other than a constant for the variance to depend on. Pass "
+            "variables, such as a trend, in exog_het, or use test_vector_arch."
+        )
+    lost = 1 + (fit.estimator.mean_rank(fit.design.layout) if method.startswith("giv") else 0)
+    if nobs < (lost + h + g if f_form else 2 + max(h, g)):
+        simpler = "" if method == "zhet" else "Use method='zhet', or pass"
+        raise InfeasibleTestError(
+            f"{nobs} rows are too few for method '{method}', which regresses {g} residual "
+            f"products on {h if h < nobs - 1 else f'at least {h}'} terms. {simpler or 'Pass'} "
+            f"at most {max((nobs - 2) // 4, 1)} variables in exog_het."
+        )
+    rao = Rao.of(g, h, nobs, lost)
+    source = "the regressors" if exog_het is None else "exog_het"
+    return Plan(
+        system,
+        method,
+        f"Vector heteroskedasticity, {method.upper()}",
+        f"The error covariance does not depend on {source}",
+        partial(white, terms=terms, squares_only=squares_only, rao=rao if f_form else None),
+        floats=(3 * g + 3 * n + (0 if terms.basis is not None else h + 2 * len(x))) * nobs
+        + 4 * h * (h + g),
+        reference=fisher(rao.dfn, rao.dfd) if f_form else chi_square(g * h),
+        rows=by_equation(system),
+        part_reference=chi_square(h),
+        pivotal=has_common_ols(system) and (n == 1 or not squares_only),
+        cautions=cautions,
+    )
+
+
+def plan_arch(system: System, nlags: int | None = None) -> Plan:
+    if nlags is not None:
+        nlags = check_integer("nlags", nlags, 1)
+    cautions = require_covariance(system, centered=True)
+    n, nobs, timeline = system.neqs, system.nobs, system.timeline
+    g = n * (n + 1) // 2
+    if nlags is None:
+        nlags = max(min(seasonal_lags(system), _MAX_DEFAULT_ARCH, nobs // (4 * g)), 1)
+        while nlags > 1 and timeline.count(nlags) < 3 * g * nlags:
+            nlags -= 1
+    if timeline.count(nlags) < g * nlags + 2:
+        fits = [q for q in range(1, min(nlags, nobs // g + 1)) if timeline.count(q) >= g * q + 2]
+        raise InfeasibleTestError(
+            f"The ARCH test regresses {g} residual products on {g * nlags} of their lags, which "
+            f"needs {(g + 1) * nlags + 2} consecutive rows; the model has {nobs}. "
+            + (f"Use nlags={fits[-1]} or fewer." if fits else "Test fewer equations at a time.")
+        )
+    return Plan(
+        system,
+        "lm",
+        "Vector ARCH, Lagrange multiplier",
+        f"No ARCH effects at {describe_lags(range(1, nlags + 1))}",
+        partial(arch, timeline=timeline, nlags=nlags),
+        floats=((nlags + 2) * g + 2 * n) * nobs + 4 * (g * nlags) ** 2,
+        reference=chi_square(g * g * nlags),
+        rows=by_equation(system),
+        part_reference=chi_square(nlags),
+        nobs=timeline.count(nlags),
+        pivotal=has_common_ols(system),
+        cautions=cautions,
+    )

@@ -1,0 +1,72 @@
+"""What tests ask of a system, and the errors when it cannot give it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._core.system import System
+from .._errors import InfeasibleTestError, check_memory, listing
+from .._linalg import center, dot, gram
+
+_SINGULAR = 1e-10
+_NEARLY_SINGULAR = 1e-4
+
+
+def require_covariance(
+    system: System, centered: bool = False, among: list[int] | None = None
+) -> tuple[str, ...]:
+    """Insist on an invertible residual covariance; return a caution if it barely is."""
+    equations = slice(None) if among is None else sorted(among)
+    resid, names = system.resid[equations], np.array(system.names)[equations]
+    n, nobs = resid.shape
+    room = nobs - system.rank
+    too_wide = InfeasibleTestError(
+        f"This test inverts the covariance of {n:,} equations, which {nobs:,} rows cannot "
+        f"estimate. Use at most {max(room - 1, 1):,} equations or more rows; "
+        "test_contemporaneous_corr with method 'lm' or 'cd' has no such limit."
+    )
+    if n >= nobs:
+        raise too_wide
+    check_memory(4.0 * n * n, "Test fewer equations at a time.")
+    u = center(resid) if centered else resid
+    length = np.sqrt(dot(u, u))
+    flat = length <= 1e-9 * np.sqrt(dot(resid, resid))
+    values, vectors = np.linalg.eigh(gram(u / np.where(flat, np.inf, length)[:, None]))
+    weights = np.abs(vectors[:, values <= max(values[0], _SINGULAR)]).max(axis=1)
+    if values[0] <= _SINGULAR:
+        if n > room:
+            raise too_wide
+        raise InfeasibleTestError(
+            f"The residuals of {listing(names[weights > 1e-6], 12)} are linearly dependent, as "
+            "when shares sum to one, so their covariance is singular. Drop one of these "
+            "equations and fit again."
+        )
+    # Rounding hides the singularity of shares, but their sum still gives it away.
+    total = system.fit.endog[0, equations].sum(axis=0)
+    shares = n > 1 and np.ptp(total) <= n * 1e-3 * abs(total.mean()) and values[0] < 1e-2
+    if values[0] < _NEARLY_SINGULAR or shares:
+        return (
+            f"The residuals of {listing(names[weights > 0.01], 12)} are almost linearly "
+            "dependent, as when rounded shares sum to one. The test then partly measures "
+            "rounding error: drop one of these equations.",
+        )
+    return ()
+
+
+def require_least_squares(system: System, what: str, instead: str) -> None:
+    if system.estimator.simultaneous:
+        raise InfeasibleTestError(
+            f"{what} has no meaning for simultaneous equations, because it is built on "
+            f"least-squares residuals, which are inconsistent there. {instead}"
+        )
+
+
+def has_common_ols(system: System) -> bool:
+    """Whether the residuals are one fixed projection of the errors, whatever their covariance."""
+    return system.layout.common and system.estimator.is_ols(system.layout)
+
+
+def seasonal_lags(system: System) -> int:
+    """The default number of lags: one cycle of the data, or four if that is unknown."""
+    season = system.timeline.season
+    return 4 if season is None else max(season, 2)

@@ -1,0 +1,192 @@
+"""Giving other libraries' results the diagnostics."""
+
+from __future__ import annotations
+
+import functools
+import pickle
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ._adapters import adapt, result_classes
+from ._adapters.residuals import from_residuals
+from ._core.system import System
+from ._core.table import caller_namespace
+from ._diagnostics import SystemDiagnostics
+
+_METHODS = tuple(name for name in vars(SystemDiagnostics) if not name.startswith("_"))
+_attached: list[tuple[type, str, Callable[..., Any]]] = []
+
+
+class _Stored:
+    """The pickle of the original results.
+
+    statsmodels evaluates a formula again on unpickling, and fails if its names are out of scope.
+    Keeping the bytes apart means that this cannot cost the user the diagnostics, or the original.
+    """
+
+    def __init__(self, payload: bytes) -> None:
+        self.payload = payload
+
+    def load(self) -> Any:
+        # statsmodels looks for the formula's names in the nearest frames, which are ours.
+        scope = {"np": np, **caller_namespace(), "__load": pickle.loads, "__payload": self.payload}
+        try:
+            return eval("__load(__payload)", scope)
+        except Exception as error:
+            raise RuntimeError(
+                f"The original results could not be restored ({error}). Import or define the "
+                "names that their formula uses, and try again. The diagnostics work without them."
+            ) from error
+
+
+class WrappedResults(SystemDiagnostics):
+    """Results with the diagnostics added; every other attribute is the original's.
+
+    Made by `wrap` and `from_resid`. The diagnostics work on copies taken when wrapping.
+    """
+
+    __module__ = "statsmodels_sysdiag"
+
+    def __init__(self, original: Any, system: System) -> None:
+        self._original = original
+        self._system = system
+
+    @property
+    def original(self) -> Any:
+        """The object that was wrapped."""
+        if isinstance(self._original, _Stored):
+            self._original = self._original.load()
+        return self._original
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("_original", "_system", "original") or name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(self.original, name)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.original[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.original)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *dir(self.original)})
+
+    def __repr__(self) -> str:
+        return f"<Wrapped results: {self._system.neqs} equations, {self._system.nobs} rows>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        stored = self._original
+        payload = stored.payload if isinstance(stored, _Stored) else pickle.dumps(stored)
+        return vars(self) | {"_original": payload}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _original=_Stored(state["_original"]))
+
+    def __copy__(self) -> WrappedResults:
+        return WrappedResults(self._original, self._system)
+
+
+def wrap(results: Any) -> Any:
+    """Add the system diagnostics to fitted results.
+
+    Parameters
+    ----------
+    results : results, or list or dict of results
+        A fitted statsmodels VAR, SVAR, VECM, OLS (one column or several), WLS, GLS, GLSAR,
+        MultivariateLS, AutoReg or ARDL model; a list or dict of single-equation fits, taken as
+        one system and matched on their index; or a fitted linearmodels SUR.
+
+    Returns
+    -------
+    WrappedResults
+        With the methods of `SystemDiagnostics`. Every other attribute is the original's, and
+        ``original`` returns it. Results that already have the diagnostics come back as they are.
+
+    Raises
+    ------
+    TypeError
+        For any other object; see `from_resid`.
+    ValueError
+        If the fit cannot be reproduced from its data, or an equation fits perfectly.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> import statsmodels_sysdiag as sd
+    >>> data = sm.datasets.macrodata.load_pandas().data[["infl", "unemp"]]
+    >>> res = sd.wrap(sm.tsa.VAR(data).fit(2))
+    >>> res.k_ar, res.test_vector_autocorr(4).conclusion
+    (2, 'reject')
+    """
+    if isinstance(results, SystemDiagnostics):
+        return results
+    return WrappedResults(results, adapt(_unwrapped(results)))
+
+
+def _unwrapped(results: Any) -> Any:
+    if isinstance(results, Mapping):
+        return {key: _unwrapped(member) for key, member in results.items()}
+    if isinstance(results, list | tuple):
+        return [_unwrapped(member) for member in results]
+    return results.original if isinstance(results, WrappedResults) else results
+
+
+def from_resid(resid: Any, exog: Any = None, *, var_order: int = 0) -> WrappedResults:
+    """Test the residuals of a model that `wrap` does not support.
+
+    The model cannot be refitted, so the p-values are never exact; the notes of each result say
+    what is left out.
+
+    Parameters
+    ----------
+    resid : array_like or DataFrame
+        T x n residuals in time order. Incomplete rows are dropped.
+    exog : array_like, DataFrame, or list or dict of them, optional
+        The model's regressors, with any constant and lags: one set, or one for each equation.
+        Residuals that are not orthogonal to them are regressed on them first.
+    var_order : int, default 0
+        The number of lags in the model. The portmanteau tests allow for them.
+
+    Returns
+    -------
+    WrappedResults
+        With the methods of `SystemDiagnostics`.
+    """
+    return WrappedResults(resid, from_residuals(resid, exog, var_order))
+
+
+def _attachable(name: str) -> Callable[..., Any]:
+    @functools.wraps(getattr(SystemDiagnostics, name))
+    def method(self: Any, *args: Any, **kwargs: Any) -> Any:
+        return getattr(wrap(self), name)(*args, **kwargs)
+
+    return method
+
+
+def attach() -> None:
+    """Put the diagnostics on the result classes of statsmodels and linearmodels.
+
+    Afterwards ``VAR(data).fit(2).test_vector_autocorr()`` works without `wrap`. No existing
+    attribute is replaced. linearmodels is included only if it has been imported; calling this
+    again after importing it is harmless.
+
+    See Also
+    --------
+    detach
+    """
+    for cls in result_classes():
+        for name in _METHODS:
+            if not hasattr(cls, name):
+                _attached.append((cls, name, _attachable(name)))
+                setattr(*_attached[-1])
+
+
+def detach() -> None:
+    """Remove the methods that `attach` added."""
+    while _attached:
+        cls, name, method = _attached.pop()
+        if vars(cls).get(name) is method:
+            delattr(cls, name)
