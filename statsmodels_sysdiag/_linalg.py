@@ -7,6 +7,8 @@ that it judges, so no answer depends on units.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import scipy.linalg
 
@@ -42,6 +44,11 @@ def sum_of_squares(a: Array) -> Array:
     return np.einsum("...ij,...ij->...", a, a)
 
 
+def all_finite(a: Array) -> Array:
+    """Which matrices hold no NaN or infinity."""
+    return np.asarray(np.isfinite(a).all(axis=(-2, -1)))
+
+
 def center(z: Array) -> Array:
     return z - z.mean(axis=-1, keepdims=True)
 
@@ -61,7 +68,7 @@ def join(*stacks: Array) -> Array:
 
 def _stack_last(a: Array) -> Array:
     # With the samples innermost, each step of an elimination is one long vector operation.
-    return a.reshape(int(np.prod(a.shape[:-2])), *a.shape[-2:]).transpose(1, 2, 0).copy()
+    return a.reshape(math.prod(a.shape[:-2]), *a.shape[-2:]).transpose(1, 2, 0).copy()
 
 
 def _stack_first(a: Array, shape: tuple[int, ...]) -> Array:
@@ -87,16 +94,22 @@ def cholesky(s: Array) -> Array:
 
 def solve_lower(lower: Array, b: Array) -> Array:
     """Solve ``lower @ x = b``; the unknown of a zero pivot is zero."""
-    shape = np.broadcast_shapes(lower.shape[:-2], b.shape[:-2])
-    matrix = _stack_last(np.broadcast_to(lower, (*shape, *lower.shape[-2:])))
-    x = _stack_last(np.broadcast_to(b, (*shape, *b.shape[-2:])))
+    if lower.shape[:-2] != b.shape[:-2]:
+        shape = np.broadcast_shapes(lower.shape[:-2], b.shape[:-2])
+        lower, b = (np.broadcast_to(a, (*shape, *a.shape[-2:])) for a in (lower, b))
+    if b.size and math.prod(b.shape[:-2]) <= b.shape[-2] and diagonal(lower).all():
+        x = np.empty(b.shape)  # With fewer samples than rows, loop over the samples.
+        for i in np.ndindex(b.shape[:-2]):
+            x[i] = scipy.linalg.blas.dtrsm(1.0, lower[i], b[i], lower=True)
+        return x
+    matrix, x = _stack_last(lower), _stack_last(b)
     pivots = np.einsum("iir->ir", matrix)
     scale = 1 / np.where(pivots == 0, np.inf, pivots)
     for j in range(len(x)):
         if j:
             x[j] -= np.einsum("kr,kcr->cr", matrix[j, :j], x[:j])
         x[j] *= scale[j]
-    return _stack_first(x, (*shape, *b.shape[-2:]))
+    return _stack_first(x, b.shape)
 
 
 def solve_transposed(lower: Array, b: Array) -> Array:
@@ -125,7 +138,7 @@ def quadratic_form(s: Array, x: Array) -> Array:
 
 def eigh(s: Array) -> tuple[Array, Array]:
     """Ascending eigenvalues, and eigenvectors in columns."""
-    finite = np.isfinite(s).all(axis=(-2, -1))
+    finite = all_finite(s)
     values, vectors = np.linalg.eigh(np.where(finite[..., None, None], s, 0))
     values[~finite], vectors[~finite] = np.nan, np.nan
     return values, vectors

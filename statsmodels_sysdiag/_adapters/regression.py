@@ -81,7 +81,7 @@ def read_regression(results: Any) -> Regression:
         endog, exog, resid = endog[:, used], exog[:, used], floats(results.wresid)[:, used]
         rows = VarianceFilter(weights[used] ** -0.5)
     elif np.ndim(model.sigma) == 2:
-        rows = CovarianceFilter.from_covariance(np.array(model.sigma, dtype=float), lower=False)
+        rows = CovarianceFilter(np.linalg.cholesky(np.asarray(model.sigma, dtype=float)))
         resid = resid if sample.total == nobs else None
     else:
         rows = VarianceFilter(np.sqrt(floats(model.sigma)[0])) if np.ndim(model.sigma) else None
@@ -190,8 +190,9 @@ def from_regressions(fits: Sequence[Regression], keys: Sequence[str] = ()) -> Sy
         dropped = len(fits[0].labels.append([fit.labels for fit in fits[1:]]).unique()) - nobs
         system = with_caution(
             system,
-            f"The fits differ in their rows or in the order of them. They were matched on the index "
-            f"and refitted on the {nobs:,} common rows; {counted(dropped, 'row')} had to be dropped.",
+            "The fits differ in their rows or in the order of them. They were matched on the "
+            f"index and refitted on the {nobs:,} common rows; {counted(dropped, 'row')} had to "
+            "be dropped.",
         )
     if any(fit.resid is None for fit in fits):
         system = with_caution(

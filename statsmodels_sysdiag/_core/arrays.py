@@ -54,8 +54,8 @@ def _regressors(exog: Any, endog: Any, nobs: int, name: str) -> tuple[Array, Seq
         frame = frame.reindex(endog.index)
     if len(frame) != nobs:
         raise ValueError(
-            f"The regressors of '{name}' have {len(frame)} rows and the dependent variables {nobs}. "
-            "Both must have one row for each observation."
+            f"The regressors of '{name}' have {len(frame)} rows and the dependent variables "
+            f"{nobs}. Both must have one row for each observation."
         )
     matrix = as_matrix(frame)
     if _is_labelled(exog) or hasattr(exog, "columns"):
@@ -76,7 +76,8 @@ def read_arrays(endog: Any, exog: Any) -> tuple[list[Equation], Rows]:
     given = per_equation(exog, names)
     distinct = {id(x): (x, name) for x, name in zip(given[::-1], names[::-1])}
     read = {key: _regressors(x, endog, len(frame), name) for key, (x, name) in distinct.items()}
-    missing, columns = np.isnan(y).any(axis=0), {}
+    missing = np.isnan(y).any(axis=0)
+    columns: dict[str, Array] = {}
     for matrix, labels in read.values():
         missing |= np.isnan(matrix).any(axis=0)
         columns.update(zip(labels, matrix))

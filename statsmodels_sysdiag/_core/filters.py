@@ -66,25 +66,17 @@ class AutoregressiveFilter(Filter):
 
 @dataclass(frozen=True, eq=False)
 class CovarianceFilter(Filter):
-    """For errors with covariance ``factor @ factor.T`` across rows; `factor` is triangular."""
+    """For errors whose covariance across rows has this lower Cholesky factor."""
 
     factor: Array
-    lower: bool
-
-    @classmethod
-    def from_covariance(cls, covariance: Array, lower: bool) -> CovarianceFilter:
-        """With a lower factor each row is cleaned of earlier rows, with an upper one of later."""
-        step = 1 if lower else -1
-        factor = np.linalg.cholesky(covariance[::step, ::step])[::step, ::step]
-        return cls(np.ascontiguousarray(factor), lower)
 
     def whiten(self, z: Array) -> Array:
         flat = z.reshape(-1, z.shape[-1]).T
-        out = scipy.linalg.solve_triangular(self.factor, flat, lower=self.lower, check_finite=False)
+        out = scipy.linalg.solve_triangular(self.factor, flat, lower=True, check_finite=False)
         return out.T.reshape(z.shape)
 
     def color(self, z: Array) -> Array:
         return z @ self.factor.T
 
     def on_rows(self, rows: Array) -> Filter:
-        return self.from_covariance(self.factor[rows] @ self.factor[rows].T, self.lower)
+        return CovarianceFilter(np.linalg.cholesky(self.factor[rows] @ self.factor[rows].T))

@@ -91,7 +91,8 @@ class Table:
     def read(cls, data: Any, groups: Any = None, time: Any = None) -> Table:
         source = as_frame(data)
         frame = source.reset_index(drop=True).copy()
-        group, names = np.zeros(len(frame), dtype=int), ("",)
+        group = np.zeros(len(frame), dtype=int)
+        names: tuple[str, ...] = ("",)
         if groups is not None:
             group, unique = pd.factorize(_key(source, groups, "groups"))
             names = tuple(map(str, unique))

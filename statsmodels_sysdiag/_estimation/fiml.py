@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.design import Design
 from .._linalg import (
+    all_finite,
     cholesky,
     dot,
     gram,
@@ -25,10 +26,12 @@ from .base import Estimator, Extension, Fit
 from .moments import Moments, coupling, take_samples
 from .newton import blend, minimize
 
+_JUMPS = (0.3, 1.0)
+
 
 def _invert(matrix: Array) -> tuple[Array, Array]:
     """Inverses and log absolute determinants of square matrices; NaN where singular."""
-    usable = np.isfinite(matrix).all(axis=(1, 2))
+    usable = all_finite(matrix)
     size = np.full(len(matrix), np.nan)
     size[usable] = np.linalg.slogdet(matrix[usable])[1]
     usable &= np.isfinite(size)
@@ -91,6 +94,23 @@ class _Likelihood:
         move = solve_transposed(lower, solve_lower(lower, descent[..., None]))[..., 0]
         return self.normalized(point + move), dot(move, descent)
 
+    def maximize(self, start: Array) -> Array:
+        """The maximum of the likelihood, NaN where none is found.
+
+        A search can stall where two equations merge and both determinants vanish. The likelihood
+        goes on smoothly beyond that point, so the search resumes from its far side.
+        """
+        start = self.normalized(start)
+        point, converged = minimize(self, start)
+        stalled = point.copy()
+        for reach in _JUMPS:
+            if converged.all():
+                break
+            retry = ~converged
+            beyond = self.normalized(stalled + reach * (stalled - start))
+            point[retry], converged[retry] = minimize(self.take(retry), beyond[retry])
+        return np.where(converged[:, None], point, np.nan)
+
 
 @dataclass(frozen=True, eq=False)
 class FIML(Estimator):
@@ -134,7 +154,7 @@ class FIML(Estimator):
             coef = start.design.coefficients(start.endog - start.resid)
             spread = coef[:, None] * likelihood.members[: coef.shape[1]].T
             resid = endog - spread @ design.columns[:, design.layout.column]
-            point = minimize(likelihood, likelihood.normalized(dot(z, resid[:, likelihood.owner])))
+            point = likelihood.maximize(dot(z, resid[:, likelihood.owner]))
         scale = length / point[:, -endog.shape[1] :]
         resid = (point[:, None] * likelihood.members.T) @ z * scale[..., None]
         return Fit(design, endog, resid, self)
@@ -147,23 +167,23 @@ class FIML(Estimator):
             return Moments(zz[:, :size, :size], zz[:, :size, size:], zz[:, size:, size:], owner)
 
         def point_at(shift: Array) -> Array:
-            return likelihood.normalized(np.hstack([-shift, np.ones((len(shift), n))]))
+            return np.hstack([-shift, np.ones((len(shift), n))])
 
         projected = moments(gram(gram(z, orthonormalize(self.predetermined(design))[0])))
         two_stage = projected.gls(np.eye(n)[None])
         three_stage = projected.gls(inverse(moments(likelihood.zz).products(two_stage)[1]))
-        point = minimize(likelihood, point_at(three_stage))
+        point = likelihood.maximize(point_at(three_stage))
         for shift in (two_stage, np.zeros_like(two_stage)):
             failed = np.isnan(point[:, 0])
             if failed.any():
-                point[failed] = minimize(likelihood.take(failed), point_at(shift)[failed])
+                point[failed] = likelihood.take(failed).maximize(point_at(shift)[failed])
         return point
 
     def extend(self, fit: Fit, added: Array) -> Extension:
         likelihood, z, _ = self._coordinates(fit.design, fit.endog)
         start = likelihood.normalized(dot(z, fit.resid[:, likelihood.owner]))
         rest = replace(likelihood, zz=likelihood.zz - gram(gram(z, orthonormalize(added)[0])))
-        after = rest.reduced_form(minimize(rest, start))
+        after = rest.reduced_form(rest.maximize(start))
         size = added.shape[1]
         given = orthonormalize(self.predetermined(fit.design))[0]
         lower = root(join(added, fit.resid), given)[:, size:]

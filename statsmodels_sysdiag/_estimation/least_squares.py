@@ -81,7 +81,8 @@ class LeastSquares(Estimator):
         if not at_ols or self.constraints is not None:
             shift = moments.gls(np.eye(moments.ee.shape[-1])[None])
         if self.steps is None:
-            return minimize(moments, shift)
+            shift, converged = minimize(moments, shift)
+            return np.where(converged[:, None], shift, np.nan)
         for _ in range(self.steps):
             shift = moments.gls(inverse(self._covariance(moments.products(shift)[1])))
         return shift

@@ -63,10 +63,11 @@ class Moments:
         return replace(self, qq=qq, qe=qe, ee=self.ee - gram(along_e))
 
     def take(self, samples: Array) -> Moments:
-        parts = {name: getattr(self, name) for name in ("qq", "qe", "ee", "normals", "targets")}
-        return replace(
-            self, **{k: v if v is None else take_samples(v, samples) for k, v in parts.items()}
-        )
+        qq, qe, ee = (take_samples(a, samples) for a in (self.qq, self.qe, self.ee))
+        if self.normals is None or self.targets is None:
+            return Moments(qq, qe, ee, self.owner)
+        normals, targets = (take_samples(a, samples) for a in (self.normals, self.targets))
+        return Moments(qq, qe, ee, self.owner, normals, targets)
 
     def origin(self) -> Array:
         return np.zeros(self.qe.shape[:2])

@@ -33,29 +33,30 @@ def blend(scoring: Array, curvature: Array, caution: Array) -> Array:
     return np.maximum(caution, 1) * scoring - np.maximum(1 - caution, 0) * curvature
 
 
-def minimize(problem: Problem, start: Array) -> Array:
+def minimize(problem: Problem, start: Array) -> tuple[Array, Array]:
     """Descend from `start`, by scoring at first and by Newton's method near the optimum.
 
-    Only samples that are still moving are worked on. Those that never settle get NaN.
+    Only samples that are still moving are worked on. Returns the last points, and which of them
+    are minima.
     """
-    solution = np.full(start.shape, np.nan)
+    last, converged = start.copy(), np.zeros(len(start), dtype=bool)
     active = np.arange(len(start))
     point, value, caution = start, problem.value(start), np.ones(len(start))
     for _ in range(_MAX_STEPS):
         trial, predicted = problem.step(point, caution)
         reached = problem.value(trial)
-        better = reached <= value + _TOLERANCE
         done = (predicted * np.maximum(caution, 1) < _TOLERANCE) & np.isfinite(reached)
-        solution[active[done]] = trial[done]
-        point = np.where(better[:, None], trial, point)
-        value = np.where(better, reached, value)
+        better = done | (reached <= value + _TOLERANCE)
+        point, value = np.where(better[:, None], trial, point), np.where(better, reached, value)
+        last[active], converged[active] = point, done
         # Far from the optimum, bold steps could cross into another mode's basin.
-        relaxed = np.minimum(caution / 2, np.sqrt(np.abs(predicted)))
-        caution = np.where(better, relaxed, np.maximum(3 * caution, 1 / 3))
+        relaxed = np.clip(np.sqrt(np.abs(predicted)), caution / 16, caution / 2)
+        caution = np.where(better, relaxed, 6 * caution)
         going = ~done & (caution < _MAX_CAUTION) & np.isfinite(value)
         if not going.any():
             break
         if not going.all():
             problem = problem.take(going)
-            active, point, value, caution = (a[going] for a in (active, point, value, caution))
-    return solution
+            active, point = active[going], point[going]
+            value, caution = value[going], caution[going]
+    return last, converged

@@ -10,6 +10,7 @@ import numpy as np
 from .._core.design import Design, Layout
 from .._core.links import Link
 from .._linalg import (
+    all_finite,
     cholesky,
     eigh,
     gram,
@@ -58,7 +59,7 @@ class ReducedRank(Estimator):
         leading = eigh(gram(transpose(canonical)))[1][:, :, -self.rank :]
         vectors = transpose(solve_transposed(lower[:, :size, :size], leading))
         block = vectors[:, :, : self.rank]
-        usable = np.isfinite(block).all(axis=(1, 2))
+        usable = all_finite(block)
         usable[usable] = np.linalg.slogdet(block[usable])[0] != 0
         vectors[usable] = np.linalg.solve(block[usable], vectors[usable])
         return vectors

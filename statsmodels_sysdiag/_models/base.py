@@ -82,7 +82,8 @@ class SystemModel:
                 frame = frame[list(terms)]
             if frame.shape[1] != len(terms):
                 raise ValueError(
-                    f"Equation '{name}' needs the regressors {listing(terms)}; got {frame.shape[1]} columns."
+                    f"Equation '{name}' needs the regressors {listing(terms)}; got "
+                    f"{frame.shape[1]} columns."
                 )
             columns[name] = pd.Series(coefs[name] @ as_matrix(frame), frame.index)
         return pd.DataFrame(columns)

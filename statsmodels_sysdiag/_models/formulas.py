@@ -34,12 +34,12 @@ def _common_periods(table: Table, complete: Array) -> Array:
     """(groups, T) positions of the rows in periods that are complete in every group."""
     ngroups, rows = len(table.group_names), np.flatnonzero(complete)
     counts = np.bincount(table.period[rows], minlength=1)
-    partial = np.count_nonzero((counts > 0) & (counts < ngroups))
+    partial = int(np.count_nonzero((counts > 0) & (counts < ngroups)))
     if partial:
         sizes = np.bincount(table.group[rows], minlength=ngroups)
         warn(
-            f"The data are unbalanced: {counted(partial, 'period')} that some groups lack had to be "
-            f"dropped, leaving {np.count_nonzero(counts == ngroups):,} in common. The shortest "
+            f"The data are unbalanced: {counted(partial, 'period')} that some groups lack had to "
+            f"be dropped, leaving {np.count_nonzero(counts == ngroups):,} in common. The shortest "
             f"group is '{table.group_names[sizes.argmin()]}'."
         )
     rows = rows[counts[table.period[rows]] == ngroups]
@@ -78,8 +78,8 @@ class Formulas:
                     }
                 except SyntaxError:
                     raise ValueError(
-                        f"Cannot read '{factor.code}' in the formula {text!r}. Write a name that has "
-                        'spaces or symbols as Q("a b").'
+                        f"Cannot read '{factor.code}' in the formula {text!r}. Write a name that "
+                        'has spaces or symbols as Q("a b").'
                     ) from None
         own = {
             name: namespace[name] for name in used - set(table.frame.columns) if name in namespace

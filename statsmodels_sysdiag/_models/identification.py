@@ -47,10 +47,12 @@ def check_count(
         remedy += f": equations {listing(shared)} share a left side." if shared else "."
     else:
         unexplained = [name for name in endog if name not in lhs]
-        remedy = f"Add an equation or identity for one of {listing(unexplained)}, or take it out of endog."
+        remedy = f"Add an equation or identity for one of {listing(unexplained)}, or take it "
+        remedy += "out of endog."
     raise ValueError(
         f"The system is incomplete: equations {listing(names)} and {identities} identities make "
-        f"{total} relations for {counted(len(endog), 'endogenous variable')}, {listing(endog)}. {remedy}"
+        f"{total} relations for {counted(len(endog), 'endogenous variable')}, {listing(endog)}. "
+        + remedy
     )
 
 
@@ -96,9 +98,9 @@ def identified_fiml(system: System, endog: Sequence[str], identities: Sequence[s
         if _rank(excluded) < m - 1 or _rank(explained[layout.owner == i]) < layout.sizes[i]:
             inside = [v for j, v in enumerate(endog) if present[i, j] and j != system.lhs[i]]
             raise ValueError(
-                f"Equation '{name}' is not identified: it leaves out too few of the variables that "
-                f"move its endogenous regressors, {listing(inside)}. Drop regressors from it, or add "
-                "predetermined variables to the other equations."
+                f"Equation '{name}' is not identified: it leaves out too few of the variables "
+                f"that move its endogenous regressors, {listing(inside)}. Drop regressors from it, "
+                "or add predetermined variables to the other equations."
             )
     free = scale[:, None] * (scipy.linalg.null_space(known[:, :m]) if identities else np.eye(m))
     return FIML(loadings[layout.column] @ free, free[system.lhs], instruments)

@@ -130,7 +130,7 @@ class SUR(SystemModel):
         matrix = given @ self._spread
         if not np.allclose(matrix @ self._gather, given):
             raise ValueError(
-                "A constraint involves collinear regressors, whose coefficients are not identified. "
-                "Drop the redundant regressors."
+                "A constraint involves collinear regressors, whose coefficients are not "
+                "identified. Drop the redundant regressors."
             )
         return Constraints.reduced(matrix, values.ravel())

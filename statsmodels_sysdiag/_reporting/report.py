@@ -98,7 +98,8 @@ class DiagnosticReport(Summarized):
             ``pvalue_holm``, ``inference``, ``conclusion``, ``equations`` (those behind a
             rejection) and ``note`` (what to try next, or why the test was not run).
         """
-        adjusted, rejected, rows = self._adjusted(), self._rejected(), []
+        adjusted, rejected = self._adjusted(), self._rejected()
+        rows: list[dict[str, object]] = []
         fields = ["method", "statistic", "df", "pvalue", "pvalue_analytic"]
         for key in _LABELS:
             if key in self.skipped:
@@ -152,6 +153,16 @@ class DiagnosticReport(Summarized):
             where = "strongest between" if "correlation" in self.tests[key].details else "mainly in"
             lines.append(
                 f"{_LABELS[key]}: rejected, {where} {listing(self._culprits(key))}. {_ADVICE[key]}"
+            )
+        alone = [
+            _LABELS[key]
+            for key, test in self.tests.items()
+            if test.conclusion == "reject" and key not in rejected
+        ]
+        if alone:
+            lines.append(
+                f"{', '.join(alone)}: would be rejected if tested alone, but not once Holm's "
+                "adjustment allows for running several tests."
             )
         if self._adjusted() and set(rejected) <= {"contemporaneous"}:
             lines.append(

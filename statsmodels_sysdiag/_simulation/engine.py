@@ -5,9 +5,9 @@ from __future__ import annotations
 import numbers
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeVar
@@ -22,6 +22,7 @@ Chunk = tuple[int, int]
 
 _CHUNK_FLOATS = 2**21
 _MAX_CHUNK = 1000
+_KEPT_BYTES = 30 * 2**20
 _PROGRESS_DELAY = 2.0
 # Sending work to another process costs about as much as a chunk, so chunks travel together.
 _REMOTE_BATCH = 4
@@ -43,15 +44,7 @@ class Engine:
 
     @classmethod
     def create(cls, rng: Seed, workers: Workers, progress: Progress) -> Engine:
-        if not hasattr(workers, "submit"):
-            count = isinstance(workers, numbers.Integral) and not isinstance(workers, bool)
-            if not count or (workers != -1 and int(workers) < 1):  # type: ignore[arg-type]
-                raise ValueError(
-                    "workers must be a number of threads, -1 for all cores, or a "
-                    f"concurrent.futures.Executor; got {workers!r}."
-                )
-        elif hasattr(workers, "get_executor"):  # A Dask client, whose futures are its own kind.
-            workers = workers.get_executor()
+        workers = _read_workers(workers)
         if not (isinstance(progress, bool) or progress == "auto"):
             raise ValueError(f"progress must be 'auto', True or False; got {progress!r}.")
         try:
@@ -67,24 +60,24 @@ class Engine:
         """Call ``task(rng, count)`` on chunks that add up to `total`; outputs come in order."""
         chunks = [(i, min(size, total - start)) for i, start in enumerate(range(0, total, size))]
         outputs: dict[int, Output] = {}
-        with self._bar(total, label) as bar, closing(self._results(task, chunks)) as results:
+        bar = _progress_bar(self.progress, total, label)
+        with bar as advance, closing(self._results(task, chunks)) as results:
             for number, output in results:
                 outputs[number] = output
-                bar.update(chunks[number][1])
+                advance(chunks[number][1])
         return [outputs[number] for number, _ in chunks]
 
-    def _results(self, task: Task[Output], chunks: list[Chunk]) -> Any:
-        workers = self.workers
-        if hasattr(workers, "submit"):
-            yield from self._submit(workers, task, chunks, _REMOTE_BATCH, _REMOTE_WINDOW)  # type: ignore[arg-type]
-            return
-        threads = min(_cores() if workers == -1 else int(workers), len(chunks))  # type: ignore[arg-type]
-        if threads == 1:
-            for chunk in chunks:
-                yield from _work(task, self.entropy, [chunk])
-        else:
+    def _results(
+        self, task: Task[Output], chunks: list[Chunk]
+    ) -> Generator[tuple[int, Output], None, None]:
+        if not isinstance(self.workers, int):
+            yield from self._submit(self.workers, task, chunks, _REMOTE_BATCH, _REMOTE_WINDOW)
+        elif (threads := min(self.workers, len(chunks))) > 1:
             with ThreadPoolExecutor(threads) as pool:
                 yield from self._submit(pool, task, chunks, 1, 2 * threads)
+        else:
+            for chunk in chunks:
+                yield from _work(task, self.entropy, [chunk])
 
     def _submit(
         self, executor: Executor, task: Task[Output], chunks: list[Chunk], batch: int, window: int
@@ -105,37 +98,47 @@ class Engine:
             for future in pending:
                 future.cancel()
 
-    def _bar(self, total: int, label: str) -> Any:
-        watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-        automatic = self.progress == "auto"
-        if self.progress is False or (automatic and not watched):
-            return _Silent()
-        if "ipywidgets" in sys.modules:
-            from tqdm.auto import tqdm
-        else:  # tqdm.auto warns in a notebook without widgets.
-            from tqdm import tqdm
-        delay = _PROGRESS_DELAY if automatic else 0
-        return tqdm(total=total, desc=label, unit=" samples", delay=delay, leave=not automatic)
+
+def _read_workers(workers: Any) -> Workers:
+    if hasattr(workers, "get_executor"):  # A Dask client, whose own futures are another kind.
+        return workers.get_executor()
+    if hasattr(workers, "submit"):
+        return workers
+    if isinstance(workers, numbers.Integral) and not isinstance(workers, bool):
+        if workers == -1:
+            affinity = getattr(os, "sched_getaffinity", None)
+            return len(affinity(0)) if affinity else os.cpu_count() or 1
+        if int(workers) > 0:
+            return int(workers)
+    raise ValueError(
+        "workers must be a number of threads, -1 for all cores, or a "
+        f"concurrent.futures.Executor; got {workers!r}."
+    )
 
 
-class _Silent:
-    def __enter__(self) -> _Silent:
-        return self
-
-    def __exit__(self, *details: object) -> None:
-        pass
-
-    def update(self, count: int) -> None:
-        pass
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+@contextmanager
+def _progress_bar(progress: Progress, total: int, label: str) -> Iterator[Callable[[int], Any]]:
+    """Yields the function that counts finished samples."""
+    automatic = progress == "auto"
+    watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    if not progress or (automatic and not watched):
+        yield lambda count: None
+        return
+    if "ipywidgets" in sys.modules:
+        from tqdm.auto import tqdm
+    else:  # tqdm.auto warns in a notebook without widgets.
+        from tqdm import tqdm
+    delay = _PROGRESS_DELAY if automatic else 0
+    with tqdm(total=total, desc=label, unit=" samples", delay=delay, leave=not automatic) as bar:
+        yield bar.update
 
 
 def _work(
     task: Task[Output], entropy: Sequence[int], chunks: Sequence[Chunk]
 ) -> list[tuple[int, Output]]:
+    # glibc keeps freed memory up to twice the largest block it has seen freed, and otherwise
+    # returns it after every chunk. Faulting it back in would take half of the running time.
+    np.empty(_KEPT_BYTES, dtype=np.uint8)
     outputs = []
     # A sample that overflows or turns singular is NaN, and is counted as a failure.
     with np.errstate(all="ignore"):

@@ -41,7 +41,7 @@ class Process:
 
     def _prepare_recursion(self, raw: System, weights: scipy.sparse.csr_array) -> None:
         """Write the model as a VAR, with one more variable for each running sum."""
-        column, variable, lag, scale, _, cumulative = map(np.array, zip(*raw.links))
+        column, variable, lag, scale, offset, cumulative = map(np.array, zip(*raw.links))
         m, sums = len(raw.variables), int(cumulative.sum())
         size, order = m + sums, max(int(lag.max()), 1)
         source = np.where(cumulative, m + np.cumsum(cumulative) - 1, variable)
@@ -49,6 +49,7 @@ class Process:
             (int(back), column[lag == back], source[lag == back], scale[lag == back, None])
             for back in np.unique(lag)
         ]
+        self._plain = not (sums or offset.any() or raw.timeline.holes) and (scale == 1).all()
         used = weights[:, column].tocoo()
         extra = np.arange(m, size)
         # (equation, variable, lag, coefficient) of every term, as if all stood on the right.
@@ -78,8 +79,9 @@ class Process:
         exog = np.repeat(self._base[None], len(errors), axis=0)
         for lag, columns, sources, scale in self._copies:
             values = states[:, sources, : raw.nobs - lag]
-            values *= scale * (raw.timeline.age[lag:] >= lag)
-            values += self._base[columns, lag:]
+            if not self._plain:
+                values *= scale * (raw.timeline.age[lag:] >= lag)
+                values += self._base[columns, lag:]
             exog[:, columns, lag:] = values
         return states[:, : len(raw.variables)], exog
 

@@ -68,7 +68,8 @@ def _with_departures(model: ErrorModel, error_ar: Any, error_cov: Any) -> ErrorM
         coefs = np.asarray(error_ar, dtype=float)
         if coefs.shape not in ((), (n,), (n, n)) or not np.isfinite(coefs).all():
             raise ValueError(
-                f"error_ar must be a number, one for each of the {n} equations, or a {n} x {n} matrix."
+                f"error_ar must be a number, one for each of the {n} equations, or a "
+                f"{n} x {n} matrix."
             )
         if np.abs(np.linalg.eigvals(coefs) if coefs.ndim == 2 else coefs).max() >= 1:
             raise ValueError("error_ar must be stable, with all roots inside the unit circle.")

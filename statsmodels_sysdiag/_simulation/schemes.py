@@ -64,9 +64,10 @@ class MonteCarlo:
         shape = (reps, nobs, n)
         errors = np.asarray(self.distribution(rng, shape), dtype=float)
         if errors.shape != shape or not np.isfinite(errors).all():
+            found = "some that are not finite" if errors.shape == shape else errors.shape
             raise ValueError(
                 f"error_dist must return finite numbers in the shape that it is given, {shape}; "
-                f"it returned {'some that are not finite' if errors.shape == shape else errors.shape}."
+                f"it returned {found}."
             )
         return self.model.color(np.ascontiguousarray(errors.swapaxes(1, 2)))
 

@@ -216,7 +216,7 @@ def _known(system: System, omega: Any, namespace: Namespace) -> Filter:
             and np.abs(matrix - matrix.T).max() <= 1e-8 * np.abs(matrix).max()
         ):
             try:
-                return CovarianceFilter.from_covariance(matrix, lower=True)
+                return CovarianceFilter(np.linalg.cholesky(matrix))
             except np.linalg.LinAlgError:
                 pass
         raise ValueError("A matrix given as omega must be finite, symmetric and positive definite.")
