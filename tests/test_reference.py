@@ -4,7 +4,9 @@ from numpy.testing import assert_allclose
 from reference_values import FITS, TESTS
 
 
-@pytest.mark.parametrize("row", TESTS, ids=lambda row: "-".join(map(str, [*row[:2], *row[2].values()])))
+@pytest.mark.parametrize(
+    "row", TESTS, ids=lambda row: "-".join(map(str, [*row[:2], *row[2].values()]))
+)
 def test_statistic(row):
     name, test, arguments, statistic, df, pvalue, rtol, source = row
     result = getattr(case(name), f"test_{test}")(**arguments, reps=19)
