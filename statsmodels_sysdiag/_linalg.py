@@ -19,6 +19,7 @@ _PIVOT_SAFE = 1e-7
 _PIVOT_SINGULAR = 1e-12
 # A row with less than this share of its length outside the earlier rows depends on them.
 _DEPENDENT = 1e-11
+_FEW_ROWS = 16
 
 
 def transpose(a: Array) -> Array:
@@ -36,7 +37,15 @@ def dot(a: Array, b: Array) -> Array:
 
 def gram(a: Array, b: Array | None = None) -> Array:
     """Inner products of all rows of `a` with all rows of `b`, or of `a`."""
-    return a @ transpose(a if b is None else b)
+    if b is not None or a.ndim < 3 or not 1 < a.shape[-2] <= _FEW_ROWS <= len(a):
+        return a @ transpose(a if b is None else b)
+    # For a few rows BLAS's symmetric product is up to five times slower than its general one.
+    # Leaving out a row is what makes numpy choose the latter.
+    out = np.empty((*a.shape[:-1], a.shape[-2]))
+    np.matmul(a[..., 1:, :], transpose(a), out=out[..., 1:, :])
+    out[..., 0, 1:] = out[..., 1:, 0]
+    out[..., 0, 0] = dot(a[..., 0, :], a[..., 0, :])
+    return out
 
 
 def sum_of_squares(a: Array) -> Array:

@@ -78,4 +78,9 @@ def from_vecm(results: Any) -> System:
         raise InfeasibleTestError(ReducedRank.failure)
     columns = np.split(system.layout.column[: system.layout.sizes[0]], [keep[:size].sum()])
     system = with_estimator(system, ReducedRank(int(results.coint_rank), columns[1], columns[0]))
-    return check_residuals(system, floats(np.real(results.resid)), normal_equations=True)
+    if results.coint_rank:
+        theirs = floats(np.real(results.resid))
+    else:  # results.resid raises if there are also terms inside the cointegrating relation.
+        coefs = [np.real(part) for part in (results.gamma, results.det_coef) if part.size]
+        theirs = changes - np.hstack([np.empty((n, 0)), *coefs]) @ short_run
+    return check_residuals(system, theirs, normal_equations=True)

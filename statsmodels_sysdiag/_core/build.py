@@ -14,7 +14,7 @@ from .._estimation.base import Estimator
 from .._estimation.least_squares import OLS
 from .._linalg import center, dot
 from .._typing import Array
-from .design import Design, Layout
+from .design import Layout
 from .filters import Filter
 from .frames import unique_names
 from .links import Link, find_links
@@ -132,13 +132,9 @@ def build_system(
 
 def drop_aliased(system: System) -> tuple[System, Array]:
     """Take redundant regressors out of their equations, and refuse perfect fits."""
-    layout, n = system.layout, system.neqs
-    terms = layout.column[: layout.sizes[0]]
-    if layout.common and (layout.column == np.tile(terms, n)).all():
-        keep = np.tile(~Design(system.exog[None], Layout.from_terms([terms])).aliased(), n)
-    else:
-        keep = ~system.design.aliased()
-    system = replace(system, layout=layout.subset(keep))
+    keep = ~system.design.aliased()
+    if not keep.all():
+        system = replace(system, layout=system.layout.subset(keep))
     if system.whitening:
         raw = replace(system.raw, layout=system.raw.layout.subset(keep))
         system = replace(system, whitening=replace(system.whitening, raw=raw))

@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg import diagonal, gram, invert_lower, orthonormalize, solve_lower, solve_transposed
+from .._linalg import (
+    diagonal,
+    gram,
+    invert_lower,
+    orthonormalize,
+    solve_lower,
+    solve_transposed,
+    transpose,
+)
 from .._typing import Array
 
 
@@ -52,6 +60,12 @@ class Layout:
         return bool((terms == terms[0]).all())
 
     @cached_property
+    def identical(self) -> bool:
+        """Whether all equations have the same regressors in the same order."""
+        first = self.column[: self.sizes[0]]
+        return self.common and np.array_equal(self.column, np.tile(first, len(self.sizes)))
+
+    @cached_property
     def groups(self) -> list[Group]:
         first = np.cumsum(self.sizes) - self.sizes
         members = {k: np.flatnonzero(self.sizes == k) for k in np.unique(self.sizes)}
@@ -73,9 +87,15 @@ class Design:
     layout: Layout
 
     @cached_property
+    def _first_factors(self) -> tuple[Array, Array]:
+        first = self.layout.column[: self.layout.sizes[0]]
+        whole = np.array_equal(first, np.arange(self.columns.shape[1]))
+        return orthonormalize(self.columns if whole else self.columns[:, first])
+
+    @property
     def common_basis(self) -> Array:
         """An orthonormal basis of the first equation's regressors."""
-        return orthonormalize(self.columns[:, self.layout.column[: self.layout.sizes[0]]])[0]
+        return self._first_factors[0]
 
     @cached_property
     def _factors(self) -> list[tuple[Group, Array, Array]]:
@@ -94,6 +114,8 @@ class Design:
 
     def aliased(self) -> Array:
         """Which parameters, in the first sample, repeat earlier regressors of their equation."""
+        if self.layout.identical:
+            return np.tile(diagonal(self._first_factors[1])[0] == 0, len(self.layout.sizes))
         aliased = np.empty(len(self.layout.column), dtype=bool)
         for group, _, lower in self._factors:
             aliased[group.params] = diagonal(lower)[0] == 0
@@ -102,7 +124,8 @@ class Design:
     def residuals(self, y: Array) -> Array:
         """Least-squares residuals, equation by equation."""
         if self.layout.common:
-            return y - gram(y, self.common_basis) @ self.common_basis
+            fitted = gram(y, self.common_basis) @ self.common_basis
+            return np.subtract(y, fitted, out=fitted)
         out = np.empty(y.shape)
         for group, q, _ in self._factors:
             eqs = group.equations if len(self._factors) > 1 else slice(None)
@@ -116,6 +139,9 @@ class Design:
 
     def coefficients(self, y: Array) -> Array:
         """Least-squares coefficients, (samples, parameters)."""
+        if self.layout.identical:
+            q, lower = self._first_factors
+            return transpose(solve_transposed(lower, gram(q, y))).reshape(len(y), -1)
         coef = np.empty((len(y), len(self.layout.column)))
         for group, q, lower in self._factors:
             along = q @ y[:, group.equations, :, None]

@@ -62,8 +62,9 @@ class Timeline:
     def lags(self, z: Array, lags: Sequence[int]) -> Array:
         """The given lags of a stack, lag by lag, with zero where there is no earlier row."""
         reps, n, nobs = z.shape
-        out = np.zeros((reps, len(lags), n, nobs))
+        out = np.empty((reps, len(lags), n, nobs))
         for i, lag in enumerate(lags):
+            out[:, i, :, :lag] = 0
             out[:, i, :, lag:] = z[..., : max(nobs - lag, 0)]
             if self.holes:
                 out[:, i] *= self.age >= lag
@@ -136,6 +137,6 @@ def _date_ticks(index: pd.DatetimeIndex) -> tuple[Array, int | None]:
     days = index.tz_localize(None).to_numpy().astype("datetime64[D]")
     if round(step) == 1 and np.diff(days).astype(int).all():
         # A weekday that never occurs is a weekend, not a hole.
-        open_days = np.isin(np.arange(7), index.dayofweek)
+        open_days = np.isin(np.arange(7), index.day_of_week)
         return np.busday_count(days.min(), days, weekmask=open_days.tolist()), int(open_days.sum())
     return seconds, None

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from .._core.design import Design, Layout
 from .._core.links import Link
+from .._core.timeline import Timeline
 from .._typing import Array
 
 
@@ -47,12 +48,16 @@ class Estimator(ABC):
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         """Fit every sample; `start` is a fit of the same model before a change of rows."""
 
-    def extend(self, fit: Fit, added: Array) -> Extension:
-        """Refit with the rows of `added` as free regressors in every equation."""
+    def extend(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Extension:
+        """Refit with these lags of all residuals as free regressors in every equation."""
         raise NotImplementedError
 
     def is_ols(self, layout: Layout) -> bool:
         """Whether the estimator comes down to unconstrained least squares on each equation."""
+        return False
+
+    def is_linear(self, layout: Layout) -> bool:
+        """Whether estimates have a mean, and that mean obeys the model's restrictions."""
         return False
 
     def mean_rank(self, layout: Layout) -> float:

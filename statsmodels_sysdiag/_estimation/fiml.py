@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._core.design import Design
+from .._core.timeline import Timeline
 from .._linalg import (
     all_finite,
     cholesky,
@@ -23,10 +25,12 @@ from .._linalg import (
 )
 from .._typing import Array
 from .base import Estimator, Extension, Fit
-from .moments import Moments, coupling, take_samples
+from .moments import Moments, coupling, membership, step_matrix, take_samples
 from .newton import blend, minimize
 
 _JUMPS = (0.3, 1.0)
+# A search that takes longer than this is creeping towards a stall.
+_STEPS = 60
 
 
 def _invert(matrix: Array) -> tuple[Array, Array]:
@@ -55,7 +59,7 @@ class _Likelihood:
 
     @property
     def members(self) -> Array:
-        return self.owner[:, None] == np.arange(self.loadings.shape[-1])
+        return membership(self.owner, self.loadings.shape[-1])
 
     def take(self, samples: Array) -> _Likelihood:
         return replace(self, zz=self.zz[samples], loadings=take_samples(self.loadings, samples))
@@ -85,12 +89,12 @@ class _Likelihood:
         weight = inverse(uu)
         slopes, pull = zu @ weight, self.loadings @ _invert(jacobian)[0]
         descent = (pull - slopes)[:, np.arange(len(owner)), owner]
-        wide = weight[:, owner[:, None], owner]
-        curvature = wide * gram(slopes, zu) + coupling(slopes, owner) - coupling(pull, owner)
+        matrix = step_matrix(self.zz, zu, weight, slopes, owner, caution)
+        matrix += coupling(blend(caution)[1] * pull, owner)
         # Rescaling an equation changes nothing, so step at right angles to that.
         radial = gram(point[:, :, None] * self.members)
         tangent = np.eye(len(owner)) - radial
-        lower = cholesky(tangent @ blend(wide * self.zz, curvature, caution) @ tangent + radial)
+        lower = cholesky(tangent @ matrix @ tangent + radial)
         move = solve_transposed(lower, solve_lower(lower, descent[..., None]))[..., 0]
         return self.normalized(point + move), dot(move, descent)
 
@@ -101,14 +105,14 @@ class _Likelihood:
         goes on smoothly beyond that point, so the search resumes from its far side.
         """
         start = self.normalized(start)
-        point, converged = minimize(self, start)
+        point, converged = minimize(self, start, _STEPS)
         stalled = point.copy()
         for reach in _JUMPS:
             if converged.all():
                 break
             retry = ~converged
             beyond = self.normalized(stalled + reach * (stalled - start))
-            point[retry], converged[retry] = minimize(self.take(retry), beyond[retry])
+            point[retry], converged[retry] = minimize(self.take(retry), beyond[retry], _STEPS)
         return np.where(converged[:, None], point, np.nan)
 
 
@@ -179,7 +183,8 @@ class FIML(Estimator):
                 point[failed] = likelihood.take(failed).maximize(point_at(shift)[failed])
         return point
 
-    def extend(self, fit: Fit, added: Array) -> Extension:
+    def extend(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Extension:
+        added = timeline.lags(fit.resid, lags)
         likelihood, z, _ = self._coordinates(fit.design, fit.endog)
         start = likelihood.normalized(dot(z, fit.resid[:, likelihood.owner]))
         rest = replace(likelihood, zz=likelihood.zz - gram(gram(z, orthonormalize(added)[0])))

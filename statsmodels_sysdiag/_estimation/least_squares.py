@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._core.design import Design, Layout
-from .._linalg import center, diagonal, gram, independent_rows, inverse, join, orthonormalize, root
+from .._core.timeline import Timeline
+from .._linalg import center, diagonal, gram, independent_rows, inverse, orthonormalize, root
 from .._typing import Array
 from .base import Estimator, Extension, Fit
 from .moments import Moments
@@ -58,6 +60,9 @@ class LeastSquares(Estimator):
     def is_ols(self, layout: Layout) -> bool:
         return self.constraints is None and (self.steps == 0 or layout.common)
 
+    def is_linear(self, layout: Layout) -> bool:
+        return True
+
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         resid = design.residuals(endog)
         if self.is_ols(design.layout):
@@ -92,15 +97,15 @@ class LeastSquares(Estimator):
             products = self.sigma[None]
         return products if self.adjustment is None else products * self.adjustment
 
-    def extend(self, fit: Fit, added: Array) -> Extension:
+    def extend(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Extension:
         # The added regressors are free in every equation, so they can be partialled out.
-        design, size = fit.design, added.shape[1]
+        design, size = fit.design, fit.resid.shape[1] * len(lags)
         if design.layout.common and self.constraints is None:
-            lower = root(join(added, fit.resid), design.common_basis)
+            lower = root(timeline.lags(fit.resid, [*lags, 0]), design.common_basis)
             before, after = gram(lower[:, size:]), gram(lower[:, size:, size:])
             after[(diagonal(lower)[:, :size] == 0).any(axis=1)] = np.nan
         else:
-            basis = orthonormalize(added)[0]
+            basis = orthonormalize(timeline.lags(fit.resid, lags))[0]
             moments = self.moments(design, fit.endog, fit.resid)
             rest = moments.without(gram(design.basis, basis), gram(fit.resid, basis))
             before, after = moments.ee, rest.products(self.solve(rest, at_ols=False))[1]

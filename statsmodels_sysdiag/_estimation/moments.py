@@ -27,10 +27,36 @@ def take_samples(stack: Array, samples: Array) -> Array:
     return stack if len(stack) == 1 else stack[samples]
 
 
+def membership(owner: Array, neqs: int) -> Array:
+    """(parameters, equations): one where the parameter belongs to the equation."""
+    return np.eye(neqs)[owner]
+
+
 def coupling(slopes: Array, owner: Array) -> Array:
     """``slopes[a, owner[b]] * slopes[b, owner[a]]``, a term of the Hessian of a log determinant."""
-    wide = slopes[:, :, owner]
+    wide = slopes @ membership(owner, slopes.shape[-1]).T
     return wide * transpose(wide)
+
+
+def widen(weight: Array, owner: Array) -> Array:
+    """``weight[owner[a], owner[b]]``."""
+    n = weight.shape[-1]
+    return weight.reshape(len(weight), n * n).take(owner[:, None] * n + owner, axis=1)
+
+
+def step_matrix(
+    qq: Array, qu: Array, weight: Array, slopes: Array, owner: Array, caution: Array
+) -> Array:
+    """Half the Hessian of ``log det u u'`` as `blend` tempers it; slopes is ``qu @ weight``."""
+    damping, share = blend(caution)
+    if not share.any():
+        return widen(damping * weight, owner) * qq
+    slopes = share * slopes
+    matrix = gram(slopes, share * qu)
+    np.subtract(qq, matrix, out=matrix)
+    matrix *= widen(damping * weight, owner)
+    matrix -= coupling(slopes, owner)
+    return matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +100,12 @@ class Moments:
 
     def products(self, shift: Array) -> tuple[Array, Array]:
         """q u' and u u' for the shifted residuals u."""
-        spread = shift[:, :, None] * (self.owner[:, None] == np.arange(self.ee.shape[-1]))
+        spread = shift[:, :, None] * membership(self.owner, self.ee.shape[-1])
         qu = self.qe - self.qq @ spread
         return qu, self.ee - transpose(spread) @ self.qe - transpose(qu) @ spread
 
     def normal_matrix(self, weight: Array) -> Array:
-        return weight[:, self.owner[:, None], self.owner] * self.qq
+        return widen(weight, self.owner) * self.qq
 
     def gls(self, weight: Array) -> Array:
         """The shift of generalised least squares with this inverse covariance."""
@@ -93,10 +119,9 @@ class Moments:
         qu, uu = self.products(point)
         weight = inverse(uu)
         slopes = qu @ weight
-        wide = weight[:, self.owner[:, None], self.owner]
-        curvature = wide * gram(slopes, qu) + coupling(slopes, self.owner)
         descent = self._own(slopes)
-        move = self._solve(blend(wide * self.qq, curvature, caution), descent, point)
+        matrix = step_matrix(self.qq, qu, weight, slopes, self.owner, caution)
+        move = self._solve(matrix, descent, point)
         return point + move, dot(move, descent)
 
     def _own(self, slopes: Array) -> Array:

@@ -8,9 +8,8 @@ import numpy as np
 
 from .._typing import Array
 
-_MAX_STEPS = 300
 _TOLERANCE = 1e-11
-_MAX_CAUTION = 1e8
+_MAX_CAUTION = 1e3
 
 
 class Problem(Protocol):
@@ -24,16 +23,17 @@ class Problem(Protocol):
         """The next point by `blend`, and the decrease that it predicts."""
 
 
-def blend(scoring: Array, curvature: Array, caution: Array) -> Array:
-    """The matrix of a step: the Hessian at caution 0, `scoring` at 1, shorter steps beyond.
+def blend(caution: Array) -> tuple[Array, Array]:
+    """a and b for a step with the matrix ``a * scoring - b**2 * curvature``.
 
-    The Hessian is ``scoring - curvature``, and `scoring` is positive definite.
+    That is the Hessian at caution 0, and the positive definite `scoring` at 1. Beyond 1, the
+    steps get shorter.
     """
     caution = caution[:, None, None]
-    return np.maximum(caution, 1) * scoring - np.maximum(1 - caution, 0) * curvature
+    return np.maximum(caution, 1), np.sqrt(np.maximum(1 - caution, 0))
 
 
-def minimize(problem: Problem, start: Array) -> tuple[Array, Array]:
+def minimize(problem: Problem, start: Array, steps: int = 200) -> tuple[Array, Array]:
     """Descend from `start`, by scoring at first and by Newton's method near the optimum.
 
     Only samples that are still moving are worked on. Returns the last points, and which of them
@@ -42,7 +42,7 @@ def minimize(problem: Problem, start: Array) -> tuple[Array, Array]:
     last, converged = start.copy(), np.zeros(len(start), dtype=bool)
     active = np.arange(len(start))
     point, value, caution = start, problem.value(start), np.ones(len(start))
-    for _ in range(_MAX_STEPS):
+    for _ in range(steps):
         trial, predicted = problem.step(point, caution)
         reached = problem.value(trial)
         done = (predicted * np.maximum(caution, 1) < _TOLERANCE) & np.isfinite(reached)

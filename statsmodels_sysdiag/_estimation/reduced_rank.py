@@ -64,6 +64,9 @@ class ReducedRank(Estimator):
         vectors[usable] = np.linalg.solve(block[usable], vectors[usable])
         return vectors
 
+    def is_linear(self, layout: Layout) -> bool:
+        return self.rank == len(layout.sizes)
+
     def order(self, links: Sequence[Link]) -> int:
         differences = max((link.lag for link in links if not link.cumulative), default=0)
         return differences + (self.rank > 0)

@@ -21,6 +21,7 @@ from .._reporting.result import DiagnosticResult
 from .._statistics.families import Family
 from .._statistics.plan import Kernel, Plan
 from .._typing import Array, ErrorDist
+from .bias import without_bias
 from .engine import Engine, chunk_size
 from .process import Process, workspace
 from .schemes import (
@@ -146,9 +147,9 @@ def simulate(
         scheme = MonteCarlo(null_errors(plan), system.nobs, settings.distribution)
     else:
         scheme = (Wild if name == "wild" else Permutation)(system.resid, family.apart)
-    task = _Replicate(
-        scheme, Process(system, plan.estimator), plan.kernel, observed, plan.two_sided
-    )
+    process = Process(system, plan.estimator)
+    process = without_bias(process) if family.debias else process
+    task = _Replicate(scheme, process, plan.kernel, observed, plan.two_sided)
     size = chunk_size(workspace(system) + plan.floats)
     draws, counts = zip(*engine.run(task, settings.reps, size, family.key))
     null = np.concatenate(draws)

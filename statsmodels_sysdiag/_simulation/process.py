@@ -18,17 +18,21 @@ class Process:
     """The fitted model as a generator of data.
 
     A dynamic model is regenerated recursively from its observed starting values, and again
-    after each hole. Given the fit's own residuals, it returns the observed data.
+    after each hole. Given the fit's own residuals, it returns the observed data, unless `coef`
+    replaces the fitted coefficients.
     """
 
-    def __init__(self, system: System, estimator: Estimator | None = None) -> None:
+    def __init__(
+        self, system: System, estimator: Estimator | None = None, coef: Array | None = None
+    ) -> None:
         self.system = system
         self.estimator = estimator or system.estimator
         raw = system.raw
         if not raw.links:
             self._fitted = system.fit.endog - system.fit.resid
             return
-        weights = _weights(raw, system.coef)
+        self.coef = system.coef if coef is None else coef
+        weights = _weights(raw, self.coef)
         self._base = _fixed_part(raw)
         self._prepare_recursion(raw, weights)
         self._drift = weights @ self._base
@@ -46,7 +50,12 @@ class Process:
         size, order = m + sums, max(int(lag.max()), 1)
         source = np.where(cumulative, m + np.cumsum(cumulative) - 1, variable)
         self._copies = [
-            (int(back), column[lag == back], source[lag == back], scale[lag == back, None])
+            (
+                int(back),
+                _span(column[lag == back]),
+                _span(source[lag == back]),
+                scale[lag == back, None],
+            )
             for back in np.unique(lag)
         ]
         self._plain = not (sums or offset.any() or raw.timeline.holes) and (scale == 1).all()
@@ -67,6 +76,10 @@ class Process:
         coupled = sums or (lag == 0).any() or raw.estimator.simultaneous
         self._recursion = Recursion(matrix[:, :-size], -matrix[:, -size:] if coupled else None)
 
+    def largest_root(self) -> float | None:
+        """The modulus of the largest root of a dynamic model; None if it is too large to find."""
+        return self._recursion.largest_root()
+
     def _raw_samples(self, errors: Array) -> tuple[Array, Array]:
         raw, whitening = self.system.raw, self.system.whitening
         if whitening:
@@ -80,7 +93,7 @@ class Process:
         for lag, columns, sources, scale in self._copies:
             values = states[:, sources, : raw.nobs - lag]
             if not self._plain:
-                values *= scale * (raw.timeline.age[lag:] >= lag)
+                values = values * (scale * (raw.timeline.age[lag:] >= lag))
                 values += self._base[columns, lag:]
             exog[:, columns, lag:] = values
         return states[:, : len(raw.variables)], exog
@@ -120,6 +133,11 @@ def workspace(system: System) -> int:
         layout = system.layout
         rows += len(system.exog) + 2 * int(layout.sizes[0] if layout.common else layout.sizes.sum())
     return rows * system.nobs + system.estimator.workspace(system.layout, system.nobs)
+
+
+def _span(positions: Array) -> slice | Array:
+    """A slice where one will do, since it saves a copy."""
+    return slice(positions[0], positions[-1] + 1) if (np.diff(positions) == 1).all() else positions
 
 
 def _weights(system: System, coef: Array) -> scipy.sparse.csr_array:

@@ -13,6 +13,7 @@ from .._typing import Array
 
 _DENSE_LIMIT = 48
 _BLOCK_WIDTH = 24
+_MAX_COMPANION = 300
 
 
 class Recursion:
@@ -47,6 +48,15 @@ class Recursion:
             now = slice(t * size, (t + 1) * size)
             response[now] = step @ response[(t - order) * size : now.stop]
         self.matrix = np.ascontiguousarray(response[order * size :].T)
+
+    def largest_root(self) -> float | None:
+        """The largest modulus of the companion matrix, unless that is too large."""
+        size, states = self.size, self.size * self.order
+        if size > _DENSE_LIMIT or states > _MAX_COMPANION:
+            return None
+        companion = np.eye(states, k=size)
+        companion[-size:] = self.matrix[:states, :size].T
+        return float(np.abs(np.linalg.eigvals(companion)).max())
 
     def run(self, inputs: Array, runs: Sequence[tuple[int, int]] | None = None) -> Array:
         """y for inputs (samples, at most m, T), starting afresh in each run of rows."""

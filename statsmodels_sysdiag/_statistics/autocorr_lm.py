@@ -24,11 +24,10 @@ def auxiliary_regression(
     fit: Fit, timeline: Timeline, lags: Sequence[int], rao: Rao | None, dfd: Array
 ) -> Array:
     """Rao's F, or the LM statistic if `rao` is None, and each equation's own F."""
-    added = timeline.lags(fit.resid, lags)
-    before, after, remaining = fit.estimator.extend(fit, added)
-    nobs = fit.resid.shape[-1]
+    before, after, remaining = fit.estimator.extend(fit, timeline, lags)
+    n, nobs = fit.resid.shape[1:]
     statistic = rao.statistic(before, after) if rao else lm_statistic(before, after, nobs)
-    return with_parts(statistic, (1 / remaining - 1) * dfd / added.shape[1])
+    return with_parts(statistic, (1 / remaining - 1) * dfd / (n * len(lags)))
 
 
 def robust_score(fit: Fit, timeline: Timeline, lags: Sequence[int], power: int) -> Array:
@@ -109,7 +108,7 @@ def plan_auxiliary(system: System, method: str, lags: Sequence[int] | None) -> P
         "Vector autocorrelation, " + ("Rao's F" if form else "Lagrange multiplier"),
         f"No residual autocorrelation at {describe_lags(lags)}",
         partial(auxiliary_regression, timeline=system.timeline, lags=lags, rao=form, dfd=dfd),
-        floats=(2 * added + n) * nobs + 4 * (added + n) ** 2,
+        floats=(added + 2 * n) * nobs + 4 * (added + n) ** 2,
         reference=fisher(rao.dfn, rao.dfd) if form else chi_square(rao.dfn),
         rows=by_equation(system),
         columns=_peaks(system, lags),

@@ -21,13 +21,15 @@ from .plan import Plan
 class Family:
     """`schemes` are those that remove the departure under test, the default first.
 
-    If `apart`, resampling treats each equation on its own.
+    If `apart`, resampling treats each equation on its own. If `debias`, samples of a persistent
+    model come from bias-corrected coefficients.
     """
 
     key: str
     planner: Callable[..., Plan]
     schemes: tuple[str, ...]
     apart: bool = False
+    debias: bool = False
 
     def plan(self, system: System, namespace: Namespace, options: dict[str, Any]) -> Plan:
         accepted = inspect.signature(self.planner).parameters
@@ -44,7 +46,7 @@ class Family:
 FAMILIES = {
     family.key: family
     for family in (
-        Family("autocorr", plan_autocorr, ("wild", "mc", "permutation")),
+        Family("autocorr", plan_autocorr, ("wild", "mc", "permutation"), debias=True),
         Family("contemporaneous", plan_contemporaneous, ("mc", "wild", "permutation"), apart=True),
         Family("normality", plan_normality, ("mc",)),
         Family("heteroskedasticity", plan_heteroskedasticity, ("permutation", "mc")),
