@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from cases import THREE, growth, noise, vecm
+from cases import THREE, case, growth, noise, vecm
 from families import DYNAMIC, FAMILIES, VARIANTS, family, regression
 from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR, VECM
 from textbook import klein, klein_data
 
 import statsmodels_sysdiag as sd
+from statsmodels_sysdiag._simulation.bias import without_bias
 from statsmodels_sysdiag._simulation.process import Process
 
 DYNAMIC_MODELS = [
@@ -136,3 +137,40 @@ def test_nonlinear_lag_is_declared():
     result = res.test_contemporaneous_corr(reps=19)
     assert not result.exact
     assert "held fixed" in result.notes[0]
+
+
+def random_walk(nobs=50):
+    return sd.SUR.from_formula("a ~ lag(a)", noise(nobs + 1, "a").cumsum()).fit()._system
+
+
+def test_corrected_coefficients_give_back_the_estimate():
+    """Samples from the corrected root average the fitted one; those from the fit fall short."""
+    system = random_walk()
+    signs = np.random.default_rng(1).choice([-1, 1], (4000, 1, 50))
+
+    def shortfall(process):
+        fit = process.fit(signs * system.resid)
+        return system.coef[1] - fit.design.coefficients(fit.endog - fit.resid)[:, 1].mean()
+
+    plain = Process(system)
+    assert shortfall(plain) > 0.01  # Its simulation error is about 0.001.
+    assert abs(shortfall(without_bias(plain))) < shortfall(plain) / 2
+
+
+@pytest.mark.parametrize("name", ["VAR", "VECM", "SUR", "Klein"])
+def test_other_models_are_not_corrected(name):
+    process = Process(family(name)._system)
+    assert without_bias(process) is process
+
+
+def test_largest_root_is_statsmodels():
+    root = Process(case("var2")._system).largest_root()
+    assert root == pytest.approx(1 / np.abs(case("var2").roots).min())
+
+
+def test_corrected_coefficients_keep_their_constraints():
+    model = sd.SUR.from_formula(["a ~ lag(a)", "b ~ lag(b)"], noise(40, "ab").cumsum())
+    system = model.fit(constraints="a_lag(a) = b_lag(b)")._system
+    coef = without_bias(Process(system)).coef
+    assert coef[1] == pytest.approx(coef[3])
+    assert coef[1] > system.coef[1]
