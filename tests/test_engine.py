@@ -13,6 +13,7 @@ import scipy.stats
 from cases import TESTS, case, noise, run
 from families import family
 from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import statsmodels_sysdiag as sd
 from statsmodels_sysdiag._simulation import engine
@@ -20,7 +21,7 @@ from statsmodels_sysdiag._simulation import engine
 
 def draws(workers):
     """Work of several chunks, with everything that has to travel to a worker."""
-    report = case("var2").diagnose(reps=499, workers=workers)
+    report = case("var2").diagnose(reps=799, workers=workers)
     heavy = case("grunfeld5").test_contemporaneous_corr(
         "lr", error_dist=scipy.stats.t(5), workers=workers
     )
@@ -57,6 +58,22 @@ def test_dask_gives_the_same_draws(alone):
         done = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert len(done) == 2
     assert min(done.values()) > 0
+
+
+def test_blas_is_single_threaded_beside_our_threads():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    def errors(rng, shape):
+        seen.update(threads())
+        return rng.standard_normal(shape)
+
+    seen = set()
+    if not threads():
+        pytest.skip("this BLAS has no thread control")
+    with threadpool_limits(2, "blas"):
+        case("grunfeld5").test_contemporaneous_corr(error_dist=errors, workers=2)
+        assert (seen, threads()) == ({1}, {2})
 
 
 def test_seeds():

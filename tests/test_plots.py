@@ -92,3 +92,9 @@ def test_without_matplotlib(monkeypatch):
     for draw in (res.plot_residuals, res.test_vector_autocorr(reps=9).plot):
         with pytest.raises(ImportError, match="pip install matplotlib"):
             draw()
+
+
+def test_far_statistic_is_an_arrow_and_not_a_misplaced_line():
+    figure = case("var2").test_contemporaneous_corr(reps=99).plot()
+    assert "statistic 188.997, beyond the axis" in texts(figure)
+    assert figure.axes[0].get_xlim()[1] < 30

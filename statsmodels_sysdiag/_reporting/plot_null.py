@@ -21,6 +21,10 @@ def _textbook(result: DiagnosticResult) -> Any:
     return scipy.stats.norm() if result.distribution == "normal" else None
 
 
+def _pvalue(value: float | None) -> str:
+    return f"p = {format_pvalue(value)}".replace("= <", "< ")
+
+
 def plot_null(result: DiagnosticResult, ax: Any) -> Any:
     null, textbook = result.null_distribution, _textbook(result)
     if null is None and textbook is None:
@@ -38,26 +42,26 @@ def plot_null(result: DiagnosticResult, ax: Any) -> Any:
     low, high = min(marks), max(marks)
     span = high - low or 1.0
     # A statistic far out in the tail would squeeze the distribution into a sliver.
-    shown = float(np.clip(result.statistic, low - span, high + span))
+    near = low - span <= result.statistic <= high + span
     if null is not None:
         edges = np.linspace(low, low + span, 41)
         density = np.histogram(null, edges)[0] / (len(null) * span / 40)
-        label = f"simulated, p = {format_pvalue(result.pvalue)}"
+        label = f"simulated, {_pvalue(result.pvalue)}"
         ax.stairs(density, edges, fill=True, color=MAIN, alpha=0.45, label=label)
     if textbook is not None:
-        grid = np.linspace(low + span / 100, max(high, shown), 400)
-        label = (
-            f"textbook {describe_distribution(result)}, p = {format_pvalue(result.pvalue_analytic)}"
-        )
+        grid = np.linspace(low + span / 100, max(high, result.statistic) if near else high, 400)
+        label = f"textbook {describe_distribution(result)}, {_pvalue(result.pvalue_analytic)}"
         ax.plot(grid, textbook.pdf(grid), color="black", linewidth=1.2, label=label)
     for number, value in enumerate(critical if np.isfinite(result.crit_value) else []):
         label = f"{100 * result.signif:g}% critical value" if number == 0 else ""
         ax.axvline(value, color=MUTED, linestyle="--", label=label)
     label = f"statistic {format_number(result.statistic)}"
-    beyond = shown != result.statistic
-    ax.axvline(
-        shown, color=ACCENT, linewidth=2, label=label + (" (beyond the axis)" if beyond else "")
-    )
+    if near:
+        ax.axvline(result.statistic, color=ACCENT, linewidth=2, label=label)
+    else:
+        edge, arrow = (0.97, ">") if result.statistic > high else (0.03, "<")
+        style = {"color": ACCENT, "markersize": 12, "transform": ax.transAxes}
+        ax.plot(edge, 0.3, arrow, label=f"{label}, beyond the axis", **style)
     ax.set_title(result.title, **PLAIN)
     ax.set(xlabel="statistic", ylabel="density under the null")
     ax.set_ylim(0, 1.4 * ax.get_ylim()[1])

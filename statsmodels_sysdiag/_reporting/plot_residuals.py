@@ -50,16 +50,16 @@ def _fill(figure: Any, names: Sequence[str], columns: int, **options: Any) -> An
 def _heat_map(ax: Any, values: Array, names: Sequence[str], limit: float, label: str) -> None:
     n = len(names)
     image = ax.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit)
-    ax.figure.colorbar(image, ax=ax, shrink=0.8, label=label)
-    labels, size = [shorten(name, 20) for name in names], "medium" if n <= 24 else "xx-small"
+    ax.figure.colorbar(image, ax=ax, fraction=0.045, label=label)
+    labels, size = [shorten(name, 24) for name in names], "medium" if n <= 24 else "xx-small"
     ax.set_xticks(
         range(n), labels, rotation=45, ha="right", rotation_mode="anchor", size=size, **PLAIN
     )
     ax.set_yticks(range(n), labels, size=size, **PLAIN)
     if n <= 10:
-        for (i, j), value in np.ndenumerate(values):
-            color = "white" if abs(value) > 0.6 * limit else "black"
-            ax.text(j, i, f"{value:.2f}", ha="center", va="center", color=color)
+        for i, j in np.argwhere(~np.isnan(values)):
+            color = "white" if abs(values[i, j]) > 0.6 * limit else "black"
+            ax.text(j, i, f"{values[i, j]:.2f}", ha="center", va="center", color=color)
 
 
 def _series(system: System, shown: Array, names: list[str]) -> tuple[Any, str]:
@@ -130,12 +130,11 @@ def _correlogram(system: System, shown: Array, names: list[str], nlags: int) -> 
     peak = np.take_along_axis(rho, np.abs(rho).argmax(axis=-1)[..., None], -1)[..., 0]
     bound = -special.ndtri(0.025 / nlags) / np.sqrt(system.nobs)
     ax = cross.subplots()
-    _heat_map(
-        ax, peak, names, max(np.abs(peak).max(), 2 * bound), "strongest correlation over the lags"
-    )
-    rows, columns = np.nonzero(np.abs(peak) > bound)
-    ax.scatter(columns, rows, marker="s", s=(230 / n) ** 2, facecolors="none", edgecolors="black")
-    ax.set_title("Row with lagged column; boxed if significant at 5%", fontsize="medium")
+    limit, significant = max(np.abs(peak).max(), 2 * bound), np.abs(peak) > bound
+    _heat_map(ax, np.where(significant, peak, np.nan), names, limit, "strongest correlation")
+    ax.grid(color=MUTED, alpha=0.25, linewidth=0.5)
+    ax.set_axisbelow(True)
+    ax.set_title("Row with lagged column, where significant at 5%", fontsize="medium")
     return figure, title
 
 

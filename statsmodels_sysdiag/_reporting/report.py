@@ -137,7 +137,7 @@ class DiagnosticReport(Summarized):
                     format_number(test.statistic),
                     describe_distribution(test),
                     *map(format_pvalue, (test.pvalue_analytic, test.pvalue, adjusted.get(key))),
-                    "reject" if key in rejected else "not rejected",
+                    "rejected" if key in rejected else "not rejected",
                 ]
             )
         header = ["test", "statistic", "textbook", "textbook p", "p-value", "Holm p"]
@@ -150,10 +150,11 @@ class DiagnosticReport(Summarized):
     def _findings(self) -> list[str]:
         rejected, lines = self._rejected(), []
         for key in rejected:
-            where = "strongest between" if "correlation" in self.tests[key].details else "mainly in"
-            lines.append(
-                f"{_LABELS[key]}: rejected, {where} {listing(self._culprits(key))}. {_ADVICE[key]}"
-            )
+            names = self._culprits(key)
+            where = f"mainly in {listing(names)}"
+            if "correlation" in self.tests[key].details:
+                where = f"strongest between '{names[0]}' and '{names[1]}'"
+            lines.append(f"{_LABELS[key]}: rejected, {where}. {_ADVICE[key]}")
         alone = [
             _LABELS[key]
             for key, test in self.tests.items()

@@ -119,9 +119,8 @@ class Grid:
             lines.insert(1, r"\hline")
         columns = "".join("l" if j in self.left else "r" for j in range(len(self.rows[0])))
         body = "\n".join([r"\hline", *lines, r"\hline"])
-        return (
-            f"{{\\footnotesize\\noindent\\begin{{tabular}}{{{columns}}}\n{body}\n\\end{{tabular}}}}"
-        )
+        opening = r"{\footnotesize\setlength{\tabcolsep}{4pt}\noindent\begin{tabular}"
+        return "\n".join([f"{opening}{{{columns}}}", body, r"\end{tabular}}"])
 
 
 def _html(text: str) -> str:

@@ -15,12 +15,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._typing import Progress, Seed, Workers
+from .blas import single_threaded_blas
 
 Output = TypeVar("Output")
 Task = Callable[[np.random.Generator, int], Output]
 Chunk = tuple[int, int]
 
-_CHUNK_FLOATS = 2**21
+_CHUNK_FLOATS = 2**22
 _MAX_CHUNK = 1000
 _KEPT_BYTES = 30 * 2**20
 _PROGRESS_DELAY = 2.0
@@ -70,10 +71,13 @@ class Engine:
     def _results(
         self, task: Task[Output], chunks: list[Chunk]
     ) -> Generator[tuple[int, Output], None, None]:
-        if not isinstance(self.workers, int):
+        if isinstance(self.workers, ThreadPoolExecutor):
+            with single_threaded_blas:
+                yield from self._submit(self.workers, task, chunks, 1, _REMOTE_WINDOW)
+        elif not isinstance(self.workers, int):
             yield from self._submit(self.workers, task, chunks, _REMOTE_BATCH, _REMOTE_WINDOW)
         elif (threads := min(self.workers, len(chunks))) > 1:
-            with ThreadPoolExecutor(threads) as pool:
+            with single_threaded_blas, ThreadPoolExecutor(threads) as pool:
                 yield from self._submit(pool, task, chunks, 1, 2 * threads)
         else:
             for chunk in chunks:
