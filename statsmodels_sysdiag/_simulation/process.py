@@ -49,7 +49,7 @@ class Process:
         m, sums = len(raw.variables), int(cumulative.sum())
         size, order = m + sums, max(int(lag.max()), 1)
         source = np.where(cumulative, m + np.cumsum(cumulative) - 1, variable)
-        self._copies = [
+        self._lags = [
             (
                 int(back),
                 _span(column[lag == back]),
@@ -86,11 +86,11 @@ class Process:
             early = np.broadcast_to(self._early_errors, (len(errors), *self._early_errors.shape))
             errors = np.concatenate([early, errors], axis=-1)
             errors = np.stack([f.color(errors[:, i]) for i, f in enumerate(whitening.filters)], 1)
-        inputs = np.repeat(self._drift[None], len(errors), axis=0)
+        inputs = _copies(self._drift, len(errors))
         inputs[:, : raw.neqs] += errors
         states = self._recursion.run(inputs, raw.timeline.runs)
-        exog = np.repeat(self._base[None], len(errors), axis=0)
-        for lag, columns, sources, scale in self._copies:
+        exog = _copies(self._base, len(errors))
+        for lag, columns, sources, scale in self._lags:
             values = states[:, sources, : raw.nobs - lag]
             if not self._plain:
                 values = values * (scale * (raw.timeline.age[lag:] >= lag))
@@ -133,6 +133,11 @@ def workspace(system: System) -> int:
         layout = system.layout
         rows += len(system.exog) + 2 * int(layout.sizes[0] if layout.common else layout.sizes.sum())
     return rows * system.nobs + system.estimator.workspace(system.layout, system.nobs)
+
+
+def _copies(matrix: Array, count: int) -> Array:
+    # np.repeat would hold the interpreter lock, and other workers would wait.
+    return np.broadcast_to(matrix, (count, *matrix.shape)).copy()
 
 
 def _span(positions: Array) -> slice | Array:
