@@ -78,10 +78,12 @@ def roy_sf(x: float, n: int, dfe: int) -> float:
     return float(np.clip(-np.expm1(log_cdf), 0, 1))
 
 
-def roy(n: int, dfe: int) -> Reference:
-    def isf(p: float) -> float:
-        # The root is of the order of n / dfe, so search on a log scale.
-        found = scipy.optimize.brentq(lambda s: roy_sf(np.exp(s), n, dfe) - p, -60, 0, xtol=1e-10)
-        return float(np.exp(found))
+@lru_cache(maxsize=64)
+def _roy_isf(p: float, n: int, dfe: int) -> float:
+    # The root is of the order of n / dfe, so search on a log scale.
+    found = scipy.optimize.brentq(lambda s: roy_sf(np.exp(s), n, dfe) - p, -60, 0, xtol=1e-10)
+    return float(np.exp(found))
 
-    return Reference("Roy", None, lambda x: roy_sf(float(x), n, dfe), isf)
+
+def roy(n: int, dfe: int) -> Reference:
+    return Reference("Roy", None, lambda x: roy_sf(float(x), n, dfe), lambda p: _roy_isf(p, n, dfe))

@@ -1,0 +1,91 @@
+"""Holgersson (2002), Tables II, III, V and VI: normality under dependent rows."""
+
+from functools import cache, partial
+
+import numpy as np
+from common import autoregress
+from scipy.linalg import toeplitz
+
+import statsmodels_sysdiag as sd
+
+from . import Cell
+
+SAMPLES = 10_000
+REPS = 99
+ROOT = np.linalg.cholesky(toeplitz([25, 15, 7, 1.2, 0.2]))
+# fmt: off
+# MC, FGLSR and FL for each table, autoregressive coefficient and T.
+AUTOCORRELATED = {
+    ("II", 0.2): {35: [.051, .047, .044], 100: [.049, .047, .050]},
+    ("II", 0.7): {35: [.050, .048, .021], 100: [.051, .050, .028]},
+    ("V", 0.2): {35: [.438, .416, .379], 65: [.935, .940, .911]},
+    ("V", 0.7): {35: [.405, .296, .060], 65: [.927, .900, .172], 100: [1, .999, .341]},
+}
+# MC and FGLSR for each table, pair of weights in the variance, and T.
+HETEROSKEDASTIC = {
+    ("III", (1, 0)): {35: [.052, .051], 100: [.048, .057]},
+    ("III", (3, 2)): {35: [.051, .051], 100: [.048, .048]},
+    ("VI", (1, 0)): {35: [.433, .424], 65: [.935, .940]},
+    ("VI", (3, 2)): {35: [.430, .421], 65: [.932, .944]},
+}
+# fmt: on
+
+
+def innovations(rng, rows, skewed):
+    draws = rng.chisquare(10, (rows, 5)) - 10 if skewed else rng.standard_normal((rows, 5))
+    return draws @ ROOT.T
+
+
+def fit(rng, errors):
+    exog = rng.standard_t(3, errors.shape) @ np.linalg.cholesky(toeplitz([5, 3, 1.8, 0, 0])).T
+    return sd.SUR(errors, np.c_[np.ones(len(errors)), exog]).fit("ols")
+
+
+@cache
+def tabulated(nobs):
+    """The paper's rule for its feasible tests: the critical value for independent normal rows."""
+    rng = np.random.default_rng(0)
+    res = sd.SUR(rng.standard_normal((nobs, 5)), np.ones(nobs)).fit()
+    return res.test_normality_robust("lutkepohl", omega="identity", reps=99_999).crit_value
+
+
+def decisions(res, rng, known, *feasible):
+    def test(method, omega):
+        return res.test_normality_robust(method, omega=omega, reps=REPS, rng=rng)
+
+    rejects = [test("lutkepohl", known).pvalue <= 0.05]
+    for result in (test(*arguments) for arguments in feasible):
+        rejects += [result.statistic > tabulated(res.nobs), result.pvalue <= 0.05]
+    return rejects
+
+
+def autocorrelated(rng, rho, nobs, skewed):
+    res = fit(rng, autoregress(innovations(rng, 50 + nobs, skewed), rho)[50:])
+    feasible = ("lutkepohl", sd.ARErrors(1, common=True)), ("lomnicki", "identity")
+    return decisions(res, rng, toeplitz(rho ** np.arange(nobs)), *feasible)
+
+
+def heteroskedastic(rng, weights, nobs, skewed):
+    drivers = rng.uniform(1, 10, (nobs, 2))
+    variances = drivers @ weights
+    res = fit(rng, innovations(rng, nobs, skewed) * np.sqrt(variances)[:, None])
+    return decisions(res, rng, variances, ("lutkepohl", sd.HeteroskedasticErrors(drivers)))
+
+
+def cells():
+    for (table, rho), rows in AUTOCORRELATED.items():
+        for nobs, (mc, fglsr, fl) in rows.items():
+            yield Cell(
+                "holgersson_2002_autocorrelated",
+                f"{table}, AR({rho}), T={nobs}",
+                partial(autocorrelated, rho=rho, nobs=nobs, skewed=table == "V"),
+                {"MC": mc, "FGLSR": fglsr, "simulated": None, "FL": fl, "simulated ": None},
+            )
+    for (table, weights), rows in HETEROSKEDASTIC.items():
+        for nobs, (mc, fglsr) in rows.items():
+            yield Cell(
+                "holgersson_2002_heteroskedastic",
+                f"{table}, weights {weights}, T={nobs}",
+                partial(heteroskedastic, weights=weights, nobs=nobs, skewed=table == "VI"),
+                {"MC": mc, "FGLSR": fglsr, "simulated": None},
+            )

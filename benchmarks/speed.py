@@ -1,0 +1,112 @@
+"""Speed, as ratios to loops of single fits in the same run: python benchmarks/speed.py"""
+
+import time
+
+import numpy as np
+import statsmodels.api as sm
+from common import growth, publish, timed
+from linearmodels.system import SUR
+from statsmodels.tsa.api import VAR, VECM
+
+import statsmodels_sysdiag as sd
+
+FIRMS = ["General Motors", "Chrysler", "General Electric", "Westinghouse", "US Steel"]
+SEM = [
+    "realcons ~ realdpi + lag(realcons) + dtbill",
+    "realinv ~ realcons + lag(realinv) + lag(dtbill)",
+    "realdpi ~ realinv + lag(realdpi) + realgovt",
+]
+RNG = np.random.default_rng()
+
+
+def race(ours, turn, turns=20, rounds=9):
+    """Median seconds for `ours` and for one `turn`, timed alternately so that drift hits both."""
+    times = []
+    for _ in range(rounds + 1):
+        start = time.perf_counter()
+        ours()
+        middle = time.perf_counter()
+        for _ in range(turns):
+            turn()
+        times.append((middle - start, (time.perf_counter() - middle) / turns))
+    return np.median(times[1:], axis=0)
+
+
+def row(label, times, baseline, ratio, target):
+    return [
+        label,
+        f"{1000 * times[0]:.0f} ms",
+        f"{baseline}, {1000 * times[1]:.2f} ms",
+        ratio,
+        target,
+    ]
+
+
+def faster(label, times, baseline, target="none"):
+    return row(label, times, baseline, f"{1999 * times[1] / times[0]:.0f} times faster", target)
+
+
+def var_rows():
+    fit = VAR(growth().iloc[:, :3]).fit(2)
+    res = sd.wrap(fit)
+
+    def turn():
+        VAR(fit.simulate_var(202)).fit(2).test_whiteness(12)
+
+    times = race(lambda: res.test_vector_autocorr(4, rng=None), turn)
+    yield faster("VAR, autocorrelation", times, "VAR loop", "at least 100")
+    times = race(lambda: res.diagnose(rng=None), turn)
+    yield row(
+        "VAR, ``diagnose()``", times, "VAR loop", f"{times[0] / times[1]:.0f} turns", "at most 200"
+    )
+
+
+def sur_rows():
+    data = sm.datasets.grunfeld.load_pandas().data
+    data = data[data.firm.isin(FIRMS)]
+    res = sd.SUR.from_formula("invest ~ value + capital", data, groups="firm", time="year").fit()
+    times = race(
+        lambda: res.test_contemporaneous_corr(reps=9999, rng=None),
+        lambda: RNG.standard_normal((9999, 20, 5)),
+        turns=1,
+        rounds=41,
+    )
+    ratio = f"{times[0] / times[1]:.1f} times the cost"
+    yield row('SUR, "lm", 9,999 samples', times, "its normal draws", ratio, "at most 3")
+    exog = {
+        f: sm.add_constant(data.loc[data.firm == f, ["value", "capital"]].values) for f in FIRMS
+    }
+
+    def turn():
+        equations = {firm: (RNG.standard_normal(20), x) for firm, x in exog.items()}
+        SUR(equations).fit(iterate=True, cov_type="unadjusted")
+
+    times = race(lambda: res.test_contemporaneous_corr("lr", rng=None), turn, turns=10)
+    yield faster('SUR, "lr"', times, "linearmodels loop", "at least 300")
+
+
+def refit_rows():
+    data = sm.datasets.interest_inflation.load_pandas().data[["Dp", "R"]].to_numpy()
+
+    def fit():
+        return VECM(data, k_ar_diff=3, deterministic="co", seasons=4, first_season=1).fit()
+
+    vecm = sd.wrap(fit())
+    times = race(lambda: vecm.test_vector_autocorr(4, rng=None), fit)
+    yield faster("VECM, autocorrelation", times, "statsmodels fit alone")
+    model = sd.SimultaneousEquations.from_formula(SEM, growth())
+    sem = model.fit()
+    times = race(
+        lambda: sem.test_vector_autocorr(1, rng=None),
+        lambda: model.fit().test_vector_autocorr(1, inference="analytic"),
+    )
+    yield faster("FIML, autocorrelation", times, "our fit and test")
+
+
+def main():
+    rows = [*var_rows(), *sur_rows(), *refit_rows()]
+    publish("speed", ["test", "time", "compared with, per turn", "ratio", "target"], rows)
+
+
+if __name__ == "__main__":
+    timed(main)
