@@ -44,7 +44,7 @@ def regression(dynamic=False):
 
 
 def _svar():
-    a = np.array([[1, 0], ["E", 1]])
+    a = np.array([["E", 0], ["E", "E"]])
     return SVAR(growth()[THREE[:2]].to_numpy(), svar_type="A", A=a).fit(maxlags=2)
 
 

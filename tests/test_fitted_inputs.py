@@ -86,7 +86,8 @@ def test_var_that_dropped_rows_warns():
 @pytest.mark.parametrize("trend", ["c", "ct"])
 def test_svar_is_its_reduced_form(trend):
     data = growth()[THREE[:2]].to_numpy()
-    svar = SVAR(data, svar_type="A", A=np.array([[1, 0], ["E", 1]])).fit(maxlags=2, trend=trend)
+    model = SVAR(data, svar_type="A", A=np.array([["E", 0], ["E", "E"]]))
+    svar = model.fit(maxlags=2, trend=trend)
     assert_allclose(outcomes(sd.wrap(svar)), outcomes(sd.wrap(VAR(data).fit(2, trend=trend))))
 
 
@@ -261,6 +262,18 @@ def test_linearmodels_weights():
     fit = linearmodels_sur(weights=dict.fromkeys(names, weights)).fit(method="ols")
     fits = [sm.WLS.from_formula(text, growth(), weights=weights).fit() for text in STATIC]
     assert_allclose(outcomes(sd.wrap(fit)), outcomes(sd.wrap(fits)))
+
+
+@pytest.mark.filterwarnings("ignore:\\s*Inputs contain missing values")
+@pytest.mark.parametrize("index", [range(202), np.arange(202) % 7, [f"r{i}" for i in range(202)]])
+def test_linearmodels_lags_stop_at_dropped_rows(index):
+    system = pytest.importorskip("linearmodels.system")
+    data = growth().copy()
+    data.loc[[0, 80, 81, 150], "dtbill"] = np.nan
+    formulas = {text.split()[0]: text.replace("~", "~ 1 +") for text in STATIC}
+    fit = system.SUR.from_formula(formulas, data.set_axis(index)).fit(method="ols")
+    own = sd.SUR.from_formula(STATIC, data).fit("ols")
+    assert_allclose(outcomes(sd.wrap(fit)), outcomes(own), rtol=1e-6)
 
 
 def test_dict_names_the_equations():

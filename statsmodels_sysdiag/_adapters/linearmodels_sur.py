@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._core.build import Equation, build_system, with_estimator
 from .._core.filters import VarianceFilter
@@ -13,6 +14,7 @@ from .._core.system import System
 from .._core.table import Rows
 from .._errors import InfeasibleTestError
 from .._estimation.least_squares import Constraints, LeastSquares
+from .._typing import Array
 from .common import Sample, check_residuals, disagreement, floats
 
 
@@ -37,6 +39,15 @@ def _estimators(results: Any, system: System) -> list[LeastSquares]:
     return [*converged, full, diagonal if constraints else LeastSquares()]
 
 
+def _kept_rows(given: pd.Index, kept: pd.Index) -> Array:
+    """Where the complete rows were: linearmodels 7.0 remembers only their labels."""
+    codes = pd.factorize(given.append(kept), use_na_sentinel=False)[0].tolist()
+    candidates = enumerate(codes[: len(given)])
+    return np.array(
+        [next(row for row, code in candidates if code == wanted) for wanted in codes[len(given) :]]
+    )
+
+
 def from_linearmodels(results: Any) -> System:
     model = results.model
     equations = [
@@ -47,8 +58,9 @@ def from_linearmodels(results: Any) -> System:
     ]
     std = np.vstack([floats(weights) for weights in model._w]) ** -0.5
     filters = [VarianceFilter(row) for row in std] if np.ptp(std) else []
-    kept = np.flatnonzero(~model._drop_locs)
-    sample = Sample(model._dependent[0].pandas.index, kept, len(model._drop_locs), True)
+    given, labels = model._original_index, model._dependent[0].pandas.index
+    kept = _kept_rows(given, labels)
+    sample = Sample(labels, kept, len(given), True)
     columns = {name: x for eq in equations for name, x in zip(eq.exog_names, eq.exog)}
     columns |= {eq.endog_name: eq.endog for eq in equations}
     system = build_system(equations, Rows(sample.table(columns), kept[None]), filters=filters)[0]

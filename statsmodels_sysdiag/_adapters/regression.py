@@ -98,7 +98,8 @@ def read_autoregression(results: Any) -> Regression:
     used = np.arange(nobs - endog.shape[1], nobs)
     names = _labels(model.endog_names, 1, "y"), _labels(model.exog_names, len(exog), "x")
     sample = Sample.of(model.data, nobs)
-    resid = floats(results.resid)
+    # In statsmodels 0.14, a UECM's resid subtracts the fitted changes from the levels.
+    resid = endog - floats(results.params) @ exog
     return Regression(names[0], endog, exog, names[1], sample, used, resid, lags_by_position=True)
 
 
