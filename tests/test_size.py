@@ -1,0 +1,90 @@
+"""Quick guards on the size of the default tests. benchmarks/size.py is the full study.
+
+The samples are made here and fitted as a user would fit them, so that nothing is shared with the
+generator under test. With 19 replications a test rejects at 5% when no draw reaches the statistic.
+"""
+
+import numpy as np
+import pytest
+import scipy.stats
+from cases import TESTS, run
+from scipy.signal import lfilter
+from statsmodels.tsa.api import VAR, VECM
+
+import statsmodels_sysdiag as sd
+
+SAMPLES = 400
+# The counts of rejections that a true 5% test stays within 999 times in 1,000.
+FEWEST, MOST = scipy.stats.binom.interval(0.999, SAMPLES, 0.05)
+
+
+def rejections(model, keys, **options):
+    """For each test, how often the default and the textbook p-value reject."""
+    rng, counts = np.random.default_rng(0), np.zeros((len(keys), 2), dtype=int)
+    for _ in range(SAMPLES):
+        res = model(rng)
+        for count, key in zip(counts, keys):
+            result = run(res, key, reps=19, rng=rng, **options)
+            count += np.array([result.pvalue, result.pvalue_analytic]) <= 0.05
+    return counts.T
+
+
+def within(counts):
+    return bool(np.all((counts >= FEWEST) & (counts <= MOST)))
+
+
+def autoregress(errors, root):
+    return lfilter([1], [1, -root], errors, axis=0)[50:]
+
+
+def regressors(nobs, k, seed=0):
+    return np.c_[np.ones(nobs), np.random.default_rng(seed).standard_normal((nobs, k - 1))]
+
+
+def test_small_sur():
+    exog = [regressors(25, 3, seed) for seed in range(3)]
+    assert within(rejections(lambda rng: sd.SUR(rng.normal(size=(25, 3)), exog).fit(), TESTS)[0])
+
+
+def test_short_var():
+    def model(rng):
+        return sd.wrap(VAR(autoregress(rng.normal(size=(101, 3)), 0.5)).fit(1))
+
+    assert within(rejections(model, TESTS)[0])
+
+
+def test_vecm():
+    def model(rng):
+        trend = rng.normal(size=(102, 1)).cumsum(axis=0)
+        levels = trend + np.c_[np.zeros(102), autoregress(rng.normal(size=152), 0.5)]
+        return sd.wrap(VECM(levels, k_ar_diff=1, deterministic="co").fit())
+
+    assert within(rejections(model, ["autocorr", "heteroskedasticity"])[0])
+
+
+def test_persistent_var_where_the_chi_square_fails():
+    def model(rng):
+        return sd.wrap(VAR(autoregress(rng.normal(size=(154, 4)), 0.9)).fit(4))
+
+    ours, textbook = rejections(model, ["autocorr"], nlags=4, method="lm")
+    assert within(ours)
+    assert textbook > 2 * MOST
+
+
+@pytest.mark.parametrize("method, holds", [("lm-hc3", True), ("rao", False)])
+def test_variance_break(method, holds):
+    """The robust form is the manual's remedy, and Rao's F its documented weak spot."""
+    scale = np.where(np.arange(154) < 129, 1, 3)[:, None]
+
+    def model(rng):
+        return sd.wrap(VAR(autoregress(scale * rng.normal(size=(154, 3)), 0.5)).fit(4))
+
+    assert within(rejections(model, ["autocorr"], nlags=4, method=method)[0]) == holds
+
+
+def test_normality_with_autocorrelated_errors():
+    def model(rng):
+        return sd.SUR(autoregress(rng.normal(size=(250, 5)), 0.9), regressors(200, 2)).fit()
+
+    assert within(rejections(model, ["normality"])[0])
+    assert rejections(model, ["normality"], method="lutkepohl", omega="identity")[1] > 2 * MOST
