@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ._core.system import System
 from ._core.table import caller_namespace
+from ._docstrings import documented
 from ._errors import InfeasibleTestError, check_choice, check_integer
 from ._reporting.plot_residuals import plot_residuals
 from ._reporting.report import DiagnosticReport
@@ -21,39 +22,6 @@ from ._typing import ErrorDist, Inference, Progress, Seed, Workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_Method = TypeVar("_Method", bound=Callable[..., Any])
-
-_SIMULATION_DOC = """rng : int, numpy.random.Generator or None, default 0
-    The seed. The default gives the same answer at every run; None is fresh entropy.
-workers : int or concurrent.futures.Executor, default 1
-    A number of threads (-1 for all cores), or an executor such as Dask's
-    ``client.get_executor()``. The answer does not depend on it.
-progress : "auto" or bool, default "auto"
-    Whether to show a progress bar; by default after two seconds, in a terminal or notebook."""
-
-_SHARED_DOC = f"""inference : {{"auto", "analytic", "mc", "wild", "permutation"}}, default "auto"
-    How to obtain the p-value: from the textbook distribution, or by refitting the model to
-    samples whose errors are drawn from `error_dist`, are the residuals with random signs, or are
-    the residuals in random order. "auto" simulates, unless the textbook value is exact or there
-    are at least 10,000 rows and 20 for each degree of freedom.
-reps : int, default 1999
-    The number of simulated samples, at most ten million.
-error_dist : frozen scipy distribution or callable, optional
-    The errors for "mc", which it implies; normal by default. A function ``f(rng, shape)`` must
-    return errors with mean zero and unit variance; ``shape`` is (samples, rows, equations).
-signif : float, default 0.05
-    The level for the critical value and the conclusion.
-{_SIMULATION_DOC}"""
-
-
-def _documented(method: _Method) -> _Method:
-    """Fill in the keywords that several methods share."""
-    if method.__doc__:
-        indent = "\n" + method.__doc__.rpartition("\n")[2]
-        for mark, text in (("{shared}", _SHARED_DOC), ("{simulation}", _SIMULATION_DOC)):
-            method.__doc__ = method.__doc__.replace(mark, text.replace("\n", indent))
-    return method
 
 
 class SystemDiagnostics:
@@ -74,7 +42,7 @@ class SystemDiagnostics:
         plan = family.plan(self._system, caller_namespace(), options)
         return run_test(family, plan, settings, engine)
 
-    @_documented
+    @documented
     def test_vector_autocorr(
         self,
         nlags: int | None = None,
@@ -123,12 +91,17 @@ class SystemDiagnostics:
         ------
         InfeasibleTestError
             If the data or the model cannot carry the test.
+
+        Notes
+        -----
+        If the model has a root near one, the samples are drawn from bias-corrected coefficients.
+        If the error variance shifts during the sample, use "lm-hc3".
         """
         settings = Settings.create(inference, reps, error_dist, signif)
         engine = Engine.create(rng, workers, progress)
         return self._test("autocorr", settings, engine, nlags=nlags, method=method, lags=lags)
 
-    @_documented
+    @documented
     def test_contemporaneous_corr(
         self,
         method: str = "lm",
@@ -189,7 +162,7 @@ class SystemDiagnostics:
         options = {"iterations": iterations, "equation": equation, "against": against}
         return self._test("contemporaneous", settings, engine, method=method, **options)
 
-    @_documented
+    @documented
     def test_normality_robust(
         self,
         method: str = "lomnicki",
@@ -241,7 +214,7 @@ class SystemDiagnostics:
         options = {"method": method, "omega": omega, "bandwidth": bandwidth}
         return self._test("normality", settings, engine, **options)
 
-    @_documented
+    @documented
     def test_vector_heteroskedasticity(
         self,
         method: str = "zhet",
@@ -289,7 +262,7 @@ class SystemDiagnostics:
         engine = Engine.create(rng, workers, progress)
         return self._test("heteroskedasticity", settings, engine, method=method, exog_het=exog_het)
 
-    @_documented
+    @documented
     def test_vector_arch(
         self,
         nlags: int | None = None,
@@ -326,7 +299,7 @@ class SystemDiagnostics:
         engine = Engine.create(rng, workers, progress)
         return self._test("arch", settings, engine, nlags=nlags)
 
-    @_documented
+    @documented
     def diagnose(
         self,
         nlags: int | None = None,
@@ -369,7 +342,7 @@ class SystemDiagnostics:
             tests=tests, skipped=skipped, neqs=system.neqs, nobs=system.nobs, signif=settings.signif
         )
 
-    @_documented
+    @documented
     def rejection_rates(
         self,
         test: str,
@@ -414,10 +387,8 @@ class SystemDiagnostics:
             analytic row is NaN for a test that has no textbook p-value.
         """
         check_choice("test", test, FAMILIES)
-        engine, departures = (
-            Engine.create(rng, workers, progress),
-            (error_ar, error_cov, error_dist),
-        )
+        engine = Engine.create(rng, workers, progress)
+        departures = (error_ar, error_cov, error_dist)
         return rejection_rates(
             self._system, FAMILIES[test], caller_namespace(), engine, nsim, departures, options
         )
