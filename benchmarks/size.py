@@ -29,6 +29,7 @@ TESTS = {
     "rao, 4 lags": ("test_vector_autocorr", {"nlags": 4}),
     "lm, 4 lags": ("test_vector_autocorr", {"nlags": 4, "method": "lm"}),
     "lm-hc3, 4 lags": ("test_vector_autocorr", {"nlags": 4, "method": "lm-hc3"}),
+    "contemporaneous, wild": ("test_contemporaneous_corr", {"inference": "wild"}),
     "lutkepohl, no filter": ("test_normality_robust", {"method": "lutkepohl", "omega": "identity"}),
 }
 FIVE = list(TESTS)[:5]
@@ -141,7 +142,7 @@ def studies():
         )
     small, long = partial(var, n=3, nobs=100, order=1, root=0.5), dynamic["VAR(4), n=4, T=100"]
     unit_roots = partial(var, n=5, nobs=60, order=2, root=1)
-    broken = ["rao, 4 lags", "lm-hc3, 4 lags", "contemporaneous"]
+    broken = ["rao, 4 lags", "lm-hc3, 4 lags", "contemporaneous", "contemporaneous, wild"]
     yield Study("hard", "VAR(1), n=3, T=100, GARCH", small, garch, ["autocorr"])
     yield Study("hard", "VAR(4), n=4, T=100, GARCH", long, garch, ["autocorr"])
     yield Study("hard", "VAR(1), n=3, T=100, variance break", small, variance_break, broken)
@@ -186,7 +187,7 @@ def run_block(job):
         fits = {}
         for outcome, test in zip(sample, study.tests):
             # Equations are correlated, except under the null that they are not.
-            correlation = 0.0 if test == "contemporaneous" else 0.5
+            correlation = 0.0 if test.startswith("contemporaneous") else 0.5
             name, options = TESTS[test]
             try:
                 if correlation not in fits:

@@ -61,11 +61,20 @@ def size(rng, nobs, k):
     )
 
 
+def both_pvalues(res, method, **options):
+    try:
+        test = res.test_contemporaneous_corr(method, **options)
+    except sd.InfeasibleTestError:
+        if method != "lr":
+            raise
+        return 0, 0  # The likelihood is unbounded, and so is the ratio.
+    return test.pvalue, test.pvalue_analytic
+
+
 def power(rng, number):
     res, reps = fit(rng, COVARIANCES[number], 25, 5, 0.9), 99 if number else 19
-    tests = {m: res.test_contemporaneous_corr(m, reps=reps, rng=rng) for m in METHODS}
-    pvalues = [tests[m].pvalue for m in METHODS] + [tests[m].pvalue_analytic for m in TEXTBOOK]
-    return np.array(pvalues) <= 0.05
+    pvalues = {m: both_pvalues(res, m, reps=reps, rng=rng) for m in METHODS}
+    return np.array([pvalues[m][0] for m in METHODS] + [pvalues[m][1] for m in TEXTBOOK]) <= 0.05
 
 
 def cells():

@@ -1,4 +1,4 @@
-"""Holgersson (2002), Tables II, III, V and VI: normality under dependent rows."""
+"""Holgersson (2002), Tables II to VI: normality under dependent rows."""
 
 from functools import cache, partial
 
@@ -28,6 +28,8 @@ HETEROSKEDASTIC = {
     ("VI", (1, 0)): {35: [.433, .424], 65: [.935, .940]},
     ("VI", (3, 2)): {35: [.430, .421], 65: [.932, .944]},
 }
+# MC in Table IV, for each T.
+INDEPENDENT = {35: .434, 65: .938, 100: 1}
 # fmt: on
 
 
@@ -72,7 +74,36 @@ def heteroskedastic(rng, weights, nobs, skewed):
     return decisions(res, rng, variances, ("lutkepohl", sd.HeteroskedasticErrors(drivers)))
 
 
+def lutkepohl(resid, lost):
+    """The statistic written out, with the covariance divided by T - `lost`."""
+    nobs = len(resid)
+    z = np.linalg.solve(np.linalg.cholesky(resid.T @ resid / (nobs - lost)), resid.T)
+    return nobs * np.sum(np.mean(z**3, axis=1) ** 2 / 6 + (np.mean(z**4, axis=1) - 3) ** 2 / 24)
+
+
+def by_divisor(rng, nobs, skewed):
+    exog = np.c_[np.ones(nobs), rng.standard_t(3, (nobs, 5))]
+    errors = innovations(rng, nobs, skewed)
+    resid = errors - exog @ np.linalg.lstsq(exog, errors, rcond=None)[0]
+    return [lutkepohl(resid, lost) for lost in (0, 5)]
+
+
+@cache
+def critical_by_divisor(nobs):
+    rng = np.random.default_rng(0)
+    return np.quantile([by_divisor(rng, nobs, False) for _ in range(20_000)], 0.95, axis=0)
+
+
+def divisors(rng, nobs):
+    return by_divisor(rng, nobs, True) > critical_by_divisor(nobs)
+
+
 def cells():
+    for nobs, mc in INDEPENDENT.items():
+        printed = {"divisor T": mc, "divisor T - 5": mc}
+        yield Cell(
+            "holgersson_2002_divisor", f"IV, T={nobs}", partial(divisors, nobs=nobs), printed
+        )
     for (table, rho), rows in AUTOCORRELATED.items():
         for nobs, (mc, fglsr, fl) in rows.items():
             yield Cell(
