@@ -61,6 +61,8 @@ def test_report_never_approves():
     text = str(case("var2").diagnose(reps=19, signif=0.001))
     assert "does not prove the model right" in text
     assert "OK" not in text
+    incomplete = case("grunfeld5").diagnose(reps=19, signif=0.001)
+    assert "No misspecification test that could be run rejects" in str(incomplete)
 
 
 def test_report_explains_what_holm_changed():

@@ -166,8 +166,9 @@ class DiagnosticReport(Summarized):
                 "adjustment allows for running several tests."
             )
         if self._adjusted() and set(rejected) <= {"contemporaneous"}:
+            which = " that could be run" if set(self.skipped) - {"contemporaneous"} else ""
             lines.append(
-                "No misspecification test rejects. That does not prove the model right: "
+                f"No misspecification test{which} rejects. That does not prove the model right: "
                 "rejection_rates() shows what these tests could have detected."
             )
         by_reason: dict[str, list[str]] = {}
