@@ -8,6 +8,8 @@ that it judges, so no answer depends on units.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 import scipy.linalg
@@ -20,6 +22,7 @@ _PIVOT_SINGULAR = 1e-12
 # A row with less than this share of its length outside the earlier rows depends on them.
 _DEPENDENT = 1e-11
 _FEW_ROWS = 16
+_BLOCK = 4096
 
 
 def transpose(a: Array) -> Array:
@@ -173,10 +176,12 @@ def _gram_schmidt(z: Array, given: Array | None = None) -> tuple[Array, Array]:
     return q, lower
 
 
-def _safe_root(z: Array, given: Array | None = None) -> Array | None:
-    """The root by way of the Gram matrix, or None where that would lose too many digits."""
-    raw = gram(z)
-    lower = cholesky(raw if given is None else raw - gram(gram(z, given)))
+def _safe_root(raw: Array, along: Array | None = None) -> Array | None:
+    """The root from a Gram matrix, or None where that would lose too many digits.
+
+    `along` holds the products with the orthonormal rows to be removed.
+    """
+    lower = cholesky(raw if along is None else raw - gram(along))
     lengths = diagonal(raw)
     # A sample that has already failed stays NaN by either route.
     safe = (diagonal(lower) ** 2 > _PIVOT_SAFE * lengths).all(axis=-1)
@@ -189,19 +194,40 @@ def root(z: Array, given: Array | None = None) -> Array:
     Row i of L holds the coordinates of row i of z along what is new in each earlier row, so
     every nested regression among the rows can be read from it.
     """
-    lower = _safe_root(z, given)
+    lower = _safe_root(gram(z), None if given is None else gram(z, given))
     return _gram_schmidt(z, given)[1] if lower is None else lower
+
+
+def explained(regressors: Callable[[slice], Array], y: Array) -> Array:
+    """The coordinates of centred rows y in an orthonormal basis of the centred regressors.
+
+    The regressors are asked for a block of periods at a time, so that a long sample never holds
+    them whole.
+    """
+    nobs = y.shape[-1]
+    constant = np.full((1, 1, nobs), nobs**-0.5)
+
+    def products(periods: slice) -> tuple[Array, ...]:
+        x = regressors(periods)
+        return gram(x), gram(x, constant[..., periods]), gram(x, y[..., periods])
+
+    blocks = (products(slice(start, start + _BLOCK)) for start in range(0, nobs, _BLOCK))
+    raw, along, xy = reduce(lambda total, block: tuple(map(np.add, total, block)), blocks)
+    lower = _safe_root(raw, along)
+    if lower is None:
+        lower = _gram_schmidt(regressors(slice(None)), constant)[1]
+    return transpose(solve_lower(lower, xy))
 
 
 def orthonormalize(z: Array) -> tuple[Array, Array]:
     """Orthonormal rows q and lower triangular L with z = L q."""
-    lower = _safe_root(z)
+    lower = _safe_root(gram(z))
     return _gram_schmidt(z) if lower is None else (invert_lower(lower) @ z, lower)
 
 
 def independent_rows(z: Array, tolerance: float) -> Array:
     """Positions of a largest independent set among rows of similar length."""
-    if len(z) <= z.shape[1] and _safe_root(z[None]) is not None:
+    if len(z) <= z.shape[1] and _safe_root(gram(z[None])) is not None:
         return np.arange(len(z))
     r, order = scipy.linalg.qr(z.T, mode="r", pivoting=True)
     pivots = np.abs(np.diag(r))

@@ -37,6 +37,25 @@ def test_one_equation_is_white_engle_and_jarque_bera():
     assert_allclose(tuple(res.test_vector_autocorr(6, "portmanteau", **ANALYTIC)), box_pierce)
 
 
+def test_long_dynamic_sample_is_white_and_engle():
+    """Long samples are summed in blocks."""
+    y, x = noise(10_001, "yx").to_numpy().T
+    fit = sm.OLS(y[1:], np.c_[np.ones(10_000), y[:-1], x[1:]]).fit()
+    res, white = sd.wrap(fit), tuple(het_white(fit.resid, fit.model.exog))
+    assert_allclose(tuple(res.test_vector_heteroskedasticity("hetx")), white[:2])
+    assert_allclose(tuple(res.test_vector_arch(3)), tuple(het_arch(fit.resid, 3))[:2])
+
+
+def test_long_sample_with_nearly_collinear_terms():
+    """x and x + d, with their squares, span the same as x, d, x^2 and d (2x + d)."""
+    y, x, d = noise(10_001, "yxd").to_numpy().T * [[1], [1], [1e-5]]
+    lag, x, d = y[:-1], x[1:], d[1:]
+    fit = sm.OLS(y[1:], sm.add_constant(np.c_[lag, x, x + d])).fit()
+    terms = sm.add_constant(np.c_[lag, lag**2, x, x**2, 1e5 * d, 1e5 * d * (2 * x + d)])
+    expected = 10_000 * sm.OLS(fit.resid**2, terms).fit().rsquared
+    assert_allclose(sd.wrap(fit).test_vector_heteroskedasticity().statistic, expected, rtol=1e-6)
+
+
 def test_details_are_the_single_equation_tests():
     res = case("var2")
     autocorr = res.test_vector_autocorr(2, **ANALYTIC).details

@@ -17,12 +17,16 @@ from .._typing import Array
 
 _AGREEMENT = 1e-4
 _VISIBLE = 1e-2
+_BLOCK = 4096
 
 
 def floats(values: Any) -> Array:
     """A float64 copy, with one row per variable."""
-    array = np.array(np.transpose(values), dtype=float, order="C")
-    return np.atleast_2d(array)
+    source = np.atleast_2d(np.asarray(values, dtype=float).T)
+    copy = np.empty(source.shape)
+    for start in range(0, source.shape[-1], _BLOCK):  # Transposing is far quicker in the cache.
+        copy[..., start : start + _BLOCK] = source[..., start : start + _BLOCK]
+    return copy
 
 
 def require_data(*arrays: Any) -> None:

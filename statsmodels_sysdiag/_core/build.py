@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import InfeasibleTestError, counted, listing, warn
 from .._estimation.base import Estimator
 from .._estimation.least_squares import OLS
-from .._linalg import center, dot
+from .._linalg import dot
 from .._typing import Array
 from .design import Layout
 from .filters import Filter
@@ -61,13 +61,13 @@ class Pool:
         return Layout.from_terms([terms[id(eq.exog)] for eq in equations])
 
     def matrix(self) -> Array:
-        values = b"".join(values for values, _ in self._positions)
-        return np.frombuffer(values).reshape(len(self.names), self.nobs)
+        rows = [np.frombuffer(values) for values, _ in self._positions]
+        return np.array(rows).reshape(len(self.names), self.nobs)
 
 
 def check_values(matrix: Array, names: Sequence[str], role: str) -> None:
     """Refuse rows that floating point cannot work with, by name."""
-    size = np.abs(matrix).max(axis=1, initial=0)
+    size = np.maximum(matrix.max(axis=1, initial=0), -matrix.min(axis=1, initial=0))
     for bad, problem in (
         (np.isnan(size), "missing values. Drop those rows, or fit with missing='drop'"),
         (np.isinf(size), "infinite values. Drop those rows, or set the values to NaN"),
@@ -139,7 +139,7 @@ def drop_aliased(system: System) -> tuple[System, Array]:
         raw = replace(system.raw, layout=system.raw.layout.subset(keep))
         system = replace(system, whitening=replace(system.whitening, raw=raw))
     y = system.fit.endog[0]
-    floor = 1e-18 * dot(center(y), center(y)) + 1e-26 * dot(y, y)
+    floor = 1e-18 * system.nobs * y.var(axis=1) + 1e-26 * dot(y, y)
     perfect = dot(system.resid, system.resid) <= floor
     if perfect.any():
         short = system.layout.sizes[perfect].max() >= system.nobs
@@ -157,8 +157,8 @@ def drop_aliased(system: System) -> tuple[System, Array]:
 
 
 def refuse_constant(system: System) -> None:
-    y = system.variables[system.lhs]
-    constant = np.ptp(y, axis=1) <= 1e-15 * np.abs(y).max(axis=1)
+    low, high = system.variables.min(axis=1), system.variables.max(axis=1)
+    constant = (high - low <= 1e-15 * np.maximum(high, -low))[system.lhs]
     if constant.any():
         raise InfeasibleTestError(
             f"The dependent variable of equation {listing(np.array(system.names)[constant])} is "

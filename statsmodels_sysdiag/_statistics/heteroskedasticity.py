@@ -16,14 +16,12 @@ from .._estimation.base import Fit
 from .._linalg import (
     center,
     dot,
+    explained,
     gram,
     independent_rows,
     join,
     orthonormalize,
-    root,
-    solve_lower,
     standardize,
-    transpose,
     vech_products,
     whiten_cholesky,
     whiten_symmetric,
@@ -49,16 +47,9 @@ _REDUNDANT = 1e-7
 _MAX_DEFAULT_ARCH = 5
 
 
-def _explained(x: Array, y: Array) -> Array:
-    """The coordinates of centred rows y in an orthonormal basis of the centred rows of x."""
-    constant = np.full((1, 1, x.shape[-1]), x.shape[-1] ** -0.5)
-    return transpose(solve_lower(root(x, constant), gram(x, y)))
-
-
-def _expand(x: Array, first: Array, second: Array) -> Array:
-    """Products of standardised rows of x; position -1 stands for one."""
-    z = standardize(x)
-    terms = np.empty((len(x), len(first), x.shape[-1]))
+def _expand(z: Array, first: Array, second: Array) -> Array:
+    """Products of the rows of z; position -1 stands for one."""
+    terms = np.empty((len(z), len(first), z.shape[-1]))
     for row, (i, j) in enumerate(zip(first.tolist(), second.tolist())):
         np.multiply(z[:, i], z[:, j] if j >= 0 else 1.0, out=terms[:, row])
     return terms
@@ -78,7 +69,8 @@ class _Terms:
 
     @classmethod
     def select(cls, x: Array, cross: bool, fixed: bool) -> _Terms:
-        varying = np.flatnonzero(np.ptp(x, axis=1) > 1e-14 * np.abs(x).max(axis=1))
+        low, high = x.min(axis=1), x.max(axis=1)
+        varying = np.flatnonzero(high - low > 1e-14 * np.maximum(high, -low))
         own = np.arange(len(varying))
         count = len(own) * (len(own) + 3) // 2 if cross else 2 * len(own)
         check_memory(3.0 * count * x.shape[1], "Pass fewer variables in exog_het.")
@@ -86,18 +78,20 @@ class _Terms:
         first, second = np.r_[own, first], np.r_[np.full(len(own), -1), second]
         if not len(own):
             return cls(varying, first, second, None)
-        terms = center(_expand(x[None, varying], first, second))
+        terms = _expand(standardize(x[None, varying]), first, second)
+        terms -= terms.mean(axis=-1, keepdims=True)
         # The square of a balanced dummy is constant, up to rounding.
         keep = np.flatnonzero(dot(terms[0], terms[0]) > _REDUNDANT**2 * x.shape[1])
-        keep = keep[independent_rows(terms[0, keep], _REDUNDANT)]
+        candidates = terms[0] if len(keep) == len(first) else terms[0, keep]
+        keep = keep[independent_rows(candidates, _REDUNDANT)]
         basis = orthonormalize(terms[:, keep])[0] if fixed else None
         return cls(varying, first[keep], second[keep], basis)
 
-    def explained(self, fit: Fit, y: Array) -> Array:
+    def explain(self, fit: Fit, y: Array) -> Array:
         if self.basis is not None:
             return gram(y, self.basis)
-        x = fit.estimator.predetermined(fit.design)[:, self.varying]
-        return _explained(_expand(x, self.first, self.second), y)
+        z = standardize(fit.estimator.predetermined(fit.design)[:, self.varying])
+        return explained(lambda periods: _expand(z[..., periods], self.first, self.second), y)
 
 
 def white(fit: Fit, terms: _Terms, squares_only: bool, rao: Rao | None) -> Array:
@@ -108,11 +102,11 @@ def white(fit: Fit, terms: _Terms, squares_only: bool, rao: Rao | None) -> Array
     joint = whiten_symmetric(u) ** 2 if squares_only else vech_products(whiten_cholesky(u))
     y = join(joint, u * u)
     y -= y.mean(axis=-1, keepdims=True)
-    explained = terms.explained(fit, y)
+    fitted = terms.explain(fit, y)
     before = gram(y[:, :-n])
-    after = before - gram(explained[:, :-n])
+    after = before - gram(fitted[:, :-n])
     statistic = rao.statistic(before, after) if rao else lm_statistic(before, after, nobs)
-    own = explained[:, -n:]
+    own = fitted[:, -n:]
     return with_parts(statistic, nobs * dot(own, own) / dot(y[:, -n:], y[:, -n:]))
 
 
@@ -120,10 +114,12 @@ def arch(fit: Fit, timeline: Timeline, nlags: int) -> Array:
     """The LM statistic, and a portmanteau on each equation's own squared residuals."""
     u = center(fit.resid)
     products = vech_products(whiten_cholesky(u))
-    y = center(timeline.take(products, 0, nlags))
-    past = join(*(timeline.take(products, lag, nlags) for lag in range(1, nlags + 1)))
+    products -= timeline.take(products, 0, nlags).mean(axis=-1, keepdims=True)
+    y = timeline.take(products, 0, nlags)
+    past = [timeline.take(products, lag, nlags) for lag in range(1, nlags + 1)]
+    fitted = explained(lambda periods: join(*(lagged[..., periods] for lagged in past)), y)
     before = gram(y)
-    statistic = lm_statistic(before, before - gram(_explained(past, y)), y.shape[-1])
+    statistic = lm_statistic(before, before - gram(fitted), y.shape[-1])
     rho = timeline.autocorrelations(center(u * u), nlags)
     return with_parts(statistic, u.shape[-1] * dot(rho, rho))
 

@@ -28,10 +28,10 @@ def require_covariance(
     if n >= nobs:
         raise too_wide
     check_memory(4.0 * n * n, "Test fewer equations at a time.")
-    u = center(resid) if centered else resid
-    length = np.sqrt(dot(u, u))
-    flat = length <= 1e-9 * np.sqrt(dot(resid, resid))
-    values, vectors = np.linalg.eigh(gram(u / np.where(flat, np.inf, length)[:, None]))
+    products = gram(center(resid) if centered else resid)
+    length = np.sqrt(np.diag(products))
+    length[length <= 1e-9 * np.sqrt(dot(resid, resid))] = np.inf
+    values, vectors = np.linalg.eigh(products / np.outer(length, length))
     weights = np.abs(vectors[:, values <= max(values[0], _SINGULAR)]).max(axis=1)
     if values[0] <= _SINGULAR:
         if n > room:
