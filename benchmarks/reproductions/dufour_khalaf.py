@@ -31,7 +31,7 @@ COVARIANCES = [
     [.0007773, 8.271e-07, -1.803e-06, .0001786, -2.062e-05, .0024550, 2.138e-05, -.0002083,
      -.0002061, .0002800, 1.513e-05, 3.485e-05, .0001707, 2.421e-05, 5.630e-05],
 ]
-# For each covariance: METHODS by simulation, then TEXTBOOK by the chi-square or Bonferroni.
+# For each column of Table 3: METHODS by simulation, then TEXTBOOK by the chi-square or Bonferroni.
 REJECTIONS = [
     [.045, .040, .040, .047, .043, .052, .049, .052, .105, .193, .260, .267, .034, .049],
     [1, 1, 1, 1, 1, 1, 1, 1, None, None, None, None, 1, 1],
@@ -83,6 +83,8 @@ def cells():
         run = partial(size, nobs=nobs, k=k)
         yield Cell("dufour_khalaf_2", f"T={nobs}, k={k}", run, dict(zip(names, [*rates, None])))
     names = [*METHODS, *(f"{method}, textbook" for method in TEXTBOOK)]
-    for number, rates in enumerate(REJECTIONS):
+    # Table 3 orders its columns by power, which is not how Table 1 numbers the matrices.
+    for column, number in enumerate([0, 1, 3, 4, 2]):
+        label = f"Σ{column}" if column == number else f"Σ{column}, from Σ{number}"
         run = partial(power, number=number)
-        yield Cell("dufour_khalaf_3", f"Σ{number}", run, dict(zip(names, rates)))
+        yield Cell("dufour_khalaf_3", label, run, dict(zip(names, REJECTIONS[column])))
