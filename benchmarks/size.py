@@ -231,9 +231,7 @@ def main():
             ]
     for name, rows in tables.items():
         wide = len(rows[0]) == 6
-        publish(
-            f"size_{name}", ["design", *(FIVE if wide else ["test", "default", "textbook"])], rows
-        )
+        publish(f"size_{name}", ["design", *(FIVE if wide else ["test", "ours", "textbook"])], rows)
 
 
 if __name__ == "__main__":

@@ -20,4 +20,9 @@ plot_html_show_formats = plot_html_show_source_link = False
 plot_include_source = True
 html_show_copyright = False
 # Wide enough for reports of 100 columns.
-html_theme_options = {"page_width": "1240px", "body_max_width": "none", "code_font_size": "0.8em"}
+html_theme_options = {
+    "page_width": "1280px",
+    "sidebar_width": "270px",
+    "body_max_width": "none",
+    "code_font_size": "0.8em",
+}
