@@ -13,6 +13,7 @@ from functools import reduce
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 from ._typing import Array
 
@@ -31,6 +32,12 @@ def transpose(a: Array) -> Array:
 
 def diagonal(a: Array) -> Array:
     return np.diagonal(a, axis1=-2, axis2=-1)
+
+
+def sparse_diagonal(values: Array) -> scipy.sparse.csr_array:
+    # scipy 1.11 has no diags_array, and its diags makes the matrix type that scipy is retiring.
+    positions = np.arange(len(values))
+    return scipy.sparse.csr_array((values, (positions, positions)), shape=(len(values),) * 2)
 
 
 def dot(a: Array, b: Array) -> Array:

@@ -17,6 +17,7 @@ from .._core.frames import as_frame, as_matrix, unique_names
 from .._core.system import System
 from .._core.table import caller_namespace
 from .._errors import listing
+from .._linalg import sparse_diagonal
 from .._typing import Array
 from .formulas import Formulas
 
@@ -33,13 +34,23 @@ class SystemModel:
     ) -> None:
         self._system, self._formulas = system, formulas
         self._terms = {name: tuple(eq.exog_names) for name, eq in zip(system.names, equations)}
-        self._spread = self._gather = scipy.sparse.identity(len(keep), format="csr")
-        if not keep.all():
-            blocks = [_in_terms_of(eq.exog, kept) for eq, kept in zip(equations, self._split(keep))]
-            self._gather = scipy.sparse.block_diag(blocks, format="csr")
-            self._spread = scipy.sparse.block_diag(
-                [np.linalg.pinv(b) if b.size else b.T for b in blocks], "csr"
-            )
+        parts = [] if keep.all() else zip(equations, self._split(keep))
+        self._aliases = [_in_terms_of(eq.exog, kept) for eq, kept in parts]
+
+    # These two are made on demand, which keeps scipy's private classes out of pickles.
+    @property
+    def _gather(self) -> scipy.sparse.csr_array:
+        return self._block_diagonal(self._aliases)
+
+    @property
+    def _spread(self) -> scipy.sparse.csr_array:
+        return self._block_diagonal([np.linalg.pinv(b) if b.size else b.T for b in self._aliases])
+
+    def _block_diagonal(self, blocks: list[Array]) -> scipy.sparse.csr_array:
+        if not blocks:
+            return sparse_diagonal(np.ones(len(self._system.layout.column)))
+        sparse = [scipy.sparse.coo_array(block) for block in blocks]
+        return scipy.sparse.csr_array(scipy.sparse.block_diag(sparse))
 
     def _split(self, values: Array) -> list[Array]:
         return np.split(values, np.cumsum([len(terms) for terms in self._terms.values()])[:-1])

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.sparse
 
 from .._core.system import System
 from .._core.table import Namespace
 from .._errors import InfeasibleTestError, warn
-from .._linalg import cholesky
+from .._linalg import cholesky, sparse_diagonal
 from .._statistics.families import Family
 from .._statistics.omega import HeteroskedasticErrors
 from .._typing import Array, ErrorDist
@@ -73,7 +72,7 @@ def _with_departures(model: ErrorModel, error_ar: Any, error_cov: Any) -> ErrorM
             )
         if np.abs(np.linalg.eigvals(coefs) if coefs.ndim == 2 else coefs).max() >= 1:
             raise ValueError("error_ar must be stable, with all roots inside the unit circle.")
-        matrix = coefs if coefs.ndim == 2 else scipy.sparse.diags(np.broadcast_to(coefs, n))
+        matrix = coefs if coefs.ndim == 2 else sparse_diagonal(np.broadcast_to(coefs, n))
         model = replace(model, autoregression=Recursion(matrix))
     return model
 

@@ -9,6 +9,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from .._errors import InfeasibleTestError
+from .._linalg import sparse_diagonal
 from .._typing import Array
 
 _DENSE_LIMIT = 48
@@ -28,7 +29,8 @@ class Recursion:
         self.order = order = coefs.shape[1] // size
         if size > _DENSE_LIMIT:  # Wide systems are panels whose equations hardly touch.
             self.block = 1
-            step = scipy.sparse.hstack([scipy.sparse.csr_array(coefs), scipy.sparse.identity(size)])
+            identity = sparse_diagonal(np.ones(size))
+            step = scipy.sparse.hstack([scipy.sparse.csr_array(coefs), identity])
             if impact is not None:
                 step = scipy.sparse.linalg.spsolve(scipy.sparse.csc_array(impact), step.tocsc())
             self.matrix = scipy.sparse.csr_array(step.T)

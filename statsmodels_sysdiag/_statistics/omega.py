@@ -17,7 +17,7 @@ from .._core.table import Namespace
 from .._core.timeline import Timeline
 from .._errors import InfeasibleTestError, check_integer
 from .._estimation.base import Fit
-from .._linalg import gram, inverse, join, orthonormalize, whiten_cholesky
+from .._linalg import gram, inverse, join, orthonormalize, sparse_diagonal, whiten_cholesky
 from .._simulation.recursion import Recursion
 from .._simulation.schemes import ErrorModel
 from .._typing import Array
@@ -189,7 +189,7 @@ class Filtered(Treatment):
         largest = np.array([np.abs(np.roots(np.r_[1, -row])).max(initial=0) for row in coefs])
         shrink = _MAX_ROOT / np.maximum(largest, _MAX_ROOT)
         stable = coefs * shrink[:, None] ** np.arange(1, self.order + 1)
-        matrix = scipy.sparse.hstack([scipy.sparse.diags(lag) for lag in stable.T[::-1]])
+        matrix = scipy.sparse.hstack([sparse_diagonal(lag) for lag in stable.T[::-1]])
         return ErrorModel(factor, autoregression=Recursion(matrix))
 
 
