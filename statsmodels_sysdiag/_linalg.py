@@ -63,6 +63,11 @@ def sum_of_squares(a: Array) -> Array:
     return np.einsum("...ij,...ij->...", a, a)
 
 
+def magnitude(z: Array) -> Array:
+    """Each row's largest absolute value, without a copy of a long sample."""
+    return np.maximum(z.max(axis=-1, initial=0), -z.min(axis=-1, initial=0))
+
+
 def all_finite(a: Array) -> Array:
     """Which matrices hold no NaN or infinity."""
     return np.asarray(np.isfinite(a).all(axis=(-2, -1)))

@@ -13,6 +13,7 @@ from . import Cell
 SAMPLES = 10_000
 REPS = 99
 ROOT = np.linalg.cholesky(toeplitz([25, 15, 7, 1.2, 0.2]))
+EXOG_ROOT = np.linalg.cholesky(toeplitz([5, 3, 1.8, 0, 0]))
 # fmt: off
 # MC, FGLSR and FL for each table, autoregressive coefficient and T.
 AUTOCORRELATED = {
@@ -38,9 +39,12 @@ def innovations(rng, rows, skewed):
     return draws @ ROOT.T
 
 
+def regressors(rng, nobs):
+    return np.c_[np.ones(nobs), rng.standard_t(3, (nobs, 5)) @ EXOG_ROOT.T]
+
+
 def fit(rng, errors):
-    exog = rng.standard_t(3, errors.shape) @ np.linalg.cholesky(toeplitz([5, 3, 1.8, 0, 0])).T
-    return sd.SUR(errors, np.c_[np.ones(len(errors)), exog]).fit("ols")
+    return sd.SUR(errors, regressors(rng, len(errors))).fit("ols")
 
 
 @cache
@@ -82,7 +86,7 @@ def lutkepohl(resid, lost):
 
 
 def by_divisor(rng, nobs, skewed):
-    exog = np.c_[np.ones(nobs), rng.standard_t(3, (nobs, 5))]
+    exog = regressors(rng, nobs)
     errors = innovations(rng, nobs, skewed)
     resid = errors - exog @ np.linalg.lstsq(exog, errors, rcond=None)[0]
     return [lutkepohl(resid, lost) for lost in (0, 5)]

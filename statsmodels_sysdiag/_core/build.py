@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import InfeasibleTestError, counted, listing, warn
 from .._estimation.base import Estimator
 from .._estimation.least_squares import OLS
-from .._linalg import dot
+from .._linalg import dot, magnitude
 from .._typing import Array
 from .design import Layout
 from .filters import Filter
@@ -67,7 +67,7 @@ class Pool:
 
 def check_values(matrix: Array, names: Sequence[str], role: str) -> None:
     """Refuse rows that floating point cannot work with, by name."""
-    size = np.maximum(matrix.max(axis=1, initial=0), -matrix.min(axis=1, initial=0))
+    size = magnitude(matrix)
     for bad, problem in (
         (np.isnan(size), "missing values. Drop those rows, or fit with missing='drop'"),
         (np.isinf(size), "infinite values. Drop those rows, or set the values to NaN"),
@@ -157,8 +157,8 @@ def drop_aliased(system: System) -> tuple[System, Array]:
 
 
 def refuse_constant(system: System) -> None:
-    low, high = system.variables.min(axis=1), system.variables.max(axis=1)
-    constant = (high - low <= 1e-15 * np.maximum(high, -low))[system.lhs]
+    y = system.variables
+    constant = (np.ptp(y, axis=1) <= 1e-15 * magnitude(y))[system.lhs]
     if constant.any():
         raise InfeasibleTestError(
             f"The dependent variable of equation {listing(np.array(system.names)[constant])} is "

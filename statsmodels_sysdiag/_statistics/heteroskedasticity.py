@@ -20,6 +20,7 @@ from .._linalg import (
     gram,
     independent_rows,
     join,
+    magnitude,
     orthonormalize,
     standardize,
     vech_products,
@@ -69,8 +70,7 @@ class _Terms:
 
     @classmethod
     def select(cls, x: Array, cross: bool, fixed: bool) -> _Terms:
-        low, high = x.min(axis=1), x.max(axis=1)
-        varying = np.flatnonzero(high - low > 1e-14 * np.maximum(high, -low))
+        varying = np.flatnonzero(np.ptp(x, axis=1) > 1e-14 * magnitude(x))
         own = np.arange(len(varying))
         count = len(own) * (len(own) + 3) // 2 if cross else 2 * len(own)
         check_memory(3.0 * count * x.shape[1], "Pass fewer variables in exog_het.")
@@ -114,6 +114,7 @@ def arch(fit: Fit, timeline: Timeline, nlags: int) -> Array:
     """The LM statistic, and a portmanteau on each equation's own squared residuals."""
     u = center(fit.resid)
     products = vech_products(whiten_cholesky(u))
+    # This centres y without a copy. Shifting its lags too is harmless beside a constant.
     products -= timeline.take(products, 0, nlags).mean(axis=-1, keepdims=True)
     y = timeline.take(products, 0, nlags)
     past = [timeline.take(products, lag, nlags) for lag in range(1, nlags + 1)]
