@@ -31,7 +31,8 @@ def transpose(a: Array) -> Array:
 
 
 def diagonal(a: Array) -> Array:
-    return np.diagonal(a, axis1=-2, axis2=-1)
+    # A copy: on a view, the last bit of numpy 1.26's log depends on where the output is allocated.
+    return np.diagonal(a, axis1=-2, axis2=-1).copy()
 
 
 def sparse_diagonal(values: Array) -> scipy.sparse.csr_array:

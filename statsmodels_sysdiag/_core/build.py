@@ -220,7 +220,7 @@ def _whitened(raw: System, filters: Sequence[Filter]) -> System:
     rows = Rows(raw.rows.table, raw.rows.positions[:, lost:])
     return replace(
         raw,
-        variables=endog[0],
+        variables=np.ascontiguousarray(endog[0]),
         exog=pool.matrix(),
         exog_names=tuple(pool.names),
         layout=Layout(column, layout.sizes),
