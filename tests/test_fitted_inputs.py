@@ -265,7 +265,10 @@ def test_linearmodels_weights():
 
 
 @pytest.mark.filterwarnings("ignore:\\s*Inputs contain missing values")
-@pytest.mark.parametrize("index", [range(202), np.arange(202) % 7, [f"r{i}" for i in range(202)]])
+@pytest.mark.parametrize(
+    "index",
+    [range(202), np.arange(202) % 7, np.arange(202) // 4, ["a"] * 202, list(map(str, range(202)))],
+)
 def test_linearmodels_lags_stop_at_dropped_rows(index):
     system = pytest.importorskip("linearmodels.system")
     data = growth().copy()
@@ -274,6 +277,21 @@ def test_linearmodels_lags_stop_at_dropped_rows(index):
     fit = system.SUR.from_formula(formulas, data.set_axis(index)).fit(method="ols")
     own = sd.SUR.from_formula(STATIC, data).fit("ols")
     assert_allclose(outcomes(sd.wrap(fit)), outcomes(own), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:\\s*Inputs contain missing values")
+def test_linearmodels_with_repeated_labels_and_data_changed_later():
+    system = pytest.importorskip("linearmodels.system")
+    data = growth().copy()
+    data.loc[80, "realcons"] = np.nan
+    own = sd.SUR.from_formula("realcons + realinv ~ realdpi", data).fit("ols")
+    data = data.set_axis(np.arange(202) // 4)
+    y, x = data[["realcons"]].copy(), sm.add_constant(data[["realdpi"]])
+    fit = system.SUR({"c": (y, x), "i": (data.realinv, x)}).fit(method="ols")
+    assert_allclose(outcomes(sd.wrap(fit)), outcomes(own), rtol=1e-6)
+    y.iloc[80] = 0.0
+    with pytest.raises(ValueError, match="unique index"):
+        sd.wrap(fit)
 
 
 def test_dict_names_the_equations():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,8 @@ from .._errors import InfeasibleTestError
 from .._estimation.least_squares import Constraints, LeastSquares
 from .._typing import Array
 from .common import Sample, check_residuals, disagreement, floats
+
+_PARTS = ("dependent", "exog", "weights")
 
 
 def _estimators(results: Any, system: System) -> list[LeastSquares]:
@@ -39,13 +42,38 @@ def _estimators(results: Any, system: System) -> list[LeastSquares]:
     return [*converged, full, diagonal if constraints else LeastSquares()]
 
 
-def _kept_rows(given: pd.Index, kept: pd.Index) -> Array:
-    """Where the complete rows were: linearmodels 7.0 remembers only their labels."""
-    codes = pd.factorize(given.append(kept), use_na_sentinel=False)[0].tolist()
-    candidates = enumerate(codes[: len(given)])
-    return np.array(
-        [next(row for row, code in candidates if code == wanted) for wanted in codes[len(given) :]]
-    )
+def _first_matches(given: Array, kept: Array) -> Array:
+    """The earliest positions at which `kept` occurs, in order, within `given`."""
+    candidates = enumerate(given.tolist())
+    return np.array([next(row for row, code in candidates if code == k) for k in kept.tolist()])
+
+
+def _complete_rows(model: Any, total: int) -> Array:
+    """The rows without missing values, in the inputs as they are now."""
+    read, complete = type(model._dependent[0]), np.ones(total, dtype=bool)
+    for parts in model._equations.values():
+        for part in [parts.get(key) for key in _PARTS] if isinstance(parts, Mapping) else parts:
+            missing = np.asarray(read(part, nobs=total).isnull)
+            complete &= ~missing if len(missing) == total else False
+    return np.flatnonzero(complete)
+
+
+def _kept_rows(model: Any, labels: pd.Index) -> Array:
+    """Where the complete rows were: linearmodels 7.0 records only their labels."""
+    total = len(model._original_index)
+    codes = pd.factorize(model._original_index.append(labels), use_na_sentinel=False)[0]
+    given, kept = codes[:total], codes[total:]
+    rows = _first_matches(given, kept)
+    if np.array_equal(rows, total - 1 - _first_matches(given[::-1], kept[::-1])[::-1]):
+        return rows
+    # Repeated labels leave a choice. The inputs settle it, unless the user has since changed them.
+    rows = _complete_rows(model, total)
+    if not np.array_equal(given[rows], kept):
+        raise ValueError(
+            "Cannot tell which rows linearmodels dropped: the row labels repeat, and the data "
+            "have changed since the fit. Fit the model again, or give the data a unique index."
+        )
+    return rows
 
 
 def from_linearmodels(results: Any) -> System:
@@ -59,7 +87,7 @@ def from_linearmodels(results: Any) -> System:
     std = np.vstack([floats(weights) for weights in model._w]) ** -0.5
     filters = [VarianceFilter(row) for row in std] if np.ptp(std) else []
     given, labels = model._original_index, model._dependent[0].pandas.index
-    kept = _kept_rows(given, labels)
+    kept = _kept_rows(model, labels)
     sample = Sample(labels, kept, len(given), True)
     columns = {name: x for eq in equations for name, x in zip(eq.exog_names, eq.exog)}
     columns |= {eq.endog_name: eq.endog for eq in equations}
