@@ -317,3 +317,15 @@ def test_from_resid_allows_for_the_order():
     assert ours.null_distribution.mean() == pytest.approx(theirs.df, rel=0.1)
     with pytest.warns(sd.DiagnosticWarning, match="rejects too rarely"):
         res.test_vector_autocorr(reps=19)
+
+
+def test_fits_that_dropped_different_rows_of_one_label():
+    data = growth().set_axis(np.arange(202) // 4).copy()
+    for row, name in [(80, "realcons"), (83, "realinv")]:
+        data.iloc[row, data.columns.get_loc(name)] = np.nan
+    texts = ["realcons ~ realdpi", "realinv ~ realdpi", "realcons ~ dtbill"]
+    first, other, alike = (sm.OLS.from_formula(text, data).fit() for text in texts)
+    with pytest.raises(ValueError, match="its own label"):
+        sd.wrap([first, other])
+    own = sd.SUR.from_formula({"a": texts[0], "b": texts[2]}, data.reset_index(drop=True))
+    assert_allclose(outcomes(sd.wrap({"a": first, "b": alike})), outcomes(own.fit("ols")))

@@ -106,15 +106,20 @@ def read_autoregression(results: Any) -> Regression:
 def _match(fits: Sequence[Regression]) -> list[Array]:
     """Where each fit has the rows that all of them share, in a common order."""
     labels = [fit.labels for fit in fits]
+    places = [fit.sample.kept[fit.used] for fit in fits]
+    same_length = len({fit.sample.total for fit in fits}) == 1
     if all(index.equals(labels[0]) for index in labels):
-        return [np.arange(len(labels[0]))] * len(fits)
+        # Where labels repeat, the fits can agree in them and still have dropped different rows.
+        shifted = same_length and any((rows != places[0]).any() for rows in places)
+        if not shifted or labels[0].is_unique:
+            return [np.arange(len(labels[0]))] * len(fits)
     if not all(fit.sample.labelled for fit in fits):
-        if len({fit.sample.total for fit in fits}) > 1:
+        if not same_length:
             raise ValueError(
                 "The fits have different numbers of rows, and no index on which to match them. "
                 "Fit them on pandas data that share an index."
             )
-        labels = [pd.Index(fit.sample.kept[fit.used]) for fit in fits]
+        labels = [pd.Index(rows) for rows in places]
     if not all(index.is_unique for index in labels):
         raise ValueError(
             "The fits have different rows, and an index with duplicate labels cannot match them. "
