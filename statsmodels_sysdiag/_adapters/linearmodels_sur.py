@@ -58,22 +58,23 @@ def _complete_rows(model: Any, total: int) -> Array:
     return np.flatnonzero(complete)
 
 
-def _kept_rows(model: Any, labels: pd.Index) -> Array:
+def _sample(model: Any) -> Sample:
     """Where the complete rows were: linearmodels 7.0 records only their labels."""
-    total = len(model._original_index)
+    labels, total = model._dependent[0].pandas.index, len(model._original_index)
+    if len(labels) == total:
+        return Sample(labels, np.arange(total), total, True)
     codes = pd.factorize(model._original_index.append(labels), use_na_sentinel=False)[0]
     given, kept = codes[:total], codes[total:]
     rows = _first_matches(given, kept)
-    if np.array_equal(rows, total - 1 - _first_matches(given[::-1], kept[::-1])[::-1]):
-        return rows
-    # Repeated labels leave a choice. The inputs settle it, unless the user has since changed them.
-    rows = _complete_rows(model, total)
+    if not np.array_equal(rows, total - 1 - _first_matches(given[::-1], kept[::-1])[::-1]):
+        # Repeated labels leave a choice. The inputs settle it, unless they have since changed.
+        rows = _complete_rows(model, total)
     if not np.array_equal(given[rows], kept):
         raise ValueError(
             "Cannot tell which rows linearmodels dropped: the row labels repeat, and the data "
             "have changed since the fit. Fit the model again, or give the data a unique index."
         )
-    return rows
+    return Sample(labels, rows, total, True)
 
 
 def from_linearmodels(results: Any) -> System:
@@ -86,12 +87,11 @@ def from_linearmodels(results: Any) -> System:
     ]
     std = np.vstack([floats(weights) for weights in model._w]) ** -0.5
     filters = [VarianceFilter(row) for row in std] if np.ptp(std) else []
-    given, labels = model._original_index, model._dependent[0].pandas.index
-    kept = _kept_rows(model, labels)
-    sample = Sample(labels, kept, len(given), True)
+    sample = _sample(model)
     columns = {name: x for eq in equations for name, x in zip(eq.exog_names, eq.exog)}
     columns |= {eq.endog_name: eq.endog for eq in equations}
-    system = build_system(equations, Rows(sample.table(columns), kept[None]), filters=filters)[0]
+    rows = Rows(sample.table(columns), sample.kept[None])
+    system = build_system(equations, rows, filters=filters)[0]
     # The results' own wresids are also whitened across equations.
     params = np.split(np.asarray(results.params), np.cumsum([len(eq.exog) for eq in equations]))
     theirs = np.array([eq.endog - coef @ eq.exog for eq, coef in zip(equations, params)]) / std

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg import standardize
+from .._linalg import magnitude, standardize
 from .._typing import Array
 from .timeline import Timeline
 
@@ -84,7 +84,7 @@ def _candidates(
 def _angles(series: Array, probes: Array) -> Array:
     series = series - series[:, -1:]
     a, b = series @ probes
-    flat = np.hypot(a, b) <= 1e-12 * np.abs(series).max(axis=1, keepdims=True)
+    flat = np.hypot(a, b) <= 1e-12 * magnitude(series)[:, None]
     return np.where(flat, -1.0, np.arctan2(a, b) % np.pi)
 
 

@@ -10,7 +10,7 @@ import scipy.linalg
 from .._core.system import System
 from .._errors import counted, listing
 from .._estimation.fiml import FIML
-from .._linalg import gram, orthonormalize
+from .._linalg import gram, magnitude, orthonormalize
 from .._typing import Array
 
 _RANK_TOLERANCE = 1e-9
@@ -69,7 +69,7 @@ def identified_fiml(system: System, endog: Sequence[str], identities: Sequence[s
     np.logical_or.at(present, layout.owner, pool[layout.column] != 0)
     present[np.arange(n), system.lhs] = True
     known = system.identities @ pool
-    largest = np.abs(known[:, :m]).max(axis=1, keepdims=True, initial=0)
+    largest = magnitude(known[:, :m])[:, None]
     known /= np.where(largest > 0, largest, 1)
     structure = np.vstack(
         [present * np.random.default_rng(0).uniform(0.5, 2, present.shape), known]
