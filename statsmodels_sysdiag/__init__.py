@@ -4,15 +4,17 @@ Start with `wrap` for a fitted statsmodels model, or fit a `SUR` or `Simultaneou
 call ``diagnose()`` on the result.
 """
 
-from ._diagnostics import SystemDiagnostics
-from ._errors import DiagnosticWarning, InfeasibleTestError
+from ._diagnostics.report import SystemDiagnostics
 from ._models.results import SystemResults
 from ._models.simultaneous import SimultaneousEquations
 from ._models.sur import SUR
-from ._reporting.report import DiagnosticReport
-from ._reporting.result import DiagnosticResult
+from ._results.report import DiagnosticReport
+from ._results.result import DiagnosticResult
+from ._results.summary import Summary
+from ._statistics.autocorr.power import AutocorrPower, autocorr_power
 from ._statistics.omega import ARErrors, HeteroskedasticErrors
-from ._statistics.power import autocorr_power
+from ._util import legacy as _legacy
+from ._util.errors import DiagnosticWarning, InfeasibleTestError
 from ._wrap import WrappedResults, attach, detach, from_resid, wrap
 
 __version__ = "0.1.0"
@@ -20,12 +22,14 @@ __version__ = "0.1.0"
 __all__ = [
     "SUR",
     "ARErrors",
+    "AutocorrPower",
     "DiagnosticReport",
     "DiagnosticResult",
     "DiagnosticWarning",
     "HeteroskedasticErrors",
     "InfeasibleTestError",
     "SimultaneousEquations",
+    "Summary",
     "SystemDiagnostics",
     "SystemResults",
     "WrappedResults",
@@ -35,3 +39,6 @@ __all__ = [
     "from_resid",
     "wrap",
 ]
+
+
+_legacy.install()

@@ -1,25 +1,23 @@
 """Giving other libraries' results the diagnostics."""
 
-from __future__ import annotations
-
 import functools
 import pickle
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ._adapters import adapt, result_classes
 from ._adapters.residuals import from_residuals
-from ._core.system import System
-from ._core.table import caller_namespace
-from ._diagnostics import SystemDiagnostics
+from ._data.expressions import caller_namespace
+from ._diagnostics.report import SystemDiagnostics
+from ._system.record import System
 
-_METHODS = tuple(name for name in vars(SystemDiagnostics) if not name.startswith("_"))
+_METHODS = tuple(name for name in dir(SystemDiagnostics) if not name.startswith("_"))
 _attached: list[tuple[type, str, Callable[..., Any]]] = []
 
 
-class _Stored:
+class _Payload:
     """The pickle of the original results.
 
     statsmodels evaluates a formula again on unpickling, and fails if its names are out of scope.
@@ -47,8 +45,6 @@ class WrappedResults(SystemDiagnostics):
     Made by `wrap` and `from_resid`. The diagnostics work on copies taken when wrapping.
     """
 
-    __module__ = "statsmodels_sysdiag"
-
     def __init__(self, original: Any, system: System) -> None:
         self._original = original
         self._system = system
@@ -56,7 +52,7 @@ class WrappedResults(SystemDiagnostics):
     @property
     def original(self) -> Any:
         """The object that was wrapped."""
-        if isinstance(self._original, _Stored):
+        if isinstance(self._original, _Payload):
             self._original = self._original.load()
         return self._original
 
@@ -77,19 +73,16 @@ class WrappedResults(SystemDiagnostics):
     def __repr__(self) -> str:
         return f"<Wrapped results: {self._system.neqs} equations, {self._system.nobs} rows>"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, Any]:
         stored = self._original
-        payload = stored.payload if isinstance(stored, _Stored) else pickle.dumps(stored)
+        payload = stored.payload if isinstance(stored, _Payload) else pickle.dumps(stored)
         return vars(self) | {"_original": payload}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _original=_Stored(state["_original"]))
-
-    def __copy__(self) -> WrappedResults:
-        return WrappedResults(self._original, self._system)
+    def _restore(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _original=_Payload(state["_original"]))
 
 
-def wrap(results: Any) -> Any:
+def wrap(results: Any) -> WrappedResults:
     """Add the system diagnostics to fitted results.
 
     Parameters
@@ -122,7 +115,7 @@ def wrap(results: Any) -> Any:
     (2, 'reject')
     """
     if isinstance(results, SystemDiagnostics):
-        return results
+        return cast(WrappedResults, results)
     return WrappedResults(results, adapt(_unwrapped(results)))
 
 

@@ -1,5 +1,6 @@
 """Data and fitted models that the tests share."""
 
+import tracemalloc
 from functools import cache
 
 import numpy as np
@@ -111,3 +112,12 @@ def run(res, key, **options):
 def outcomes(res, keys=TESTS, reps=39):
     """The statistic and simulated p-value of each default test."""
     return np.array([tuple(run(res, key, reps=reps)) for key in keys])
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

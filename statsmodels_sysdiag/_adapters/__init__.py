@@ -1,7 +1,5 @@
 """From other libraries' results to a System. Only these modules know their private attributes."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +11,7 @@ from statsmodels.tsa.ar_model import AutoRegResults
 from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
-from .._core.system import System
+from .._system.record import System
 from .linearmodels_sur import from_linearmodels
 from .regression import Regression, from_regressions, read_autoregression, read_regression
 from .vector import from_var, from_vecm

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.build import with_caution
-from .._core.system import System
-from .._core.table import Table
-from .._core.timeline import read_periods
-from .._typing import Array
+from .._data.calendar import read_periods
+from .._data.table import Table
+from .._system.build import with_caution
+from .._system.record import System
+from .._util.types import Array
 
 _AGREEMENT = 1e-4
 _VISIBLE = 1e-2
 _BLOCK = 4096
 
 
-def floats(values: Any) -> Array:
+def by_variable(values: Any) -> Array:
     """A float64 copy, with one row per variable."""
     source = np.atleast_2d(np.asarray(values, dtype=float).T)
     copy = np.empty(source.shape)

@@ -1,7 +1,5 @@
 """linearmodels' SUR. The package is never imported here: its results bring it along."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.build import Equation, build_system, with_estimator
-from .._core.filters import VarianceFilter
-from .._core.system import System
-from .._core.table import Rows
-from .._errors import InfeasibleTestError
-from .._estimation.least_squares import Constraints, LeastSquares
-from .._typing import Array
-from .common import Sample, check_residuals, disagreement, floats
+from .._data.equations import Equation
+from .._data.filters import VarianceFilter
+from .._data.rows import Rows
+from .._estimators.least_squares import Constraints, LeastSquares
+from .._system.build import build_system, with_estimator
+from .._system.record import System
+from .._util.errors import InfeasibleTestError
+from .._util.types import Array
+from .common import Sample, by_variable, check_residuals, disagreement
 
 _PARTS = ("dependent", "exog", "weights")
 
@@ -81,11 +80,15 @@ def from_linearmodels(results: Any) -> System:
     model = results.model
     equations = [
         Equation(
-            name, floats(y.ndarray)[0], floats(x.ndarray), list(map(str, x.cols)), str(y.cols[0])
+            name,
+            by_variable(y.ndarray)[0],
+            by_variable(x.ndarray),
+            list(map(str, x.cols)),
+            str(y.cols[0]),
         )
         for name, y, x in zip(results.equation_labels, model._dependent, model._exog)
     ]
-    std = np.vstack([floats(weights) for weights in model._w]) ** -0.5
+    std = np.vstack([by_variable(weights) for weights in model._w]) ** -0.5
     filters = [VarianceFilter(row) for row in std] if np.ptp(std) else []
     sample = _sample(model)
     columns = {name: x for eq in equations for name, x in zip(eq.exog_names, eq.exog)}

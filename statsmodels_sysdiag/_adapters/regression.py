@@ -1,7 +1,5 @@
 """statsmodels' regressions and autoregressions, alone or several together."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,14 +8,17 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
 
-from .._core.build import Equation, build_system, with_caution
-from .._core.filters import AutoregressiveFilter, CovarianceFilter, Filter, VarianceFilter
-from .._core.frames import refuse_numbers_as_text
-from .._core.system import System
-from .._core.table import Rows, unquote
-from .._errors import InfeasibleTestError, counted
-from .._typing import Array
-from .common import ACROSS_HOLES, Sample, check_residuals, floats, require_data
+from .._data.equations import Equation
+from .._data.expressions import unquote
+from .._data.filters import AutoregressiveFilter, CovarianceFilter, Filter, VarianceFilter
+from .._data.frames import refuse_numbers_as_text
+from .._data.rows import Rows
+from .._system.build import build_system, with_caution
+from .._system.record import System
+from .._util.errors import InfeasibleTestError
+from .._util.types import Array
+from .._util.wording import counted
+from .common import ACROSS_HOLES, Sample, by_variable, check_residuals, require_data
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Regression:
     sample: Sample
     used: Array
     resid: Array | None
-    rows: Filter | None = None
+    filter: Filter | None = None
     lags_by_position: bool = False
 
     @property
@@ -62,31 +63,33 @@ def read_regression(results: Any) -> Regression:
     """OLS, WLS, GLS, GLSAR or MultivariateLS."""
     model = results.model
     require_data(model.endog)
-    endog = floats(model.endog)
+    endog = by_variable(model.endog)
     nobs = endog.shape[1]
-    exog = np.empty((0, nobs)) if model.exog is None else floats(model.exog)
+    exog = np.empty((0, nobs)) if model.exog is None else by_variable(model.exog)
     sample, used = Sample.of(model.data, nobs), np.arange(nobs)
     exog_names = _labels(model.data.xnames, len(exog), "x")
     _refuse_text_dummies(exog_names, sample.frame)
     names = _labels(model.data.ynames, len(endog), "y")
     if isinstance(model, OLS) or not isinstance(model, WLS | GLS):
-        return Regression(names, endog, exog, exog_names, sample, used, floats(results.resid))
-    resid: Array | None = floats(results.wresid)
-    rows: Filter | None
+        return Regression(names, endog, exog, exog_names, sample, used, by_variable(results.resid))
+    resid: Array | None = by_variable(results.wresid)
+    filter_: Filter | None
     if isinstance(model, GLSAR):
-        rows = AutoregressiveFilter(np.array(model.rho, dtype=float).ravel())
+        filter_ = AutoregressiveFilter(np.array(model.rho, dtype=float).ravel())
     elif isinstance(model, WLS):
         weights = np.broadcast_to(np.asarray(model.weights, dtype=float), nobs)
         used = np.flatnonzero(weights)  # A row of weight zero is not an observation.
-        endog, exog, resid = endog[:, used], exog[:, used], floats(results.wresid)[:, used]
-        rows = VarianceFilter(weights[used] ** -0.5)
+        endog, exog, resid = endog[:, used], exog[:, used], by_variable(results.wresid)[:, used]
+        filter_ = VarianceFilter(weights[used] ** -0.5)
     elif np.ndim(model.sigma) == 2:
-        rows = CovarianceFilter(np.linalg.cholesky(np.asarray(model.sigma, dtype=float)))
+        filter_ = CovarianceFilter(np.linalg.cholesky(np.asarray(model.sigma, dtype=float)))
         resid = resid if sample.total == nobs else None
     else:
-        rows = VarianceFilter(np.sqrt(floats(model.sigma)[0])) if np.ndim(model.sigma) else None
+        filter_ = (
+            VarianceFilter(np.sqrt(by_variable(model.sigma)[0])) if np.ndim(model.sigma) else None
+        )
     return Regression(
-        names, endog, exog, exog_names, sample, used, resid, rows, isinstance(model, GLSAR)
+        names, endog, exog, exog_names, sample, used, resid, filter_, isinstance(model, GLSAR)
     )
 
 
@@ -94,12 +97,12 @@ def read_autoregression(results: Any) -> Regression:
     """AutoReg, ARDL or UECM."""
     model = results.model
     require_data(model.endog, model._x)
-    endog, exog, nobs = floats(model._y), floats(model._x), len(model.endog)
+    endog, exog, nobs = by_variable(model._y), by_variable(model._x), len(model.endog)
     used = np.arange(nobs - endog.shape[1], nobs)
     names = _labels(model.endog_names, 1, "y"), _labels(model.exog_names, len(exog), "x")
     sample = Sample.of(model.data, nobs)
     # In statsmodels 0.14, a UECM's resid subtracts the fitted changes from the levels.
-    resid = endog - floats(results.params) @ exog
+    resid = endog - by_variable(results.params) @ exog
     return Regression(names[0], endog, exog, names[1], sample, used, resid, lags_by_position=True)
 
 
@@ -149,7 +152,7 @@ def _combine(fits: Sequence[Regression], matched: Sequence[Array], keys: Sequenc
             Equation(unquote(name), y, exog, fit.exog_names, name)
             for name, y in zip(fit.names, endog)
         ]
-        own = fit.rows or Filter()
+        own = fit.filter or Filter()
         filters += [own if whole else own.on_rows(rows)] * len(endog)
         for name, values in (*zip(fit.names, endog), *zip(fit.exog_names, exog)):
             columns.setdefault(unquote(name), values)
@@ -161,7 +164,7 @@ def _combine(fits: Sequence[Regression], matched: Sequence[Array], keys: Sequenc
         sample = Sample(sample.labels[rows], np.arange(len(rows)), len(rows), True, frame)
         rows = np.arange(len(rows))
     table = sample.table(columns, sample.kept[rows])
-    weighted = any(fit.rows for fit in fits)
+    weighted = any(fit.filter for fit in fits)
     system = build_system(
         equations, Rows(table, sample.kept[None, rows]), filters=filters if weighted else ()
     )[0]
@@ -206,7 +209,7 @@ def from_regressions(fits: Sequence[Regression], keys: Sequence[str] = ()) -> Sy
             "With a full sigma and missing='drop', statsmodels whitens GLS wrongly. The tests use "
             "a correct refit; drop the rows yourself to mend the fit's own estimates.",
         )
-    if any(isinstance(fit.rows, AutoregressiveFilter) for fit in fits):
+    if any(isinstance(fit.filter, AutoregressiveFilter) for fit in fits):
         note = "If GLSAR estimated its coefficients, the autocorrelation tests reject too rarely."
         system = replace(system, notes=(*system.notes, note), complete=False)
     return system

@@ -1,17 +1,15 @@
 """Residuals of a model that we know nothing else about."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._core.arrays import read_arrays
-from .._core.build import build_system, with_estimator
-from .._core.system import System
-from .._errors import check_integer
-from .._estimation.least_squares import Centered
+from .._data.equations import read_arrays
+from .._estimators.least_squares import Centered
+from .._system.build import build_system, with_estimator
+from .._system.record import System
+from .._util.checks import check_integer
 from .common import disagreement
 
 

@@ -1,20 +1,19 @@
 """statsmodels' VAR, SVAR and VECM."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from .._core.build import Equation, build_system, with_caution, with_estimator
-from .._core.frames import unique_names
-from .._core.links import Link
-from .._core.system import System
-from .._core.table import Rows
-from .._errors import InfeasibleTestError
-from .._estimation.reduced_rank import ReducedRank
-from .._typing import Array
-from .common import ACROSS_HOLES, Sample, check_residuals, floats, require_data
+from .._data.equations import Equation
+from .._data.frames import unique_names
+from .._data.links import Link
+from .._data.rows import Rows
+from .._estimators.reduced_rank import ReducedRank
+from .._system.build import build_system, with_caution, with_estimator
+from .._system.record import System
+from .._util.errors import InfeasibleTestError
+from .._util.types import Array
+from .common import ACROSS_HOLES, Sample, by_variable, check_residuals, require_data
 
 
 def _build(
@@ -26,7 +25,7 @@ def _build(
     if data.exog is not None:
         labels = getattr(data.orig_exog, "columns", None)
         labels = data.xnames if labels is None else labels
-        columns = dict(zip(map(str, labels), floats(data.exog))) | columns
+        columns = dict(zip(map(str, labels), by_variable(data.exog))) | columns
     table = sample.table(columns)
     equations = [Equation(name, y, exog, exog_names) for name, y in zip(names, endog)]
     system, keep = build_system(equations, Rows(table, sample.kept[None, lost:]), links=links)
@@ -50,12 +49,16 @@ def _names(count: int, links: list[Link], variables: Any, prefix: str = "") -> l
 
 def from_var(results: Any) -> System:
     require_data(results.endog, results.endog_lagged, results.model.endog)
-    levels, exog, order = floats(results.endog), floats(results.endog_lagged), results.k_ar
+    levels, exog, order = (
+        by_variable(results.endog),
+        by_variable(results.endog_lagged),
+        results.k_ar,
+    )
     # The columns are trend terms, then exogenous variables, then lags.
     links = _lag_links(len(exog) - len(levels) * order, len(levels), order)
     names = _names(len(exog), links, results.names)
     system = _build(results, levels, levels[:, order:], exog, names, links)[0]
-    return check_residuals(system, floats(results.resid))
+    return check_residuals(system, by_variable(results.resid))
 
 
 def from_vecm(results: Any) -> System:
@@ -66,8 +69,8 @@ def from_vecm(results: Any) -> System:
             "With missing='drop', statsmodels does not drop the same rows from exog_coint, so this "
             "fit pairs the wrong periods. Drop the incomplete rows from all the data and fit again."
         )
-    levels = floats(results.y_all.T)
-    short_run, long_run = floats(results._delta_x.T), floats(results._y_lag1.T)
+    levels = by_variable(results.y_all.T)
+    short_run, long_run = by_variable(results._delta_x.T), by_variable(results._y_lag1.T)
     n, size, exog = len(levels), len(short_run), np.vstack([short_run, long_run])
     links = _lag_links(0, n, results.k_ar - 1)
     links += [Link(size + i, i, 1, cumulative=True) for i in range(n)]
@@ -79,7 +82,7 @@ def from_vecm(results: Any) -> System:
     columns = np.split(system.layout.column[: system.layout.sizes[0]], [keep[:size].sum()])
     system = with_estimator(system, ReducedRank(int(results.coint_rank), columns[1], columns[0]))
     if results.coint_rank:
-        theirs = floats(np.real(results.resid))
+        theirs = by_variable(np.real(results.resid))
     else:  # results.resid raises if there are also terms inside the cointegrating relation.
         coefs = [np.real(part) for part in (results.gamma, results.det_coef) if part.size]
         theirs = changes - np.hstack([np.empty((n, 0)), *coefs]) @ short_run

@@ -1,7 +1,5 @@
 """What SUR and SimultaneousEquations share: named parameters, some of them perhaps redundant."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,19 +8,19 @@ import pandas as pd
 import patsy
 import scipy.sparse
 
-from .._core.arrays import per_equation
-from .._core.build import Equation
-from .._core.design import Design, Layout
-from .._core.frames import as_frame, as_matrix, unique_names
-from .._core.system import System
-from .._core.table import caller_namespace
-from .._errors import listing
-from .._linalg import sparse_diagonal
-from .._typing import Array
-from .formulas import Formulas
+from .._data.equations import Equation, per_equation
+from .._data.expressions import caller_namespace
+from .._data.formulas import Formulas
+from .._data.frames import as_frame, as_matrix, unique_names
+from .._estimators.design import Design, Layout
+from .._system.record import System
+from .._util.linalg import sparse_diagonal
+from .._util.storage import Stored
+from .._util.types import Array
+from .._util.wording import listing
 
 
-class SystemModel:
+class SystemModel(Stored):
     """The data of a system, checked and copied.
 
     `_spread` takes the coefficients of the independent regressors to the shortest coefficients on

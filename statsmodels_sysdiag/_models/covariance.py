@@ -1,19 +1,17 @@
 """The covariance of a system's estimated coefficients."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
 
-from .._core.design import Design, Layout
-from .._core.system import System
-from .._errors import check_memory
-from .._estimation.fiml import FIML
-from .._estimation.least_squares import LeastSquares
-from .._estimation.moments import Moments
-from .._linalg import gram, inverse
-from .._typing import Array
+from .._estimators.design import Design, Layout
+from .._estimators.fiml import FIML
+from .._estimators.least_squares import LeastSquares
+from .._estimators.moments import Moments
+from .._system.record import System
+from .._util.checks import check_memory
+from .._util.linalg import gram, inverse
+from .._util.types import Array
 
 
 def jacobian(system: System, estimator: FIML) -> Array:
@@ -59,7 +57,7 @@ def covariance(system: System) -> Array:
         normals = to_basis @ estimator.constraints.matrix.T
         bread = bread - bread @ normals @ inverse(normals.T @ bread @ normals) @ normals.T @ bread
         # A coefficient that the constraints fix has no variance, not a rounding error of it.
-        rows = np.linalg.qr(estimator.constraints.matrix.T)[0]
-        to_basis[:, (rows**2).sum(axis=1) > 1 - 1e-14] = 0
+        bound = np.linalg.qr(estimator.constraints.matrix.T)[0]
+        to_basis[:, (bound**2).sum(axis=1) > 1 - 1e-14] = 0
     inner = bread @ moments.normal_matrix(sigma)[0] @ bread if unweighted else bread
     return to_basis.T @ inner @ to_basis

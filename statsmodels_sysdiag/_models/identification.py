@@ -1,17 +1,15 @@
 """Whether simultaneous equations determine their variables, and are identified."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 import scipy.linalg
 
-from .._core.system import System
-from .._errors import counted, listing
-from .._estimation.fiml import FIML
-from .._linalg import gram, magnitude, orthonormalize
-from .._typing import Array
+from .._estimators.fiml import FIML
+from .._system.record import System
+from .._util.linalg import gram, magnitude, orthonormalize
+from .._util.types import Array
+from .._util.wording import counted, listing
 
 _RANK_TOLERANCE = 1e-9
 
@@ -29,7 +27,7 @@ def _rank(matrix: Array) -> int:
     return int(np.linalg.matrix_rank(matrix, tol=_RANK_TOLERANCE)) if matrix.size else 0
 
 
-def check_count(
+def check_complete(
     names: Sequence[str], lhs: Sequence[str], endog: Sequence[str], identities: int
 ) -> None:
     """Insist on one equation or identity for each endogenous variable."""

@@ -1,7 +1,5 @@
 """The results of SUR and SimultaneousEquations."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
@@ -11,11 +9,11 @@ import pandas as pd
 from scipy import special
 from statsmodels.base.model import LikelihoodModelResults
 
-from .._core.system import System
-from .._diagnostics import SystemDiagnostics
-from .._errors import check_signif
-from .._linalg import gram, logdet
-from .._reporting.summary import Grid, Summary, format_number, format_pvalue
+from .._diagnostics.report import SystemDiagnostics
+from .._results.summary import Grid, Summary, format_number, format_pvalue
+from .._system.record import System
+from .._util.checks import check_signif
+from .._util.linalg import gram, logdet
 from .base import SystemModel
 from .covariance import covariance, variances
 from .identification import current_values
@@ -41,14 +39,12 @@ class SystemResults(SystemDiagnostics):
         "ols", "fgls", "ml" or "fiml".
     """
 
-    __module__ = "statsmodels_sysdiag"
-
     def __init__(self, model: SystemModel, system: System, method: str) -> None:
         self.model = model
         self.method = method
         self._system = system
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in ("model", "method", "_system")}
 
     def __repr__(self) -> str:
@@ -261,7 +257,7 @@ class SystemResults(SystemDiagnostics):
         columns = zip(
             self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha).to_numpy()
         )
-        rows = [
+        body = [
             [
                 name,
                 f"{b:.5g}",
@@ -276,7 +272,7 @@ class SystemResults(SystemDiagnostics):
         notes = list(self._system.notes)
         if len(self._system.coef) < len(self.params):
             notes.append("Some regressors are collinear, so their coefficients are not identified.")
-        blocks: list[Grid | str] = [Grid(None, facts), Grid(header, rows)]
+        blocks: list[Grid | str] = [Grid(None, facts), Grid(header, body)]
         return Summary(_METHODS[self.method], [*blocks, *(f"Note: {note}" for note in notes)])
 
 

@@ -8,8 +8,17 @@ from typing import Any
 import numpy as np
 import patsy
 
-from .._core.build import (
-    Equation,
+from .._data.equations import Equation
+from .._data.expressions import Namespace, caller_namespace, term_variables, unquote
+from .._data.formulas import Formulas
+from .._data.frames import as_matrix
+from .._data.identities import CONSTANT, Identity, parse_identity
+from .._data.links import Link, find_links
+from .._data.rows import Rows
+from .._data.table import Table
+from .._estimators.fiml import FIML
+from .._estimators.least_squares import OLS
+from .._system.build import (
     Pool,
     annotate,
     check_values,
@@ -19,18 +28,11 @@ from .._core.build import (
     with_caution,
     with_estimator,
 )
-from .._core.frames import as_matrix
-from .._core.links import Link, find_links
-from .._core.system import System
-from .._core.table import Namespace, Rows, Table, caller_namespace, term_variables, unquote
-from .._errors import listing
-from .._estimation.fiml import FIML
-from .._estimation.least_squares import OLS
-from .._typing import Array
+from .._system.record import System
+from .._util.types import Array
+from .._util.wording import listing
 from .base import SystemModel
-from .formulas import Formulas
-from .identification import check_count, identified_fiml
-from .identities import CONSTANT, Identity, parse_identity
+from .identification import check_complete, identified_fiml
 from .results import SystemResults
 
 # How far an identity may miss, relative to the spread of its left side.
@@ -56,8 +58,6 @@ class SimultaneousEquations(SystemModel):
     >>> model.fit().test_vector_autocorr(1, reps=199).conclusion
     'reject'
     """
-
-    __module__ = "statsmodels_sysdiag"
 
     _estimator: FIML
 
@@ -111,7 +111,7 @@ class SimultaneousEquations(SystemModel):
         values |= {name: eq.endog for name, eq in zip(lhs, equations)}
         default = [*lhs, *(identity.left for identity in parsed)]
         names = list(dict.fromkeys(map(unquote, default if endog is None else listed)))
-        check_count([eq.name for eq in equations], lhs, names, len(parsed))
+        check_complete([eq.name for eq in equations], lhs, names, len(parsed))
         system, keep = drop_aliased(_assemble(equations, rows, names, values, parsed))
         model = cls.__new__(cls)
         model._setup(_check_identities(system, parsed, values), keep, equations, formulas)

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import read_arrays
-from .._core.build import build_system, with_estimator
-from .._core.table import caller_namespace
-from .._errors import InfeasibleTestError, check_choice
-from .._estimation.least_squares import Constraints, LeastSquares
+from .._data.equations import read_arrays
+from .._data.expressions import caller_namespace
+from .._data.formulas import Formulas
+from .._estimators.least_squares import Constraints, LeastSquares
 from .._statistics.requirements import require_covariance
+from .._system.build import build_system, with_estimator
+from .._util.checks import check_choice
+from .._util.errors import InfeasibleTestError
+from .._util.types import SURMethod
 from .base import SystemModel
-from .formulas import Formulas
 from .results import SystemResults
 
 _STEPS = {"ols": 0, "fgls": 1, "ml": None}
@@ -45,8 +47,6 @@ class SUR(SystemModel):
     >>> model.fit().test_contemporaneous_corr().conclusion
     'reject'
     """
-
-    __module__ = "statsmodels_sysdiag"
 
     def __init__(self, endog: Any, exog: Any) -> None:
         equations, rows = read_arrays(endog, exog)
@@ -91,7 +91,7 @@ class SUR(SystemModel):
         model._setup(*build_system(equations, rows), equations, formulas)
         return model
 
-    def fit(self, method: str = "fgls", *, constraints: Any = None) -> SystemResults:
+    def fit(self, method: SURMethod = "fgls", *, constraints: Any = None) -> SystemResults:
         """Estimate the model.
 
         Parameters
@@ -112,7 +112,7 @@ class SUR(SystemModel):
         InfeasibleTestError
             If "fgls" or "ml" meets a singular residual covariance.
         """
-        check_choice("method", method, _STEPS)
+        check_choice("method", method, SURMethod)
         estimator = LeastSquares(_STEPS[method], self._read_constraints(constraints))
         if estimator.steps != 0 and not estimator.is_ols(self._system.layout):
             try:

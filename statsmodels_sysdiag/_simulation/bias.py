@@ -5,14 +5,12 @@ persistent than the data, and a test for autocorrelation rejects too often. We l
 the coefficients whose samples give, on average, the estimates that the data gave.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.design import Design
-from .._typing import Array
+from .._estimators.design import Design
+from .._util.types import Array
 from .engine import Engine, chunk_size
 from .process import Process, workspace
 from .schemes import Wild

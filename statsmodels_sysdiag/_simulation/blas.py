@@ -1,7 +1,5 @@
 """Keeping BLAS from starting threads of its own while ours already fill the cores."""
 
-from __future__ import annotations
-
 import threading
 from typing import Any
 

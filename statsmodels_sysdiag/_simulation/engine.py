@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._typing import Progress, Seed, Workers
+from .._util.types import Progress, Seed, Workers
 from .blas import single_threaded_blas
 
 Output = TypeVar("Output")

@@ -1,16 +1,14 @@
 """Turning errors into samples of a fitted model."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse
 
-from .._core.design import Design
-from .._core.system import System
-from .._estimation.base import Estimator, Fit
-from .._typing import Array
+from .._estimators.base import Estimator, Fit
+from .._estimators.design import Design
+from .._system.record import System
+from .._util.types import Array
 from .recursion import Recursion
 
 
@@ -128,11 +126,13 @@ class Process:
 
 def workspace(system: System) -> int:
     """Roughly how many numbers it takes to generate and fit one sample."""
-    rows = 2 * len(system.variables)
+    series = 2 * len(system.variables)
     if system.raw.links:
         layout = system.layout
-        rows += len(system.exog) + 2 * int(layout.sizes[0] if layout.common else layout.sizes.sum())
-    return rows * system.nobs + system.estimator.workspace(system.layout, system.nobs)
+        series += len(system.exog) + 2 * int(
+            layout.sizes[0] if layout.common else layout.sizes.sum()
+        )
+    return series * system.nobs + system.estimator.workspace(system.layout, system.nobs)
 
 
 def _copies(matrix: Array, count: int) -> Array:

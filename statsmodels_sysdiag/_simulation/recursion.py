@@ -1,16 +1,14 @@
 """Running a vector autoregression on a stack of inputs."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
-from .._errors import InfeasibleTestError
-from .._linalg import sparse_diagonal
-from .._typing import Array
+from .._util.errors import InfeasibleTestError
+from .._util.linalg import sparse_diagonal
+from .._util.types import Array
 
 _DENSE_LIMIT = 48
 _BLOCK_WIDTH = 24
@@ -75,8 +73,8 @@ class Recursion:
                 back, ahead = min(self.order, t - first), min(self.block, stop - t)
                 matrix = self.matrix
                 if back < self.order or ahead < self.block:
-                    rows = slice((self.order - back) * size, (self.order + ahead) * size)
-                    matrix = matrix[rows, : ahead * size]
+                    known = slice((self.order - back) * size, (self.order + ahead) * size)
+                    matrix = matrix[known, : ahead * size]
                 window = flat[:, (t - back) * size : (t + ahead) * size]
                 window[:, back * size :] = window @ matrix
         return np.ascontiguousarray(work.swapaxes(1, 2))

@@ -1,7 +1,5 @@
 """Ways to draw errors that satisfy a null hypothesis."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,10 +7,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._core.filters import Filter
-from .._estimation.base import Fit
-from .._linalg import root
-from .._typing import Array, ErrorDist
+from .._data.filters import Filter
+from .._estimators.base import Fit
+from .._util.linalg import gram_factor
+from .._util.types import Array, ErrorDist
 from .recursion import Recursion
 
 Draw = Callable[[np.random.Generator, tuple[int, ...]], Array]
@@ -23,21 +21,21 @@ class Scheme(Protocol):
         """Errors, (reps, n, T)."""
 
 
-def covariance_root(fit: Fit) -> Array:
+def covariance_factor(fit: Fit) -> Array:
     """The Cholesky factor of the observed residual covariance, corrected for degrees of freedom."""
-    return root(fit.resid)[0] / np.sqrt(fit.resid.shape[-1] - fit.design.layout.sizes.mean())
+    return gram_factor(fit.resid)[0] / np.sqrt(fit.resid.shape[-1] - fit.design.layout.sizes.mean())
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorModel:
     """How independent unit errors get their covariance, and any dependence across rows.
 
-    `factor` is a root of the covariance, or just standard deviations.
+    `factor` is a Cholesky factor of the covariance, or just standard deviations.
     """
 
     factor: Array
     autoregression: Recursion | None = None
-    rows: Filter | None = None
+    filter: Filter | None = None
 
     @property
     def burn_in(self) -> int:
@@ -47,7 +45,7 @@ class ErrorModel:
         errors = errors * self.factor[:, None] if self.factor.ndim == 1 else self.factor @ errors
         if self.autoregression is not None:
             errors = self.autoregression.run(errors)[..., self.burn_in :]
-        return errors if self.rows is None else self.rows.color(errors)
+        return errors if self.filter is None else self.filter.color(errors)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""One module for each family of test statistics."""
+"""One file for each test: its formula, source, kernel and requirements."""

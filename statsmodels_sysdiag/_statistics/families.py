@@ -1,20 +1,18 @@
 """The five families of tests, and how each is simulated."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .._core.system import System
-from .._core.table import Namespace
-from .._errors import listing
+from .._data.expressions import Namespace
+from .._system.record import System
+from .arch import plan_arch
 from .autocorr import plan_autocorr
 from .contemporaneous import plan_contemporaneous
-from .heteroskedasticity import plan_arch, plan_heteroskedasticity
 from .normality import plan_normality
 from .plan import Plan
+from .white import plan_heteroskedasticity
 
 
 @dataclass(frozen=True)
@@ -32,15 +30,8 @@ class Family:
     debias: bool = False
 
     def plan(self, system: System, namespace: Namespace, options: dict[str, Any]) -> Plan:
-        accepted = inspect.signature(self.planner).parameters
-        valid = [name for name in accepted if name not in ("system", "namespace")]
-        if unknown := set(options) - set(valid):
-            raise ValueError(
-                f"The '{self.key}' test has no option {listing(sorted(unknown))}; its options are "
-                f"{listing(valid)}."
-            )
-        extra = {"namespace": namespace} if "namespace" in accepted else {}
-        return self.planner(system, **extra, **options)
+        wanted = "namespace" in inspect.signature(self.planner).parameters
+        return self.planner(system, **options, **({"namespace": namespace} if wanted else {}))
 
 
 FAMILIES = {

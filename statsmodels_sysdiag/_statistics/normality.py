@@ -1,6 +1,7 @@
-"""Tests of multivariate normality by skewness and kurtosis."""
+"""Tests of multivariate normality by skewness b1 and kurtosis b2 (Holgersson 2002).
 
-from __future__ import annotations
+The plain form is ``T sum(b1**2 / 6 + (b2 - 3)**2 / 24)`` over the whitened residuals.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .._core.system import System
-from .._core.table import Namespace
-from .._core.timeline import Timeline
-from .._errors import InfeasibleTestError, check_choice, check_integer
-from .._estimation.base import Fit
-from .._linalg import (
+from .._data.expressions import Namespace
+from .._data.timeline import Timeline
+from .._estimators.base import Fit
+from .._simulation.schemes import covariance_factor
+from .._system.record import System
+from .._util.checks import check_choice, check_integer
+from .._util.errors import InfeasibleTestError
+from .._util.linalg import (
     center,
     dot,
     gram,
@@ -22,8 +25,7 @@ from .._linalg import (
     whiten_cholesky,
     whiten_symmetric,
 )
-from .._simulation.schemes import covariance_root
-from .._typing import Array
+from .._util.types import Array, NormalityMethod
 from .distributions import chi_square
 from .omega import Treatment, read_omega
 from .plan import Plan, by_equation, with_parts
@@ -85,7 +87,7 @@ def mardia(u: Array) -> Array:
     return nobs * (skew / 6 + excess**2 / (8 * n * (n + 2)))
 
 
-METHODS: dict[str, tuple[str, Callable[..., Array]]] = {
+_STATISTICS: dict[str, tuple[str, Callable[..., Array]]] = {
     "lomnicki": ("Lomnicki", lomnicki),
     "lutkepohl": ("Lutkepohl-Theilen", lutkepohl),
     "doornik-hansen": ("Doornik-Hansen", doornik_hansen),
@@ -100,19 +102,15 @@ def normality(fit: Fit, treatment: Treatment, statistic: Callable[[Array], Array
 
 
 def plan_normality(
-    system: System,
-    namespace: Namespace,
-    method: str = "lomnicki",
-    omega: Any = "auto",
-    bandwidth: int | None = None,
+    system: System, namespace: Namespace, method: str, omega: Any, bandwidth: int | None
 ) -> Plan:
-    check_choice("method", method, METHODS)
+    check_choice("method", method, NormalityMethod)
     if bandwidth is not None and method != "lomnicki":
         raise ValueError("bandwidth applies only to method='lomnicki'.")
     cautions = require_covariance(system, centered=True)
     treatment = read_omega(system, omega, namespace)
     n, nobs = system.neqs, len(treatment.remaining.age)
-    name, statistic = METHODS[method]
+    name, statistic = _STATISTICS[method]
     if method == "lomnicki":
         lags = (
             int(nobs**0.4 + 1e-9) if bandwidth is None else check_integer("bandwidth", bandwidth, 0)
@@ -148,12 +146,12 @@ def plan_normality(
         partial(normality, treatment=treatment, statistic=statistic),
         floats=floats,
         reference=chi_square(n * (n + 1) * (n + 2) // 6 + 1 if method == "mardia" else 2 * n),
-        rows=by_equation(system),
+        index=by_equation(system),
         columns={"skewness": skew, "kurtosis": kurt},
         part_reference=chi_square(2),
         nobs=nobs,
         pivotal=has_common_ols(system) and invariant and not treatment.estimated,
-        errors=treatment.errors(system.fit, covariance_root(treated)),
+        errors=treatment.errors(system.fit, covariance_factor(treated)),
         notes=tuple(notes),
         cautions=cautions,
     )

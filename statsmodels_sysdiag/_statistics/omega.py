@@ -1,7 +1,5 @@
 """Removing dependence across rows before a test of normality (Holgersson 2002)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -10,17 +8,19 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from .._core.design import Design, Layout
-from .._core.filters import CovarianceFilter, Filter, VarianceFilter
-from .._core.system import System
-from .._core.table import Namespace
-from .._core.timeline import Timeline
-from .._errors import InfeasibleTestError, check_integer
-from .._estimation.base import Fit
-from .._linalg import gram, inverse, join, orthonormalize, sparse_diagonal, whiten_cholesky
+from .._data.expressions import Namespace
+from .._data.filters import CovarianceFilter, Filter, VarianceFilter
+from .._data.timeline import Timeline
+from .._estimators.base import Fit
+from .._estimators.design import Design, Layout
 from .._simulation.recursion import Recursion
 from .._simulation.schemes import ErrorModel
-from .._typing import Array
+from .._system.record import System
+from .._util.checks import check_integer
+from .._util.errors import InfeasibleTestError
+from .._util.linalg import gram, inverse, join, orthonormalize, sparse_diagonal, whiten_cholesky
+from .._util.storage import Stored
+from .._util.types import Array
 
 _MAX_ROOT = 0.99
 _VARIANCE_FLOOR = 0.1
@@ -30,7 +30,7 @@ _SPARE_ROWS = 5
 
 
 @dataclass(frozen=True)
-class ARErrors:
+class ARErrors(Stored):
     """Autoregressive errors, to be filtered out before testing normality.
 
     The autoregression is estimated by least squares on the residuals, the dependent variables
@@ -46,8 +46,6 @@ class ARErrors:
         test of Holgersson (2002).
     """
 
-    __module__ = "statsmodels_sysdiag"
-
     order: int | None = None
     common: bool = False
 
@@ -59,7 +57,7 @@ class ARErrors:
 
 
 @dataclass(frozen=True, eq=False)
-class HeteroskedasticErrors:
+class HeteroskedasticErrors(Stored):
     """Errors whose variance is linear in known variables, the same way in every equation.
 
     The mean square of the whitened residuals is regressed on a constant and these variables.
@@ -72,8 +70,6 @@ class HeteroskedasticErrors:
         The variables, one row per observation, or the right side of a formula on the model's
         data.
     """
-
-    __module__ = "statsmodels_sysdiag"
 
     variance: Any
 
@@ -106,15 +102,15 @@ def _refit(fit: Fit, endog: Array, columns: Array, layout: Layout | None = None)
 
 @dataclass(frozen=True, eq=False)
 class Known(Treatment):
-    rows: Filter
+    filter: Filter
 
     label = "The rows were whitened with the given omega and the model was fitted again."
 
     def apply(self, fit: Fit) -> Fit:
-        return _refit(fit, self.rows.whiten(fit.endog), self.rows.whiten(fit.design.columns))
+        return _refit(fit, self.filter.whiten(fit.endog), self.filter.whiten(fit.design.columns))
 
     def errors(self, fit: Fit, factor: Array) -> ErrorModel:
-        return ErrorModel(factor, rows=self.rows)
+        return ErrorModel(factor, filter=self.filter)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +129,7 @@ class Weighted(Treatment):
         return _refit(fit, fit.endog / std, fit.design.columns / std)
 
     def errors(self, fit: Fit, factor: Array) -> ErrorModel:
-        return ErrorModel(factor, rows=VarianceFilter(self._std(fit)[0, 0]))
+        return ErrorModel(factor, filter=VarianceFilter(self._std(fit)[0, 0]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,17 +1,15 @@
 """A test, set up for one system and ready to be run."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._core.system import System
-from .._estimation.base import Estimator, Fit
+from .._estimators.base import Estimator, Fit
 from .._simulation.schemes import ErrorModel
-from .._typing import Array
+from .._system.record import System
+from .._util.types import Array
 from .distributions import Reference
 
 # For a stack of fits: (samples, 1 + parts), the statistic and then one for each row of details.
@@ -28,7 +26,7 @@ class Plan:
     system : the model to simulate, which is the user's unless the test re-estimates it.
     floats : roughly how many numbers the kernel holds at once for one sample.
     reference : the textbook distribution, if there is one.
-    rows, columns : the index of the details table, and those columns that are not simulated.
+    index, columns : the details table's name and labels, and its columns that are not simulated.
     part_reference : the textbook distribution of the statistics in that table.
     pivotal : whether the null distribution is free of unknown parameters when the regressors
         are fixed and the errors' distribution is known up to its covariance.
@@ -46,7 +44,7 @@ class Plan:
     kernel: Kernel
     floats: int
     reference: Reference | None
-    rows: tuple[Any, Sequence[Any]]
+    index: tuple[Any, Sequence[Any]]
     columns: dict[str, Any] = field(default_factory=dict)
     part_reference: Reference | None = None
     nobs: int | None = None
@@ -66,11 +64,3 @@ def by_equation(system: System) -> tuple[str, Sequence[str]]:
 
 def with_parts(statistic: Array, parts: Array) -> Array:
     return np.concatenate([statistic[:, None], parts], axis=1)
-
-
-def describe_lags(lags: Sequence[int]) -> str:
-    if len(lags) == 1:
-        return f"lag {lags[0]}"
-    if len(lags) == lags[-1] - lags[0] + 1:
-        return f"lags {lags[0]} to {lags[-1]}"
-    return "lags " + ", ".join(map(str, lags))

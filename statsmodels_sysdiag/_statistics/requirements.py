@@ -1,12 +1,12 @@
 """What tests ask of a system, and the errors when it cannot give it."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from .._core.system import System
-from .._errors import InfeasibleTestError, check_memory, listing
-from .._linalg import center, dot, gram
+from .._system.record import System
+from .._util.checks import check_memory
+from .._util.errors import InfeasibleTestError
+from .._util.linalg import center, dot, gram
+from .._util.wording import listing
 
 _SINGULAR = 1e-10
 _NEARLY_SINGULAR = 1e-4

@@ -1,1 +1,0 @@
-"""The System record and what it is made of."""

@@ -1,0 +1,1 @@
+"""Users' frames, calendars, formulas and lags, as arrays."""

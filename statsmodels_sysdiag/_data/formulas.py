@@ -1,0 +1,159 @@
+"""Equations from formulas, on wide or long data."""
+
+from __future__ import annotations
+
+import ast
+import sys
+import types
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._util.errors import warn
+from .._util.storage import Record, storable
+from .._util.types import Array
+from .._util.wording import counted, listing
+from .equations import Equation
+from .expressions import Namespace, parse_formula, unquote
+from .frames import as_matrix, unique_names
+from .rows import Rows
+from .table import Table
+
+
+def _listed(formula: Any) -> tuple[list[str], list[str]]:
+    """The formulas, and their keys if they have any."""
+    if isinstance(formula, Mapping):
+        formulas, keys = list(formula.values()), [str(key) for key in formula]
+    else:
+        formulas, keys = list(formula) if isinstance(formula, list | tuple) else [formula], []
+    if not formulas:
+        raise ValueError("There are no formulas: the list or dict is empty.")
+    return formulas, keys
+
+
+def _common_periods(table: Table, complete: Array) -> Array:
+    """(groups, T) positions of the rows in periods that are complete in every group."""
+    ngroups, rows = len(table.group_names), np.flatnonzero(complete)
+    counts = np.bincount(table.period[rows], minlength=1)
+    partial = int(np.count_nonzero((counts > 0) & (counts < ngroups)))
+    if partial:
+        sizes = np.bincount(table.group[rows], minlength=ngroups)
+        warn(
+            f"The data are unbalanced: {counted(partial, 'period')} that some groups lack had to "
+            f"be dropped, leaving {np.count_nonzero(counts == ngroups):,} in common. The shortest "
+            f"group is '{table.group_names[sizes.argmin()]}'."
+        )
+    rows = rows[counts[table.period[rows]] == ngroups]
+    return rows[np.lexsort((table.period[rows], table.group[rows]))].reshape(ngroups, -1)
+
+
+@storable("formulas")
+@dataclass(frozen=True, eq=False)
+class Formulas(Record):
+    """The formulas of a model, with what it takes to apply them to new data."""
+
+    formulas: list[str]
+    keys: list[str]
+    groups: Any
+    time: Any
+    table: Table
+    modules: dict[str, str]
+    values: Namespace
+
+    @classmethod
+    def create(
+        cls, formula: Any, data: Any, groups: Any, time: Any, namespace: Namespace
+    ) -> Formulas:
+        formulas, keys = _listed(formula)
+        if groups is not None and (len(formulas) > 1 or keys):
+            raise ValueError("With groups, give one formula: each group becomes an equation.")
+        table, used = Table.read(data, groups, time), set()
+        for text in formulas:
+            desc = parse_formula(text)
+            if not desc.lhs_termlist:
+                raise ValueError(f"The formula {text!r} has no left side. Write it as 'y ~ x'.")
+            for factor in (
+                f for term in desc.lhs_termlist + desc.rhs_termlist for f in term.factors
+            ):
+                try:
+                    used |= {
+                        n.id for n in ast.walk(ast.parse(factor.code)) if isinstance(n, ast.Name)
+                    }
+                except SyntaxError:
+                    raise ValueError(
+                        f"Cannot read '{factor.code}' in the formula {text!r}. Write a name that "
+                        'has spaces or symbols as Q("a b").'
+                    ) from None
+        own = {
+            name: namespace[name] for name in used - set(table.frame.columns) if name in namespace
+        }
+        modules = {name: v.__name__ for name, v in own.items() if isinstance(v, types.ModuleType)}
+        values = {name: value for name, value in own.items() if name not in modules}
+        return cls(formulas, keys, groups, time, table, modules, values)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Functions may not exist where the pickle is opened; predict() finds them in its caller.
+        return vars(self) | {"values": {k: v for k, v in self.values.items() if not callable(v)}}
+
+    @property
+    def namespace(self) -> Namespace:
+        loaded = {name: sys.modules[m] for name, m in self.modules.items() if m in sys.modules}
+        return loaded | self.values
+
+    def equations(self, extra: Array | None = None) -> tuple[list[Equation], Rows]:
+        """The equations, on the rows where they and any `extra` variables are complete."""
+        table, blocks = self.table, []
+        missing = np.zeros(len(table.frame), dtype=bool)
+        for text in self.formulas:
+            desc = parse_formula(text)
+            left, info = table.evaluate(desc.lhs_termlist, self.namespace)
+            if any(factor.type == "categorical" for factor in info.factor_infos.values()):
+                raise ValueError(
+                    f"The left side of {text!r} is not numeric. Convert it to numbers."
+                )
+            if left.shape[1] > 1 and (self.keys or self.groups is not None):
+                raise ValueError(f"Here {text!r} must have one variable on its left side.")
+            right = table.evaluate(desc.rhs_termlist, self.namespace)[0]
+            blocks.append((list(left), as_matrix(left), list(right), as_matrix(right)))
+            missing |= np.isnan(blocks[-1][1]).any(axis=0) | np.isnan(blocks[-1][3]).any(axis=0)
+        if extra is not None:
+            missing |= np.isnan(extra).any(axis=0)
+        positions = _common_periods(table, ~missing)
+        equations = []
+        for group, rows in zip(table.group_names, positions):
+            for labels, endog, terms, exog in blocks:
+                x = exog[:, rows]
+                for label, y in zip(labels, endog):
+                    name = unquote(label) if self.groups is None else group
+                    equations.append(Equation(name, y[rows], x, terms, label))
+        names = unique_names(self.keys or [eq.name for eq in equations])
+        return [eq._replace(name=name) for eq, name in zip(equations, names)], Rows(
+            table, positions
+        )
+
+    def predict(self, data: Any, coefs: Mapping[str, Array], namespace: Namespace) -> pd.DataFrame:
+        """Each equation's right side on new data."""
+        if any(pd.api.types.is_list_like(key) for key in (self.groups, self.time)):
+            raise ValueError("To predict from new data, fit with groups and time as column names.")
+        table, namespace = Table.read(data, self.groups, self.time), namespace | self.namespace
+        designs = []
+        for desc in map(parse_formula, self.formulas):
+            info = self.table.evaluate(desc.rhs_termlist, namespace)[1]
+            width = self.table.evaluate(desc.lhs_termlist, namespace)[0].shape[1]
+            designs += [as_matrix(table.evaluate(info, namespace)[0])] * width
+        if self.groups is None:
+            return pd.DataFrame(
+                {name: b @ x for (name, b), x in zip(coefs.items(), designs)}, table.labels
+            )
+        if unknown := set(table.group_names) - set(coefs):
+            raise ValueError(
+                f"The model has no equation for the groups {listing(sorted(unknown))}."
+            )
+        by_row = np.array([coefs[name] for name in table.group_names])[table.group]
+        first, period = np.unique(table.period, return_index=True, return_inverse=True)[1:]
+        wide = np.full((len(first), len(table.group_names)), np.nan)
+        wide[period, table.group] = (by_row * designs[0].T).sum(axis=1)
+        return pd.DataFrame(wide, table.labels[first], list(table.group_names))

@@ -1,0 +1,33 @@
+"""What the public methods share. A default is written here, or else in one signature."""
+
+from typing import Any, Final
+
+from .._data.expressions import caller_namespace
+from .._inference.run import Settings, run_test
+from .._results.result import DiagnosticResult
+from .._simulation.engine import Engine
+from .._statistics.families import FAMILIES
+from .._system.record import System
+from .._util.storage import Stored
+
+REPS, SEED, SIGNIF, WORKERS = 1999, 0, 0.05, 1
+AUTO: Final = "auto"
+
+
+def read_shared(arguments: dict[str, Any]) -> tuple[Settings, Engine]:
+    """Take the keywords that all tests share out of `arguments`, and check them."""
+    settings = Settings.create(*map(arguments.pop, ("inference", "reps", "error_dist", "signif")))
+    return settings, Engine.create(*map(arguments.pop, ("rng", "workers", "progress")))
+
+
+class Tested(Stored):
+    """Something with a System to test."""
+
+    _system: System
+
+    def _test(self, key: str, arguments: dict[str, Any]) -> DiagnosticResult:
+        """Run a test on the ``locals()`` of its public method."""
+        options = {name: value for name, value in arguments.items() if name != "self"}
+        settings, engine = read_shared(options)
+        plan = FAMILIES[key].plan(self._system, caller_namespace(), options)
+        return run_test(FAMILIES[key], plan, settings, engine)

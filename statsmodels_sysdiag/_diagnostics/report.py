@@ -1,0 +1,206 @@
+"""The public methods that put several tests together."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, cast
+
+import pandas as pd
+
+from .._inference.rates import rejection_rates
+from .._inference.run import Settings, run_test
+from .._plots.residuals import plot_residuals
+from .._results.report import DiagnosticReport
+from .._simulation.engine import Engine
+from .._statistics.families import FAMILIES
+from .._util.checks import check_choice, check_integer
+from .._util.errors import InfeasibleTestError
+from .._util.types import ErrorDist, Inference, PlotKind, Progress, Seed, TestName, Workers
+from .._util.wording import listing
+from .base import AUTO, REPS, SEED, SIGNIF, WORKERS
+from .residual_tests import ResidualTests
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_METHODS = {
+    "autocorr": ResidualTests.test_vector_autocorr,
+    "contemporaneous": ResidualTests.test_contemporaneous_corr,
+    "normality": ResidualTests.test_normality_robust,
+    "heteroskedasticity": ResidualTests.test_vector_heteroskedasticity,
+    "arch": ResidualTests.test_vector_arch,
+}
+_RATES_REPS = 199
+_SHARED = ("self", "inference", "reps", "rng", "error_dist", "signif", "workers", "progress")
+
+
+def _with_defaults(key: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """A test's own options, completed from the signature of its public method."""
+    parameters = inspect.signature(cast(Any, _METHODS[key])).parameters
+    defaults = {name: p.default for name, p in parameters.items() if name not in _SHARED}
+    if unknown := set(options) - set(defaults):
+        raise ValueError(
+            f"The '{key}' test has no option {listing(sorted(unknown))}; its options are "
+            f"{listing(defaults)}."
+        )
+    return defaults | dict(options)
+
+
+class SystemDiagnostics(ResidualTests):
+    """The tests, report and plots of a fitted system.
+
+    `wrap`, `from_resid`, `SUR.fit` and `SimultaneousEquations.fit` all return objects with these
+    methods. This class is not meant to be instantiated directly. The tests share these keywords.
+
+    Other Parameters
+    ----------------
+    inference : {"auto", "analytic", "mc", "wild", "permutation"}, default "auto"
+        How to obtain the p-value: from the textbook distribution, or by refitting the model to
+        samples whose errors are drawn from `error_dist`, are the residuals with random signs, or
+        are the residuals in random order. "auto" simulates, unless the textbook value is exact or
+        there are at least 10,000 rows and 20 for each degree of freedom.
+    reps : int, default 1999
+        The number of simulated samples, at most ten million.
+    error_dist : frozen scipy distribution or callable, optional
+        The errors for "mc", which it implies; normal by default. A function ``f(rng, shape)`` must
+        return errors with mean zero and unit variance; ``shape`` is (samples, rows, equations).
+    signif : float, default 0.05
+        The level for the critical value and the conclusion.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed. The default gives the same answer at every run; None is fresh entropy.
+    workers : int or concurrent.futures.Executor, default 1
+        A number of threads (-1 for all cores), or an executor such as Dask's
+        ``client.get_executor()``. The answer does not depend on it.
+    progress : "auto" or bool, default "auto"
+        Whether to show a progress bar; by default after two seconds, in a terminal or notebook.
+    """
+
+    def diagnose(
+        self,
+        nlags: int | None = None,
+        *,
+        inference: Inference = AUTO,
+        reps: int = REPS,
+        rng: Seed = SEED,
+        error_dist: ErrorDist = None,
+        signif: float = SIGNIF,
+        workers: Workers = WORKERS,
+        progress: Progress = AUTO,
+    ) -> DiagnosticReport:
+        """Run the five default tests, and say where the trouble is and what to try next.
+
+        Parameters
+        ----------
+        nlags : int, optional
+            The lags of the autocorrelation and ARCH tests; by default each chooses its own.
+        inference, reps, error_dist, signif
+            The source of the p-value, the number of simulated samples, the errors' distribution
+            for "mc", and the level; see `SystemDiagnostics`.
+        rng, workers, progress
+            The seed, the threads or executor, and the progress bar.
+
+        Returns
+        -------
+        DiagnosticReport
+            A test that the data cannot carry, or that the chosen `inference` does not suit,
+            appears with its reason.
+        """
+        settings = Settings.create(inference, reps, error_dist, signif)
+        engine = Engine.create(rng, workers, progress)
+        if nlags is not None:
+            check_integer("nlags", nlags, 1)
+        tests, skipped = {}, {}
+        for key, family in FAMILIES.items():
+            options = {"nlags": nlags} if key in ("autocorr", "arch") else {}
+            try:
+                plan = family.plan(self._system, {}, _with_defaults(key, options))
+                tests[key] = run_test(family, plan, settings, engine)
+            except InfeasibleTestError as error:
+                skipped[key] = str(error)
+        system = self._system
+        return DiagnosticReport(
+            tests=tests, skipped=skipped, neqs=system.neqs, nobs=system.nobs, signif=settings.signif
+        )
+
+    def rejection_rates(
+        self,
+        test: TestName,
+        *,
+        nsim: int = 1000,
+        error_ar: Any = None,
+        error_cov: Any = None,
+        error_dist: ErrorDist = None,
+        rng: Seed = SEED,
+        workers: Workers = WORKERS,
+        progress: Progress = AUTO,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Estimate a test's size, or its power, on samples from this fitted model.
+
+        Without departures the samples satisfy the test's null hypothesis, and a rate near
+        `signif` means that the p-value can be trusted. Each sample is refitted and gets its own
+        simulated p-value.
+
+        Parameters
+        ----------
+        test : {"autocorr", "contemporaneous", "normality", "heteroskedasticity", "arch"}
+            The test.
+        nsim : int, default 1000
+            The number of samples.
+        error_ar : float or array_like, optional
+            First-order autoregression in the errors: one coefficient, one for each equation, or
+            an n x n matrix.
+        error_cov : array_like, optional
+            The n x n covariance of the innovations, in the units of the data.
+        error_dist : frozen scipy distribution or callable, optional
+            The true distribution of the innovations; normal by default.
+        rng, workers, progress
+            The seed, the threads or executor, and the progress bar; see `SystemDiagnostics`.
+        **options
+            The test's own arguments, such as `method`, `nlags`, `inference` and `signif`. Here
+            `reps` defaults to 199.
+
+        Returns
+        -------
+        DataFrame
+            Rows "analytic" and "simulated", columns ``rate`` and its standard error ``se``. The
+            analytic row is NaN for a test that has no textbook p-value.
+        """
+        check_choice("test", test, TestName)
+        engine = Engine.create(rng, workers, progress)
+        inference, reps = options.pop("inference", AUTO), options.pop("reps", _RATES_REPS)
+        settings = Settings.create(inference, reps, None, options.pop("signif", SIGNIF))
+        request = FAMILIES[test], _with_defaults(test, options), settings
+        return rejection_rates(
+            self._system, *request, engine, nsim, (error_ar, error_cov, error_dist)
+        )
+
+    def plot_residuals(
+        self,
+        kind: PlotKind = "series",
+        *,
+        nlags: int | None = None,
+        equations: int | str | Iterable[int | str] | None = None,
+        rng: Seed = SEED,
+    ) -> Figure:
+        """Plot the residuals that the tests see. Needs matplotlib.
+
+        Parameters
+        ----------
+        kind : {"series", "correlogram", "correlation", "qq"}, default "series"
+            The residuals over time; their auto- and cross-correlations with white-noise bands; a
+            heat map of their correlations; or normal quantile plots with an envelope simulated
+            from the fitted model.
+        nlags : int, optional
+            The lags of the correlogram.
+        equations : int, str or sequence of them, optional
+            The equations to show. By default the first 24, or 60 in the heat map.
+        rng : int, numpy.random.Generator or None, default 0
+            The seed of the envelope.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plot_residuals(self._system, kind, nlags, equations, Engine.create(rng, 1, "auto"))

@@ -1,0 +1,83 @@
+"""What every estimator offers to the tests."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._data.links import Link
+from .._data.timeline import Timeline
+from .._util.storage import Record
+from .._util.types import Array
+from .design import Design, Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A stack of fitted samples. A sample whose fit failed has NaN residuals.
+
+    `design` holds the regressors as the tests see them, and `estimator` is the one that goes
+    with them. They differ from the model's only in a VECM.
+    """
+
+    design: Design
+    endog: Array
+    resid: Array
+    estimator: Estimator
+
+
+class Extension(NamedTuple):
+    """Residual cross-products before and after adding regressors to every equation.
+
+    `remaining` is the share of each equation's sum of squares that they leave unexplained.
+    """
+
+    before: Array
+    after: Array
+    remaining: Array
+
+
+class Estimator(Record, ABC):
+    """A way to fit a system."""
+
+    failure = "The model cannot be estimated on these data."
+    simultaneous = False
+
+    @abstractmethod
+    def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
+        """Fit every sample; `start` is a fit of the same model before a change of rows."""
+
+    def extend(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Extension:
+        """Refit with these lags of all residuals as free regressors in every equation."""
+        raise NotImplementedError
+
+    def is_ols(self, layout: Layout) -> bool:
+        """Whether the estimator comes down to unconstrained least squares on each equation."""
+        return False
+
+    def is_linear(self, layout: Layout) -> bool:
+        """Whether estimates have a mean, and that mean obeys the model's restrictions."""
+        return False
+
+    def mean_rank(self, layout: Layout) -> float:
+        """Free coefficients per equation."""
+        return float(layout.sizes.mean())
+
+    def order(self, links: Sequence[Link]) -> int:
+        """The longest lag of a dependent variable."""
+        return max((link.lag for link in links), default=0)
+
+    def lag_coefficients(self, layout: Layout, lagged: Array) -> int:
+        """How many coefficients are estimated for the parameters marked in `lagged`."""
+        return int(lagged.sum())
+
+    def predetermined(self, design: Design) -> Array:
+        """The regressors that are uncorrelated with the current errors."""
+        return design.columns
+
+    def workspace(self, layout: Layout, nobs: int) -> int:
+        """Roughly how many numbers the fit of one sample holds at once."""
+        size = len(layout.column) + len(layout.sizes)
+        return size * (2 * nobs + 8 * size)

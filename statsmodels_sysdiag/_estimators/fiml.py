@@ -1,0 +1,198 @@
+"""Full-information maximum likelihood for simultaneous equations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._data.timeline import Timeline
+from .._util.linalg import (
+    all_finite,
+    cholesky,
+    dot,
+    gram,
+    gram_factor,
+    inverse,
+    join,
+    logdet,
+    orthonormalize,
+    solve_lower,
+    solve_transposed,
+    transpose,
+)
+from .._util.storage import storable
+from .._util.types import Array
+from .base import Estimator, Extension, Fit
+from .design import Design
+from .moments import Moments, coupling, membership, step_matrix, take_samples
+from .newton import blend, minimize
+
+_JUMPS = (0.3, 1.0)
+# A search that takes longer than this is creeping towards a stall.
+_STEPS = 60
+
+
+def _invert(matrix: Array) -> tuple[Array, Array]:
+    """Inverses and log absolute determinants of square matrices; NaN where singular."""
+    usable = all_finite(matrix)
+    size = np.full(len(matrix), np.nan)
+    size[usable] = np.linalg.slogdet(matrix[usable])[1]
+    usable &= np.isfinite(size)
+    inverted = np.full(matrix.shape, np.nan)
+    inverted[usable] = np.linalg.inv(matrix[usable])
+    return inverted, np.where(usable, size, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class _Likelihood:
+    """Minus twice the concentrated log-likelihood per row, up to a constant.
+
+    Each equation's residual is a unit combination of an orthonormal basis z of its regressors
+    and its left side. The likelihood does not care which variable is on the left, and without
+    that normalisation the search never has to pass through infinite coefficients.
+    """
+
+    zz: Array
+    loadings: Array
+    owner: Array
+
+    @property
+    def members(self) -> Array:
+        return membership(self.owner, self.loadings.shape[-1])
+
+    def take(self, samples: Array) -> _Likelihood:
+        return replace(self, zz=self.zz[samples], loadings=take_samples(self.loadings, samples))
+
+    def normalized(self, point: Array) -> Array:
+        return point / np.sqrt(point**2 @ self.members)[:, self.owner]
+
+    def _parts(self, point: Array) -> tuple[Array, Array, Array]:
+        """z u', u u' and the Jacobian."""
+        spread = point[:, :, None] * self.members
+        zu = self.zz @ spread
+        return zu, transpose(spread) @ zu, transpose(spread) @ self.loadings
+
+    def reduced_form(self, point: Array) -> Array:
+        """The cross-products of the reduced-form residuals."""
+        _, uu, jacobian = self._parts(point)
+        return gram(_invert(jacobian)[0] @ cholesky(uu))
+
+    def value(self, point: Array) -> Array:
+        _, uu, jacobian = self._parts(point)
+        size = np.linalg.slogdet(np.nan_to_num(jacobian))[1]
+        return logdet(uu) - 2 * size
+
+    def step(self, point: Array, caution: Array) -> tuple[Array, Array]:
+        zu, uu, jacobian = self._parts(point)
+        owner = self.owner
+        weight = inverse(uu)
+        slopes, pull = zu @ weight, self.loadings @ _invert(jacobian)[0]
+        descent = (pull - slopes)[:, np.arange(len(owner)), owner]
+        matrix = step_matrix(self.zz, zu, weight, slopes, owner, caution)
+        matrix += coupling(blend(caution)[1] * pull, owner)
+        # Rescaling an equation changes nothing, so step at right angles to that.
+        radial = gram(point[:, :, None] * self.members)
+        tangent = np.eye(len(owner)) - radial
+        lower = cholesky(tangent @ matrix @ tangent + radial)
+        move = solve_transposed(lower, solve_lower(lower, descent[..., None]))[..., 0]
+        return self.normalized(point + move), dot(move, descent)
+
+    def maximize(self, start: Array) -> Array:
+        """The maximum of the likelihood, NaN where none is found.
+
+        A search can stall where two equations merge and both determinants vanish. The likelihood
+        goes on smoothly beyond that point, so the search resumes from its far side.
+        """
+        start = self.normalized(start)
+        point, converged = minimize(self, start, _STEPS)
+        stalled = point.copy()
+        for reach in _JUMPS:
+            if converged.all():
+                break
+            retry = ~converged
+            beyond = self.normalized(stalled + reach * (stalled - start))
+            point[retry], converged[retry] = minimize(self.take(retry), beyond[retry], _STEPS)
+        return np.where(converged[:, None], point, np.nan)
+
+
+@storable("fiml")
+@dataclass(frozen=True, eq=False)
+class FIML(Estimator):
+    """FIML, started from three-stage least squares.
+
+    With the identities solved out, n free combinations of the endogenous variables remain.
+    `regressor_loadings` (parameters, n) and `lhs_loadings` (n, n) say how each regressor and each
+    left side moves with them. `instruments` are the predetermined columns of the design.
+    """
+
+    regressor_loadings: Array
+    lhs_loadings: Array
+    instruments: Array
+
+    simultaneous = True
+    failure = (
+        "FIML did not converge: the likelihood has no maximum near the three-stage least squares "
+        "estimate. The sample may be too short for this many variables, or the equations' "
+        "residuals collinear. Drop regressors, or write an exact relation as an identity."
+    )
+
+    def predetermined(self, design: Design) -> Array:
+        return design.columns[:, self.instruments]
+
+    def _coordinates(self, design: Design, endog: Array) -> tuple[_Likelihood, Array, Array]:
+        """The likelihood, its basis z, and the lengths of the OLS residuals that complete z."""
+        owner, n = design.layout.owner, endog.shape[1]
+        resid = design.residuals(endog)
+        length = np.sqrt(dot(resid, resid))
+        z = join(design.basis, resid / length[..., None])
+        loadings = design.in_basis(self.regressor_loadings)
+        along = dot(design.basis, endog[:, owner])[:, None] * (owner == np.arange(n)[:, None])
+        loadings = join(loadings, (self.lhs_loadings - along @ loadings) / length[..., None])
+        return _Likelihood(gram(z), loadings, np.r_[owner, np.arange(n)]), z, length
+
+    def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
+        likelihood, z, length = self._coordinates(design, endog)
+        if start is None:
+            point = self._from_instruments(likelihood, z, design)
+        else:
+            coef = start.design.coefficients(start.endog - start.resid)
+            spread = coef[:, None] * likelihood.members[: coef.shape[1]].T
+            resid = endog - spread @ design.columns[:, design.layout.column]
+            point = likelihood.maximize(dot(z, resid[:, likelihood.owner]))
+        scale = length / point[:, -endog.shape[1] :]
+        resid = (point[:, None] * likelihood.members.T) @ z * scale[..., None]
+        return Fit(design, endog, resid, self)
+
+    def _from_instruments(self, likelihood: _Likelihood, z: Array, design: Design) -> Array:
+        owner = design.layout.owner
+        size, n = len(owner), len(design.layout.sizes)
+
+        def moments(zz: Array) -> Moments:
+            return Moments(zz[:, :size, :size], zz[:, :size, size:], zz[:, size:, size:], owner)
+
+        def point_at(shift: Array) -> Array:
+            return np.hstack([-shift, np.ones((len(shift), n))])
+
+        projected = moments(gram(gram(z, orthonormalize(self.predetermined(design))[0])))
+        two_stage = projected.gls(np.eye(n)[None])
+        three_stage = projected.gls(inverse(moments(likelihood.zz).products(two_stage)[1]))
+        point = likelihood.maximize(point_at(three_stage))
+        for shift in (two_stage, np.zeros_like(two_stage)):
+            failed = np.isnan(point[:, 0])
+            if failed.any():
+                point[failed] = likelihood.take(failed).maximize(point_at(shift)[failed])
+        return point
+
+    def extend(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Extension:
+        added = timeline.lags(fit.resid, lags)
+        likelihood, z, _ = self._coordinates(fit.design, fit.endog)
+        start = likelihood.normalized(dot(z, fit.resid[:, likelihood.owner]))
+        rest = replace(likelihood, zz=likelihood.zz - gram(gram(z, orthonormalize(added)[0])))
+        after = rest.reduced_form(rest.maximize(start))
+        size = added.shape[1]
+        given = orthonormalize(self.predetermined(fit.design))[0]
+        lower = gram_factor(join(added, fit.resid), given)[:, size:]
+        remaining = dot(lower[..., size:], lower[..., size:]) / dot(lower, lower)
+        return Extension(likelihood.reduced_form(start), after, remaining)

@@ -1,0 +1,152 @@
+"""Ordinary, feasible generalised and iterated least squares, with linear constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._data.timeline import Timeline
+from .._util.linalg import (
+    center,
+    diagonal,
+    gram,
+    gram_factor,
+    independent_set,
+    inverse,
+    orthonormalize,
+)
+from .._util.storage import Record, storable
+from .._util.types import Array
+from .base import Estimator, Extension, Fit
+from .design import Design, Layout
+from .moments import Moments
+from .newton import minimize
+
+
+@storable("constraints")
+@dataclass(frozen=True, eq=False)
+class Constraints(Record):
+    """``matrix @ coefficients = values``, with independent rows."""
+
+    matrix: Array
+    values: Array
+
+    @classmethod
+    def reduced(cls, matrix: Array, values: Array) -> Constraints:
+        """Drop constraints that repeat others, and refuse those that contradict them."""
+        # Equal-sized columns and rows keep the rank independent of units.
+        largest = np.abs(matrix).max(axis=0)
+        scaled = matrix / np.where(largest > 0, largest, 1)
+        length = np.linalg.norm(scaled, axis=1)
+        scaled, targets = scaled / length[:, None], values / length
+        keep = independent_set(scaled, 1e-10)
+        solution = np.linalg.lstsq(scaled[keep], targets[keep], rcond=None)[0]
+        if np.abs(scaled @ solution - targets).max() > 1e-8 * np.abs(targets).max():
+            raise ValueError("The constraints contradict one another. Drop or correct one of them.")
+        return cls(np.array(matrix[keep], dtype=float), np.array(values[keep], dtype=float))
+
+
+@storable("least squares")
+@dataclass(frozen=True, eq=False)
+class LeastSquares(Estimator):
+    """OLS followed by `steps` rounds of FGLS, or by iteration to the maximum likelihood if None.
+
+    Each round weights by the residual covariance, multiplied elementwise by `adjustment`, or by
+    a known `sigma`.
+    """
+
+    steps: int | None = 0
+    constraints: Constraints | None = None
+    adjustment: Array | None = None
+    sigma: Array | None = None
+
+    failure = (
+        "The residual covariance is singular, or becomes so as it is iterated: there are too few "
+        "rows for this many equations and regressors. Fit by 'ols' or two-step 'fgls', or drop "
+        "equations."
+    )
+
+    def is_ols(self, layout: Layout) -> bool:
+        return self.constraints is None and (self.steps == 0 or layout.common)
+
+    def is_linear(self, layout: Layout) -> bool:
+        return True
+
+    def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
+        resid = design.residuals(endog)
+        if self.is_ols(design.layout):
+            # OLS, so that it stays OLS if a filter makes common regressors differ.
+            return Fit(design, endog, resid, OLS)
+        shift = self.solve(self.moments(design, endog, resid))
+        return Fit(design, endog, resid - design.combine(shift), self)
+
+    def moments(self, design: Design, endog: Array, resid: Array) -> Moments:
+        """The problem in Gram space, around any residuals of this design."""
+        moments = Moments.from_residuals(design, resid)
+        if self.constraints is None:
+            return moments
+        matrix = self.constraints.matrix
+        targets = self.constraints.values - design.coefficients(endog - resid) @ matrix.T
+        return replace(moments, normals=design.in_basis(matrix.T), targets=targets)
+
+    def solve(self, moments: Moments, at_ols: bool = True) -> Array:
+        """The estimate as a shift; `at_ols` says that the moments are those of OLS residuals."""
+        shift = moments.origin()
+        if not at_ols or self.constraints is not None:
+            shift = moments.gls(np.eye(moments.ee.shape[-1])[None])
+        if self.steps is None:
+            shift, converged = minimize(moments, shift)
+            return np.where(converged[:, None], shift, np.nan)
+        for _ in range(self.steps):
+            shift = moments.gls(inverse(self._covariance(moments.products(shift)[1])))
+        return shift
+
+    def _covariance(self, products: Array) -> Array:
+        if self.sigma is not None:
+            products = self.sigma[None]
+        return products if self.adjustment is None else products * self.adjustment
+
+    def extend(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Extension:
+        # The added regressors are free in every equation, so they can be partialled out.
+        design, size = fit.design, fit.resid.shape[1] * len(lags)
+        if design.layout.common and self.constraints is None:
+            lower = gram_factor(timeline.lags(fit.resid, [*lags, 0]), design.common_basis)
+            before, after = gram(lower[:, size:]), gram(lower[:, size:, size:])
+            after[(diagonal(lower)[:, :size] == 0).any(axis=1)] = np.nan
+        else:
+            basis = orthonormalize(timeline.lags(fit.resid, lags))[0]
+            moments = self.moments(design, fit.endog, fit.resid)
+            rest = moments.without(gram(design.basis, basis), gram(fit.resid, basis))
+            before, after = moments.ee, rest.products(self.solve(rest, at_ols=False))[1]
+        return Extension(before, after, diagonal(after) / diagonal(before))
+
+    def mean_rank(self, layout: Layout) -> float:
+        fixed = 0 if self.constraints is None else len(self.constraints.values)
+        return (len(layout.column) - fixed) / len(layout.sizes)
+
+    def lag_coefficients(self, layout: Layout, lagged: Array) -> int:
+        if self.constraints is None:
+            return int(lagged.sum())
+        # Only combinations of constraints that involve nothing else bind the lags.
+        others = self.constraints.matrix[:, ~lagged]
+        binding = len(others) - (np.linalg.matrix_rank(others) if others.size else 0)
+        return int(lagged.sum() - binding)
+
+    def workspace(self, layout: Layout, nobs: int) -> int:
+        return (
+            2 * len(layout.sizes) * nobs if self.is_ols(layout) else super().workspace(layout, nobs)
+        )
+
+
+@storable("centered")
+@dataclass(frozen=True, eq=False)
+class Centered(LeastSquares):
+    """For residuals of an unknown model that average zero, so that simulated ones do too."""
+
+    def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
+        return replace(super().fit(design, center(endog)), estimator=self)
+
+
+OLS = LeastSquares()

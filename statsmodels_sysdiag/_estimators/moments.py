@@ -1,0 +1,138 @@
+"""System estimation in Gram space, where the cost does not depend on the number of rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._util.linalg import (
+    cholesky,
+    diagonal,
+    dot,
+    gram,
+    inverse,
+    logdet,
+    solve_lower,
+    solve_transposed,
+    transpose,
+)
+from .._util.types import Array
+from .design import Design
+from .newton import blend
+
+
+def take_samples(stack: Array, samples: Array) -> Array:
+    """Select samples, leaving a shared stack of one as it is."""
+    return stack if len(stack) == 1 else stack[samples]
+
+
+def membership(owner: Array, neqs: int) -> Array:
+    """(parameters, equations): one where the parameter belongs to the equation."""
+    return np.eye(neqs)[owner]
+
+
+def coupling(slopes: Array, owner: Array) -> Array:
+    """``slopes[a, owner[b]] * slopes[b, owner[a]]``, a term of the Hessian of a log determinant."""
+    wide = slopes @ membership(owner, slopes.shape[-1]).T
+    return wide * transpose(wide)
+
+
+def widen(weight: Array, owner: Array) -> Array:
+    """``weight[owner[a], owner[b]]``."""
+    n = weight.shape[-1]
+    return weight.reshape(len(weight), n * n).take(owner[:, None] * n + owner, axis=1)
+
+
+def step_matrix(
+    qq: Array, qu: Array, weight: Array, slopes: Array, owner: Array, caution: Array
+) -> Array:
+    """Half the Hessian of ``log det u u'`` as `blend` tempers it; slopes is ``qu @ weight``."""
+    damping, share = blend(caution)
+    if not share.any():
+        return widen(damping * weight, owner) * qq
+    slopes = share * slopes
+    matrix = gram(slopes, share * qu)
+    np.subtract(qq, matrix, out=matrix)
+    matrix *= widen(damping * weight, owner)
+    matrix -= coupling(slopes, owner)
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Cross-products of each equation's orthonormal regressors q and its residuals e.
+
+    The unknown is the shift: equation i's new residual is e_i less its rows of q, weighted by
+    the shift. These coordinates are well conditioned whatever the units. Constraints, if any,
+    read ``normals' shift = targets``.
+    """
+
+    qq: Array
+    qe: Array
+    ee: Array
+    owner: Array
+    normals: Array | None = None
+    targets: Array | None = None
+
+    @classmethod
+    def from_residuals(cls, design: Design, resid: Array) -> Moments:
+        q = design.basis
+        qq = gram(q)
+        # A regressor that vanished in this sample keeps a zero shift.
+        qq += np.eye(q.shape[1]) * (diagonal(qq) == 0)[:, None]
+        return cls(qq, gram(q, resid), gram(resid), design.layout.owner)
+
+    def without(self, along_q: Array, along_e: Array) -> Moments:
+        """Partial out orthonormal regressors, given their products with q and e."""
+        qq, qe = self.qq - gram(along_q), self.qe - gram(along_q, along_e)
+        return replace(self, qq=qq, qe=qe, ee=self.ee - gram(along_e))
+
+    def take(self, samples: Array) -> Moments:
+        qq, qe, ee = (take_samples(a, samples) for a in (self.qq, self.qe, self.ee))
+        if self.normals is None or self.targets is None:
+            return Moments(qq, qe, ee, self.owner)
+        normals, targets = (take_samples(a, samples) for a in (self.normals, self.targets))
+        return Moments(qq, qe, ee, self.owner, normals, targets)
+
+    def origin(self) -> Array:
+        return np.zeros(self.qe.shape[:2])
+
+    def products(self, shift: Array) -> tuple[Array, Array]:
+        """q u' and u u' for the shifted residuals u."""
+        spread = shift[:, :, None] * membership(self.owner, self.ee.shape[-1])
+        qu = self.qe - self.qq @ spread
+        return qu, self.ee - transpose(spread) @ self.qe - transpose(qu) @ spread
+
+    def normal_matrix(self, weight: Array) -> Array:
+        return widen(weight, self.owner) * self.qq
+
+    def gls(self, weight: Array) -> Array:
+        """The shift of generalised least squares with this inverse covariance."""
+        return self._solve(self.normal_matrix(weight), self._own(self.qe @ weight), self.origin())
+
+    def value(self, point: Array) -> Array:
+        return logdet(self.products(point)[1])
+
+    def step(self, point: Array, caution: Array) -> tuple[Array, Array]:
+        """Towards the maximum likelihood. At caution 1 this is one more round of FGLS."""
+        qu, uu = self.products(point)
+        weight = inverse(uu)
+        slopes = qu @ weight
+        descent = self._own(slopes)
+        matrix = step_matrix(self.qq, qu, weight, slopes, self.owner, caution)
+        move = self._solve(matrix, descent, point)
+        return point + move, dot(move, descent)
+
+    def _own(self, slopes: Array) -> Array:
+        return slopes[:, np.arange(len(self.owner)), self.owner]
+
+    def _solve(self, matrix: Array, rhs: Array, point: Array) -> Array:
+        """The move from `point` that solves the normal equations under the constraints."""
+        lower = cholesky(matrix)
+        z = solve_lower(lower, rhs[..., None])
+        if self.normals is not None and self.targets is not None:
+            normals = transpose(solve_lower(lower, self.normals))
+            gap = self.targets[..., None] - transpose(self.normals) @ point[..., None]
+            z = z + transpose(normals) @ (inverse(gram(normals)) @ (gap - normals @ z))
+        return solve_transposed(lower, z)[..., 0]

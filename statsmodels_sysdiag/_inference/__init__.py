@@ -1,0 +1,1 @@
+"""From a statistic and a system to a result."""

@@ -1,0 +1,67 @@
+"""The picture of one test."""
+
+from typing import Any
+
+import numpy as np
+import scipy.stats
+
+from .._results.result import DiagnosticResult, describe_distribution
+from .._results.summary import format_number, format_pvalue
+from .canvas import ACCENT, MAIN, MUTED, PLAIN, pyplot
+
+
+def _textbook(result: DiagnosticResult) -> Any:
+    """The textbook distribution, if it has a familiar density."""
+    if result.distribution == "chi2":
+        return scipy.stats.chi2(result.df)
+    if result.distribution == "F":
+        return scipy.stats.f(*result.df)
+    return scipy.stats.norm() if result.distribution == "normal" else None
+
+
+def _pvalue(value: float | None) -> str:
+    return f"p = {format_pvalue(value)}".replace("= <", "< ")
+
+
+def plot_null(result: DiagnosticResult, ax: Any) -> Any:
+    null, textbook = result.null_distribution, _textbook(result)
+    if null is None and textbook is None:
+        raise ValueError(
+            f"There is no density to draw for the analytic '{result.method}' test. Run it with "
+            "inference='auto' to plot its simulated distribution."
+        )
+    if ax is None:
+        ax = pyplot().subplots(figsize=(7.5, 4.2), layout="constrained")[1]
+    two_sided = result.distribution == "normal"
+    critical = [result.crit_value, *([-result.crit_value] if two_sided else [])]
+    marks = [value for value in critical if np.isfinite(value)]
+    marks += [] if null is None else list(np.quantile(null, [0.001, 0.995]))
+    marks += [] if textbook is None else list(textbook.ppf([0.001, 0.995]))
+    low, high = min(marks), max(marks)
+    span = high - low or 1.0
+    # A statistic far out in the tail would squeeze the distribution into a sliver.
+    near = low - span <= result.statistic <= high + span
+    if null is not None:
+        edges = np.linspace(low, low + span, 41)
+        density = np.histogram(null, edges)[0] / (len(null) * span / 40)
+        label = f"simulated, {_pvalue(result.pvalue)}"
+        ax.stairs(density, edges, fill=True, color=MAIN, alpha=0.45, label=label)
+    if textbook is not None:
+        grid = np.linspace(low + span / 100, max(high, result.statistic) if near else high, 400)
+        label = f"textbook {describe_distribution(result)}, {_pvalue(result.pvalue_analytic)}"
+        ax.plot(grid, textbook.pdf(grid), color="black", linewidth=1.2, label=label)
+    for number, value in enumerate(critical if np.isfinite(result.crit_value) else []):
+        label = f"{100 * result.signif:g}% critical value" if number == 0 else ""
+        ax.axvline(value, color=MUTED, linestyle="--", label=label)
+    label = f"statistic {format_number(result.statistic)}"
+    if near:
+        ax.axvline(result.statistic, color=ACCENT, linewidth=2, label=label)
+    else:
+        edge, arrow = (0.97, ">") if result.statistic > high else (0.03, "<")
+        style = {"color": ACCENT, "markersize": 12, "transform": ax.transAxes}
+        ax.plot(edge, 0.3, arrow, label=f"{label}, beyond the axis", **style)
+    ax.set_title(result.title, **PLAIN)
+    ax.set(xlabel="statistic", ylabel="density under the null")
+    ax.set_ylim(0, 1.4 * ax.get_ylim()[1])
+    ax.legend(framealpha=1, fontsize="small", loc="upper center", ncols=2)
+    return ax.figure

@@ -1,1 +1,0 @@
-"""Results, reports and plots."""

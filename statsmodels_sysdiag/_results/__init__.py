@@ -1,0 +1,1 @@
+"""Results and reports as plain data, and their text."""

@@ -1,0 +1,158 @@
+"""The result of one test."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .._util.types import Array
+from .summary import Grid, Summarized, Summary, format_number, format_pvalue
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SCHEMES = {"mc": "Monte Carlo", "wild": "wild bootstrap", "permutation": "permutation"}
+_SHOWN_ROWS = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DiagnosticResult(Summarized):
+    """The outcome of a test. It unpacks to ``(statistic, pvalue)``.
+
+    Attributes
+    ----------
+    statistic : float
+        Also available as ``test_statistic``.
+    df : int, tuple or None
+        Degrees of freedom of the textbook distribution; a pair for F.
+    distribution : str or None
+        The name of the textbook distribution.
+    pvalue : float
+        The p-value to use.
+    pvalue_analytic : float or None
+        The textbook p-value, which other software prints.
+    inference : str
+        How `pvalue` was obtained: "analytic", "mc", "wild" or "permutation".
+    reps : int
+        The simulated samples behind `pvalue`; 0 if it is analytic. Samples that failed to refit
+        are counted in `notes` instead.
+    pvalue_se : float
+        The simulation's standard error in `pvalue`.
+    exact : bool
+        Whether theory guarantees the size in this sample, given the errors' distribution.
+    null_distribution : ndarray or None
+        The simulated statistics.
+    method : str
+        The statistic that was computed.
+    title, h0 : str
+        The test's name, and its null hypothesis with the lags tested.
+    nobs : int
+        The rows that the statistic uses.
+    notes : tuple of str
+        Caveats.
+    details : DataFrame
+        Where the trouble is: by equation, lag or pair. Its p-values are not adjusted for being
+        many.
+    signif, crit_value : float
+        The level, and the critical value that goes with `pvalue`.
+    """
+
+    statistic: float
+    df: Any
+    distribution: str | None
+    pvalue: float
+    pvalue_analytic: float | None
+    inference: str
+    reps: int
+    pvalue_se: float
+    exact: bool
+    null_distribution: Array | None
+    method: str
+    title: str
+    h0: str
+    nobs: int
+    notes: tuple[str, ...]
+    details: pd.DataFrame
+    signif: float
+    crit_value: float
+
+    def __post_init__(self) -> None:
+        if self.null_distribution is not None:
+            self.null_distribution.setflags(write=False)
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
+
+    @property
+    def test_statistic(self) -> float:
+        """The statistic, under the name that statsmodels' VAR tests use."""
+        return self.statistic
+
+    @property
+    def conclusion(self) -> str:
+        """Either "reject" or "fail to reject", by `pvalue` at level `signif`."""
+        return "reject" if self.pvalue <= self.signif else "fail to reject"
+
+    def summary(self) -> Summary:
+        """A short table of the result and its details.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_text``, ``as_html`` and ``as_latex`` methods.
+        """
+        source = "analytic"
+        if self.reps:
+            source = f"{_SCHEMES[self.inference]}, {self.reps:,} samples, s.e. {self.pvalue_se:.4f}"
+        body = [
+            ["statistic", format_number(self.statistic), f"{self.nobs:,} rows"],
+            ["p-value", format_pvalue(self.pvalue), source + (", exact" if self.exact else "")],
+            ["textbook p-value", format_pvalue(self.pvalue_analytic), describe_distribution(self)],
+            [
+                "critical value",
+                format_number(self.crit_value),
+                f"{self.conclusion} H0 at {100 * self.signif:g}%",
+            ],
+        ]
+        details, omitted = self.details, []
+        if len(details) > _SHOWN_ROWS:
+            details = details.nlargest(
+                _SHOWN_ROWS, "statistic" if "statistic" in details else "rms_corr"
+            )
+            omitted = [
+                f"These are the largest {_SHOWN_ROWS} of {len(self.details):,} rows in details."
+            ]
+        blocks: list[Grid | str] = [
+            f"H0: {self.h0}.",
+            Grid(None, body, (0, 2)),
+            Grid.from_frame(details),
+        ]
+        return Summary(self.title, [*blocks, *omitted, *(f"Note: {note}" for note in self.notes)])
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Plot the null distribution, with the statistic and the critical value marked.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from .._plots.null import plot_null
+
+        return plot_null(self, ax)
+
+
+def describe_distribution(result: DiagnosticResult) -> str:
+    """Such as ``F(36, 529.6)``."""
+    if result.distribution is None or result.df is None:
+        return result.distribution or "none"
+    df = result.df if isinstance(result.df, tuple) else (result.df,)
+    return f"{result.distribution}({', '.join(f'{value:.1f}'.removesuffix('.0') for value in df)})"

@@ -1,0 +1,65 @@
+"""The LM test for regressing ``vech(u u')`` on its own lags (Engle 1982; Lutkepohl 2005)."""
+
+from functools import partial
+
+from .._data.timeline import Timeline
+from .._estimators.base import Fit
+from .._system.record import System
+from .._util.checks import check_integer
+from .._util.errors import InfeasibleTestError
+from .._util.linalg import center, dot, explained, gram, join, vech_products, whiten_cholesky
+from .._util.types import Array
+from .._util.wording import describe_lags
+from .distributions import chi_square, lm_statistic
+from .plan import Plan, by_equation, with_parts
+from .requirements import has_common_ols, require_covariance, seasonal_lags
+
+_MAX_DEFAULT_ARCH = 5
+
+
+def arch(fit: Fit, timeline: Timeline, nlags: int) -> Array:
+    """The LM statistic, and a portmanteau on each equation's own squared residuals."""
+    u = center(fit.resid)
+    products = vech_products(whiten_cholesky(u))
+    # This centres y without a copy. Shifting its lags too is harmless beside a constant.
+    products -= timeline.take(products, 0, nlags).mean(axis=-1, keepdims=True)
+    y = timeline.take(products, 0, nlags)
+    past = [timeline.take(products, lag, nlags) for lag in range(1, nlags + 1)]
+    fitted = explained(lambda periods: join(*(lagged[..., periods] for lagged in past)), y)
+    before = gram(y)
+    statistic = lm_statistic(before, before - gram(fitted), y.shape[-1])
+    rho = timeline.autocorrelations(center(u * u), nlags)
+    return with_parts(statistic, u.shape[-1] * dot(rho, rho))
+
+
+def plan_arch(system: System, nlags: int | None) -> Plan:
+    if nlags is not None:
+        nlags = check_integer("nlags", nlags, 1)
+    cautions = require_covariance(system, centered=True)
+    n, nobs, timeline = system.neqs, system.nobs, system.timeline
+    g = n * (n + 1) // 2
+    if nlags is None:
+        nlags = max(min(seasonal_lags(system), _MAX_DEFAULT_ARCH, nobs // (4 * g)), 1)
+        while nlags > 1 and timeline.count(nlags) < 3 * g * nlags:
+            nlags -= 1
+    if timeline.count(nlags) < g * nlags + 2:
+        fits = [q for q in range(1, min(nlags, nobs // g + 1)) if timeline.count(q) >= g * q + 2]
+        raise InfeasibleTestError(
+            f"The ARCH test regresses {g} residual products on {g * nlags} of their lags, which "
+            f"needs {(g + 1) * nlags + 2} consecutive rows; the model has {nobs}. "
+            + (f"Use nlags={fits[-1]} or fewer." if fits else "Test fewer equations at a time.")
+        )
+    return Plan(
+        system,
+        "lm",
+        "Vector ARCH, Lagrange multiplier",
+        f"No ARCH effects at {describe_lags(range(1, nlags + 1))}",
+        partial(arch, timeline=timeline, nlags=nlags),
+        floats=((nlags + 2) * g + 2 * n) * nobs + 4 * (g * nlags) ** 2,
+        reference=chi_square(g * g * nlags),
+        index=by_equation(system),
+        part_reference=chi_square(nlags),
+        nobs=timeline.count(nlags),
+        pivotal=has_common_ols(system),
+        cautions=cautions,
+    )

@@ -1,0 +1,55 @@
+"""The table of autocorrelation tests."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from ..._system.record import System
+from ..._util.checks import check_choice, check_integer
+from ..._util.types import AutocorrMethod
+from ..plan import Plan
+from ..requirements import require_covariance
+from .auxiliary import plan_auxiliary
+from .dhrymes import plan_dhrymes
+from .holgersson import plan_holgersson
+from .portmanteau import plan_portmanteau
+from .robust import plan_robust
+
+_PLANNERS = {
+    **dict.fromkeys(["rao", "lm"], plan_auxiliary),
+    **dict.fromkeys(["lm-hc0", "lm-hc2", "lm-hc3"], plan_robust),
+    **dict.fromkeys(["portmanteau", "portmanteau-adjusted"], plan_portmanteau),
+    **dict.fromkeys(["pillai", "roy", "max-f", "max-t2"], plan_holgersson),
+    **dict.fromkeys(["h2", "h2-star", "hd2", "hd2-star"], plan_dhrymes),
+}
+
+
+def _read_lags(nlags: int | None, lags: Iterable[int] | None) -> Sequence[int] | None:
+    if lags is None:
+        return None if nlags is None else range(1, check_integer("nlags", nlags, 1) + 1)
+    if nlags is not None:
+        raise ValueError("Give nlags (lags 1 to nlags jointly) or lags (those listed), not both.")
+    listed = (
+        sorted({check_integer("Each lag", j, 1) for j in lags})
+        if isinstance(lags, Iterable)
+        else []
+    )
+    if not listed:
+        raise ValueError(
+            f"lags must list the lags to test, such as [4]; got {lags!r}. To test lags 1 to 4 "
+            "jointly, use nlags=4."
+        )
+    return listed
+
+
+def plan_autocorr(
+    system: System, nlags: int | None, method: str, lags: Iterable[int] | None
+) -> Plan:
+    check_choice("method", method, AutocorrMethod)
+    chosen, planner = _read_lags(nlags, lags), _PLANNERS[method]
+    if planner in (plan_holgersson, plan_dhrymes) and chosen is not None and chosen[-1] != 1:
+        raise ValueError(
+            f"Method '{method}' tests lag 1 only. Leave out nlags and lags, or use method='rao'."
+        )
+    cautions = require_covariance(system, centered=planner is plan_portmanteau)
+    plan = planner(system, method, chosen)
+    return replace(plan, cautions=plan.cautions + cautions)

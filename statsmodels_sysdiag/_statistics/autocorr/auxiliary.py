@@ -1,0 +1,91 @@
+"""Rao's F and the LM test for adding all lagged residuals to every equation (Doornik 1996)."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..._data.timeline import Timeline
+from ..._estimators.base import Fit
+from ..._system.record import System
+from ..._util.errors import InfeasibleTestError
+from ..._util.types import Array
+from ..._util.wording import describe_lags
+from ..distributions import Rao, chi_square, fisher, lm_statistic
+from ..plan import Plan, by_equation, with_parts
+from ..requirements import has_common_ols, seasonal_lags
+
+
+def auxiliary_regression(
+    fit: Fit, timeline: Timeline, lags: Sequence[int], rao: Rao | None, dfd: Array
+) -> Array:
+    """Rao's F, or the LM statistic if `rao` is None, and each equation's own F."""
+    before, after, remaining = fit.estimator.extend(fit, timeline, lags)
+    n, nobs = fit.resid.shape[1:]
+    statistic = rao.statistic(before, after) if rao else lm_statistic(before, after, nobs)
+    return with_parts(statistic, (1 / remaining - 1) * dfd / (n * len(lags)))
+
+
+def choose_lags(system: System, method: str, lags: Sequence[int] | None) -> Sequence[int]:
+    n, nobs = system.neqs, system.nobs
+    room = nobs - system.rank
+    most = (room - n) // n
+    comfortable = room // (3 * n)
+    if method.startswith("lm-hc"):
+        most, comfortable = min(most, (room - 1) // n**2), room // (3 * n**2)
+    reach = int(np.sort(system.timeline.age)[-n - 1])
+    if lags is None:
+        lags = range(
+            1, max(min(max(seasonal_lags(system), system.order), comfortable, reach), 1) + 1
+        )
+    if len(lags) > most or lags[-1] > reach:
+        most = min(most, reach)
+        if most >= 1:
+            remedy = f"Use nlags={most} or fewer."
+        else:
+            remedy = "Use more rows or fewer equations, or try method='portmanteau'."
+        runs = " in runs of consecutive periods" if system.timeline.holes else ""
+        raise InfeasibleTestError(
+            f"{nobs} rows{runs} are too few for method '{method}' at {describe_lags(lags)} with "
+            f"{n} equations of up to {nobs - room} regressors. {remedy}"
+        )
+    return lags
+
+
+def peaks(system: System, lags: Sequence[int]) -> dict[str, Array]:
+    """The tested lag at which each equation's own autocorrelation is strongest."""
+    rho = system.timeline.autocorrelations(system.resid, lags[-1])[:, np.array(lags) - 1]
+    peak = np.abs(rho).argmax(axis=1)
+    return {"peak_lag": np.array(lags)[peak], "peak_autocorr": rho[np.arange(len(rho)), peak]}
+
+
+def missing_lags(system: System) -> tuple[str, ...]:
+    if system.var_order and system.rank < system.neqs * system.var_order:
+        return (
+            "The model's lags are not among the regressors, so this test rejects too rarely. "
+            "Pass them in exog, or use method='portmanteau'.",
+        )
+    return ()
+
+
+def plan_auxiliary(system: System, method: str, lags: Sequence[int] | None) -> Plan:
+    lags = choose_lags(system, method, lags)
+    n, nobs, layout = system.neqs, system.nobs, system.fit.design.layout
+    added = n * len(lags)
+    rao = Rao.of(n, added, nobs, system.fit.estimator.mean_rank(layout))
+    dfd = nobs - layout.sizes - added
+    form = rao if method == "rao" else None
+    return Plan(
+        system,
+        method,
+        "Vector autocorrelation, " + ("Rao's F" if form else "Lagrange multiplier"),
+        f"No residual autocorrelation at {describe_lags(lags)}",
+        partial(auxiliary_regression, timeline=system.timeline, lags=lags, rao=form, dfd=dfd),
+        floats=(added + 2 * n) * nobs + 4 * (added + n) ** 2,
+        reference=fisher(rao.dfn, rao.dfd) if form else chi_square(rao.dfn),
+        index=by_equation(system),
+        columns=peaks(system, lags),
+        part_reference=fisher(added, dfd),
+        pivotal=has_common_ols(system),
+        cautions=missing_lags(system),
+    )

@@ -1,0 +1,116 @@
+"""Dhrymes' (2003) generalisations of Durbin's h."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..._data.timeline import Timeline
+from ..._estimators.base import Fit
+from ..._system.record import System
+from ..._util.errors import InfeasibleTestError
+from ..._util.linalg import (
+    cholesky,
+    diagonal,
+    gram,
+    gram_factor,
+    inverse,
+    join,
+    quadratic_form,
+    solve_lower,
+    sum_of_squares,
+    transpose,
+)
+from ..._util.types import Array
+from ..distributions import chi_square
+from ..plan import Plan, by_equation, with_parts
+from ..requirements import has_common_ols
+
+
+def _forms(
+    fit: Fit, timeline: Timeline, first_lags: Array, scales: Array, own_only: bool
+) -> tuple[Array, Array, Array]:
+    """The plain statistic (NaN where inadmissible), the starred one, and each equation's."""
+    u, design = fit.resid, fit.design
+    n, nobs = u.shape[1:]
+    past = timeline.lags(u, [1])
+    sigma = gram(u) / nobs
+    precision, vv, vu = inverse(sigma), gram(past), gram(past, u)
+    fresh = gram(gram_factor(past, design.common_basis))
+    others = np.setdiff1d(design.layout.column, first_lags)
+    regressors = join(design.columns[:, others], design.columns[:, first_lags] / scales[:, None])
+    s11 = nobs * inverse(gram(gram_factor(regressors)[:, -n:, -n:]))
+
+    def trace_form(middle: Array, coefs: Array) -> Array:
+        """tr(coefs' inv(middle) coefs inv(sigma))"""
+        half = solve_lower(cholesky(middle), coefs)
+        return sum_of_squares(solve_lower(cholesky(sigma), transpose(half)))
+
+    if own_only:
+        score = diagonal(vu @ precision)
+        rho = inverse(precision * vv) @ score[..., None]
+        omega = precision * (sigma - sigma @ s11 @ sigma)
+        plain = nobs * quadratic_form(omega, ((precision * sigma) @ rho)[..., 0])
+        starred = quadratic_form(precision * fresh, score)
+    else:
+        plain = nobs * trace_form(precision - s11, inverse(vv) @ vu)
+        starred = trace_form(fresh, vu)
+    return plain, starred, diagonal(vu) ** 2 / diagonal(fresh) / diagonal(sigma)
+
+
+def h_test(fit: Fit, forms: partial[tuple[Array, Array, Array]], star: bool) -> Array:
+    """The statistic, starred where asked or needed, and each equation's own starred test."""
+    plain, starred, parts = forms(fit)
+    return with_parts(starred if star else np.where(np.isnan(plain), starred, plain), parts)
+
+
+def plan_dhrymes(system: System, method: str, lags: Sequence[int] | None) -> Plan:
+    n = system.neqs
+    used = set(system.layout.column.tolist())
+    first = {
+        link.variable: link
+        for link in system.links
+        if link.lag == 1 and not link.cumulative and link.column in used
+    }
+    if not has_common_ols(system) or len(first) < n:
+        raise InfeasibleTestError(
+            f"Method '{method}' has no meaning for this model: it is derived for unweighted OLS "
+            "on common regressors that include the first lag of every dependent variable, as in "
+            "a VAR. Use method='rao' with nlags=1."
+        )
+    needed = int(system.layout.sizes[0]) + 2 * n
+    if system.nobs < needed:
+        raise InfeasibleTestError(
+            f"Method '{method}' needs {needed} rows for this model and has {system.nobs}. Use "
+            "more rows, fewer lags or fewer variables."
+        )
+    own_only, star = method.startswith("hd2"), method.endswith("-star")
+    forms = partial(
+        _forms,
+        timeline=system.timeline,
+        first_lags=np.array([first[i].column for i in range(n)]),
+        scales=np.array([first[i].scale for i in range(n)]),
+        own_only=own_only,
+    )
+    notes: tuple[str, ...] = ()
+    if not star and np.isnan(forms(system.fit)[0][0]):
+        notes = (
+            f"'{method}' is inadmissible here (its variance estimate is not positive definite), "
+            f"so this is '{method}-star'. Simulated samples follow the same rule.",
+        )
+        method += "-star"
+    return Plan(
+        system,
+        method,
+        f"First-order vector autocorrelation, Dhrymes' {method}",
+        "No residual autocorrelation at lag 1" + (" within equations" if own_only else ""),
+        partial(h_test, forms=forms, star=star),
+        floats=(2 * n + 2 * len(system.exog)) * system.nobs,
+        reference=chi_square(n if own_only else n * n),
+        index=by_equation(system),
+        columns={"autocorr": system.timeline.autocorrelations(system.resid, 1)[:, 0]},
+        part_reference=chi_square(1),
+        # The plain forms divide by a variance that may stay near zero however long the sample.
+        analytic="asymptotic" if star else "rough",
+        notes=notes,
+    )

@@ -1,0 +1,101 @@
+"""Hosking's (1980) multivariate portmanteau, ``T sum_j tr(C_j' inv(C_0) C_j inv(C_0))``."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..._data.timeline import Timeline
+from ..._estimators.base import Fit
+from ..._estimators.design import Design, Layout
+from ..._estimators.least_squares import OLS, LeastSquares
+from ..._system.record import System
+from ..._util.errors import InfeasibleTestError
+from ..._util.linalg import center, gram, sum_of_squares, whiten_cholesky
+from ..._util.types import Array
+from ..._util.wording import describe_lags
+from ..distributions import chi_square
+from ..plan import Plan, with_parts
+from ..requirements import has_common_ols, seasonal_lags
+
+
+def portmanteau(fit: Fit, timeline: Timeline, lags: Sequence[int], divisors: Array) -> Array:
+    """Q, and each lag's contribution to it."""
+    w = whiten_cholesky(center(fit.resid))
+    sums = [sum_of_squares(gram(timeline.take(w, 0, j), timeline.take(w, j, j))) for j in lags]
+    parts = np.stack(sums, axis=1) / divisors
+    return with_parts(parts.sum(axis=1), parts)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _StandInVAR(LeastSquares):
+    """Fits a VAR to white noise, to use up the degrees of freedom that an unknown VAR did."""
+
+    timeline: Timeline
+    lags: int
+
+    def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
+        endog = center(endog)
+        past = self.timeline.lags(endog, range(1, self.lags + 1))
+        return OLS.fit(Design(past, Layout.shared(endog.shape[1], past.shape[1])), endog)
+
+
+def _choose_lags(system: System, lags: Sequence[int] | None) -> Sequence[int]:
+    order, reach = system.order, int(system.timeline.age.max())
+    if lags is None:
+        usual = max(12, 2 * seasonal_lags(system), 2 * order)
+        lags = range(1, max(min(usual, system.nobs // 4, reach), order + 1) + 1)
+    if not order < lags[-1] <= reach:
+        remedy = f"Use nlags from {order + 1} to {reach}." if order < reach else "Use more rows."
+        raise InfeasibleTestError(
+            f"A portmanteau test must reach beyond the model's order ({order}) and stay below "
+            f"the number of consecutive rows ({reach + 1}); got {describe_lags(lags)}. {remedy}"
+        )
+    return lags
+
+
+def _has_exogenous(system: System) -> bool:
+    """Whether any fixed regressor is more than a polynomial trend or a dummy."""
+    linked = {link.column for link in system.links}
+    inside = system.timeline.age[3:] >= 3
+    return any(
+        np.abs(np.diff(x, 3)[inside]).max(initial=0) > 1e-8 * np.ptp(x) and len(np.unique(x)) > 3
+        for j, x in enumerate(system.exog)
+        if j not in linked
+    )
+
+
+def plan_portmanteau(system: System, method: str, lags: Sequence[int] | None) -> Plan:
+    lags = _choose_lags(system, lags)
+    n, nobs, raw, timeline = system.neqs, system.nobs, system.raw, system.timeline
+    lagged = np.isin(raw.layout.column, [link.column for link in raw.links if link.lag])
+    used = n * n * system.var_order + system.estimator.lag_coefficients(raw.layout, lagged)
+    df = n * n * len(lags) - used
+    usable = df > 0 and (system.static or len(lags) == lags[-1])
+    notes: tuple[str, ...] = ()
+    if not usable:
+        notes = ("For these lags in a dynamic model there is no chi-square approximation.",)
+    elif not system.static and not system.var_order and _has_exogenous(raw):
+        notes = (
+            "The chi-square is not valid in a model with both lags and exogenous regressors "
+            "(Breusch and Pagan 1980); the simulated p-value is.",
+        )
+    adjusted = method == "portmanteau-adjusted"
+    divisors = np.array([timeline.count(lag) if adjusted else nobs for lag in lags])
+    stand_in = _StandInVAR(timeline=timeline, lags=system.var_order)
+    return Plan(
+        system,
+        method,
+        f"Vector autocorrelation, {'adjusted ' if adjusted else ''}portmanteau",
+        f"No residual autocorrelation at {describe_lags(lags)}",
+        partial(portmanteau, timeline=timeline, lags=lags, divisors=divisors),
+        floats=(3 + 2 * system.var_order) * n * nobs + 2 * len(lags),
+        reference=chi_square(df) if usable else None,
+        index=("lag", lags),
+        part_reference=chi_square(n * n) if system.static else None,
+        pivotal=has_common_ols(system),
+        analytic="rough" if notes else "asymptotic",
+        estimator=stand_in if system.var_order else None,
+        notes=notes,
+    )

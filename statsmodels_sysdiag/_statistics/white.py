@@ -1,0 +1,140 @@
+"""Doornik's (1996) vector forms of White's test: ``vech(u u')`` on levels and squares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._data.expressions import Namespace
+from .._estimators.base import Fit
+from .._system.record import System
+from .._util.checks import check_choice, check_memory
+from .._util.errors import InfeasibleTestError
+from .._util.linalg import (
+    dot,
+    explained,
+    gram,
+    independent_set,
+    join,
+    magnitude,
+    orthonormalize,
+    standardize,
+    vech_products,
+    whiten_cholesky,
+    whiten_symmetric,
+)
+from .._util.types import Array, HeteroskedasticityMethod
+from .distributions import Rao, chi_square, fisher, lm_statistic
+from .plan import Plan, by_equation, with_parts
+from .requirements import has_common_ols, require_covariance
+
+_REDUNDANT = 1e-7
+
+
+def _expand(z: Array, first: Array, second: Array) -> Array:
+    """Products of the rows of z; position -1 stands for one."""
+    terms = np.empty((len(z), len(first), z.shape[-1]))
+    for row, (i, j) in enumerate(zip(first.tolist(), second.tolist())):
+        np.multiply(z[:, i], z[:, j] if j >= 0 else 1.0, out=terms[:, row])
+    return terms
+
+
+@dataclass(frozen=True, eq=False)
+class _Terms:
+    """The independent levels, squares and cross-products of the `varying` regressors.
+
+    If these are the same in every sample, `basis` is their centred orthonormal basis.
+    """
+
+    varying: Array
+    first: Array
+    second: Array
+    basis: Array | None
+
+    @classmethod
+    def select(cls, x: Array, cross: bool, fixed: bool) -> _Terms:
+        varying = np.flatnonzero(np.ptp(x, axis=1) > 1e-14 * magnitude(x))
+        own = np.arange(len(varying))
+        count = len(own) * (len(own) + 3) // 2 if cross else 2 * len(own)
+        check_memory(3.0 * count * x.shape[1], "Pass fewer variables in exog_het.")
+        first, second = np.triu_indices(len(own)) if cross else (own, own)
+        first, second = np.r_[own, first], np.r_[np.full(len(own), -1), second]
+        if not len(own):
+            return cls(varying, first, second, None)
+        terms = _expand(standardize(x[None, varying]), first, second)
+        terms -= terms.mean(axis=-1, keepdims=True)
+        # The square of a balanced dummy is constant, up to rounding.
+        keep = np.flatnonzero(dot(terms[0], terms[0]) > _REDUNDANT**2 * x.shape[1])
+        candidates = terms[0] if len(keep) == len(first) else terms[0, keep]
+        keep = keep[independent_set(candidates, _REDUNDANT)]
+        basis = orthonormalize(terms[:, keep])[0] if fixed else None
+        return cls(varying, first[keep], second[keep], basis)
+
+    def explain(self, fit: Fit, y: Array) -> Array:
+        if self.basis is not None:
+            return gram(y, self.basis)
+        z = standardize(fit.estimator.predetermined(fit.design)[:, self.varying])
+        return explained(lambda periods: _expand(z[..., periods], self.first, self.second), y)
+
+
+def white(fit: Fit, terms: _Terms, squares_only: bool, rao: Rao | None) -> Array:
+    """The statistic, and T R^2 for each equation's own squared residuals."""
+    u = fit.resid
+    n, nobs = u.shape[1:]
+    # Whitening spans the same products as vech(u u'), and keeps them well conditioned.
+    joint = whiten_symmetric(u) ** 2 if squares_only else vech_products(whiten_cholesky(u))
+    y = join(joint, u * u)
+    y -= y.mean(axis=-1, keepdims=True)
+    fitted = terms.explain(fit, y)
+    before = gram(y[:, :-n])
+    after = before - gram(fitted[:, :-n])
+    statistic = rao.statistic(before, after) if rao else lm_statistic(before, after, nobs)
+    own = fitted[:, -n:]
+    return with_parts(statistic, nobs * dot(own, own) / dot(y[:, -n:], y[:, -n:]))
+
+
+def plan_heteroskedasticity(
+    system: System, namespace: Namespace, method: str, exog_het: Any
+) -> Plan:
+    check_choice("method", method, HeteroskedasticityMethod)
+    cautions = require_covariance(system, centered=True)
+    n, nobs, fit = system.neqs, system.nobs, system.fit
+    squares_only, cross, f_form = method[0] == "z", "x" in method, method.endswith("-f")
+    if exog_het is None:
+        x = fit.estimator.predetermined(fit.design)[0]
+    else:
+        x = system.rows.select(exog_het, "exog_het", namespace)
+    terms = _Terms.select(x, cross, fixed=exog_het is not None or not system.raw.links)
+    g, h = n if squares_only else n * (n + 1) // 2, len(terms.first)
+    if not h:
+        raise InfeasibleTestError(
+            "There is no regressor other than a constant for the variance to depend on. Pass "
+            "variables, such as a trend, in exog_het, or use test_vector_arch."
+        )
+    lost = 1 + (fit.estimator.mean_rank(fit.design.layout) if method.startswith("giv") else 0)
+    if nobs < (lost + h + g if f_form else 2 + max(h, g)):
+        simpler = "" if method == "zhet" else "Use method='zhet', or pass"
+        raise InfeasibleTestError(
+            f"{nobs} rows are too few for method '{method}', which regresses {g} residual "
+            f"products on {h if h < nobs - 1 else f'at least {h}'} terms. {simpler or 'Pass'} "
+            f"at most {max((nobs - 2) // 4, 1)} variables in exog_het."
+        )
+    rao = Rao.of(g, h, nobs, lost)
+    source = "the regressors" if exog_het is None else "exog_het"
+    return Plan(
+        system,
+        method,
+        f"Vector heteroskedasticity, {method.upper()}",
+        f"The error covariance does not depend on {source}",
+        partial(white, terms=terms, squares_only=squares_only, rao=rao if f_form else None),
+        floats=(3 * g + 3 * n + (0 if terms.basis is not None else h + 2 * len(x))) * nobs
+        + 4 * h * (h + g),
+        reference=fisher(rao.dfn, rao.dfd) if f_form else chi_square(g * h),
+        index=by_equation(system),
+        part_reference=chi_square(h),
+        pivotal=has_common_ols(system) and (n == 1 or not squares_only),
+        cautions=cautions,
+    )

@@ -1,0 +1,1 @@
+"""The System record, and building it."""

@@ -1,0 +1,223 @@
+"""Making a checked System from plain equations."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.equations import Equation
+from .._data.expressions import term_variables, unquote
+from .._data.filters import Filter
+from .._data.frames import unique_names
+from .._data.links import Link, find_links
+from .._data.rows import Rows
+from .._estimators.base import Estimator
+from .._estimators.design import Layout
+from .._estimators.least_squares import OLS
+from .._util.errors import InfeasibleTestError, warn
+from .._util.linalg import dot, magnitude
+from .._util.types import Array
+from .._util.wording import counted, listing
+from .record import System, Whitening
+
+# Fourth powers of anything beyond this range would overflow or vanish.
+_RANGE = 1e60
+
+
+class Pool:
+    """Collects regressors, keeping one copy of each, except of those named in `apart`."""
+
+    def __init__(self, nobs: int, apart: Collection[str] = ()) -> None:
+        self.nobs = nobs
+        self.names: list[str] = []
+        self._apart = apart
+        self._positions: dict[tuple[bytes, str], int] = {}
+
+    def add(self, columns: Array, names: Sequence[str]) -> list[int]:
+        found = []
+        for column, name in zip(columns, names):
+            tag = unquote(name) if self._apart and unquote(name) in self._apart else ""
+            found.append(self._positions.setdefault((column.tobytes(), tag), len(self.names)))
+            if found[-1] == len(self.names):
+                self.names.append(str(name))
+        return found
+
+    def add_equations(self, equations: Sequence[Equation]) -> Layout:
+        terms: dict[int, list[int]] = {}
+        for eq in equations:
+            if id(eq.exog) not in terms:  # A VAR's equations share one large array.
+                terms[id(eq.exog)] = self.add(eq.exog, eq.exog_names)
+        return Layout.from_terms([terms[id(eq.exog)] for eq in equations])
+
+    def matrix(self) -> Array:
+        rows = [np.frombuffer(values) for values, _ in self._positions]
+        return np.array(rows).reshape(len(self.names), self.nobs)
+
+
+def check_values(matrix: Array, names: Sequence[str], role: str) -> None:
+    """Refuse rows that floating point cannot work with, by name."""
+    size = magnitude(matrix)
+    for bad, problem in (
+        (np.isnan(size), "missing values. Drop those rows, or fit with missing='drop'"),
+        (np.isinf(size), "infinite values. Drop those rows, or set the values to NaN"),
+        (size > _RANGE, f"values above {_RANGE:g}. Rescale it"),
+        ((size > 0) & (size < 1 / _RANGE), f"no value above {1 / _RANGE:g}. Rescale it"),
+    ):
+        if bad.any():
+            raise ValueError(f"The {role} '{names[int(np.argmax(bad))]}' has {problem}.")
+
+
+def require_rows(rows: Rows) -> int:
+    nobs = int(rows.positions.shape[1])
+    if nobs < 3:
+        raise InfeasibleTestError(
+            f"The equations share {counted(nobs, 'complete row')} and need at least 3. Look for a "
+            "column that is mostly missing, or a lag that is too long."
+        )
+    return nobs
+
+
+def build_system(
+    equations: Sequence[Equation],
+    rows: Rows,
+    *,
+    links: Sequence[Link] = (),
+    filters: Sequence[Filter] = (),
+) -> tuple[System, Array]:
+    """The system estimated by OLS, and which of the equations' parameters it keeps.
+
+    `links` are the lags that the caller knows of, by position among the first equation's
+    regressors; others are found by value. With `filters`, the system is the whitened one.
+    """
+    names = unique_names(eq.name for eq in equations)
+    pool = Pool(require_rows(rows))
+    layout = pool.add_equations(equations)
+    variables, exog = np.array([eq.endog for eq in equations], dtype=float), pool.matrix()
+    check_values(variables, names, "dependent variable")
+    check_values(exog, pool.names, "regressor")
+    timeline = rows.timeline()
+    pooled = [link._replace(column=int(layout.column[link.column])) for link in links]
+    known = {link.column: link for link in pooled}
+    found = (*known.values(), *find_links(variables, exog, timeline, known))
+    system = System(
+        names,
+        variables,
+        np.arange(len(names)),
+        exog,
+        tuple(pool.names),
+        layout,
+        np.empty((0, len(exog))),
+        found,
+        timeline,
+        OLS,
+        rows,
+    )
+    refuse_constant(system)
+    system = annotate(system, [eq.endog_name or eq.name for eq in equations])
+    if filters:
+        system = _whitened(system, filters)
+    return drop_aliased(system)
+
+
+def drop_aliased(system: System) -> tuple[System, Array]:
+    """Take redundant regressors out of their equations, and refuse perfect fits."""
+    keep = ~system.design.aliased()
+    if not keep.all():
+        system = replace(system, layout=system.layout.subset(keep))
+    if system.whitening:
+        raw = replace(system.raw, layout=system.raw.layout.subset(keep))
+        system = replace(system, whitening=replace(system.whitening, raw=raw))
+    y = system.fit.endog[0]
+    floor = 1e-18 * system.nobs * y.var(axis=1) + 1e-26 * dot(y, y)
+    perfect = dot(system.resid, system.resid) <= floor
+    if perfect.any():
+        short = system.layout.sizes[perfect].max() >= system.nobs
+        raise InfeasibleTestError(
+            f"Equation {listing(np.array(system.names)[perfect])} fits perfectly, so it has no "
+            "residuals to test. "
+            + (
+                f"It has as many regressors as rows ({system.nobs}): use fewer, or more data."
+                if short
+                else "Drop it, or the regressor that gives it away; an accounting identity "
+                "belongs in the identities of SimultaneousEquations."
+            )
+        )
+    return system, keep
+
+
+def refuse_constant(system: System) -> None:
+    y = system.variables
+    constant = (np.ptp(y, axis=1) <= 1e-15 * magnitude(y))[system.lhs]
+    if constant.any():
+        raise InfeasibleTestError(
+            f"The dependent variable of equation {listing(np.array(system.names)[constant])} is "
+            "constant, so there is nothing to explain or test. Drop that equation."
+        )
+
+
+def annotate(system: System, endog_names: Sequence[str], simultaneous: bool = False) -> System:
+    """Add notes on holes, and on regressors that a simulation cannot treat as they deserve."""
+    notes = []
+    if system.timeline.holes:
+        first = system.rows.index[system.timeline.runs[1][0]]
+        notes.append(
+            f"The sample has {counted(system.timeline.holes, 'hole')} (missing rows or skipped "
+            f"periods), the first before {first}. No lag in the tests reaches across a hole."
+        )
+    current = [system.exog_names[link.column] for link in system.links if link.lag == 0]
+    if current and not simultaneous:
+        notes.append(
+            f"{listing(current)}: both a regressor and a dependent variable. Unless the system is "
+            "recursive, least squares is inconsistent; see SimultaneousEquations."
+        )
+    dependent = set().union(*(term_variables(name) for name in set(endog_names)))
+    linked = {link.column for link in system.links}
+    fixed = [name for j, name in enumerate(system.exog_names) if j not in linked]
+    opaque = [
+        unquote(name)
+        for name in dict.fromkeys(fixed)
+        if re.search(r"\b(lag|shift)\(", name) and term_variables(name) & dependent
+    ]
+    if opaque:
+        notes.append(
+            f"{listing(opaque)}: made from past dependent variables, but not a plain lag, and so "
+            "held fixed in the simulation."
+        )
+    return replace(system, notes=(*system.notes, *notes), complete=not opaque)
+
+
+def with_estimator(system: System, estimator: Estimator) -> System:
+    """The same system under another estimator, which must be able to fit it."""
+    system = replace(system, estimator=estimator)
+    system.fit  # noqa: B018 - raises now, not at the first test, if the estimator fails
+    return system
+
+
+def with_caution(system: System, message: str) -> System:
+    """Warn now, and repeat the warning in the notes of every test."""
+    warn(message)
+    return replace(system, notes=(*system.notes, message))
+
+
+def _whitened(raw: System, filters: Sequence[Filter]) -> System:
+    layout, lost = raw.layout, max(each.lost for each in filters)
+    every = Whitening(raw, tuple(filters), layout.column, layout.owner, lost)
+    endog, exog = every.apply(raw.variables[None], raw.exog[None])
+    pool = Pool(raw.nobs - lost)
+    column = np.array(pool.add(exog[0], [raw.exog_names[j] for j in layout.column]), dtype=int)
+    first = np.unique(column, return_index=True)[1]
+    rows = Rows(raw.rows.table, raw.rows.positions[:, lost:])
+    return replace(
+        raw,
+        variables=np.ascontiguousarray(endog[0]),
+        exog=pool.matrix(),
+        exog_names=tuple(pool.names),
+        layout=Layout(column, layout.sizes),
+        identities=np.empty((0, len(first))),
+        links=(),
+        timeline=rows.timeline(),
+        rows=rows,
+        whitening=replace(every, column=layout.column[first], equation=layout.owner[first]),
+        notes=(*raw.notes, "The fit is tested in whitened form, with its weights taken as known."),
+    )

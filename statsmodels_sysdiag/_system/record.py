@@ -1,0 +1,167 @@
+"""The one record that describes a fitted system."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.filters import Filter
+from .._data.links import Link
+from .._data.rows import Rows
+from .._data.timeline import Timeline
+from .._estimators.base import Estimator, Fit
+from .._estimators.design import Design, Layout
+from .._estimators.least_squares import OLS, LeastSquares
+from .._util.errors import InfeasibleTestError
+from .._util.storage import Record, storable
+from .._util.types import Array
+from .._util.wording import listing
+
+
+@storable("whitening")
+@dataclass(frozen=True, eq=False)
+class Whitening(Record):
+    """How a system that is tested in whitened form comes from its `raw` form.
+
+    Equation i goes through ``filters[i]`` and loses the first `lost` rows. Whitened regressor j
+    is raw regressor ``column[j]`` through the filter of equation ``equation[j]``.
+    """
+
+    raw: System
+    filters: tuple[Filter, ...]
+    column: Array
+    equation: Array
+    lost: int
+
+    def apply(self, variables: Array, exog: Array) -> tuple[Array, Array]:
+        endog = np.empty(variables.shape)
+        regressors = np.empty((len(exog), len(self.column), exog.shape[-1]))
+        for i, own_filter in enumerate(self.filters):
+            endog[:, i] = own_filter.whiten(variables[:, i])
+            own = self.equation == i
+            regressors[:, own] = own_filter.whiten(exog[:, self.column[own]])
+        return endog[..., self.lost :], regressors[..., self.lost :]
+
+
+@storable("system")
+@dataclass(frozen=True, eq=False)
+class System(Record):
+    """Copies of a fitted model's data, its structure, and its estimator.
+
+    Attributes
+    ----------
+    names : the n stochastic equations.
+    variables : (m, T), the endogenous variables; equation i explains ``variables[lhs[i]]``.
+    exog, exog_names : (K, T), the pool of all equations' regressors.
+    layout : which equation uses which regressor, without the aliased ones.
+    identities : (m - n, K), combinations of the pool that are zero by definition.
+    links : the regressors that are made from the endogenous variables.
+    rows : where the T rows are in the user's data.
+    whitening : set for weighted and generalised least squares.
+    complete : False when the simulation is known to leave out part of the model.
+    var_order : lags that were fitted but are not among the regressors.
+    """
+
+    names: tuple[str, ...]
+    variables: Array
+    lhs: Array
+    exog: Array
+    exog_names: tuple[str, ...]
+    layout: Layout
+    identities: Array
+    links: tuple[Link, ...]
+    timeline: Timeline
+    estimator: Estimator
+    rows: Rows
+    whitening: Whitening | None = None
+    notes: tuple[str, ...] = ()
+    complete: bool = True
+    var_order: int = 0
+
+    def __post_init__(self) -> None:
+        for array in (self.variables, self.exog):
+            array.setflags(write=False)
+
+    @property
+    def neqs(self) -> int:
+        return len(self.names)
+
+    @property
+    def nobs(self) -> int:
+        return int(self.variables.shape[1])
+
+    @property
+    def rank(self) -> int:
+        """The most regressors in any equation, as the tests see them."""
+        return int(self.fit.design.layout.sizes.max())
+
+    @property
+    def raw(self) -> System:
+        """The system before any whitening; its links are the model's dynamics."""
+        return self.whitening.raw if self.whitening else self
+
+    @property
+    def order(self) -> int:
+        """The longest lag of a dependent variable."""
+        return self.estimator.order(self.raw.links) + self.var_order
+
+    @property
+    def static(self) -> bool:
+        return self.order == 0
+
+    @property
+    def fixed_regressors(self) -> bool:
+        """Whether finite-sample theory for fixed regressors applies."""
+        return self.complete and not self.raw.links
+
+    @cached_property
+    def design(self) -> Design:
+        return Design(self.exog[None], self.layout)
+
+    @cached_property
+    def fit(self) -> Fit:
+        """The observed data, fitted as a stack of one."""
+        with np.errstate(all="ignore"):
+            fit = self.estimator.fit(self.design, self.variables[None, self.lhs])
+        if not np.isfinite(fit.resid).all():
+            raise InfeasibleTestError(self.estimator.failure)
+        return fit
+
+    @property
+    def resid(self) -> Array:
+        return self.fit.resid[0]
+
+    @cached_property
+    def coef(self) -> Array:
+        """One coefficient for each parameter of `layout`."""
+        return self.design.coefficients(self.fit.endog - self.fit.resid)[0]
+
+    def position(self, key: Any, argument: str) -> int:
+        """The position of an equation that the user gave by position or by name."""
+        number = isinstance(key, int | np.integer) and not isinstance(key, bool)
+        if number and -self.neqs <= key < self.neqs:
+            return int(key) % self.neqs
+        if str(key) in self.names:
+            return self.names.index(str(key))
+        raise ValueError(
+            f"{argument} takes a position from 0 to {self.neqs - 1} or one of the names "
+            f"{listing(self.names, 12)}; got {key!r}."
+        )
+
+    def positions(self, keys: Any, argument: str) -> list[int]:
+        """The distinct positions of one or several equations."""
+        keys = list(keys) if pd.api.types.is_list_like(keys) else [keys]
+        if not keys:
+            raise ValueError(f"{argument} must name at least one equation.")
+        return list(dict.fromkeys(self.position(key, argument) for key in keys))
+
+    def by_ols(self) -> tuple[System, tuple[str, ...]]:
+        """The system with a least-squares fit redone by plain OLS, and a note if that matters."""
+        if not isinstance(self.estimator, LeastSquares) or self.estimator.is_ols(self.layout):
+            return self, ()
+        note = "This test starts from unconstrained OLS residuals, not from the fit's own."
+        return replace(self, estimator=OLS), (note,)

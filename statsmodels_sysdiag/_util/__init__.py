@@ -1,0 +1,1 @@
+"""Linear algebra on stacks, types, exceptions, wording and the format of pickles."""

@@ -1,0 +1,272 @@
+"""Linear algebra on stacks of matrices.
+
+Data are laid out (sample, variable, time), so a variable is a row. Nothing here raises for a
+bad sample: it gets NaN, and the others are unaffected. Every tolerance is relative to the row
+that it judges, so no answer depends on units.
+"""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from .types import Array
+
+# Below this share of a row's squared length, a Cholesky pivot has lost half its digits.
+_PIVOT_SAFE = 1e-7
+_PIVOT_SINGULAR = 1e-12
+# A row with less than this share of its length outside the earlier rows depends on them.
+_DEPENDENT = 1e-11
+_FEW_VARIABLES = 16
+_BLOCK = 4096
+
+
+def transpose(a: Array) -> Array:
+    return a.swapaxes(-1, -2)
+
+
+def diagonal(a: Array) -> Array:
+    # A copy: on a view, the last bit of numpy 1.26's log depends on where the output is allocated.
+    return np.diagonal(a, axis1=-2, axis2=-1).copy()
+
+
+def sparse_diagonal(values: Array) -> scipy.sparse.csr_array:
+    # scipy 1.11 has no diags_array, and its diags makes the matrix type that scipy is retiring.
+    positions = np.arange(len(values))
+    return scipy.sparse.csr_array((values, (positions, positions)), shape=(len(values),) * 2)
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Inner products of matching rows."""
+    return np.einsum("...t,...t->...", a, b)
+
+
+def gram(a: Array, b: Array | None = None) -> Array:
+    """Inner products of all rows of `a` with all rows of `b`, or of `a`."""
+    if b is not None or a.ndim < 3 or not 1 < a.shape[-2] <= _FEW_VARIABLES <= len(a):
+        return a @ transpose(a if b is None else b)
+    # For a few rows BLAS's symmetric product is up to five times slower than its general one.
+    # Leaving out a row is what makes numpy choose the latter.
+    out = np.empty((*a.shape[:-1], a.shape[-2]))
+    np.matmul(a[..., 1:, :], transpose(a), out=out[..., 1:, :])
+    out[..., 0, 1:] = out[..., 1:, 0]
+    out[..., 0, 0] = dot(a[..., 0, :], a[..., 0, :])
+    return out
+
+
+def sum_of_squares(a: Array) -> Array:
+    """The squared Frobenius norm of each matrix."""
+    return np.einsum("...ij,...ij->...", a, a)
+
+
+def magnitude(z: Array) -> Array:
+    """Each row's largest absolute value, without a copy of a long sample."""
+    return np.maximum(z.max(axis=-1, initial=0), -z.min(axis=-1, initial=0))
+
+
+def all_finite(a: Array) -> Array:
+    """Which matrices hold no NaN or infinity."""
+    return np.asarray(np.isfinite(a).all(axis=(-2, -1)))
+
+
+def center(z: Array) -> Array:
+    return z - z.mean(axis=-1, keepdims=True)
+
+
+def standardize(z: Array) -> Array:
+    """Rows with mean zero and mean square one."""
+    z = center(z)
+    z /= np.sqrt(dot(z, z) / z.shape[-1])[..., None]
+    return z
+
+
+def join(*stacks: Array) -> Array:
+    """Put the rows of several stacks together; a stack of one is shared by all samples."""
+    size = max(len(stack) for stack in stacks)
+    return np.concatenate([np.broadcast_to(s, (size, *s.shape[1:])) for s in stacks], axis=1)
+
+
+def _stack_last(a: Array) -> Array:
+    # With the samples innermost, each step of an elimination is one long vector operation.
+    return a.reshape(math.prod(a.shape[:-2]), *a.shape[-2:]).transpose(1, 2, 0).copy()
+
+
+def _stack_first(a: Array, shape: tuple[int, ...]) -> Array:
+    return np.ascontiguousarray(a.transpose(2, 0, 1)).reshape(shape)
+
+
+def cholesky(s: Array) -> Array:
+    """Lower Cholesky factors; NaN where a matrix is not numerically positive definite."""
+    try:
+        lower = np.linalg.cholesky(s)
+    except np.linalg.LinAlgError:
+        # LAPACK gives up on the whole stack for one bad matrix.
+        work = _stack_last(s)
+        with np.errstate(all="ignore"):
+            for j in range(len(work)):
+                work[j:, j] -= np.einsum("ikr,kr->ir", work[j:, :j], work[j, :j])
+                work[j:, j] /= np.sqrt(work[j, j])
+                work[j, j + 1 :] = 0
+        lower = _stack_first(work, s.shape)
+    lower[~(diagonal(lower) ** 2 > _PIVOT_SINGULAR * diagonal(s)).all(axis=-1)] = np.nan
+    return lower
+
+
+def solve_lower(lower: Array, b: Array) -> Array:
+    """Solve ``lower @ x = b``; the unknown of a zero pivot is zero."""
+    if lower.shape[:-2] != b.shape[:-2]:
+        shape = np.broadcast_shapes(lower.shape[:-2], b.shape[:-2])
+        lower, b = (np.broadcast_to(a, (*shape, *a.shape[-2:])) for a in (lower, b))
+    if b.size and math.prod(b.shape[:-2]) <= b.shape[-2] and diagonal(lower).all():
+        x = np.empty(b.shape)  # With fewer samples than rows, loop over the samples.
+        for i in np.ndindex(b.shape[:-2]):
+            x[i] = scipy.linalg.blas.dtrsm(1.0, lower[i], b[i], lower=True)
+        return x
+    matrix, x = _stack_last(lower), _stack_last(b)
+    pivots = np.einsum("iir->ir", matrix)
+    scale = 1 / np.where(pivots == 0, np.inf, pivots)
+    for j in range(len(x)):
+        if j:
+            x[j] -= np.einsum("kr,kcr->cr", matrix[j, :j], x[:j])
+        x[j] *= scale[j]
+    return _stack_first(x, b.shape)
+
+
+def solve_transposed(lower: Array, b: Array) -> Array:
+    """Solve ``lower.T @ x = b``."""
+    return solve_lower(transpose(lower)[..., ::-1, ::-1], b[..., ::-1, :])[..., ::-1, :]
+
+
+def invert_lower(lower: Array) -> Array:
+    return solve_lower(lower, np.eye(lower.shape[-1]))
+
+
+def inverse(s: Array) -> Array:
+    """The inverse of each positive definite matrix."""
+    return gram(transpose(invert_lower(cholesky(s))))
+
+
+def logdet(s: Array) -> Array:
+    """The log determinant of each positive definite matrix."""
+    return 2 * np.log(diagonal(cholesky(s))).sum(axis=-1)
+
+
+def quadratic_form(s: Array, x: Array) -> Array:
+    """``x' inv(s) x`` for a stack of vectors."""
+    return sum_of_squares(solve_lower(cholesky(s), x[..., None]))
+
+
+def eigh(s: Array) -> tuple[Array, Array]:
+    """Ascending eigenvalues, and eigenvectors in columns."""
+    finite = all_finite(s)
+    values, vectors = np.linalg.eigh(np.where(finite[..., None, None], s, 0))
+    values[~finite], vectors[~finite] = np.nan, np.nan
+    return values, vectors
+
+
+def _gram_schmidt(z: Array, given: Array | None = None) -> tuple[Array, Array]:
+    """The accurate route for nearly collinear rows. A dependent row becomes zero."""
+    q = np.zeros(z.shape)
+    lower = np.zeros((*z.shape[:-1], z.shape[-2]))
+    floor = _DEPENDENT * np.sqrt(dot(z, z))
+    for j in range(z.shape[-2]):
+        row = z[..., j : j + 1, :]
+        for _ in range(2):  # The second pass restores orthogonality.
+            if given is not None:
+                row = row - gram(row, given) @ given
+            along = gram(row, q[..., :j, :])
+            row = row - along @ q[..., :j, :]
+            lower[..., j : j + 1, :j] += along
+        length = np.sqrt(dot(row, row))[..., 0]
+        dependent = length <= floor[..., j]
+        lower[..., j, j] = np.where(dependent, 0, length)
+        q[..., j, :] = row[..., 0, :] / np.where(dependent, np.inf, length)[..., None]
+    return q, lower
+
+
+def _safe_factor(raw: Array, along: Array | None = None) -> Array | None:
+    """The factor from a Gram matrix, or None where that would lose too many digits.
+
+    `along` holds the products with the orthonormal rows to be removed.
+    """
+    lower = cholesky(raw if along is None else raw - gram(along))
+    lengths = diagonal(raw)
+    # A sample that has already failed stays NaN by either route.
+    safe = (diagonal(lower) ** 2 > _PIVOT_SAFE * lengths).all(axis=-1)
+    return lower if (safe | ~np.isfinite(lengths).all(axis=-1)).all() else None
+
+
+def gram_factor(z: Array, given: Array | None = None) -> Array:
+    """Lower triangular L with L L' = z z', once the orthonormal rows `given` are removed.
+
+    Row i of L holds the coordinates of row i of z along what is new in each earlier row, so
+    every nested regression among the rows can be read from it.
+    """
+    lower = _safe_factor(gram(z), None if given is None else gram(z, given))
+    return _gram_schmidt(z, given)[1] if lower is None else lower
+
+
+def explained(regressors: Callable[[slice], Array], y: Array) -> Array:
+    """The coordinates of centred rows y in an orthonormal basis of the centred regressors.
+
+    The regressors are asked for a block of periods at a time, so that a long sample never holds
+    them whole.
+    """
+    nobs = y.shape[-1]
+    constant = np.full((1, 1, nobs), nobs**-0.5)
+
+    def products(periods: slice) -> tuple[Array, ...]:
+        x = regressors(periods)
+        return gram(x), gram(x, constant[..., periods]), gram(x, y[..., periods])
+
+    blocks = (products(slice(start, start + _BLOCK)) for start in range(0, nobs, _BLOCK))
+    raw, along, xy = reduce(lambda total, block: tuple(map(np.add, total, block)), blocks)
+    lower = _safe_factor(raw, along)
+    if lower is None:
+        lower = _gram_schmidt(regressors(slice(None)), constant)[1]
+    return transpose(solve_lower(lower, xy))
+
+
+def orthonormalize(z: Array) -> tuple[Array, Array]:
+    """Orthonormal rows q and lower triangular L with z = L q."""
+    lower = _safe_factor(gram(z))
+    return _gram_schmidt(z) if lower is None else (invert_lower(lower) @ z, lower)
+
+
+def independent_set(z: Array, tolerance: float) -> Array:
+    """Positions of a largest independent set among rows of similar length."""
+    if len(z) <= z.shape[1] and _safe_factor(gram(z[None])) is not None:
+        return np.arange(len(z))
+    r, order = scipy.linalg.qr(z.T, mode="r", pivoting=True)
+    pivots = np.abs(np.diag(r))
+    return np.sort(order[: np.count_nonzero(pivots > tolerance * pivots[0])])
+
+
+def whiten_cholesky(u: Array) -> Array:
+    """Rows with identity second moments, by the Cholesky factor. Depends on their order."""
+    return invert_lower(cholesky(gram(u) / u.shape[-1])) @ u
+
+
+def whiten_symmetric(u: Array) -> Array:
+    """Centre, then whiten by the symmetric root of the correlation matrix."""
+    z = standardize(u)
+    values, vectors = eigh(gram(z) / z.shape[-1])
+    return gram(vectors / np.sqrt(values)[..., None, :], vectors) @ z
+
+
+def vech_products(u: Array) -> Array:
+    """The n(n + 1)/2 distinct products of rows."""
+    n = u.shape[1]
+    products = np.empty((len(u), n * (n + 1) // 2, u.shape[-1]))
+    start = 0
+    for i in range(n):
+        np.multiply(u[:, i : i + 1], u[:, i:], out=products[:, start : start + n - i])
+        start += n - i
+    return products
+
+
+def unit_length(u: Array) -> Array:
+    return u / np.sqrt(dot(u, u))[..., None]

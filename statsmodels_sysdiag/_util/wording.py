@@ -1,0 +1,24 @@
+"""Phrases for messages."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+def listing(items: Iterable[Any], most: int = 6) -> str:
+    """Quote the first few items for a message."""
+    quoted = [f"'{item}'" for item in items]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, in the plural where needed."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def describe_lags(lags: Sequence[int]) -> str:
+    if len(lags) == 1:
+        return f"lag {lags[0]}"
+    if len(lags) == lags[-1] - lags[0] + 1:
+        return f"lags {lags[0]} to {lags[-1]}"
+    return "lags " + ", ".join(map(str, lags))

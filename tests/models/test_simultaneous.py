@@ -1,0 +1,69 @@
+"""Simultaneous equations as an estimator."""
+
+import pytest
+from cases import noise
+from numpy.testing import assert_allclose
+from textbook import (
+    KLEIN_EQUATIONS,
+    KLEIN_FIML,
+    KLEIN_IDENTITIES,
+    KMENTA_EQUATIONS,
+    KMENTA_FIML,
+    klein,
+    klein_data,
+    kmenta,
+    kmenta_data,
+)
+
+import statsmodels_sysdiag as sd
+
+
+@pytest.mark.parametrize("model, gretl", [(klein, KLEIN_FIML), (kmenta, KMENTA_FIML)])
+def test_fiml_against_gretl(model, gretl):
+    res = model().fit()
+    assert res.llf == pytest.approx(gretl["llf"], abs=1e-7)
+    # gretl stops while the estimates still move by about 1e-5 of their standard errors.
+    assert_allclose((res.params - gretl["params"]) / res.bse, 0, atol=1e-4)
+    assert_allclose(res.bse, gretl["bse"], rtol=1e-4)
+
+
+def test_fiml_on_badly_scaled_data():
+    data = kmenta_data()
+    res = kmenta(data * [1e6, 1e-5, 1e3, 1e-7, 1]).fit()
+    assert res.model.endog_names == ["q", "q.2"]
+    assert_allclose(res.tvalues, kmenta().fit().tvalues, rtol=1e-6)
+    scaled = klein(klein_data().assign(a=lambda d: 1e-9 * (d.a + 1931)) * 1e7).fit()
+    assert_allclose(scaled.resid / 1e7, klein().fit().resid, atol=1e-5)
+
+
+def test_identities_with_weights():
+    identities = ["p = x - (t + wp)", "w = 2 * (wp + wg) / 2", *KLEIN_IDENTITIES[2:]]
+    model = sd.SimultaneousEquations.from_formula(
+        KLEIN_EQUATIONS, klein_data(), identities=identities
+    )
+    assert model.fit().llf == pytest.approx(KLEIN_FIML["llf"])
+
+
+@pytest.mark.parametrize(
+    "formula, options, message",
+    [
+        (["q ~ p + d + f + a", "q ~ p + f"], {"endog": ["q", "p"]}, "'q' is not identified"),
+        ({"dem": "q ~ p + d", "sup": "p ~ q + d + f"}, {}, "'sup' is not identified"),
+        (KMENTA_EQUATIONS, {}, "incomplete.*'q', 'q.2' share a left side"),
+        (["q ~ p + d"], {"endog": ["q", "p"]}, "incomplete: equations 'q'.*one of 'p'"),
+        (["q ~ d", "q ~ f"], {"endog": ["q", "p"]}, "incomplete: equation 'q.2'"),
+        (["q ~ np.log(p) + d", "p ~ q + f"], {}, "must enter linearly"),
+        (["q ~ p + a"], {"identities": ["p = q + d"]}, "'p = q \\+ d' does not hold"),
+        (["q ~ p + a"], {"identities": ["p = q * d"]}, "Cannot read the identity"),
+    ],
+)
+def test_ill_posed_systems(formula, options, message):
+    with pytest.raises(ValueError, match=message):
+        sd.SimultaneousEquations.from_formula(formula, kmenta_data(), **options).fit()
+
+
+def test_rank_condition():
+    """Equation a leaves out two variables, but both belong to the same other equation."""
+    formulas = ["a ~ b + c + x", "b ~ a + x + y + z", "c ~ a"]
+    with pytest.raises(ValueError, match="'a' is not identified"):
+        sd.SimultaneousEquations.from_formula(formulas, noise(50, "abcxyz"))

@@ -1,0 +1,128 @@
+"""Pickles from every release must still open, and give the answers that they gave then.
+
+``PYTHONPATH=tests python tests/util/test_storage.py`` adds this version's file. Run it on the
+oldest supported packages: pandas reads old pickles, but not new ones.
+"""
+
+import gzip
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cases import FIRMS, grunfeld
+from families import FAMILIES, family
+from numpy.testing import assert_allclose
+
+import statsmodels_sysdiag as sd
+from statsmodels_sysdiag._util import storage
+
+STORED = Path(__file__).parents[1] / "stored"
+# Between them, these hold every estimator, filter and kind of lag.
+MODELS = [
+    *["VAR", "VECM", "SUR, constrained", "SimultaneousEquations", "from_resid"],
+    *["WLS and GLSAR in a list", "dynamic GLS", "SUR with holes"],
+]
+
+
+def statistics(res):
+    """Not simulated p-values: numpy does not promise the same random numbers in every version."""
+    tests = res.diagnose(reps=9).tests.values()
+    return [(test.statistic, test.pvalue_analytic, test.nobs) for test in tests]
+
+
+def estimates(res):
+    return np.r_[res.params, res.bse, res.llf, res.predict().sum()]
+
+
+def store():
+    models = {name: family(name) for name in MODELS}
+    report = models["VAR"].diagnose(reps=19)
+    contents = {
+        "models": models,
+        "statistics": {name: statistics(res) for name, res in models.items()},
+        "estimates": {
+            name: estimates(res)
+            for name, res in models.items()
+            if isinstance(res, sd.SystemResults)
+        },
+        "report": report,
+        "pvalues": [test.pvalue for test in report.tests.values()],
+        "options": [sd.ARErrors(2, common=True), sd.HeteroskedasticErrors("realgdp")],
+    }
+    with (STORED / f"{sd.__version__}.pickle.gz").open("xb") as file:
+        file.write(gzip.compress(pickle.dumps(contents), mtime=0))
+
+
+@pytest.fixture(
+    scope="module", params=sorted(STORED.glob("*[0-9].pickle.gz")), ids=lambda path: path.name
+)
+def stored(request):
+    return pickle.loads(gzip.decompress(request.param.read_bytes()))
+
+
+def test_this_version_is_stored():
+    assert (STORED / f"{sd.__version__}.pickle.gz").exists()
+
+
+def test_models(stored):
+    for name, res in stored["models"].items():
+        assert_allclose(statistics(res), stored["statistics"][name], rtol=1e-5, atol=1e-12)
+    for name, expected in stored["estimates"].items():
+        assert_allclose(estimates(stored["models"][name]), expected, rtol=1e-5)
+    assert_allclose(stored["models"]["VAR"].params, family("VAR").params)
+
+
+def test_report(stored):
+    report = stored["report"]
+    assert list(report.summary_frame().pvalue) == stored["pvalues"]
+    for test in report.tests.values():
+        assert len(test.null_distribution) == 19
+        assert test.h0 in repr(test)
+
+
+def test_options(stored):
+    for omega in stored["options"]:
+        assert stored["models"]["VAR"].test_normality_robust(omega=omega, reps=9).notes
+
+
+def test_other_objects_of_the_first_release():
+    old = pickle.loads(gzip.decompress((STORED / "0.1.0-others.pickle.gz").read_bytes()))
+    for contents in (old, pickle.loads(pickle.dumps(old))):
+        for name, model in contents["models"].items():
+            assert_allclose(model.fit().params, old["params"][name], rtol=1e-6)
+        predicted = contents["models"]["formula"].fit().predict(grunfeld(FIRMS[:3]))
+        assert_allclose(predicted, old["prediction"])
+        assert contents["nested"][0].test_vector_arch(reps=9).nobs == 56
+        assert str(contents["summary"]) == str(contents["result"]) == old["text"]
+        assert contents["power"].power == pytest.approx(0.52, abs=0.005)
+        assert type(contents["error"]) is sd.InfeasibleTestError
+
+
+def public_objects():
+    report = family("VAR").diagnose(reps=19)
+    return [
+        *map(family, FAMILIES),
+        *[report, report.summary(), sd.ARErrors(2), sd.HeteroskedasticErrors("x")],
+        *[sd.autocorr_power([[0.5]], [[0.4]], [[1]], 100), sd.InfeasibleTestError("why")],
+    ]
+
+
+def test_pickles_name_only_public_classes():
+    strings = {arg for _, arg, _ in pickletools.genops(pickle.dumps(public_objects()))}
+    ours = {s for s in strings if isinstance(s, str) and s.startswith("statsmodels_sysdiag")}
+    assert len(ours) > 8
+    assert ours <= {f"statsmodels_sysdiag:{name}" for name in sd.__all__}
+
+
+def test_newer_format_is_refused(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "FORMAT", storage.FORMAT + 1)
+        payload = pickle.dumps(family("SUR"))
+    with pytest.raises(pickle.UnpicklingError, match="newer.*Upgrade"):
+        pickle.loads(payload)
+
+
+if __name__ == "__main__":
+    store()
