@@ -32,6 +32,8 @@ from .newton import blend, minimize
 _JUMPS = (0.3, 1.0)
 # A search that takes longer than this is creeping towards a stall.
 _STEPS = 60
+# Equations have merged if the log determinant of their covariance falls by this much.
+_MERGED = 12
 
 
 def _invert(matrix: Array) -> tuple[Array, Array]:
@@ -99,6 +101,11 @@ class _Likelihood:
         move = solve_transposed(lower, solve_lower(lower, descent[..., None]))[..., 0]
         return self.normalized(point + move), dot(move, descent)
 
+    def _search(self, start: Array, floor: Array) -> tuple[Array, Array]:
+        point, converged = minimize(self, start, _STEPS)
+        # In a stall, rounding can pass for convergence.
+        return point, converged & (logdet(self._parts(point)[1]) > floor)
+
     def maximize(self, start: Array) -> Array:
         """The maximum of the likelihood, NaN where none is found.
 
@@ -106,14 +113,15 @@ class _Likelihood:
         goes on smoothly beyond that point, so the search resumes from its far side.
         """
         start = self.normalized(start)
-        point, converged = minimize(self, start, _STEPS)
+        floor = logdet(self._parts(start)[1]) - _MERGED
+        point, converged = self._search(start, floor)
         stalled = point.copy()
         for reach in _JUMPS:
             if converged.all():
                 break
             retry = ~converged
             beyond = self.normalized(stalled + reach * (stalled - start))
-            point[retry], converged[retry] = minimize(self.take(retry), beyond[retry], _STEPS)
+            point[retry], converged[retry] = self.take(retry)._search(beyond[retry], floor[retry])
         return np.where(converged[:, None], point, np.nan)
 
 

@@ -194,3 +194,12 @@ def test_awkward_systems_give_a_pvalue_or_a_reason(build, methods):
             assert result.pvalue_analytic is None or 0 <= result.pvalue_analytic <= 1
             assert not np.isnan(result.crit_value)
             assert result.details.notna().all(axis=None)
+
+
+def test_fiml_stall_is_not_taken_for_a_maximum():
+    """Two of these samples creep to where equations merge, and rounding decided what came next."""
+    before, after = (
+        fit("sem", sample(186) * scale).test_vector_heteroskedasticity(reps=19)
+        for scale in (1, [1, 1, 1, 1, 1, 0.1])
+    )
+    assert_allclose(after.null_distribution, before.null_distribution, rtol=1e-5)
