@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, cast
 
 import numpy as np
+from statsmodels.iolib.smpickle import save_pickle
 
 from ._adapters import adapt, result_classes
 from ._adapters.residuals import from_residuals
@@ -61,6 +62,58 @@ class WrappedResults(SystemDiagnostics):
             raise AttributeError(name)
         return getattr(self.original, name)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("_original", "_system"):
+            vars(self)[name] = value
+        elif hasattr(type(self), name) or not self._wraps_results():
+            object.__setattr__(self, name, value)
+        else:
+            setattr(self.original, name, value)
+
+    def __delattr__(self, name: str) -> None:
+        if name in vars(self):
+            del vars(self)[name]
+        else:
+            delattr(self.original, name)
+
+    def _wraps_results(self) -> bool:
+        """Whether the original is a fit, and not a container of fits or of residuals."""
+        try:
+            return hasattr(self.original, "summary")
+        except (RuntimeError, AttributeError):
+            return False
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        # isinstance() asks here after the real type, which lets statsmodels' functions accept us.
+        return type(self.original) if self._wraps_results() else type(self)
+
+    def __len__(self) -> int:
+        return len(self.original)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __str__(self) -> str:
+        printable = self._wraps_results() and type(self.original).__str__ is not object.__str__
+        return str(self.original) if printable else repr(self)
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Pickle the results with their diagnostics; ``statsmodels.api.load`` reads them.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            Where to write.
+        remove_data : bool, default False
+            As in statsmodels, remove the data from the original and store that alone. The
+            diagnostics hold a copy of the data, so they are then left out.
+        """
+        if remove_data:
+            self.original.save(fname, remove_data=True)
+        else:
+            save_pickle(self, fname)
+
     def __getitem__(self, key: Any) -> Any:
         return self.original[key]
 
@@ -68,7 +121,7 @@ class WrappedResults(SystemDiagnostics):
         return iter(self.original)
 
     def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *dir(self.original)})
+        return sorted({*dir(type(self)), *vars(self), *dir(self.original)})
 
     def __repr__(self) -> str:
         return f"<Wrapped results: {self._system.neqs} equations, {self._system.nobs} rows>"
@@ -120,11 +173,11 @@ def wrap(results: Any) -> WrappedResults:
 
 
 def _unwrapped(results: Any) -> Any:
+    if isinstance(results, WrappedResults):
+        return results.original
     if isinstance(results, Mapping):
         return {key: _unwrapped(member) for key, member in results.items()}
-    if isinstance(results, list | tuple):
-        return [_unwrapped(member) for member in results]
-    return results.original if isinstance(results, WrappedResults) else results
+    return [*map(_unwrapped, results)] if isinstance(results, list | tuple) else results
 
 
 def from_resid(resid: Any, exog: Any = None, *, var_order: int = 0) -> WrappedResults:

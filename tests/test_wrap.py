@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from cases import THREE, case, growth
+from cases import THREE, case, growth, ols_list
 from families import FAMILIES, VARIANTS, family, regression
 from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR
@@ -75,7 +75,7 @@ def test_pickled_formula_that_is_out_of_scope():
 def test_save_and_load(tmp_path):
     res = sd.wrap(sm.OLS(*regression()).fit())
     res.save(tmp_path / "fit.pickle")
-    assert outcome(sd.wrap(sm.load(tmp_path / "fit.pickle"))) == outcome(res)
+    assert outcome(sm.load(tmp_path / "fit.pickle")) == outcome(res)
 
 
 @pytest.fixture
@@ -123,3 +123,25 @@ def test_import_changes_nothing_and_loads_no_extras():
     )
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert output.split() == ["False", "set()"]
+
+
+def test_wrapper_goes_where_the_fit_goes():
+    from statsmodels.iolib.summary2 import summary_col
+    from statsmodels.stats import diagnostic
+
+    fit, other = ols_list(["realcons ~ realdpi", "realcons ~ dtbill"], growth())
+    res = sd.wrap(fit)
+    for call in (
+        lambda r: diagnostic.linear_reset(r).statistic,
+        diagnostic.linear_rainbow,
+        diagnostic.recursive_olsresiduals,
+        lambda r: diagnostic.compare_j(r, other),
+        lambda r: summary_col([r]),
+    ):
+        assert str(call(res)) == str(call(fit))
+    res.use_t = False
+    assert fit.use_t is False
+    assert isinstance(res, sd.WrappedResults) and res
+    assert len(sd.wrap([res, other])) == 2
+    theirs = family("linearmodels SUR")
+    assert str(theirs) == str(theirs.original)

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import read_periods
+from .._data.calendar import one_series, read_index, time_likeness
+from .._data.frames import as_frame
 from .._data.table import Table
 from .._system.build import with_caution
 from .._system.record import System
+from .._util.errors import warn
 from .._util.types import Array
+from .._util.wording import counted
 
 _AGREEMENT = 1e-4
 _VISIBLE = 1e-2
@@ -55,12 +58,20 @@ class Sample:
         """From a statsmodels model's `data`."""
         dropped = np.array(getattr(data, "missing_row_idx", ()), dtype=int)
         total, labels, frame = nobs + len(dropped), data.row_labels, getattr(data, "frame", None)
-        kept = np.delete(np.arange(total), dropped)
-        if not (isinstance(frame, pd.DataFrame) and len(frame) == total):
+        kept, dates = np.delete(np.arange(total), dropped), getattr(data, "dates", None)
+        given = dates is not None and len(dates) in (nobs, total)
+        if given and (
+            labels is None
+            or (not isinstance(labels, pd.DatetimeIndex) and time_likeness(labels) < 4)
+        ):
+            labels = pd.Index(dates) if len(pd.Index(dates)) == nobs else pd.Index(dates)[kept]
+        if isinstance(frame, dict):
+            frame = {key: v for key, v in frame.items() if np.shape(v) == (total,)}
+        frame = as_frame(frame) if isinstance(frame, dict) or hasattr(frame, "columns") else None
+        if frame is not None and len(frame) != total:
             frame = None
-        return cls(
-            pd.Index(kept) if labels is None else labels, kept, total, labels is not None, frame
-        )
+        shown = pd.Index(kept) if labels is None else one_series(labels)
+        return cls(shown, kept, total, labels is not None, frame)
 
     def table(self, columns: Mapping[str, Array], rows: Array | None = None) -> Table:
         """A table of all the rows given to the fit, with `columns` at the kept ones, or `rows`."""
@@ -69,18 +80,37 @@ class Sample:
         if self.frame is not None:
             own = self.frame.reset_index(drop=True)
             frame = pd.concat([own, frame.loc[:, ~frame.columns.isin(own.columns)]], axis=1).copy()
-        periods, season = read_periods(self.labels)
-        steps = np.ones(self.total, dtype=int)
-        steps[self.kept[1:]] += np.maximum(np.diff(periods) - np.diff(self.kept), 0)
-        # A dropped row's label is lost, and never needed: it borrows a neighbour's.
-        nearest = np.minimum(np.searchsorted(self.kept, np.arange(self.total)), len(self.kept) - 1)
+        calendar = read_index(self.labels if self.labelled else index[: len(self.kept)])
+        period = np.full(self.total, -1)
+        if (calendar.period < 0).any():
+            warn(
+                f"The fit used {counted(np.sum(calendar.period < 0), 'row')} without a date, such "
+                "as a footer. Drop such rows and fit again."
+            )
+            calendar = calendar._replace(
+                period=np.maximum.accumulate(np.maximum(calendar.period, 0)), strict=False
+            )
+        # A dropped row is a hole, unless the dates on either side show that it had none.
+        gaps, dropped = np.diff(calendar.period), np.diff(self.kept)
+        steps = gaps if calendar.strict else np.maximum(gaps, dropped)
+        period[self.kept] = self.kept[0] + np.r_[0, np.cumsum(steps)]
+        nearest = np.arange(self.total)
+        if len(self.kept) < self.total:
+            # A dropped row's label is lost, and never needed: it borrows a neighbour's.
+            nearest = np.minimum(np.searchsorted(self.kept, nearest), len(self.kept) - 1)
+            offset = np.arange(self.total) - self.kept[nearest]
+            blank = np.r_[False, steps < dropped][nearest] & (offset < 0)
+            period = np.where(blank, -1, period[self.kept[nearest]] + offset)
         labels = self.labels[nearest] if self.labelled else index
-        return Table(frame, labels, np.cumsum(steps), season, np.zeros(self.total, dtype=int))
+        given = None if self.frame is None else self.frame.index
+        group = np.zeros(self.total, dtype=int)
+        return Table(
+            frame, labels, period, calendar.season, group, ("",), calendar.description, given
+        )
 
     def lags_cross_holes(self, table: Table) -> bool:
-        """Whether lags by position reach across anything but market holidays."""
-        dropped = (np.diff(self.kept) > 1).any()
-        return bool(dropped or (table.season != 5 and (np.diff(table.period[self.kept]) > 1).any()))
+        """Whether lags by position reach across a hole."""
+        return bool((np.diff(table.period[self.kept]) > 1).any())
 
 
 ACROSS_HOLES = (
@@ -96,8 +126,13 @@ def disagreement(ours: Array, theirs: Array) -> float:
     return float((np.linalg.norm(ours - theirs, axis=1) / np.linalg.norm(ours, axis=1)).max())
 
 
-def check_residuals(system: System, theirs: Array, normal_equations: bool = False) -> System:
-    """Insist that our refit gives the fit's residuals, up to the fit's own rounding error."""
+def check_residuals(
+    system: System, theirs: Array, normal_equations: bool = False, plain: bool = True
+) -> System:
+    """Insist that our refit gives the fit's residuals, up to the fit's own rounding error.
+
+    That error has no bound if the regressors are collinear, which excuses only a `plain` estimator.
+    """
     gap = disagreement(system.resid, theirs)
     if gap <= _AGREEMENT:
         return system
@@ -107,7 +142,7 @@ def check_residuals(system: System, theirs: Array, normal_equations: bool = Fals
     )
     signal = np.linalg.norm(system.fit.endog[0], axis=1) / np.linalg.norm(system.resid, axis=1)
     rounding = 1e-13 * min(condition, 1e20) ** (2 if normal_equations else 1) * signal.max()
-    if len(np.unique(system.layout.column)) < len(system.exog):  # Collinear regressors.
+    if plain and len(np.unique(system.layout.column)) < len(system.exog):
         rounding = np.inf
     if min(gap, 1.0) > rounding:
         raise ValueError(

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.equations import Equation
+from .._data.calendar import one_series
+from .._data.equations import Equation, own_values
 from .._data.filters import VarianceFilter
 from .._data.rows import Rows
 from .._estimators.least_squares import Constraints, LeastSquares
@@ -61,7 +62,7 @@ def _sample(model: Any) -> Sample:
     """Where the complete rows were: linearmodels 7.0 records only their labels."""
     labels, total = model._dependent[0].pandas.index, len(model._original_index)
     if len(labels) == total:
-        return Sample(labels, np.arange(total), total, True)
+        return Sample(one_series(labels), np.arange(total), total, True)
     codes = pd.factorize(model._original_index.append(labels), use_na_sentinel=False)[0]
     given, kept = codes[:total], codes[total:]
     rows = _first_matches(given, kept)
@@ -73,7 +74,7 @@ def _sample(model: Any) -> Sample:
             "Cannot tell which rows linearmodels dropped: the row labels repeat, and the data "
             "have changed since the fit. Fit the model again, or give the data a unique index."
         )
-    return Sample(labels, rows, total, True)
+    return Sample(one_series(labels), rows, total, True)
 
 
 def from_linearmodels(results: Any) -> System:
@@ -93,7 +94,7 @@ def from_linearmodels(results: Any) -> System:
     sample = _sample(model)
     columns = {name: x for eq in equations for name, x in zip(eq.exog_names, eq.exog)}
     columns |= {eq.endog_name: eq.endog for eq in equations}
-    rows = Rows(sample.table(columns), sample.kept[None])
+    rows = Rows(sample.table(columns), sample.kept[None], own_values(equations))
     system = build_system(equations, rows, filters=filters)[0]
     # The results' own wresids are also whitened across equations.
     params = np.split(np.asarray(results.params), np.cumsum([len(eq.exog) for eq in equations]))

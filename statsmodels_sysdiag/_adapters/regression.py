@@ -1,13 +1,14 @@
 """statsmodels' regressions and autoregressions, alone or several together."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
 
+from .._data.calendar import comparable
 from .._data.equations import Equation
 from .._data.expressions import unquote
 from .._data.filters import AutoregressiveFilter, CovarianceFilter, Filter, VarianceFilter
@@ -17,7 +18,7 @@ from .._system.build import build_system, with_caution
 from .._system.record import System
 from .._util.errors import InfeasibleTestError
 from .._util.types import Array
-from .._util.wording import counted
+from .._util.wording import counted, listing
 from .common import ACROSS_HOLES, Sample, by_variable, check_residuals, require_data
 
 
@@ -26,7 +27,8 @@ class Regression:
     """One fit, on the rows `used` among those of its `sample`.
 
     `resid` is the fit's own, whitened, or None if it is known to be wrong. If `lags_by_position`,
-    statsmodels made lags without regard to holes.
+    statsmodels made lags without regard to holes. `others` are further variables that the fit has
+    names for, and `plain` says that the estimator is statsmodels' own least squares.
     """
 
     names: Sequence[str]
@@ -38,6 +40,8 @@ class Regression:
     resid: Array | None
     filter: Filter | None = None
     lags_by_position: bool = False
+    plain: bool = True
+    others: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def labels(self) -> pd.Index:
@@ -70,8 +74,11 @@ def read_regression(results: Any) -> Regression:
     exog_names = _labels(model.data.xnames, len(exog), "x")
     _refuse_text_dummies(exog_names, sample.frame)
     names = _labels(model.data.ynames, len(endog), "y")
+    plain = not isinstance(model, WLS | GLS) or type(model).fit is WLS.fit
     if isinstance(model, OLS) or not isinstance(model, WLS | GLS):
-        return Regression(names, endog, exog, exog_names, sample, used, by_variable(results.resid))
+        return Regression(
+            names, endog, exog, exog_names, sample, used, by_variable(results.resid), plain=plain
+        )
     resid: Array | None = by_variable(results.wresid)
     filter_: Filter | None
     if isinstance(model, GLSAR):
@@ -89,7 +96,16 @@ def read_regression(results: Any) -> Regression:
             VarianceFilter(np.sqrt(by_variable(model.sigma)[0])) if np.ndim(model.sigma) else None
         )
     return Regression(
-        names, endog, exog, exog_names, sample, used, resid, filter_, isinstance(model, GLSAR)
+        names,
+        endog,
+        exog,
+        exog_names,
+        sample,
+        used,
+        resid,
+        filter_,
+        isinstance(model, GLSAR),
+        plain,
     )
 
 
@@ -103,7 +119,13 @@ def read_autoregression(results: Any) -> Regression:
     sample = Sample.of(model.data, nobs)
     # In statsmodels 0.14, a UECM's resid subtracts the fitted changes from the levels.
     resid = endog - by_variable(results.params) @ exog
-    return Regression(names[0], endog, exog, names[1], sample, used, resid, lags_by_position=True)
+    given = (
+        getattr(model.data.orig_exog, "columns", ()) if len(model.data.orig_endog) == nobs else ()
+    )
+    others = {str(name): by_variable(model.data.orig_exog[name])[0, used] for name in given}
+    return Regression(
+        names[0], endog, exog, names[1], sample, used, resid, lags_by_position=True, others=others
+    )
 
 
 def _match(fits: Sequence[Regression]) -> list[Array]:
@@ -123,6 +145,8 @@ def _match(fits: Sequence[Regression]) -> list[Array]:
                 "Fit them on pandas data that share an index."
             )
         labels = [pd.Index(rows) for rows in places]
+    else:
+        labels = comparable(labels)
     if not all(index.is_unique for index in labels):
         raise ValueError(
             "The fits have different rows, and an index with duplicate labels cannot match them. "
@@ -137,13 +161,19 @@ def _match(fits: Sequence[Regression]) -> list[Array]:
             "data, index each by time with set_index, or use SUR.from_formula with groups and time."
         )
     found = [index.get_indexer(shared) for index in labels]
-    if any((np.diff(rows) < 0).any() for rows in found) and shared.inferred_type != "mixed-integer":
+    if any((np.diff(rows) < 0).any() for rows in found):
+        if pd.api.types.infer_dtype(shared) in ("string", "mixed", "mixed-integer"):
+            raise ValueError(
+                f"The fits have their rows in different orders, and labels such as "
+                f"{listing(shared[:2])} do not tell which is the order in time. Convert them with "
+                "pandas.to_datetime, or fit on data in one order."
+            )
         found = [rows[shared.argsort()] for rows in found]
     return found
 
 
 def _combine(fits: Sequence[Regression], matched: Sequence[Array], keys: Sequence[str]) -> System:
-    equations, filters = [], []
+    equations, filters, variables = [], [], []
     columns: dict[str, Array] = {}
     for fit, rows in zip(fits, matched):
         whole = np.array_equal(rows, np.arange(len(fit.used)))
@@ -154,9 +184,20 @@ def _combine(fits: Sequence[Regression], matched: Sequence[Array], keys: Sequenc
         ]
         own = fit.filter or Filter()
         filters += [own if whole else own.on_rows(rows)] * len(endog)
-        for name, values in (*zip(fit.names, endog), *zip(fit.exog_names, exog)):
-            columns.setdefault(unquote(name), values)
+        named = (
+            *zip(fit.names, endog),
+            *zip(fit.exog_names, exog),
+            *((k, v[rows]) for k, v in fit.others.items()),
+        )
+        variables.append({unquote(name): values for name, values in named})
+        for name, values in variables[-1].items():
+            columns.setdefault(name, values)
+        if (frame := fit.sample.frame) is not None and frame is not fits[0].sample.frame:
+            places = fit.sample.kept[fit.used[rows]]
+            variables[-1] |= {str(name): x.to_numpy()[places] for name, x in frame.items()}
+            columns = variables[-1] | columns
     if keys:
+        columns = {key: eq.endog for eq, key in zip(equations, keys)} | columns
         equations = [eq._replace(name=key) for eq, key in zip(equations, keys)]
     sample, rows = fits[0].sample, fits[0].used[matched[0]]
     if (np.diff(rows) < 0).any():
@@ -166,7 +207,9 @@ def _combine(fits: Sequence[Regression], matched: Sequence[Array], keys: Sequenc
     table = sample.table(columns, sample.kept[rows])
     weighted = any(fit.filter for fit in fits)
     system = build_system(
-        equations, Rows(table, sample.kept[None, rows]), filters=filters if weighted else ()
+        equations,
+        Rows(table, sample.kept[None, rows], tuple(variables[1:])),
+        filters=filters if weighted else (),
     )[0]
     if any(fit.lags_by_position for fit in fits) and sample.lags_cross_holes(table):
         system = with_caution(system, ACROSS_HOLES)
@@ -178,7 +221,7 @@ def _check_alone(fit: Regression) -> None:
     if fit.resid is not None:
         rows = np.arange(len(fit.used))
         bare = replace(fit, sample=Sample(pd.Index(rows), rows, len(rows), False), used=rows)
-        check_residuals(_combine([bare], [rows], ()), fit.resid)
+        check_residuals(_combine([bare], [rows], ()), fit.resid, plain=fit.plain)
 
 
 def from_regressions(fits: Sequence[Regression], keys: Sequence[str] = ()) -> System:
@@ -191,12 +234,13 @@ def from_regressions(fits: Sequence[Regression], keys: Sequence[str] = ()) -> Sy
         fit.resid for fit in fits if fit.resid is not None and fit.resid.shape[1] == system.nobs
     ]
     if aligned and len(theirs) == len(fits):
-        system = check_residuals(system, np.vstack(theirs))
+        system = check_residuals(system, np.vstack(theirs), plain=all(fit.plain for fit in fits))
     else:
         for fit in fits:
             _check_alone(fit)
     if not aligned:
-        dropped = len(fits[0].labels.append([fit.labels for fit in fits[1:]]).unique()) - nobs
+        first, *rest = comparable([fit.labels for fit in fits])
+        dropped = len(first.append(rest).unique()) - nobs
         system = with_caution(
             system,
             "The fits differ in their rows or in the order of them. They were matched on the "

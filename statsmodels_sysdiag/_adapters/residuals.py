@@ -4,22 +4,32 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .._data.calendar import split_panel
 from .._data.equations import read_arrays
+from .._data.frames import as_frame, as_matrix
+from .._data.table import Table
 from .._estimators.least_squares import Centered
 from .._system.build import build_system, with_estimator
 from .._system.record import System
 from .._util.checks import check_integer
+from .._util.errors import InfeasibleTestError
+from .._util.types import Array
 from .common import disagreement
 
 
 def from_residuals(resid: Any, exog: Any, var_order: int) -> System:
     var_order = check_integer("var_order", var_order, 0)
+    if isinstance(resid, pd.Series | pd.DataFrame) and split_panel(resid.index)[0] is not None:
+        resid, exog = _by_unit(resid, exog)
     system = build_system(*read_arrays(resid, exog))[0]
     given = system.variables
     if exog is None:
         notes = ["Only residuals are known: the p-values cannot account for estimating the model."]
-        if (np.abs(given.mean(axis=1)) < 1e-8 * given.std(axis=1)).all():
+        # Residuals that were centred on their own rows are centred again on the common ones.
+        own = as_matrix(system.rows.table.frame)
+        if _centered(given) or (own.shape != given.shape and _centered(own)):
             system = with_estimator(system, Centered())
     else:
         notes = [
@@ -29,3 +39,25 @@ def from_residuals(resid: Any, exog: Any, var_order: int) -> System:
         if disagreement(system.resid, given) > 1e-6:
             notes.append("The residuals were not orthogonal to exog, which has been regressed out.")
     return replace(system, notes=(*system.notes, *notes), complete=False, var_order=var_order)
+
+
+def _centered(resid: Array) -> bool:
+    return bool((np.abs(np.nanmean(resid, axis=1)) < 1e-6 * np.nanstd(resid, axis=1)).all())
+
+
+def _by_unit(resid: pd.Series | pd.DataFrame, exog: Any) -> tuple[pd.DataFrame, Any]:
+    """A panel's residuals with a column for each unit, in time order."""
+    units, times = split_panel(resid.index)
+    if as_frame(resid).shape[1] > 1 or exog is not None:
+        raise InfeasibleTestError(
+            "These residuals are a panel, whose units become the equations. Pass one column of "
+            "them and no exog, or fit the units with SUR.from_formula(..., groups=, time=)."
+        )
+    table = Table.read(resid, units, times)
+    dated = np.flatnonzero(table.period >= 0)
+    _, first, period = np.unique(table.period[dated], return_index=True, return_inverse=True)
+    wide = np.full((len(first), len(table.group_names)), np.nan)
+    wide[period, table.group[dated]] = as_matrix(table.frame)[0, dated]
+    return pd.DataFrame(wide, table.labels[dated[first]], table.group_names).sort_index(
+        axis=1
+    ), None

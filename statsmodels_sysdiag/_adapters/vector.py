@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._data.equations import Equation
-from .._data.frames import unique_names
+from .._data.frames import as_frame, unique_names
 from .._data.links import Link
 from .._data.rows import Rows
 from .._estimators.reduced_rank import ReducedRank
@@ -21,12 +21,26 @@ def _build(
 ) -> tuple[System, Array]:
     data, names = results.model.data, unique_names(results.names)
     sample, lost = Sample.of(data, levels.shape[1]), levels.shape[1] - endog.shape[1]
-    columns = dict(zip(names, levels))
-    if data.exog is not None:
-        labels = getattr(data.orig_exog, "columns", None)
-        labels = data.xnames if labels is None else labels
-        columns = dict(zip(map(str, labels), by_variable(data.exog))) | columns
-    table = sample.table(columns)
+    # The fit's own names for its regressors; lags have no value in the first rows.
+    columns = {name: np.r_[np.full(lost, np.nan), x] for name, x in zip(exog_names, exog)}
+    model = results.model
+    for given, prefix in (
+        (data.orig_exog, "x"),
+        (data.orig_exog, "exog"),
+        (getattr(model, "exog_coint", None), "exog_coint"),
+    ):
+        if given is not None and len(given) >= levels.shape[1]:
+            values = by_variable(given)
+            values = (
+                values[:, sample.kept]
+                if values.shape[1] == sample.total
+                else values[:, -levels.shape[1] :]
+            )
+            columns = {f"{prefix}{j + 1}": x for j, x in enumerate(values)} | columns
+            columns |= zip(
+                map(str, as_frame(given).columns if hasattr(given, "index") else ()), values
+            )
+    table = sample.table(columns | dict(zip(names, levels)))
     equations = [Equation(name, y, exog, exog_names) for name, y in zip(names, endog)]
     system, keep = build_system(equations, Rows(table, sample.kept[None, lost:]), links=links)
     if not system.static and sample.lags_cross_holes(table):
@@ -57,6 +71,8 @@ def from_var(results: Any) -> System:
     # The columns are trend terms, then exogenous variables, then lags.
     links = _lag_links(len(exog) - len(levels) * order, len(levels), order)
     names = _names(len(exog), links, results.names)
+    if len(results.exog_names) == len(names):
+        names = list(map(str, results.exog_names))
     system = _build(results, levels, levels[:, order:], exog, names, links)[0]
     return check_residuals(system, by_variable(results.resid))
 

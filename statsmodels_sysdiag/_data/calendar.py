@@ -1,86 +1,316 @@
-"""What the time axis is."""
+"""What the time axis is: the one place that decides which rows follow one another.
+
+When in doubt, rows are consecutive, and the description says so.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._util.errors import warn
+from .._util.errors import InfeasibleTestError, warn
 from .._util.types import Array
-from .._util.wording import listing
+from .._util.wording import counted, listing
+from .dates import AmbiguousDates, as_times
+
+# A market that is shut for more working days than this has a hole.
+_LONGEST_CLOSURE = 10
+# Dates are regular if this share of them come one step after the last.
+_REGULAR = 2 / 3
+_BY_MONTHS = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "annual"}
+_TIME_NAME = re.compile(
+    r"time|date|year|period|quarter|month|week|day|wave|^t$|^yr$", re.IGNORECASE
+)
+_IRREGULAR = "The dates are irregular, so the rows are taken as consecutive."
 
 
-def read_periods(index: pd.Index) -> tuple[Array, int | None]:
-    """Number the rows so that a skipped period skips a number, and find the season's length.
+class Calendar(NamedTuple):
+    """Each row's period, where a skipped period skips a number and -1 is a row without a date.
 
-    An index that says nothing about time numbers its rows consecutively.
+    If `strict`, every period has a date, so that dates alone tell whether rows are neighbours.
     """
-    consecutive = np.arange(len(index))
-    if index.dtype == object or isinstance(index.dtype, pd.ArrowDtype):
-        kind = pd.api.types.infer_dtype(index.astype(object))
-        if kind in ("date", "datetime"):
-            index = pd.DatetimeIndex(list(index))
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    dated = isinstance(index, pd.DatetimeIndex)
-    numeric = pd.api.types.is_numeric_dtype(index.dtype)
-    if len(index) < 3 or not (dated or numeric) or index.hasnans:
-        return consecutive, None
-    if index.is_monotonic_decreasing and index.is_unique:
-        if dated or 1500 < index.min() < index.max() < 2200:
-            warn(
-                "The dates run newest first, so every lag is really a lead. Sort the data "
-                "with sort_index() and fit again."
-            )
-    elif not (index.is_monotonic_increasing and index.is_unique):
-        if dated:
-            warn(
-                "The dates are out of order or repeat, and the rows are taken as they come. "
-                "If they form one time series, sort them with sort_index() and fit again."
-            )
-        return consecutive, None
-    ticks, season = _date_ticks(index) if dated else (index.to_numpy(dtype=float), None)
-    if dated and index.freq is not None:
-        return consecutive, season
+
+    period: Array
+    season: int | None = None
+    description: str = ""
+    strict: bool = False
+
+
+class _Rule(NamedTuple):
+    """Times are counted in `ticks`, and one period is `step` of them; 0 means irregular."""
+
+    ticks: Callable[[Any], Array]
+    step: float
+    season: int | None = None
+    description: str = ""
+    closure: int = 0
+
+    def periods(self, times: pd.Index) -> Array:
+        """For distinct times in order."""
+        if not self.step or len(times) < 2:
+            return np.arange(len(times))
+        steps = np.rint(np.abs(np.diff(self.ticks(times))) / self.step).astype(np.int64)
+        return np.r_[0, np.cumsum(np.where(steps > 1 + self.closure, steps, 1))]
+
+
+def _numbers(times: pd.Index) -> Array:
+    return times.to_numpy(dtype=float)
+
+
+def _seconds(times: pd.DatetimeIndex) -> Array:
+    return np.asarray((times - times[0]).total_seconds())
+
+
+def _days(times: pd.DatetimeIndex) -> Array:
+    return times.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+
+
+def _months(times: pd.DatetimeIndex) -> Array:
+    return times.tz_localize(None).to_numpy().astype("datetime64[M]").astype(np.int64)
+
+
+def _nearest_months(times: pd.DatetimeIndex) -> Array:
+    """For dates that fall on either side of the turn of the month."""
+    return _months(times + pd.Timedelta(days=15))
+
+
+def _half_months(times: pd.DatetimeIndex) -> Array:
+    return np.rint(2 * _months(times) + (times.day.to_numpy() - 1) / 15)
+
+
+def _working_days(times: pd.DatetimeIndex, mask: list[bool]) -> Array:
+    days = _days(times).astype("datetime64[D]")
+    return np.busday_count(days.min(), days, weekmask=mask)
+
+
+def _spacing(ticks: Array) -> tuple[Array, float]:
+    """The gaps, and the usual one."""
     gaps = np.abs(np.diff(ticks))
-    steps = np.maximum(np.rint(gaps / _usual_step(ticks)), 1).astype(np.int64)
-    return np.concatenate([[0], np.cumsum(steps)]), season
+    return gaps, float(gaps[0] if not np.ptp(gaps) else np.quantile(gaps, 0.25, method="lower"))
 
 
-def _usual_step(ticks: Array) -> float:
-    return float(np.quantile(np.abs(np.diff(ticks)), 0.25, method="lower"))
+def _number_rule(times: pd.Index) -> _Rule:
+    values = _numbers(times)
+    gaps, step = _spacing(values)
+    if np.mean(np.abs(gaps / step - np.rint(gaps / step)) < 0.2) > 0.9:
+        return _Rule(_numbers, step)
+    if (
+        not (values % 1).any() and gaps.min() == 1 and step < 10
+    ):  # What a filter left of row numbers.
+        return _Rule(_numbers, step)
+    return _Rule(_numbers, 0, None, _IRREGULAR.replace("dates", "row labels"))
 
 
-def _date_ticks(index: pd.DatetimeIndex) -> tuple[Array, int | None]:
-    """Dates counted in the unit in which they are evenly spaced."""
-    seconds = np.asarray((index - index[0]).total_seconds())
-    step = _usual_step(seconds) / 86400
-    months = np.asarray(12 * index.year + index.month)
-    if step >= 27 and np.diff(months).all():
-        return months, {1: 12, 3: 4, 6: 2, 12: 1}.get(int(_usual_step(months)))
-    days = index.tz_localize(None).to_numpy().astype("datetime64[D]")
-    if round(step) == 1 and np.diff(days).astype(int).all():
-        # A weekday that never occurs is a weekend, not a hole.
-        open_days = np.isin(np.arange(7), index.day_of_week)
-        return np.busday_count(days.min(), days, weekmask=open_days.tolist()), int(open_days.sum())
-    return seconds, None
+def _date_rule(times: pd.DatetimeIndex) -> _Rule:
+    def rule(ticks: Any, step: float, season: int | None, name: str, closure: int = 0) -> _Rule:
+        return _Rule(ticks, step, season, f"The dates were read as {name}.", closure)
+
+    gaps, step = _spacing(_seconds(times))
+    if step < 0.75 * 86400 or not np.diff(_days(times)).all():
+        if np.mean(np.abs(gaps - step) <= 0.1 * step) >= _REGULAR:
+            return rule(
+                _seconds,
+                step,
+                None,
+                f"one row every {pd.Timedelta(seconds=step)}".replace("0 days ", ""),
+            )
+        return _Rule(_seconds, 0, None, _IRREGULAR)
+    gaps, step = _spacing(_days(times))
+    if step >= 25 and not (step == 28 and np.mean(gaps == 28) > 0.9):
+        for count in (_months, _nearest_months):
+            months, each = _spacing(count(times))
+            anchored = np.ptp(times.day) <= 4 or (times.days_in_month - times.day).max() <= 4
+            share = np.mean(months == each)
+            if months.all() and (
+                share >= 0.9 or (anchored and share >= 0.4 and not (months % each).any())
+            ):
+                name = _BY_MONTHS.get(int(each), f"one row every {each:g} months")
+                return rule(count, each, 12 // int(each) if each in _BY_MONTHS else None, name)
+    if step == 1:
+        counts = np.bincount(times.day_of_week, minlength=7)
+        mask = (counts >= counts.max() / 3).tolist()
+        ticks = partial(_working_days, mask=mask)
+        if np.mean(np.abs(np.diff(ticks(times))) <= 1) >= _REGULAR:
+            if all(mask):
+                return rule(_days, 1, 7, "daily")
+            return rule(
+                ticks, 1, sum(mask), "trading days, so holidays are no holes", _LONGEST_CLOSURE
+            )
+    elif np.mean(gaps == 7) >= 0.5 and np.mean((gaps >= 4) & (gaps <= 10)) >= _REGULAR:
+        return rule(_days, 7, None, "weekly")  # A holiday moves a date by a day or so.
+    elif np.mean(gaps == step) >= _REGULAR and not (gaps % step).any():
+        return rule(_days, step, None, f"one row every {step:g} days")
+    elif 13 <= step <= 16 and np.isin(times.day, [1, 14, 15, 16, 28, 29, 30, 31]).all():
+        return rule(_half_months, 1, None, "twice a month")
+    return _Rule(_days, 0, None, _IRREGULAR)
 
 
-def as_times(values: pd.Index) -> pd.Index:
-    """Labels that sort in time order, which text such as 'Apr 1990' would not."""
-    if isinstance(values, pd.CategoricalIndex):
-        if values.ordered and pd.api.types.infer_dtype(values.categories) == "string":
-            return values
-        values = pd.Index(list(values), name=values.name)
-    if pd.api.types.infer_dtype(values) != "string":
-        return values
-    text = values.astype(object)
-    if text.str.fullmatch(r"\d+(\.\d+)?").all():
-        return pd.Index(pd.to_numeric(text), name=values.name)
-    if text.str.fullmatch(r"\d{4}-?[Qq][1-4]").all():
-        return pd.PeriodIndex(text, freq="Q", name=values.name)
+def _rule(times: pd.Index) -> _Rule:
+    """For distinct times in order."""
+    if len(times) < 3:
+        return _Rule(_numbers, 0)
+    if not isinstance(times, pd.DatetimeIndex):
+        return _number_rule(times)
+    rule = _date_rule(times)
+    if times.freq is None:
+        return rule
+    stated = f"The dates were read at their frequency, {times.freqstr}."
+    return rule._replace(step=0, description=rule.description if rule.step else stated)
+
+
+def _calendar(rule: _Rule, period: Array) -> Calendar:
+    strict = bool(rule.description and rule.step and not rule.closure)
+    return Calendar(period, rule.season, rule.description, strict)
+
+
+def _fitted_rule(times: pd.Index, fitted: pd.Index, labels: pd.Index) -> tuple[pd.Index, _Rule]:
+    """New labels and the rule of a fit's. Read together, even a few codes show their calendar."""
+    both = as_times(fitted.append(labels)) if fitted.dtype == labels.dtype else None
+    old, new = (
+        (as_times(fitted), times) if both is None else (both[: len(fitted)], both[len(fitted) :])
+    )
+    if old is None or isinstance(old, pd.DatetimeIndex) != isinstance(new, pd.DatetimeIndex):
+        return times, _rule(times.dropna().unique().sort_values())
+    return new, _rule(pd.Index(old.dropna().unique().sort_values().to_numpy()))
+
+
+def read_index(labels: pd.Index, fitted: pd.Index | None = None) -> Calendar:
+    """The calendar of rows that stay in their order. New data keep the step of `fitted` labels."""
+    consecutive = Calendar(np.arange(len(labels)))
+    if isinstance(labels, pd.RangeIndex) and labels.step == 1 and fitted is None:
+        return consecutive
     try:
-        return pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601"), name=values.name)
-    except ValueError:
-        raise ValueError(
-            f"time holds text such as {listing(text[:2])}, whose order in time is unclear. "
-            "Convert it with pandas.to_datetime, to numbers, or to an ordered categorical."
-        ) from None
+        times = as_times(labels)
+    except AmbiguousDates as error:
+        message = f"{error} Until then the rows are taken as consecutive."
+        warn(message)
+        return consecutive._replace(description=message)
+    if times is None or (fitted is None and len(times) < 3):
+        return consecutive
+    rule = None
+    if fitted is not None:
+        times, rule = _fitted_rule(times, fitted, labels)
+    known = times.dropna() if times.hasnans else times
+    dated, problem = isinstance(times, pd.DatetimeIndex), ""
+    if not (known.is_unique and (known.is_monotonic_increasing or known.is_monotonic_decreasing)):
+        if not dated:
+            return consecutive
+        problem = (
+            "The dates are out of order or repeat, and the rows are taken as they come. If they "
+            "form one time series, sort them by date and fit again; if they are a panel, pass "
+            "groups to SUR.from_formula."
+        )
+        warn(problem)
+        return Calendar(np.where(times.isna(), -1, consecutive.period), None, problem)
+    if not known.is_monotonic_increasing and (dated or 1500 < known.min() < known.max() < 2200):
+        problem = (
+            "The dates run newest first, so every lag is really a lead. Reverse the rows with "
+            "iloc[::-1] and fit again."
+        )
+        warn(problem)
+    rule = rule or _rule(known)
+    period = np.full(len(times), -1)
+    period[times.notna()] = rule.periods(known)
+    return _calendar(rule._replace(description=f"{rule.description} {problem}".strip()), period)
+
+
+def read_time(labels: pd.Index, fitted: pd.Index | None = None) -> tuple[pd.Index, Calendar]:
+    """The labels to show and the calendar, for a column that dates rows in any order."""
+    codes, distinct = pd.factorize(labels)
+    text = pd.api.types.infer_dtype(distinct.astype(object)) == "string"
+    times = as_times(distinct)
+    if times is None:
+        if isinstance(labels, pd.CategoricalIndex) and labels.ordered:
+            return labels, Calendar(
+                np.where(codes < 0, -1, np.searchsorted(np.unique(labels.codes), labels.codes))
+            )
+        if text:
+            raise ValueError(
+                f"time holds text such as {listing(distinct[:2])}, whose order in time is unclear. "
+                "Convert it with pandas.to_datetime, to numbers, or to an ordered categorical."
+            )
+        times = pd.Index(distinct.argsort().argsort())
+    rule = None
+    if fitted is not None:
+        times, rule = _fitted_rule(times, fitted.dropna().unique(), distinct)
+    ordered = times.dropna().unique().sort_values()
+    rule = rule or _rule(ordered)
+    place = ordered.get_indexer(times)
+    period = np.r_[np.r_[rule.periods(ordered), -1][place], -1][codes]
+    if isinstance(labels, pd.CategoricalIndex) and not (text and labels.ordered):
+        labels = pd.Index(list(labels), name=labels.name)
+    if text and not isinstance(labels, pd.CategoricalIndex):
+        shown, words = times, distinct.astype(str)[times.notna()]
+        if words.str.fullmatch(r"\s*\d+(\.\d+)?\s*").all() and pd.to_numeric(words).is_unique:
+            shown = pd.Index(pd.to_numeric(distinct.astype(object), errors="coerce"))
+        elif words.str.contains("[Qq]").all():
+            shown = times.to_period("Q")
+        labels = shown.take(codes).rename(labels.name)
+    return labels, _calendar(rule, period)
+
+
+def split_panel(index: pd.Index) -> tuple[pd.Index | None, pd.Index]:
+    """The units and the times of an index; no units if it labels a single series."""
+    if not isinstance(index, pd.MultiIndex) or as_times(index) is not None:
+        return None, index
+    levels = index.remove_unused_levels().levels
+    varying = [i for i, level in enumerate(levels) if len(level) > 1] or [0]
+    clock = max(reversed(varying), key=lambda i: time_likeness(levels[i]))
+    times, others = index.get_level_values(clock), [i for i in varying if i != clock]
+    if not others or (times.is_unique and time_likeness(levels[clock]) > 1):
+        return None, times
+    units = index.droplevel([i for i in range(index.nlevels) if i not in others])
+    return (None, index) if units.is_unique else (units.to_flat_index(), times)
+
+
+def time_likeness(labels: pd.Index) -> int:
+    """4 for dates, 3 for a name such as "year", 2 for years, 1 for other numbers, or else 0."""
+    try:
+        times = as_times(labels)
+    except AmbiguousDates:
+        return 4
+    if isinstance(times, pd.DatetimeIndex):
+        return 4
+    if _TIME_NAME.search(str(labels.name)):
+        return 3
+    return 0 if times is None else 2 if 1500 < times.min() <= times.max() < 2200 else 1
+
+
+def one_series(index: pd.Index) -> pd.Index:
+    """The labels of rows that must form a single series."""
+    units, times = split_panel(index)
+    if units is not None:
+        raise InfeasibleTestError(
+            f"These data are a panel of {counted(units.nunique(), 'unit')}, which cannot be read "
+            "as one series. Fit an equation for each unit with the groups of "
+            "SUR.from_formula, or pass the residuals of a pooled fit to from_resid."
+        )
+    return times
+
+
+def comparable(indexes: Sequence[pd.Index]) -> list[pd.Index]:
+    """Keys on which series can be matched and sorted: their periods, if all of them have dates."""
+    try:
+        times = [as_times(index) for index in indexes]
+    except AmbiguousDates:
+        return list(indexes)
+    dates = [t for t in times if isinstance(t, pd.DatetimeIndex) and t.is_unique]
+    if len(dates) < len(indexes):
+        numeric = [t for t in times if t is not None and t.dtype.kind in "if"]
+        return numeric if len(numeric) == len(indexes) else list(indexes)
+    rules = [_rule(pd.DatetimeIndex(t.dropna().sort_values(), freq=None)) for t in dates]
+    if all(rule[:2] == rules[0][:2] for rule in rules):
+        if rules[0].ticks is _months:
+            return [pd.Index(_months(t) // rules[0].step) for t in dates]
+        if rules[0].ticks is not _seconds and rules[0].step != 7:
+            return [pd.Index(_days(t)) for t in dates]
+        if rules[0].step == 7 and not np.isin(_days(dates[0]), _days(dates[-1])).any():
+            return [t.tz_localize(None).to_period("W") for t in dates]
+    if all(rule.season == rules[0].season for rule in rules) and all(
+        r.ticks is not _seconds for r in rules
+    ):
+        return [pd.Index(_days(t)) for t in dates]
+    return dates

@@ -9,6 +9,7 @@ import pandas as pd
 from .._util.errors import warn
 from .._util.types import Array
 from .._util.wording import listing
+from .expressions import unquote
 from .frames import as_frame, as_matrix, unique_names
 from .rows import Rows
 from .table import Table
@@ -90,9 +91,24 @@ def read_arrays(endog: Any, exog: Any) -> tuple[list[Equation], Rows]:
     for matrix, labels in read.values():
         missing |= np.isnan(matrix).any(axis=0)
         columns.update(zip(labels, matrix))
-    rows = np.flatnonzero(~missing)
-    read = {key: (matrix[:, rows], labels) for key, (matrix, labels) in read.items()}
     index = next((x.index for x in (endog, *given) if _is_labelled(x)), frame.index)
-    table = Table.read(pd.DataFrame(columns | dict(zip(names, y)), index))
-    equations = [Equation(name, row[rows], *read[id(x)]) for name, row, x in zip(names, y, given)]
-    return equations, Rows(table, rows[None])
+    own = {name: row for name, row in columns.items() if name not in names}
+    values = np.vstack([y, *own.values()]).T
+    table = Table.read(pd.DataFrame(values, index, [*names, *own], copy=False))
+    rows = np.flatnonzero(table.usable(~missing))
+    read = {key: (matrix[:, rows], labels) for key, (matrix, labels) in read.items()}
+    equations = [
+        Equation(name, row, *read[id(x)]) for name, row, x in zip(names, y[:, rows], given)
+    ]
+    return equations, Rows(table, rows[None], own_values(equations))
+
+
+def own_values(equations: Sequence[Equation]) -> tuple[dict[str, Array], ...]:
+    """Each equation's regressors by name, if a name has different values in different ones."""
+    distinct = {id(eq.exog): eq for eq in equations}.values()
+    own = tuple(dict(zip(map(unquote, eq.exog_names), eq.exog)) for eq in distinct)
+    merged = {name: x for columns in own[::-1] for name, x in columns.items()}
+    differ = any(
+        not np.array_equal(x, merged[name]) for columns in own[1:] for name, x in columns.items()
+    )
+    return own if differ else ()

@@ -45,7 +45,9 @@ def names_in(code: str, skip: tuple[str, ...] = ()) -> set[str]:
 
 def term_variables(label: str, skip: tuple[str, ...] = ()) -> set[str]:
     """The variables behind a column label of patsy's, such as ``C(g)[T.b]:lag(y)``."""
-    return names_in(re.sub(r"\[[^\[\]]*\](?=:|$)", "", label).replace(":", "*"), skip)
+    return names_in(
+        re.sub(r"\[[^\[\]]*\](?=:|$)", "", _without_backticks(label)).replace(":", "*"), skip
+    )
 
 
 def unquote(label: str) -> str:
@@ -58,6 +60,11 @@ def parse_formula(formula: Any) -> patsy.ModelDesc:
     if not isinstance(formula, str):
         raise TypeError(f"A formula must be a string such as 'y ~ x'; got {formula!r}.")
     try:
-        return patsy.ModelDesc.from_formula(formula)
+        return patsy.ModelDesc.from_formula(_without_backticks(formula))
     except (patsy.PatsyError, SyntaxError) as error:
         raise ValueError(f"Cannot read the formula {formula!r}: {error}") from None
+
+
+def _without_backticks(text: str) -> str:
+    """formulaic's `a b` as patsy's Q('a b')."""
+    return re.sub(r"""("[^"]*"|'[^']*')|`([^`]*)`""", lambda m: m[1] or f"Q({m[2]!r})", text)

@@ -121,7 +121,7 @@ class Formulas(Record):
             missing |= np.isnan(blocks[-1][1]).any(axis=0) | np.isnan(blocks[-1][3]).any(axis=0)
         if extra is not None:
             missing |= np.isnan(extra).any(axis=0)
-        positions = _common_periods(table, ~missing)
+        positions = _common_periods(table, table.usable(~missing))
         equations = []
         for group, rows in zip(table.group_names, positions):
             for labels, endog, terms, exog in blocks:
@@ -138,7 +138,10 @@ class Formulas(Record):
         """Each equation's right side on new data."""
         if any(pd.api.types.is_list_like(key) for key in (self.groups, self.time)):
             raise ValueError("To predict from new data, fit with groups and time as column names.")
-        table, namespace = Table.read(data, self.groups, self.time), namespace | self.namespace
+        table, namespace = (
+            Table.read(data, self.groups, self.time, self.table),
+            namespace | self.namespace,
+        )
         designs = []
         for desc in map(parse_formula, self.formulas):
             info = self.table.evaluate(desc.rhs_termlist, namespace)[1]
@@ -156,4 +159,5 @@ class Formulas(Record):
         first, period = np.unique(table.period, return_index=True, return_inverse=True)[1:]
         wide = np.full((len(first), len(table.group_names)), np.nan)
         wide[period, table.group] = (by_row * designs[0].T).sum(axis=1)
-        return pd.DataFrame(wide, table.labels[first], list(table.group_names))
+        frame = pd.DataFrame(wide, table.labels[first], list(table.group_names))
+        return frame[table.period[first] >= 0]

@@ -17,10 +17,10 @@ _TOLERANCE = 1e-7
 
 @storable("link")
 class Link(NamedTuple):
-    """Regressor `column` at t is ``offset + scale * variable[t - lag]``.
+    """Regressor `column` at t holds ``offset + scale * variable[t - lag]``.
 
-    If `cumulative`, that is its change since t - 1: it is the level of a dependent variable
-    in differences.
+    If `cumulative`, its change since t - 1 does: it is the level of a dependent variable in
+    differences. A column may have several links, and a rest that is held fixed.
     """
 
     column: int

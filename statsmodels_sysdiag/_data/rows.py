@@ -1,6 +1,7 @@
 """The rows that a system uses, and further variables on them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from .._util.storage import Record, storable
 from .._util.types import Array
 from .._util.wording import listing
-from .expressions import Namespace, parse_formula
+from .expressions import Namespace, names_in, parse_formula
 from .frames import as_frame, as_matrix
 from .table import Table
 from .timeline import Timeline
@@ -18,10 +19,14 @@ from .timeline import Timeline
 @storable("rows")
 @dataclass(frozen=True, eq=False)
 class Rows(Record):
-    """Where a system's rows are in a table: (groups, T) positions."""
+    """Where a system's rows are in a table: (groups, T) positions.
+
+    Where equations have their own values under one name, `own` has each one's on the T rows.
+    """
 
     table: Table
     positions: Array
+    own: tuple[Mapping[str, Array], ...] = ()
 
     @property
     def index(self) -> pd.Index:
@@ -33,8 +38,11 @@ class Rows(Record):
     def select(self, values: Any, argument: str, namespace: Namespace) -> Array:
         """Extra variables on these rows, (variables, T), from a formula, a frame or an array."""
         if isinstance(values, str):
-            terms = parse_formula(values).rhs_termlist
-            matrix = self._by_group(as_matrix(self.table.evaluate(terms, namespace)[0]))
+            matrix = self._evaluate(values, namespace)
+        elif (
+            isinstance(values, list | tuple) and values and all(isinstance(v, str) for v in values)
+        ):
+            matrix = self._evaluate(" + ".join(values), namespace)
         else:
             matrix = self._align(values, argument)
         bad = ~np.isfinite(matrix).all(axis=0)
@@ -45,6 +53,30 @@ class Rows(Record):
             )
         return matrix
 
+    def _evaluate(self, formula: str, namespace: Namespace) -> Array:
+        columns = set(map(str, self.table.frame.columns))
+        # A fit's own names, such as L1.y, need no quotes.
+        parts = [formula] if formula in columns else [part.strip() for part in formula.split("+")]
+        terms = parse_formula(
+            "+".join(f"Q({p!r})" if p in columns else p for p in parts)
+        ).rhs_termlist
+        used = set().union(*(names_in(factor.code) for term in terms for factor in term.factors))
+        tables = [self.table]
+        for own in self.own:
+            if names := used & set(own):
+                frame = self.table.frame.loc[
+                    :, self.table.frame.columns.astype(str).isin(used)
+                ].copy()
+                for name in names:
+                    frame[name] = pd.Series(np.asarray(own[name]), self.positions[0])
+                tables.append(replace(self.table, frame=frame))
+        blocks = [
+            self._by_group(as_matrix(table.evaluate(terms, namespace)[0])) for table in tables
+        ]
+        if len(blocks) == 1:
+            return blocks[0]
+        return np.array(list({row.tobytes(): row for row in np.vstack(blocks)}.values()))
+
     def _by_group(self, matrix: Array) -> Array:
         return matrix[:, self.positions].reshape(-1, self.positions.shape[1])
 
@@ -52,7 +84,21 @@ class Rows(Record):
         frame, index, nrows = as_frame(values), self.index, len(self.table.frame)
         matrix = as_matrix(frame)
         if isinstance(values, pd.Series | pd.DataFrame) and not frame.index.equals(index):
-            if frame.index.is_unique and index.is_unique and index.isin(frame.index).all():
+            given = self.table.index
+            if (
+                given is not None
+                and given.is_unique
+                and frame.index.is_unique
+                and len(frame) == nrows
+                and given.isin(frame.index).all()
+            ):
+                return self._by_group(matrix[:, frame.index.get_indexer(given)])
+            if (
+                frame.index.is_unique
+                and index.is_unique
+                and frame.index.nlevels == index.nlevels
+                and index.isin(frame.index).all()
+            ):
                 return matrix[:, frame.index.get_indexer(index)]
             unlabelled = pd.RangeIndex(len(frame)), pd.RangeIndex(nrows)
             by_position = frame.index.equals(unlabelled[0]) or self.table.labels.equals(

@@ -57,7 +57,7 @@ class Timeline(Record):
         """Lag `lag` of z, on the rows that have `depth` lags."""
         if self.holes:
             return z[..., np.flatnonzero(self.age >= depth) - lag]
-        return z[..., depth - lag : z.shape[-1] - lag]
+        return z[..., depth - lag : max(z.shape[-1] - lag, 0)]
 
     def lags(self, z: Array, lags: Sequence[int]) -> Array:
         """The given lags of a stack, lag by lag, with zero where there is no earlier row."""

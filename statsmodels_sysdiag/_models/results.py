@@ -10,10 +10,12 @@ from scipy import special
 from statsmodels.base.model import LikelihoodModelResults
 
 from .._diagnostics.report import SystemDiagnostics
+from .._estimators.least_squares import Constraints
 from .._results.summary import Grid, Summary, format_number, format_pvalue
 from .._system.record import System
 from .._util.checks import check_signif
-from .._util.linalg import gram, logdet
+from .._util.linalg import diagonal, gram, logdet, magnitude, orthonormalize
+from .._util.types import Array
 from .base import SystemModel
 from .covariance import covariance, variances
 from .identification import current_values
@@ -81,10 +83,10 @@ class SystemResults(SystemDiagnostics):
     @cached_property
     def bse(self) -> pd.Series:
         """The standard errors. Only those of "ols" are corrected for degrees of freedom."""
-        diagonal = variances(self._system)
-        if diagonal is None or len(diagonal) < len(self.params):
-            diagonal = np.diag(self._numeric.cov_params())
-        return pd.Series(np.sqrt(np.maximum(diagonal, 0)), self.params.index)
+        spread = variances(self._system)
+        if spread is None or len(spread) < len(self.params):
+            spread = np.diag(self._numeric.cov_params())
+        return pd.Series(np.sqrt(np.maximum(spread, 0)), self.params.index)
 
     @property
     def tvalues(self) -> pd.Series:
@@ -189,6 +191,23 @@ class SystemResults(SystemDiagnostics):
         hypotheses = self.model._hypotheses(r_matrix)
         return self._numeric.t_test(hypotheses, cov_p=_array(cov_p), use_t=use_t)
 
+    def _testable(self, matrix: Array, values: Array) -> tuple[Array, Array]:
+        """The hypotheses without those that the constraints, or earlier hypotheses, imply."""
+        imposed = getattr(self._system.estimator, "constraints", None)
+        known = np.empty((0, matrix.shape[1] + 1))
+        if imposed is not None:
+            known = np.c_[imposed.matrix @ self.model._gather, imposed.values]
+        every = np.vstack([known, np.c_[matrix, values]])
+        Constraints.reduced(every[:, :-1], every[:, -1])  # Refuses contradictions.
+        largest = magnitude(every[:, :-1].T)
+        lower = orthonormalize(every[None, :, :-1] / np.where(largest > 0, largest, 1))[1]
+        new = diagonal(lower)[0, len(known) :] > 0
+        if not new.any():
+            raise ValueError(
+                "The constraints of this fit impose the hypothesis. Test it on a fit without them."
+            )
+        return matrix[new], values[new]
+
     def wald_test(
         self, r_matrix: Any, cov_p: Any = None, *, use_f: bool | None = None, scalar: bool = True
     ) -> Any:
@@ -209,7 +228,7 @@ class SystemResults(SystemDiagnostics):
         -------
         statsmodels.stats.contrast.ContrastResults
         """
-        matrix, values = self.model._hypotheses(r_matrix)
+        matrix, values = self._testable(*self.model._hypotheses(r_matrix))
         # statsmodels takes a pseudoinverse, which would drop hypotheses in small units.
         cov = self._numeric.cov_params(r_matrix=matrix, cov_p=_array(cov_p))
         scale = np.sqrt(np.where(np.diag(cov) > 0, np.diag(cov), 1))[:, None]

@@ -20,7 +20,6 @@ from .._estimators.fiml import FIML
 from .._estimators.least_squares import OLS
 from .._system.build import (
     Pool,
-    annotate,
     check_values,
     drop_aliased,
     refuse_constant,
@@ -28,6 +27,7 @@ from .._system.build import (
     with_caution,
     with_estimator,
 )
+from .._system.reading import annotate
 from .._system.record import System
 from .._util.types import Array
 from .._util.wording import listing

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import scipy.sparse
 
 from .._estimators.base import Estimator, Fit
@@ -31,8 +32,8 @@ class Process:
             return
         self.coef = system.coef if coef is None else coef
         weights = _weights(raw, self.coef)
-        self._base = _fixed_part(raw)
         self._prepare_recursion(raw, weights)
+        self._base = self._fixed_part(raw)
         self._drift = weights @ self._base
         # Identities hold in data only up to rounding.
         self._drift[raw.neqs :] -= raw.identities @ raw.exog
@@ -43,20 +44,20 @@ class Process:
 
     def _prepare_recursion(self, raw: System, weights: scipy.sparse.csr_array) -> None:
         """Write the model as a VAR, with one more variable for each running sum."""
-        column, variable, lag, scale, offset, cumulative = map(np.array, zip(*raw.links))
+        column, variable, lag, scale, _, cumulative = map(np.array, zip(*raw.links))
         m, sums = len(raw.variables), int(cumulative.sum())
         size, order = m + sums, max(int(lag.max()), 1)
         source = np.where(cumulative, m + np.cumsum(cumulative) - 1, variable)
+        # Links of one lag go together, unless they feed the same regressor.
+        batch = lag
+        if len(set(column)) < len(column):
+            batch = lag * len(lag) + pd.Series(lag).groupby([lag, column]).cumcount().to_numpy()
         self._lags = [
-            (
-                int(back),
-                _span(column[lag == back]),
-                _span(source[lag == back]),
-                scale[lag == back, None],
-            )
-            for back in np.unique(lag)
+            (int(lag[own][0]), _span(column[own]), _span(source[own]), scale[own, None])
+            for own in (batch == key for key in np.unique(batch))
         ]
-        self._plain = not (sums or offset.any() or raw.timeline.holes) and (scale == 1).all()
+        self._summed = variable[cumulative]
+        self._plain = not (sums or raw.timeline.holes) and (scale == 1).all() and batch is lag
         used = weights[:, column].tocoo()
         extra = np.arange(m, size)
         # (equation, variable, lag, coefficient) of every term, as if all stood on the right.
@@ -74,6 +75,27 @@ class Process:
         coupled = sums or (lag == 0).any() or raw.estimator.simultaneous
         self._recursion = Recursion(matrix[:, :-size], -matrix[:, -size:] if coupled else None)
 
+    def _regressors(self, states: Array, base: Array) -> Array:
+        """`base` plus what the links take from the states."""
+        exog, age = _copies(base, len(states)), self.system.raw.timeline.age
+        for lag, columns, sources, scale in self._lags:
+            values = states[:, sources, : max(len(age) - lag, 0)]
+            if self._plain:
+                exog[:, columns, lag:] = values
+            else:
+                exog[:, columns, lag:] += values * (scale * (age[lag:] >= lag))
+        return exog
+
+    def _fixed_part(self, raw: System) -> Array:
+        """What the regressors would be if the dependent variables were zero throughout."""
+        sums = np.cumsum(raw.variables[self._summed], axis=1)
+        sums -= (sums - raw.variables[self._summed])[:, np.arange(raw.nobs) - raw.timeline.age]
+        states = np.vstack([raw.variables, sums])
+        base = raw.exog - self._regressors(states[None], np.zeros(raw.exog.shape))[0]
+        # Exact lags leave nothing, and can simply be copied.
+        self._plain &= not any(base[columns, lag:].any() for lag, columns, _, _ in self._lags)
+        return base
+
     def largest_root(self) -> float | None:
         """The modulus of the largest root of a dynamic model; None if it is too large to find."""
         return self._recursion.largest_root()
@@ -87,14 +109,7 @@ class Process:
         inputs = _copies(self._drift, len(errors))
         inputs[:, : raw.neqs] += errors
         states = self._recursion.run(inputs, raw.timeline.runs)
-        exog = _copies(self._base, len(errors))
-        for lag, columns, sources, scale in self._lags:
-            values = states[:, sources, : raw.nobs - lag]
-            if not self._plain:
-                values = values * (scale * (raw.timeline.age[lag:] >= lag))
-                values += self._base[columns, lag:]
-            exog[:, columns, lag:] = values
-        return states[:, : len(raw.variables)], exog
+        return states[:, : len(raw.variables)], self._regressors(states, self._base)
 
     def samples(self, errors: Array) -> tuple[Array, Array]:
         """The system's variables and regressors for a stack of errors."""
@@ -154,16 +169,3 @@ def _weights(system: System, coef: Array) -> scipy.sparse.csr_array:
     return scipy.sparse.csr_array(
         (values, positions), shape=(len(system.variables), len(system.exog))
     )
-
-
-def _fixed_part(system: System) -> Array:
-    """What the regressors would be if the dependent variables were zero throughout the sample."""
-    base, age = system.exog.copy(), system.timeline.age
-    for link in system.links:
-        rows = np.flatnonzero(age >= link.lag)
-        if link.cumulative:
-            steps = age[rows] - link.lag + 1
-            base[link.column, rows] = system.exog[link.column, rows - steps] + link.offset * steps
-        else:
-            base[link.column, rows] = link.offset
-    return base

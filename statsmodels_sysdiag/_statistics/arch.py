@@ -29,7 +29,8 @@ def arch(fit: Fit, timeline: Timeline, nlags: int) -> Array:
     before = gram(y)
     statistic = lm_statistic(before, before - gram(fitted), y.shape[-1])
     rho = timeline.autocorrelations(center(u * u), nlags)
-    return with_parts(statistic, u.shape[-1] * dot(rho, rho))
+    paired = [timeline.count(lag) / (u.shape[-1] - lag) for lag in range(1, nlags + 1)]
+    return with_parts(statistic, u.shape[-1] * dot(rho, rho / paired))
 
 
 def plan_arch(system: System, nlags: int | None) -> Plan:

@@ -1,13 +1,12 @@
 """Making a checked System from plain equations."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._data.equations import Equation
-from .._data.expressions import term_variables, unquote
+from .._data.expressions import unquote
 from .._data.filters import Filter
 from .._data.frames import unique_names
 from .._data.links import Link, find_links
@@ -19,6 +18,7 @@ from .._util.errors import InfeasibleTestError, warn
 from .._util.linalg import dot, magnitude
 from .._util.types import Array
 from .._util.wording import counted, listing
+from .reading import annotate
 from .record import System, Whitening
 
 # Fourth powers of anything beyond this range would overflow or vanish.
@@ -99,6 +99,7 @@ def build_system(
     timeline = rows.timeline()
     pooled = [link._replace(column=int(layout.column[link.column])) for link in links]
     known = {link.column: link for link in pooled}
+    endog_names = [eq.endog_name or eq.name for eq in equations]
     found = (*known.values(), *find_links(variables, exog, timeline, known))
     system = System(
         names,
@@ -114,7 +115,7 @@ def build_system(
         rows,
     )
     refuse_constant(system)
-    system = annotate(system, [eq.endog_name or eq.name for eq in equations])
+    system = annotate(system, endog_names)
     if filters:
         system = _whitened(system, filters)
     return drop_aliased(system)
@@ -156,37 +157,6 @@ def refuse_constant(system: System) -> None:
         )
 
 
-def annotate(system: System, endog_names: Sequence[str], simultaneous: bool = False) -> System:
-    """Add notes on holes, and on regressors that a simulation cannot treat as they deserve."""
-    notes = []
-    if system.timeline.holes:
-        first = system.rows.index[system.timeline.runs[1][0]]
-        notes.append(
-            f"The sample has {counted(system.timeline.holes, 'hole')} (missing rows or skipped "
-            f"periods), the first before {first}. No lag in the tests reaches across a hole."
-        )
-    current = [system.exog_names[link.column] for link in system.links if link.lag == 0]
-    if current and not simultaneous:
-        notes.append(
-            f"{listing(current)}: both a regressor and a dependent variable. Unless the system is "
-            "recursive, least squares is inconsistent; see SimultaneousEquations."
-        )
-    dependent = set().union(*(term_variables(name) for name in set(endog_names)))
-    linked = {link.column for link in system.links}
-    fixed = [name for j, name in enumerate(system.exog_names) if j not in linked]
-    opaque = [
-        unquote(name)
-        for name in dict.fromkeys(fixed)
-        if re.search(r"\b(lag|shift)\(", name) and term_variables(name) & dependent
-    ]
-    if opaque:
-        notes.append(
-            f"{listing(opaque)}: made from past dependent variables, but not a plain lag, and so "
-            "held fixed in the simulation."
-        )
-    return replace(system, notes=(*system.notes, *notes), complete=not opaque)
-
-
 def with_estimator(system: System, estimator: Estimator) -> System:
     """The same system under another estimator, which must be able to fit it."""
     system = replace(system, estimator=estimator)
@@ -207,7 +177,8 @@ def _whitened(raw: System, filters: Sequence[Filter]) -> System:
     pool = Pool(raw.nobs - lost)
     column = np.array(pool.add(exog[0], [raw.exog_names[j] for j in layout.column]), dtype=int)
     first = np.unique(column, return_index=True)[1]
-    rows = Rows(raw.rows.table, raw.rows.positions[:, lost:])
+    own = tuple({name: x[lost:] for name, x in each.items()} for each in raw.rows.own)
+    rows = Rows(raw.rows.table, raw.rows.positions[:, lost:], own)
     return replace(
         raw,
         variables=np.ascontiguousarray(endog[0]),

@@ -11,7 +11,7 @@ def listing(items: Iterable[Any], most: int = 6) -> str:
     return ", ".join(quoted[:most]) + rest
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: Any, noun: str) -> str:
     """A number with its noun, in the plural where needed."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
@@ -22,3 +22,10 @@ def describe_lags(lags: Sequence[int]) -> str:
     if len(lags) == lags[-1] - lags[0] + 1:
         return f"lags {lags[0]} to {lags[-1]}"
     return "lags " + ", ".join(map(str, lags))
+
+
+def show_label(label: Any) -> str:
+    """A row's label, without the midnight of a date."""
+    if isinstance(label, tuple):
+        return ":".join(map(show_label, label))
+    return str(label).strip().removesuffix(" 00:00:00")

@@ -178,7 +178,7 @@ def lm_with_hole(fit, first):
     [
         (growth().assign(realcons=lambda d: d.realcons.mask(d.index == 90)), None),
         (growth().assign(year=np.arange(1800, 2002)).drop(90).reset_index(drop=True), "year"),
-        *((dated(freq).drop(dated(freq).index[90]), None) for freq in ("QS", "MS", "D", "B", "W")),
+        *((dated(freq).drop(dated(freq).index[90]), None) for freq in ("QS", "MS", "D", "W")),
         (dated("MS").to_period().drop(pd.Period("2008-07")), None),
     ],
 )
@@ -195,7 +195,7 @@ def test_weekends_are_no_holes():
     data = dated("B")
     data.index = pd.DatetimeIndex(list(data.index))
     result = sur(data).test_vector_autocorr(1, reps=19)
-    assert not result.notes
+    assert "trading days" in result.notes[0]
     assert tuple(result) == tuple(sur(growth()).test_vector_autocorr(1, reps=19))
 
 

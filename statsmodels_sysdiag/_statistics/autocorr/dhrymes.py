@@ -33,7 +33,7 @@ def _forms(
     """The plain statistic (NaN where inadmissible), the starred one, and each equation's."""
     u, design = fit.resid, fit.design
     n, nobs = u.shape[1:]
-    past = timeline.lags(u, [1])
+    past, paired = timeline.lags(u, [1]), timeline.count(1) / (nobs - 1)
     sigma = gram(u) / nobs
     precision, vv, vu = inverse(sigma), gram(past), gram(past, u)
     fresh = gram(gram_factor(past, design.common_basis))
@@ -49,11 +49,11 @@ def _forms(
     if own_only:
         score = diagonal(vu @ precision)
         rho = inverse(precision * vv) @ score[..., None]
-        omega = precision * (sigma - sigma @ s11 @ sigma)
+        omega = precision * (sigma / paired - sigma @ s11 @ sigma)
         plain = nobs * quadratic_form(omega, ((precision * sigma) @ rho)[..., 0])
         starred = quadratic_form(precision * fresh, score)
     else:
-        plain = nobs * trace_form(precision - s11, inverse(vv) @ vu)
+        plain = nobs * trace_form(precision / paired - s11, inverse(vv) @ vu)
         starred = trace_form(fresh, vu)
     return plain, starred, diagonal(vu) ** 2 / diagonal(fresh) / diagonal(sigma)
 
@@ -67,10 +67,14 @@ def h_test(fit: Fit, forms: partial[tuple[Array, Array, Array]], star: bool) -> 
 def plan_dhrymes(system: System, method: str, lags: Sequence[int] | None) -> Plan:
     n = system.neqs
     used = set(system.layout.column.tolist())
+    shares = np.bincount([link.column for link in system.links], minlength=1)
     first = {
         link.variable: link
         for link in system.links
-        if link.lag == 1 and not link.cumulative and link.column in used
+        if link.lag == 1
+        and not link.cumulative
+        and link.column in used
+        and shares[link.column] == 1
     }
     if not has_common_ols(system) or len(first) < n:
         raise InfeasibleTestError(

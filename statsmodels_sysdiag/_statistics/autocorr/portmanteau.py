@@ -82,7 +82,8 @@ def plan_portmanteau(system: System, method: str, lags: Sequence[int] | None) ->
             "(Breusch and Pagan 1980); the simulated p-value is.",
         )
     adjusted = method == "portmanteau-adjusted"
-    divisors = np.array([timeline.count(lag) if adjusted else nobs for lag in lags])
+    # With holes, a lag has fewer pairs of rows than T less the lag.
+    divisors = np.array([timeline.count(j) * (1 if adjusted else nobs / (nobs - j)) for j in lags])
     stand_in = _StandInVAR(timeline=timeline, lags=system.var_order)
     return Plan(
         system,

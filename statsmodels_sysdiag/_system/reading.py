@@ -1,0 +1,81 @@
+"""Completing a system's lags, and saying how its time axis and regressors were read."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.expressions import term_variables, unquote
+from .._data.feedback import Feedback, declared_links, find_feedback
+from .._estimators.design import Design
+from .._util.linalg import dot
+from .._util.wording import counted, listing, show_label
+from .record import System
+
+
+def _calendar_notes(system: System) -> list[str]:
+    notes = [system.rows.table.description]
+    if system.timeline.holes:
+        first = show_label(system.rows.index[system.timeline.runs[1][0]])
+        notes.append(
+            f"The sample has {counted(system.timeline.holes, 'hole')} (missing rows or skipped "
+            f"periods), the first before {first}. No lag in the tests reaches across a hole."
+        )
+    return [" ".join(filter(None, notes))] if any(notes) else []
+
+
+def _feedback(system: System, endog_names: Sequence[str]) -> Feedback:
+    """What the search for exact lags has missed."""
+    variables, exog, layout = system.variables, system.exog, system.layout
+    unlinked = np.ptp(exog, axis=1) > 0
+    unlinked[[link.column for link in system.links]] = False
+    columns = np.flatnonzero(unlinked)
+    if not len(columns):
+        return Feedback([], [])
+    names = [system.exog_names[j] for j in columns]
+    declared = declared_links(variables, exog[columns], names, endog_names, system.timeline)
+    links = [link._replace(column=int(columns[link.column])) for link in declared]
+    columns = np.delete(columns, [link.column for link in declared])
+    owner = np.zeros(len(exog), dtype=int)
+    owner[layout.column] = system.lhs[layout.owner]
+    # The last rows tell the size of the errors well enough, however long the sample.
+    recent = slice(-max(2000, 4 * int(layout.sizes.max())), None)
+    noise = np.diff(variables[:, recent]).std(axis=1)
+    with np.errstate(all="ignore"):
+        resid = Design(exog[None, :, recent], layout).residuals(
+            variables[None, system.lhs, recent]
+        )[0]
+        noise[system.lhs] = np.sqrt(
+            dot(resid, resid) / np.maximum(resid.shape[1] - layout.sizes, 1)
+        )
+        found = find_feedback(variables, exog, system.timeline, columns, owner[columns], noise)
+    return Feedback(links + found.links, found.opaque)
+
+
+def annotate(system: System, endog_names: Sequence[str], simultaneous: bool = False) -> System:
+    """Add further lags, and notes on time and on regressors that a simulation must hold fixed."""
+    notes, names = _calendar_notes(system), system.exog_names
+    current = [names[link.column] for link in system.links if link.lag == 0]
+    if current and not simultaneous:
+        notes.append(
+            f"{listing(current)}: both a regressor and a dependent variable. Unless the system is "
+            "recursive, least squares is inconsistent; see SimultaneousEquations."
+        )
+    found = _feedback(system, endog_names)
+    links = (*system.links, *found.links)
+    linked = {link.column for link in links}
+    dependent = set().union(*(term_variables(name) for name in set(endog_names)))
+    fixed = dict.fromkeys(name for j, name in enumerate(names) if j not in linked)
+    named = [
+        name
+        for name in fixed
+        if re.search(r"\b(lag|shift)\(", name) and term_variables(name) & dependent
+    ]
+    opaque = dict.fromkeys(map(unquote, [*named, *(names[j] for j in found.opaque)]))
+    if opaque:
+        notes.append(
+            f"{listing(opaque)}: made from past dependent variables, but not linear in their lags, "
+            "and so held fixed in the simulation."
+        )
+    return replace(system, links=links, notes=(*system.notes, *notes), complete=not opaque)
