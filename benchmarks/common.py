@@ -1,4 +1,4 @@
-"""What the studies share: running on every core, and writing the tables that the docs include."""
+"""What the studies share: running on every core, and writing the tables that the docs show."""
 
 import os
 import platform
@@ -11,14 +11,16 @@ import numpy as np
 import statsmodels
 from statsmodels.datasets import macrodata
 
-TABLES = Path(__file__).resolve().parent.parent / "docs" / "tables"
+RESULTS = Path(__file__).resolve().parent / "results"
 BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def in_parallel(function, jobs):
-    """Map over jobs in one single-threaded process for each core."""
+    """Map over jobs in one single-threaded process for each core, or CORES of them."""
     os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+    with ProcessPoolExecutor(
+        int(os.environ.get("CORES", 0)) or None, mp_context=get_context("spawn")
+    ) as pool:
         yield from pool.map(function, jobs)
 
 
@@ -30,8 +32,8 @@ def publish(name, header, rows):
     body = ["  ".join(c.ljust(w) for c, w in zip(line, widths)).rstrip() for line in lines]
     text = "\n".join([rule, body[0], rule, *body[1:], rule]) + "\n"
     print(f"{name}\n{text}", flush=True)
-    TABLES.mkdir(exist_ok=True)
-    (TABLES / f"{name}.txt").write_text(text, encoding="utf-8")
+    RESULTS.mkdir(exist_ok=True)
+    (RESULTS / f"{name}.txt").write_text(text, encoding="utf-8")
 
 
 def timed(main):

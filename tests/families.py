@@ -15,7 +15,8 @@ import statsmodels_sysdiag as sd
 
 METHODS = {
     "autocorr": [
-        *["rao", "lm", "lm-hc0", "lm-hc2", "lm-hc3", "portmanteau", "portmanteau-adjusted"],
+        *["rao", "rao-weighted", "lm"],
+        *["lm-hc0", "lm-hc2", "lm-hc3", "portmanteau", "portmanteau-adjusted"],
         *["pillai", "roy", "max-f", "max-t2", "h2", "h2-star", "hd2", "hd2-star"],
     ],
     "contemporaneous": [

@@ -38,8 +38,9 @@ def interface():
             for position, p in enumerate(inspect.signature(value).parameters.values()):
                 place = position if p.kind is p.POSITIONAL_OR_KEYWORD else p.kind.name.lower()
                 default = "" if p.default is p.empty else f"={p.default!r}"
-                if p.name != "self":
-                    yield f"{name}({place}: {p.name}{default})"
+                if p.name != "self":  # A required parameter may gain a default.
+                    yield f"{name}({place}: {p.name})"
+                    yield from [f"{name}({place}: {p.name}{default})"] if default else []
 
 
 def test_released_signatures_still_hold():

@@ -240,7 +240,7 @@ class _Search:
         if not len(atoms):
             return False
         x, before = self.exog[column, self.short], self.exog[column, self.short - 1]
-        chosen, explained = _select(_unit(x), np.vstack([_unit(before), atoms]), [0])
+        _, explained = _select(_unit(x), np.vstack([_unit(before), atoms]), [0])
         if explained:
             return True
         # Sorted by a lag that it is a function of, a regressor moves far less than it does in time.

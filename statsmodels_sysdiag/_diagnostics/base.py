@@ -2,11 +2,10 @@
 
 from typing import Any, Final
 
-from .._data.expressions import caller_namespace
-from .._inference.run import Settings, run_test
+from .._inference.run import run_tests
+from .._inference.settings import Settings
 from .._results.result import DiagnosticResult
 from .._simulation.engine import Engine
-from .._statistics.families import FAMILIES
 from .._system.record import System
 from .._util.storage import Stored
 
@@ -29,5 +28,7 @@ class Tested(Stored):
         """Run a test on the ``locals()`` of its public method."""
         options = {name: value for name, value in arguments.items() if name != "self"}
         settings, engine = read_shared(options)
-        plan = FAMILIES[key].plan(self._system, caller_namespace(), options)
-        return run_test(FAMILIES[key], plan, settings, engine)
+        results, skipped = run_tests(self._system, {key: options}, settings, engine)
+        if skipped:
+            raise skipped[key]
+        return results[key]

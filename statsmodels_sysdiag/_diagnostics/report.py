@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
-from .._inference.rates import rejection_rates
-from .._inference.run import Settings, run_test
+from .._inference.rates import Departures, rejection_rates
+from .._inference.run import run_tests
+from .._inference.settings import Settings
 from .._plots.residuals import plot_residuals
 from .._results.report import DiagnosticReport
 from .._simulation.engine import Engine
 from .._statistics.families import FAMILIES
 from .._util.checks import check_choice, check_integer
-from .._util.errors import InfeasibleTestError
 from .._util.types import ErrorDist, Inference, PlotKind, Progress, Seed, TestName, Workers
 from .._util.wording import listing
 from .base import AUTO, REPS, SEED, SIGNIF, WORKERS
@@ -110,14 +110,12 @@ class SystemDiagnostics(ResidualTests):
         engine = Engine.create(rng, workers, progress)
         if nlags is not None:
             check_integer("nlags", nlags, 1)
-        tests, skipped = {}, {}
-        for key, family in FAMILIES.items():
-            options = {"nlags": nlags} if key in ("autocorr", "arch") else {}
-            try:
-                plan = family.plan(self._system, {}, _with_defaults(key, options))
-                tests[key] = run_test(family, plan, settings, engine)
-            except InfeasibleTestError as error:
-                skipped[key] = str(error)
+        chosen = {
+            key: _with_defaults(key, {"nlags": nlags} if key in ("autocorr", "arch") else {})
+            for key in FAMILIES
+        }
+        tests, errors = run_tests(self._system, chosen, settings, engine)
+        skipped = {key: str(error) for key, error in errors.items()}
         system = self._system
         return DiagnosticReport(
             tests=tests, skipped=skipped, neqs=system.neqs, nobs=system.nobs, signif=settings.signif
@@ -125,12 +123,13 @@ class SystemDiagnostics(ResidualTests):
 
     def rejection_rates(
         self,
-        test: TestName,
+        test: TestName | None = None,
         *,
         nsim: int = 1000,
         error_ar: Any = None,
         error_cov: Any = None,
         error_dist: ErrorDist = None,
+        error_scale: Any = None,
         rng: Seed = SEED,
         workers: Workers = WORKERS,
         progress: Progress = AUTO,
@@ -144,8 +143,8 @@ class SystemDiagnostics(ResidualTests):
 
         Parameters
         ----------
-        test : {"autocorr", "contemporaneous", "normality", "heteroskedasticity", "arch"}
-            The test.
+        test : {"autocorr", "contemporaneous", "normality", "heteroskedasticity", "arch"}, optional
+            The test. By default every test of `diagnose` that the model can carry.
         nsim : int, default 1000
             The number of samples.
         error_ar : float or array_like, optional
@@ -155,6 +154,10 @@ class SystemDiagnostics(ResidualTests):
             The n x n covariance of the innovations, in the units of the data.
         error_dist : frozen scipy distribution or callable, optional
             The true distribution of the innovations; normal by default.
+        error_scale : array_like or callable, optional
+            T numbers that multiply the innovations' standard deviations, or ``f(rng, T)`` to draw
+            them for each sample: a variance break, outliers or volatility. T x n gives each
+            equation its own.
         rng, workers, progress
             The seed, the threads or executor, and the progress bar; see `SystemDiagnostics`.
         **options
@@ -165,16 +168,23 @@ class SystemDiagnostics(ResidualTests):
         -------
         DataFrame
             Rows "analytic" and "simulated", columns ``rate`` and its standard error ``se``. The
-            analytic row is NaN for a test that has no textbook p-value.
+            analytic row is NaN for a test that has no textbook p-value. Without `test`, the rows
+            are (test, "analytic" or "simulated").
         """
-        check_choice("test", test, TestName)
+        if test is not None:
+            check_choice("test", test, TestName)
         engine = Engine.create(rng, workers, progress)
         inference, reps = options.pop("inference", AUTO), options.pop("reps", _RATES_REPS)
         settings = Settings.create(inference, reps, None, options.pop("signif", SIGNIF))
-        request = FAMILIES[test], _with_defaults(test, options), settings
-        return rejection_rates(
-            self._system, *request, engine, nsim, (error_ar, error_cov, error_dist)
-        )
+        departures = Departures(error_ar, error_cov, error_dist, error_scale)
+        if test is None and options:
+            raise ValueError(
+                f"{listing(options)} belongs to one test: name it, as in "
+                "rejection_rates('autocorr', ...)."
+            )
+        chosen = {key: _with_defaults(key, options) for key in ([test] if test else FAMILIES)}
+        rates = rejection_rates(self._system, chosen, settings, engine, nsim, departures)
+        return rates.loc[test].rename_axis(None) if test else rates
 
     def plot_residuals(
         self,

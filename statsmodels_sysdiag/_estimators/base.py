@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._data.links import Link
-from .._data.timeline import Timeline
 from .._util.storage import Record
 from .._util.types import Array
 from .design import Design, Layout
@@ -26,6 +25,13 @@ class Fit:
     endog: Array
     resid: Array
     estimator: Estimator
+
+    def take(self, samples: slice) -> Fit:
+        if len(range(len(self.resid))[samples]) == len(self.resid):
+            return self
+        return Fit(
+            self.design.take(samples), self.endog[samples], self.resid[samples], self.estimator
+        )
 
 
 class Extension(NamedTuple):
@@ -49,8 +55,16 @@ class Estimator(Record, ABC):
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         """Fit every sample; `start` is a fit of the same model before a change of rows."""
 
-    def extend(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Extension:
-        """Refit with these lags of all residuals as free regressors in every equation."""
+    def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit) -> Fit:
+        """Fit with every row multiplied by its `scale`."""
+        return self.fit(Design(design.columns * scale, design.layout), endog * scale, start)
+
+    def leverage(self, fit: Fit, scale: Array) -> Array:
+        """How much each row of a weighted fit pulls its own fitted value."""
+        return fit.design.leverage()
+
+    def extend(self, fit: Fit, added: Array) -> Extension:
+        """Refit with these free regressors in every equation."""
         raise NotImplementedError
 
     def is_ols(self, layout: Layout) -> bool:
@@ -60,6 +74,10 @@ class Estimator(Record, ABC):
     def is_linear(self, layout: Layout) -> bool:
         """Whether estimates have a mean, and that mean obeys the model's restrictions."""
         return False
+
+    def for_errors(self) -> Estimator:
+        """What the estimator does to a long sample's errors, given predetermined regressors."""
+        return self
 
     def mean_rank(self, layout: Layout) -> float:
         """Free coefficients per equation."""

@@ -150,6 +150,24 @@ class Design:
             coef[:, group.params] = solve_transposed(lower, along)[..., 0]
         return coef
 
+    def leverage(self) -> Array:
+        """The diagonal of each equation's hat matrix: (samples, equations or 1, T)."""
+        if self.layout.common:
+            return np.einsum("rkt,rkt->rt", self.common_basis, self.common_basis)[:, None]
+        out = np.empty((len(self.columns), len(self.layout.sizes), self.columns.shape[-1]))
+        for group, q, _ in self._factors:
+            out[:, group.equations] = np.einsum("rikt,rikt->rit", q, q)
+        return out
+
+    def take(self, samples: slice) -> Design:
+        """Some of the samples, with the bases that have been made."""
+        if len(self.columns) == 1:
+            return self
+        part = Design(self.columns[samples], self.layout)
+        if "_first_factors" in vars(self):
+            vars(part)["_first_factors"] = tuple(a[samples] for a in self._first_factors)
+        return part
+
     def inverse_diagonal(self) -> Array:
         """The diagonal of each equation's inv(X'X), in the first sample."""
         out = np.empty(len(self.layout.column))

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.timeline import Timeline
 from .._util.linalg import (
     all_finite,
     cholesky,
@@ -26,6 +24,7 @@ from .._util.storage import storable
 from .._util.types import Array
 from .base import Estimator, Extension, Fit
 from .design import Design
+from .least_squares import LeastSquares
 from .moments import Moments, coupling, membership, step_matrix, take_samples
 from .newton import blend, minimize
 
@@ -149,6 +148,9 @@ class FIML(Estimator):
     def predetermined(self, design: Design) -> Array:
         return design.columns[:, self.instruments]
 
+    def for_errors(self) -> Estimator:
+        return LeastSquares(1)
+
     def _coordinates(self, design: Design, endog: Array) -> tuple[_Likelihood, Array, Array]:
         """The likelihood, its basis z, and the lengths of the OLS residuals that complete z."""
         owner, n = design.layout.owner, endog.shape[1]
@@ -193,8 +195,7 @@ class FIML(Estimator):
                 point[failed] = likelihood.take(failed).maximize(point_at(shift)[failed])
         return point
 
-    def extend(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Extension:
-        added = timeline.lags(fit.resid, lags)
+    def extend(self, fit: Fit, added: Array) -> Extension:
         likelihood, z, _ = self._coordinates(fit.design, fit.endog)
         start = likelihood.normalized(dot(z, fit.resid[:, likelihood.owner]))
         rest = replace(likelihood, zz=likelihood.zz - gram(gram(z, orthonormalize(added)[0])))

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.timeline import Timeline
 from .._util.linalg import (
     center,
     diagonal,
+    dot,
     gram,
     gram_factor,
     independent_set,
     inverse,
+    join,
     orthonormalize,
 )
 from .._util.storage import Record, storable
@@ -74,6 +74,12 @@ class LeastSquares(Estimator):
     def is_linear(self, layout: Layout) -> bool:
         return True
 
+    def for_errors(self) -> Estimator:
+        bound = self.constraints and replace(self.constraints, values=0 * self.constraints.values)
+        return LeastSquares(
+            1 if self.steps is None else self.steps, bound, self.adjustment, self.sigma
+        )
+
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         resid = design.residuals(endog)
         if self.is_ols(design.layout):
@@ -108,15 +114,15 @@ class LeastSquares(Estimator):
             products = self.sigma[None]
         return products if self.adjustment is None else products * self.adjustment
 
-    def extend(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Extension:
+    def extend(self, fit: Fit, added: Array) -> Extension:
         # The added regressors are free in every equation, so they can be partialled out.
-        design, size = fit.design, fit.resid.shape[1] * len(lags)
+        design, size = fit.design, added.shape[1]
         if design.layout.common and self.constraints is None:
-            lower = gram_factor(timeline.lags(fit.resid, [*lags, 0]), design.common_basis)
+            lower = gram_factor(join(added, fit.resid), design.common_basis)
             before, after = gram(lower[:, size:]), gram(lower[:, size:, size:])
             after[(diagonal(lower)[:, :size] == 0).any(axis=1)] = np.nan
         else:
-            basis = orthonormalize(timeline.lags(fit.resid, lags))[0]
+            basis = orthonormalize(added)[0]
             moments = self.moments(design, fit.endog, fit.resid)
             rest = moments.without(gram(design.basis, basis), gram(fit.resid, basis))
             before, after = moments.ee, rest.products(self.solve(rest, at_ols=False))[1]
@@ -147,6 +153,12 @@ class Centered(LeastSquares):
 
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         return replace(super().fit(design, center(endog)), estimator=self)
+
+    def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit) -> Fit:
+        return OLS.fit(Design(scale, Layout.shared(endog.shape[1], 1)), endog * scale)
+
+    def leverage(self, fit: Fit, scale: Array) -> Array:
+        return scale**2 / dot(scale, scale)[..., None]
 
 
 OLS = LeastSquares()

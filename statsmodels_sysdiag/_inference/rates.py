@@ -1,7 +1,9 @@
 """How often a test rejects on data drawn from the fitted model."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,44 +13,72 @@ from .._simulation.engine import Engine
 from .._simulation.process import Process
 from .._simulation.recursion import Recursion
 from .._simulation.schemes import ErrorModel, MonteCarlo, read_error_dist
-from .._statistics.families import Family
+from .._statistics.families import FAMILIES
 from .._statistics.omega import HeteroskedasticErrors
+from .._statistics.plan import Plan
 from .._system.record import System
 from .._util.errors import InfeasibleTestError, warn
 from .._util.linalg import cholesky, sparse_diagonal
 from .._util.types import Array, ErrorDist
-from .run import Settings, check_count, choose_inference, null_errors, observe, simulate
+from .pvalues import Null, find_nulls, null_errors, prepare
+from .settings import Settings, check_count
 
 # A chunk holds about this many inner replications, so that Ctrl-C is answered promptly.
 _CHUNK_REPS = 1000
 
 
+class Departures(NamedTuple):
+    """How the true errors differ from those of the null hypothesis, as the user gave it."""
+
+    ar: Any
+    cov: Any
+    dist: ErrorDist
+    scale: Any
+
+
 @dataclass(frozen=True, eq=False)
 class _Study:
-    """Draws samples and tests each as the user would; a failed sample is a row of NaN."""
+    """Draws samples and tests each as the user would: (samples, tests, 2), NaN for a failure."""
 
     truth: MonteCarlo
     process: Process
-    family: Family
-    options: dict[str, Any]
+    options: dict[str, dict[str, Any]]
     settings: Settings
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
-        pvalues = np.full((count, 2), np.nan)
+        pvalues = np.full((count, len(self.options), 2), np.nan)
         for row, errors in zip(pvalues, self.truth.draw(rng, count)):
-            engine = Engine.create(rng, 1, False)
-            sample = self.process.as_system(errors)
+            engine, sample, tests = Engine.create(rng, 1, False), self.process.as_system(errors), {}
             if not (np.abs(sample.variables) < 1e100).all():
                 continue
-            try:
-                plan = self.family.plan(sample, {}, self.options)
-                observed = observe(plan)
-                scheme = self.settings.inference
-                row[1] = simulate(self.family, plan, observed, scheme, self.settings, engine)[1][0]
-            except InfeasibleTestError:
-                continue
-            row[0] = plan.reference.sf(observed[0]) if plan.reference else np.nan
+            for i, (key, options) in enumerate(self.options.items()):
+                with suppress(InfeasibleTestError):
+                    plan = FAMILIES[key].plan(sample, {}, options)
+                    tests[i] = prepare(FAMILIES[key], plan, self.settings.inference)
+            for (i, test), null in zip(
+                tests.items(), find_nulls([*tests.values()], self.settings, engine)
+            ):
+                if isinstance(null, Null):
+                    reference = test.plan.reference
+                    row[i] = (
+                        reference.sf(test.observed[0]) if reference else np.nan,
+                        null.pvalues[0],
+                    )
         return pvalues
+
+
+def _scale(given: Any, shape: tuple[int, int], rng: np.random.Generator | None) -> Array:
+    """`error_scale` for one sample, with time last."""
+    scale = np.asarray(given(rng, shape[0]) if callable(given) else given, dtype=float)
+    if (
+        scale.shape not in (shape, shape[:1], (shape[0], 1))
+        or not (np.isfinite(scale) & (scale > 0)).all()
+    ):
+        raise ValueError(
+            f"error_scale must be {shape[0]} positive numbers, one for each row that the model "
+            f"uses, or a function f(rng, T) that returns them; got shape {scale.shape}."
+        )
+    return np.atleast_2d(scale.T)
 
 
 def _with_departures(model: ErrorModel, error_ar: Any, error_cov: Any) -> ErrorModel:
@@ -85,20 +115,32 @@ def _evaluated(system: System, namespace: Namespace, options: dict[str, Any]) ->
     return options
 
 
+def _rates(pvalues: Array, key: str, signif: float) -> pd.DataFrame:
+    nsim, pvalues = len(pvalues), pvalues[np.isfinite(pvalues[:, 1])]
+    if not len(pvalues):
+        raise InfeasibleTestError(
+            "None of the simulated samples could be tested. Try a milder departure."
+        )
+    if lost := nsim - len(pvalues):
+        warn(f"{lost:,} of {nsim:,} samples could not be tested for {key}; the rates omit them.")
+    rate = np.where(np.isnan(pvalues[0]), np.nan, (pvalues <= signif).mean(axis=0))
+    columns = {"rate": rate, "se": np.sqrt(rate * (1 - rate) / len(pvalues))}
+    return pd.DataFrame(columns, index=["analytic", "simulated"])
+
+
 def rejection_rates(
     system: System,
-    family: Family,
-    options: dict[str, Any],
+    options: dict[str, dict[str, Any]],
     settings: Settings,
     engine: Engine,
     nsim: int,
-    departures: tuple[Any, Any, ErrorDist],
+    departures: Departures,
 ) -> pd.DataFrame:
-    nsim, options = check_count("nsim", nsim), _evaluated(system, caller_namespace(), options)
+    """The rates of the tests in `options`, by test and p-value."""
+    nsim, namespace = check_count("nsim", nsim), caller_namespace()
+    options = {key: _evaluated(system, namespace, own) for key, own in options.items()}
     if settings.inference == "analytic":
         raise ValueError("Both rates are always reported: give a simulated inference, or none.")
-    if settings.inference == "auto":
-        settings = replace(settings, inference=family.schemes[0])
     if settings.signif * (settings.reps + 1) < 1 - 1e-9:
         raise ValueError(f"reps={settings.reps} is too few to reject at {settings.signif:g}.")
     if system.var_order:
@@ -106,24 +148,27 @@ def rejection_rates(
             "Samples cannot be drawn from a dynamic model of which only the residuals are known. "
             "Wrap the fitted model instead."
         )
-    plan = family.plan(system, {}, options)
-    choose_inference(family, plan, settings.inference)
-    observe(plan)
-    error_ar, error_cov, error_dist = departures
-    model = _with_departures(null_errors(plan), error_ar, error_cov)
-    truth = MonteCarlo(model, system.nobs, read_error_dist(error_dist))
-    study = _Study(truth, Process(plan.system), family, options, settings)
-    size = max(min(_CHUNK_REPS // settings.reps, 10**6 // system.variables.size), 1)
-    pvalues = np.concatenate(engine.run(study, nsim, size, f"{family.key} rates"))
-    pvalues = pvalues[np.isfinite(pvalues[:, 1])]
-    if not len(pvalues):
-        raise InfeasibleTestError(
-            "None of the simulated samples could be tested. Try a milder departure."
-        )
-    if len(pvalues) < nsim:
-        warn(
-            f"{nsim - len(pvalues):,} of {nsim:,} samples could not be tested; the rates omit them."
-        )
-    rate = np.where(np.isnan(pvalues[0]), np.nan, (pvalues <= settings.signif).mean(axis=0))
-    columns = {"rate": rate, "se": np.sqrt(rate * (1 - rate) / len(pvalues))}
-    return pd.DataFrame(columns, index=["analytic", "simulated"])
+    groups: dict[Any, dict[str, Plan]] = {}
+    refusals = []
+    for key, own in options.items():
+        try:
+            plan = prepare(
+                FAMILIES[key], FAMILIES[key].plan(system, {}, own), settings.inference
+            ).plan
+            groups.setdefault((id(plan.system), id(plan.errors)), {})[key] = plan
+        except InfeasibleTestError as error:
+            refusals.append(error)
+    if not groups:
+        raise refusals[0]
+    shape = (system.nobs, system.neqs)
+    rates: dict[str, pd.DataFrame] = {}
+    scale = None if departures.scale is None else partial(_scale, departures.scale, shape)
+    for plans in groups.values():
+        plan = next(iter(plans.values()))
+        model = _with_departures(null_errors(plan), departures.ar, departures.cov)
+        truth = MonteCarlo(model, system.nobs, read_error_dist(departures.dist), scale)
+        study = _Study(truth, Process(plan.system), {key: options[key] for key in plans}, settings)
+        size = max(min(_CHUNK_REPS // settings.reps, 10**6 // system.variables.size), 1)
+        pvalues = np.concatenate(engine.run(study, nsim, size, f"{', '.join(plans)} rates"))
+        rates |= {key: _rates(pvalues[:, i], key, settings.signif) for i, key in enumerate(plans)}
+    return pd.concat({key: rates[key] for key in options if key in rates}, names=["test", "pvalue"])

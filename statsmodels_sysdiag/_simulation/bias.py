@@ -5,7 +5,7 @@ persistent than the data, and a test for autocorrelation rejects too often. We l
 the coefficients whose samples give, on average, the estimates that the data gave.
 """
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .._estimators.design import Design
 from .._util.types import Array
 from .engine import Engine, chunk_size
 from .process import Process, workspace
-from .schemes import Wild
+from .schemes import Scheme, Wild
 
 _ROUNDS = 3
 _SAMPLES = 32
@@ -21,36 +21,43 @@ _SAMPLES = 32
 _NEAR, _BEYOND = 20, 3
 
 
-@dataclass(frozen=True, eq=False)
-class _Estimates:
-    process: Process
-
-    def __call__(self, rng: np.random.Generator, count: int) -> Array:
-        system = self.process.system
-        endog, exog = self.process.samples(Wild(system.resid, apart=False).draw(rng, count))
-        design = Design(exog, system.layout)
-        return design.coefficients(endog - system.estimator.fit(design, endog).resid)
-
-
-def without_bias(process: Process) -> Process:
-    """A process with corrected coefficients if the model is persistent, or else `process`."""
+def _estimates(process: Process, scheme: Scheme, rng: np.random.Generator, count: int) -> Array:
     system = process.system
-    if not any(link.lag for link in system.raw.links):
-        return process
-    root = process.largest_root() if system.estimator.is_linear(system.layout) else None
-    if root is None or system.nobs * (1 - root) > _NEAR:
+    variables, exog = process.samples(scheme.draw(rng, count))
+    design, endog = Design(exog, system.layout), variables[:, system.lhs]
+    return design.coefficients(endog - system.estimator.fit(design, endog).resid)
+
+
+def persistent_root(process: Process) -> float | None:
+    """The largest root, if it is near enough to one to need a correction."""
+    system = process.system
+    if not (
+        any(link.lag for link in system.raw.links) and system.estimator.is_linear(system.layout)
+    ):
+        return None
+    root = process.largest_root()
+    return None if root is None or system.nobs * (1 - root) > _NEAR else root
+
+
+def without_bias(process: Process, errors: Array) -> Process:
+    """A process with corrected coefficients if the model is persistent, or else `process`."""
+    system, root = process.system, persistent_root(process)
+    if root is None:
         return process
     limit = max(root, np.exp(_BEYOND / system.nobs))
     # A fixed seed makes the corrected model a function of the data alone.
     engine, size = Engine(entropy=(0,)), chunk_size(workspace(system))
+    scheme, first = Wild(errors, apart=False), process.coef
     for _ in range(_ROUNDS):
-        estimates = np.concatenate(engine.run(_Estimates(process), _SAMPLES, size, "bias"))
+        estimates = np.concatenate(
+            engine.run(partial(_estimates, process, scheme), _SAMPLES, size, "bias")
+        )
         estimates = estimates[np.isfinite(estimates).all(axis=1)]
         if 2 * len(estimates) < _SAMPLES:
             break
         bias = estimates.mean(axis=0) - process.coef
         for share in (1, 0.75, 0.5, 0.25):
-            trial = Process(system, process.estimator, system.coef - share * bias)
+            trial = Process(system, process.estimator, first - share * bias)
             if (trial.largest_root() or 0) <= limit:
                 process = trial
                 break

@@ -100,6 +100,16 @@ class Process:
         """The modulus of the largest root of a dynamic model; None if it is too large to find."""
         return self._recursion.largest_root()
 
+    def own_errors(self) -> Array:
+        """The errors with which these coefficients give the observed data."""
+        system = self.system
+        return (
+            system.fit.endog[0]
+            - (
+                _weights(replace(system, identities=system.identities[:0]), self.coef) @ system.exog
+            )[: system.neqs]
+        )
+
     def _raw_samples(self, errors: Array) -> tuple[Array, Array]:
         raw, whitening = self.system.raw, self.system.whitening
         if whitening:

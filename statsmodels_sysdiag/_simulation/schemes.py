@@ -41,8 +41,10 @@ class ErrorModel:
     def burn_in(self) -> int:
         return 0 if self.autoregression is None else 50 + self.autoregression.order
 
-    def color(self, errors: Array) -> Array:
+    def color(self, errors: Array, scale: Array | None = None) -> Array:
         errors = errors * self.factor[:, None] if self.factor.ndim == 1 else self.factor @ errors
+        if scale is not None:
+            errors *= np.pad(scale, [(0, 0), (0, 0), (self.burn_in, 0)], mode="edge")
         if self.autoregression is not None:
             errors = self.autoregression.run(errors)[..., self.burn_in :]
         return errors if self.filter is None else self.filter.color(errors)
@@ -53,11 +55,13 @@ class MonteCarlo:
     model: ErrorModel
     nobs: int
     distribution: Draw | None = None
+    scale: Callable[[np.random.Generator], Array] | None = None
 
     def draw(self, rng: np.random.Generator, reps: int) -> Array:
         n, nobs = len(self.model.factor), self.nobs + self.model.burn_in
+        scale = None if self.scale is None else np.array([self.scale(rng) for _ in range(reps)])
         if self.distribution is None:
-            return self.model.color(rng.standard_normal((reps, n, nobs)))
+            return self.model.color(rng.standard_normal((reps, n, nobs)), scale)
         # Users think of a sample as rows by equations.
         shape = (reps, nobs, n)
         errors = np.asarray(self.distribution(rng, shape), dtype=float)
@@ -67,7 +71,7 @@ class MonteCarlo:
                 f"error_dist must return finite numbers in the shape that it is given, {shape}; "
                 f"it returned {found}."
             )
-        return self.model.color(np.ascontiguousarray(errors.swapaxes(1, 2)))
+        return self.model.color(np.ascontiguousarray(errors.swapaxes(1, 2)), scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +83,7 @@ class Wild:
 
     def draw(self, rng: np.random.Generator, reps: int) -> Array:
         n, nobs = self.resid.shape
-        heads = rng.integers(2, size=(reps, n if self.apart else 1, nobs), dtype=bool)
-        return (2.0 * heads - 1) * self.resid
+        return random_signs(rng, (reps, n if self.apart else 1, nobs)) * self.resid
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,3 +122,7 @@ def read_error_dist(error_dist: ErrorDist) -> Draw | None:
         "error_dist must be None for normal errors, a frozen univariate scipy distribution such "
         f"as scipy.stats.t(5), or a function f(rng, shape); got {error_dist!r}."
     )
+
+
+def random_signs(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    return 2.0 * rng.integers(2, size=shape, dtype=bool) - 1

@@ -19,15 +19,16 @@ from .white import plan_heteroskedasticity
 class Family:
     """`schemes` are those that remove the departure under test, the default first.
 
-    If `apart`, resampling treats each equation on its own. If `debias`, samples of a persistent
-    model come from bias-corrected coefficients.
+    If `apart`, resampling treats each equation on its own. If `robust`, samples of a persistent
+    model come from bias-corrected coefficients, and the textbook p-value is not trusted however
+    long the sample.
     """
 
     key: str
     planner: Callable[..., Plan]
     schemes: tuple[str, ...]
     apart: bool = False
-    debias: bool = False
+    robust: bool = False
 
     def plan(self, system: System, namespace: Namespace, options: dict[str, Any]) -> Plan:
         wanted = "namespace" in inspect.signature(self.planner).parameters
@@ -37,7 +38,7 @@ class Family:
 FAMILIES = {
     family.key: family
     for family in (
-        Family("autocorr", plan_autocorr, ("wild", "mc", "permutation"), debias=True),
+        Family("autocorr", plan_autocorr, ("wild", "mc", "permutation"), robust=True),
         Family("contemporaneous", plan_contemporaneous, ("mc", "wild", "permutation"), apart=True),
         Family("normality", plan_normality, ("mc",)),
         Family("heteroskedasticity", plan_heteroskedasticity, ("permutation", "mc")),

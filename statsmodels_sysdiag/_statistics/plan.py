@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from .._data.timeline import Timeline
 from .._estimators.base import Estimator, Fit
+from .._simulation.blocks import SignedBlocks
+from .._simulation.engine import Task
+from .._simulation.replicate import Kernel
 from .._simulation.schemes import ErrorModel
 from .._system.record import System
 from .._util.types import Array
 from .distributions import Reference
-
-# For a stack of fits: (samples, 1 + parts), the statistic and then one for each row of details.
-# Kernels travel to other processes, so they are module-level functions or partials of them.
-Kernel = Callable[[Fit], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +30,11 @@ class Plan:
     part_reference : the textbook distribution of the statistics in that table.
     pivotal : whether the null distribution is free of unknown parameters when the regressors
         are fixed and the errors' distribution is known up to its covariance.
-    analytic : "exact", or "asymptotic" if the reference becomes right as T grows, or "rough".
+    analytic : "exact", "asymptotic" if the reference becomes right as T grows, "robust" if it does
+        so even when the variance shifts, or "rough".
     errors : the errors under the null, if not independent rows with the residual covariance.
     estimator : what refits the simulated samples, if not the system's own.
+    shortcut : for a long sample, makes a task that draws the kernel's values by blocks of rows.
     remedy : advice for when the statistic does not exist for the observed data.
     cautions : notes that are also warnings.
     """
@@ -53,6 +55,7 @@ class Plan:
     two_sided: bool = False
     errors: ErrorModel | None = None
     estimator: Estimator | None = None
+    shortcut: Callable[[], Task[Array]] | None = None
     remedy: str = ""
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
@@ -64,3 +67,16 @@ def by_equation(system: System) -> tuple[str, Sequence[str]]:
 
 def with_parts(statistic: Array, parts: Array) -> Array:
     return np.concatenate([statistic[:, None], parts], axis=1)
+
+
+def on_lags(
+    fit: Fit, kernel: Callable[[Fit, Array], Array], timeline: Timeline, lags: Sequence[int]
+) -> Array:
+    return kernel(fit, timeline.lags(fit.resid, lags))
+
+
+def lag_shortcut(
+    system: System, lags: Sequence[int], kernel: Callable[[Fit, Array], Array]
+) -> Callable[[], Task[Array]]:
+    """For a kernel that takes a fit and its lagged residuals."""
+    return lambda: SignedBlocks.of(system.fit, system.timeline.lags(system.fit.resid, lags), kernel)

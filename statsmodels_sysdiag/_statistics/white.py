@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._data.expressions import Namespace
 from .._estimators.base import Fit
@@ -14,6 +15,7 @@ from .._system.record import System
 from .._util.checks import check_choice, check_memory
 from .._util.errors import InfeasibleTestError
 from .._util.linalg import (
+    center,
     dot,
     explained,
     gram,
@@ -136,5 +138,18 @@ def plan_heteroskedasticity(
         index=by_equation(system),
         part_reference=chi_square(h),
         pivotal=has_common_ols(system) and (n == 1 or not squares_only),
+        notes=_weak_spot(system),
         cautions=cautions,
+    )
+
+
+def _weak_spot(system: System) -> tuple[str, ...]:
+    if system.static or system.nobs >= 20 * system.rank:
+        return ()
+    skew = (whiten_cholesky(center(system.resid)) ** 3).mean(axis=1)
+    if special.chdtrc(system.neqs, system.nobs * (skew @ skew) / 6) > 0.05:
+        return ()
+    return (
+        "The residuals are skewed, and the model has many lags for its rows. If it is also "
+        "persistent, this test rejects a true model too often: doubt a p-value above 0.01.",
     )

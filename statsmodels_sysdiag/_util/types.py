@@ -17,7 +17,8 @@ ErrorDist: TypeAlias = Callable[[np.random.Generator, tuple[int, ...]], Any] | A
 
 
 AutocorrMethod: TypeAlias = Literal[
-    "rao", "lm", "lm-hc0", "lm-hc2", "lm-hc3", "portmanteau", "portmanteau-adjusted",
+    "rao", "lm", "rao-weighted", "lm-hc0", "lm-hc2", "lm-hc3",
+    "portmanteau", "portmanteau-adjusted",
     "pillai", "roy", "max-f", "max-t2", "h2", "h2-star", "hd2", "hd2-star",
 ]  # fmt: skip
 ContemporaneousMethod: TypeAlias = Literal[

@@ -87,7 +87,7 @@ def test_a_million_rows():
     errors = np.random.default_rng(0).standard_normal((1_000_001, 2))
     errors[1:, 0] += 0.02 * errors[:-1, 0]
     report = sd.from_resid(errors[1:], np.c_[np.ones(10**6), errors[:-1, 1]]).diagnose()
-    assert [test.inference for test in report.tests.values()] == ["analytic"] * 5
+    assert [test.inference for test in report.tests.values()] == ["wild"] * 2 + ["analytic"] * 3
     assert report.summary_frame().equations["autocorr"] == "y1"
 
 

@@ -78,3 +78,22 @@ def test_method_without_a_textbook_pvalue():
 def test_bad_arguments(test, options, message):
     with pytest.raises(ValueError, match=message):
         case("var1").rejection_rates(test, **options)
+
+
+@pytest.mark.parametrize(
+    "scale", [np.repeat([1, 4], [75, 25]), lambda rng, nobs: np.exp(rng.normal(size=nobs))]
+)
+def test_error_scale(scale):
+    res = sd.SUR.from_formula("a + b + c ~ x", noise(100, "abcx")).fit()
+    rates = res.rejection_rates("contemporaneous", nsim=100, reps=19, error_scale=scale).rate
+    assert rates["analytic"] > 0.25 > 0.13 > rates["simulated"]
+    with pytest.raises(ValueError, match="100 positive numbers"):
+        res.rejection_rates("arch", error_scale=np.ones(99))
+
+
+def test_every_default_test_at_once():
+    rates = case("var1").rejection_rates(nsim=10, reps=19)
+    assert set(rates.index.get_level_values("test")) >= set(TESTS)
+    assert rates.loc["arch"].equals(
+        case("var1").rejection_rates("arch", nsim=10, reps=19).rename_axis("pvalue")
+    )

@@ -71,15 +71,26 @@ def test_persistent_var_where_the_chi_square_fails():
     assert textbook > 2 * MOST
 
 
-@pytest.mark.parametrize("method, holds", [("lm-hc3", True), ("rao", False)])
-def test_variance_break(method, holds):
-    """The robust form is the manual's remedy, and Rao's F its documented weak spot."""
-    scale = np.where(np.arange(154) < 129, 1, 3)[:, None]
-
+@pytest.mark.parametrize(
+    "scale",
+    [np.where(np.arange(154) < 129, 1, 3), np.where(np.arange(154) % 40 == 30, 10, 1)],
+    ids=["variance break", "outliers"],
+)
+def test_faults_that_the_defaults_must_ignore(scale):
     def model(rng):
-        return sd.wrap(VAR(autoregress(scale * rng.normal(size=(154, 3)), 0.5)).fit(4))
+        return sd.wrap(VAR(autoregress(scale[:, None] * rng.normal(size=(154, 3)), 0.5)).fit(4))
 
-    assert within(rejections(model, ["autocorr"], nlags=4, method=method)[0]) == holds
+    ours, textbook = rejections(model, ["autocorr", "contemporaneous"])
+    assert (ours <= MOST).all()
+    assert textbook.max() > 3 * MOST
+
+
+def test_correlation_across_autocorrelated_equations():
+    def model(rng):
+        return sd.SUR(autoregress(rng.normal(size=(130, 4)), 0.7), regressors(80, 2)).fit()
+
+    ours, textbook = rejections(model, ["contemporaneous"])
+    assert ours <= MOST < textbook / 3
 
 
 def test_normality_with_autocorrelated_errors():

@@ -198,7 +198,7 @@ def test_auto_depends_on_dimensions():
         return [run(res, key, reps=9).inference for key in TESTS]
 
     assert chosen(9_999) == ["wild", "mc", "mc", "permutation", "permutation"]
-    assert chosen(10_000) == ["analytic"] * 5
+    assert chosen(10_000) == ["wild"] * 2 + ["analytic"] * 3
     many_df = sd.from_resid(noise(10_000, "abcdefgh")).test_vector_arch(1, reps=1)
     assert many_df.inference == "permutation"
 
@@ -206,9 +206,10 @@ def test_auto_depends_on_dimensions():
 @pytest.mark.parametrize(
     "name, key, options, exact",
     [
-        ("SUR", "contemporaneous", {}, True),
+        ("SUR", "contemporaneous", {"inference": "mc"}, True),
+        ("SUR", "contemporaneous", {}, False),  # Its residuals are autocorrelated.
         ("SUR", "contemporaneous", {"method": "lr", "error_dist": scipy.stats.t(3)}, True),
-        ("SUR", "contemporaneous", {"method": "harvey-phillips"}, True),
+        ("SUR", "contemporaneous", {"method": "harvey-phillips", "inference": "analytic"}, True),
         ("SUR", "contemporaneous", {"inference": "wild"}, False),
         ("VAR", "contemporaneous", {}, False),
         ("VAR", "contemporaneous", {"method": "harvey-phillips"}, False),

@@ -154,13 +154,13 @@ def test_corrected_coefficients_give_back_the_estimate():
 
     plain = Process(system)
     assert shortfall(plain) > 0.01  # Its simulation error is about 0.001.
-    assert abs(shortfall(without_bias(plain))) < shortfall(plain) / 2
+    assert abs(shortfall(without_bias(plain, system.resid))) < shortfall(plain) / 2
 
 
 @pytest.mark.parametrize("name", ["VAR", "VECM", "SUR", "Klein"])
 def test_other_models_are_not_corrected(name):
     process = Process(family(name)._system)
-    assert without_bias(process) is process
+    assert without_bias(process, process.system.resid) is process
 
 
 def test_largest_root_is_statsmodels():
@@ -171,6 +171,6 @@ def test_largest_root_is_statsmodels():
 def test_corrected_coefficients_keep_their_constraints():
     model = sd.SUR.from_formula(["a ~ lag(a)", "b ~ lag(b)"], noise(40, "ab").cumsum())
     system = model.fit(constraints="a_lag(a) = b_lag(b)")._system
-    coef = without_bias(Process(system)).coef
+    coef = without_bias(Process(system), system.resid).coef
     assert coef[1] == pytest.approx(coef[3])
     assert coef[1] > system.coef[1]

@@ -15,7 +15,7 @@ from .portmanteau import plan_portmanteau
 from .robust import plan_robust
 
 _PLANNERS = {
-    **dict.fromkeys(["rao", "lm"], plan_auxiliary),
+    **dict.fromkeys(["rao", "rao-weighted", "lm"], plan_auxiliary),
     **dict.fromkeys(["lm-hc0", "lm-hc2", "lm-hc3"], plan_robust),
     **dict.fromkeys(["portmanteau", "portmanteau-adjusted"], plan_portmanteau),
     **dict.fromkeys(["pillai", "roy", "max-f", "max-t2"], plan_holgersson),

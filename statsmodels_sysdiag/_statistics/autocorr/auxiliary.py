@@ -1,29 +1,23 @@
 """Rao's F and the LM test for adding all lagged residuals to every equation (Doornik 1996)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..._data.timeline import Timeline
 from ..._estimators.base import Fit
+from ..._estimators.weighting import reweight
+from ..._simulation.process import workspace
+from ..._simulation.replicate import Kernel
 from ..._system.record import System
 from ..._util.errors import InfeasibleTestError
 from ..._util.types import Array
 from ..._util.wording import describe_lags
-from ..distributions import Rao, chi_square, fisher, lm_statistic
-from ..plan import Plan, by_equation, with_parts
+from ..added import added_regressors
+from ..distributions import Rao, chi_square, fisher
+from ..plan import Plan, by_equation, lag_shortcut, on_lags
 from ..requirements import has_common_ols, seasonal_lags
-
-
-def auxiliary_regression(
-    fit: Fit, timeline: Timeline, lags: Sequence[int], rao: Rao | None, dfd: Array
-) -> Array:
-    """Rao's F, or the LM statistic if `rao` is None, and each equation's own F."""
-    before, after, remaining = fit.estimator.extend(fit, timeline, lags)
-    n, nobs = fit.resid.shape[1:]
-    statistic = rao.statistic(before, after) if rao else lm_statistic(before, after, nobs)
-    return with_parts(statistic, (1 / remaining - 1) * dfd / (n * len(lags)))
 
 
 def choose_lags(system: System, method: str, lags: Sequence[int] | None) -> Sequence[int]:
@@ -74,18 +68,35 @@ def plan_auxiliary(system: System, method: str, lags: Sequence[int] | None) -> P
     added = n * len(lags)
     rao = Rao.of(n, added, nobs, system.fit.estimator.mean_rank(layout))
     dfd = nobs - layout.sizes - added
-    form = rao if method == "rao" else None
-    return Plan(
+    form = None if method == "lm" else rao
+    core = partial(added_regressors, nobs=nobs, rao=form, dfd=dfd)
+    plan = Plan(
         system,
         method,
         "Vector autocorrelation, " + ("Rao's F" if form else "Lagrange multiplier"),
         f"No residual autocorrelation at {describe_lags(lags)}",
-        partial(auxiliary_regression, timeline=system.timeline, lags=lags, rao=form, dfd=dfd),
+        partial(on_lags, kernel=core, timeline=system.timeline, lags=lags),
         floats=(added + 2 * n) * nobs + 4 * (added + n) ** 2,
         reference=fisher(rao.dfn, rao.dfd) if form else chi_square(rao.dfn),
         index=by_equation(system),
         columns=peaks(system, lags),
         part_reference=fisher(added, dfd),
         pivotal=has_common_ols(system),
+        shortcut=lag_shortcut(system, lags, core),
         cautions=missing_lags(system),
     )
+    if method != "rao-weighted":
+        return plan
+    return replace(
+        plan,
+        title=f"{plan.title} on weighted rows",
+        kernel=partial(on_weighted_rows, kernel=plan.kernel),
+        floats=plan.floats + 2 * workspace(system) + 3 * len(layout.column) * nobs,
+        analytic="rough",
+        shortcut=None,
+    )
+
+
+def on_weighted_rows(fit: Fit, kernel: Kernel) -> Array:
+    """The statistic after two steps of weighting, which tame outliers and volatile periods."""
+    return kernel(reweight(fit.estimator, fit.design, fit, 2).fit)

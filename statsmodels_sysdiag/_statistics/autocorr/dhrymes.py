@@ -23,17 +23,17 @@ from ..._util.linalg import (
 )
 from ..._util.types import Array
 from ..distributions import chi_square
-from ..plan import Plan, by_equation, with_parts
+from ..plan import Plan, by_equation, lag_shortcut, on_lags, with_parts
 from ..requirements import has_common_ols
 
 
 def _forms(
-    fit: Fit, timeline: Timeline, first_lags: Array, scales: Array, own_only: bool
+    fit: Fit, past: Array, timeline: Timeline, first_lags: Array, scales: Array, own_only: bool
 ) -> tuple[Array, Array, Array]:
     """The plain statistic (NaN where inadmissible), the starred one, and each equation's."""
     u, design = fit.resid, fit.design
-    n, nobs = u.shape[1:]
-    past, paired = timeline.lags(u, [1]), timeline.count(1) / (nobs - 1)
+    n, nobs = u.shape[1], len(timeline.age)
+    paired = timeline.count(1) / (nobs - 1)
     sigma = gram(u) / nobs
     precision, vv, vu = inverse(sigma), gram(past), gram(past, u)
     fresh = gram(gram_factor(past, design.common_basis))
@@ -58,9 +58,9 @@ def _forms(
     return plain, starred, diagonal(vu) ** 2 / diagonal(fresh) / diagonal(sigma)
 
 
-def h_test(fit: Fit, forms: partial[tuple[Array, Array, Array]], star: bool) -> Array:
+def h_test(fit: Fit, past: Array, forms: partial[tuple[Array, Array, Array]], star: bool) -> Array:
     """The statistic, starred where asked or needed, and each equation's own starred test."""
-    plain, starred, parts = forms(fit)
+    plain, starred, parts = forms(fit, past)
     return with_parts(starred if star else np.where(np.isnan(plain), starred, plain), parts)
 
 
@@ -97,18 +97,19 @@ def plan_dhrymes(system: System, method: str, lags: Sequence[int] | None) -> Pla
         own_only=own_only,
     )
     notes: tuple[str, ...] = ()
-    if not star and np.isnan(forms(system.fit)[0][0]):
+    if not star and np.isnan(forms(system.fit, system.timeline.lags(system.fit.resid, [1]))[0][0]):
         notes = (
             f"'{method}' is inadmissible here (its variance estimate is not positive definite), "
             f"so this is '{method}-star'. Simulated samples follow the same rule.",
         )
         method += "-star"
+    core = partial(h_test, forms=forms, star=star)
     return Plan(
         system,
         method,
         f"First-order vector autocorrelation, Dhrymes' {method}",
         "No residual autocorrelation at lag 1" + (" within equations" if own_only else ""),
-        partial(h_test, forms=forms, star=star),
+        partial(on_lags, kernel=core, timeline=system.timeline, lags=[1]),
         floats=(2 * n + 2 * len(system.exog)) * system.nobs,
         reference=chi_square(n if own_only else n * n),
         index=by_equation(system),
@@ -116,5 +117,6 @@ def plan_dhrymes(system: System, method: str, lags: Sequence[int] | None) -> Pla
         part_reference=chi_square(1),
         # The plain forms divide by a variance that may stay near zero however long the sample.
         analytic="asymptotic" if star else "rough",
+        shortcut=lag_shortcut(system, [1], core) if star else None,
         notes=notes,
     )

@@ -23,7 +23,7 @@ from ..._util.linalg import (
 )
 from ..._util.types import Array
 from ..distributions import Reference, fisher, largest_of, scaled_beta
-from ..plan import Plan, by_equation, with_parts
+from ..plan import Plan, by_equation, lag_shortcut, with_parts
 from ..requirements import has_common_ols
 from .roy import MAX_ROOTS, roy
 
@@ -37,10 +37,15 @@ _TITLES = {
 
 def first_order(fit: Fit, timeline: Timeline, method: str) -> Array:
     """The statistic, and each equation's own F."""
-    u = fit.resid
-    n = u.shape[1]
-    dfe = timeline.count(1) - n
-    lower = gram_factor(join(timeline.take(u, 1, 1), timeline.take(u, 0, 1)))
+    u, dfe = fit.resid, timeline.count(1) - fit.resid.shape[1]
+    return _from_pairs(fit, timeline.take(u, 1, 1), dfe, method, timeline.take(u, 0, 1))
+
+
+def _from_pairs(
+    fit: Fit, lagged: Array, dfe: int, method: str, present: Array | None = None
+) -> Array:
+    u, n = fit.resid, fit.resid.shape[1]
+    lower = gram_factor(join(lagged, u if present is None else present))
     past, explained, error = lower[:, :n, :n], lower[:, n:, :n], lower[:, n:, n:]
 
     def f_ratios(whiten: Array) -> Array:
@@ -94,5 +99,6 @@ def plan_holgersson(system: System, method: str, lags: Sequence[int] | None) -> 
         part_reference=fisher(n, pairs - n) if tabulated else None,
         nobs=pairs,
         pivotal=has_common_ols(system) and (method != "max-t2" or n == 1),
+        shortcut=lag_shortcut(system, [1], partial(_from_pairs, dfe=pairs - n, method=method)),
         notes=() if tabulated else (note,),
     )

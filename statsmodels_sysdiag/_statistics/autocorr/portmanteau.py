@@ -1,7 +1,7 @@
 """Hosking's (1980) multivariate portmanteau, ``T sum_j tr(C_j' inv(C_0) C_j inv(C_0))``."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,9 +10,19 @@ from ..._data.timeline import Timeline
 from ..._estimators.base import Fit
 from ..._estimators.design import Design, Layout
 from ..._estimators.least_squares import OLS, LeastSquares
+from ..._simulation.blocks import SignedBlocks
+from ..._simulation.engine import Task
 from ..._system.record import System
 from ..._util.errors import InfeasibleTestError
-from ..._util.linalg import center, gram, sum_of_squares, whiten_cholesky
+from ..._util.linalg import (
+    center,
+    cholesky,
+    gram,
+    invert_lower,
+    sum_of_squares,
+    transpose,
+    whiten_cholesky,
+)
 from ..._util.types import Array
 from ..._util.wording import describe_lags
 from ..distributions import chi_square
@@ -26,6 +36,20 @@ def portmanteau(fit: Fit, timeline: Timeline, lags: Sequence[int], divisors: Arr
     sums = [sum_of_squares(gram(timeline.take(w, 0, j), timeline.take(w, j, j))) for j in lags]
     parts = np.stack(sums, axis=1) / divisors
     return with_parts(parts.sum(axis=1), parts)
+
+
+def _from_lagged(fit: Fit, lagged: Array, nobs: int, divisors: Array) -> Array:
+    """The same from the lagged residuals, which is all that a long sample's stand-in rows have."""
+    whiten, n = invert_lower(cholesky(gram(fit.resid) / nobs))[:, None], fit.resid.shape[1]
+    products = gram(lagged, fit.resid).reshape(len(whiten), -1, n, n)
+    parts = sum_of_squares(whiten @ products @ transpose(whiten)) / divisors
+    return with_parts(parts.sum(axis=1), parts)
+
+
+def _shortcut(system: System, lags: Sequence[int], divisors: Array) -> Task[Array]:
+    fit = replace(system.fit, resid=center(system.fit.resid))
+    kernel = partial(_from_lagged, nobs=system.nobs, divisors=divisors)
+    return SignedBlocks.of(fit, system.timeline.lags(fit.resid, lags), kernel)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,5 +122,6 @@ def plan_portmanteau(system: System, method: str, lags: Sequence[int] | None) ->
         pivotal=has_common_ols(system),
         analytic="rough" if notes else "asymptotic",
         estimator=stand_in if system.var_order else None,
+        shortcut=None if system.var_order else partial(_shortcut, system, lags, divisors),
         notes=notes,
     )

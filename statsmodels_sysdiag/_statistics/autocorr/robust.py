@@ -63,6 +63,7 @@ def plan_robust(system: System, method: str, lags: Sequence[int] | None) -> Plan
         columns=peaks(system, lags),
         part_reference=chi_square(added),
         pivotal=has_common_ols(system),
+        analytic="robust",
         notes=notes,
         cautions=missing_lags(system),
     )

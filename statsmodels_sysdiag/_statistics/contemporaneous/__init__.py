@@ -1,10 +1,12 @@
 """Tests for correlation across equations: Dufour and Khalaf (2000), and Pesaran's CD."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..._simulation.blocks import SignedApart
 from ..._simulation.schemes import ErrorModel
 from ..._system.record import System
 from ..._util.checks import check_choice, check_integer
@@ -47,4 +49,9 @@ def plan_contemporaneous(
     # changes the distribution of its F only if the errors are not normal.
     pivotal = method != "harvey-phillips" or plan.columns["df_num"][0] == 1
     std = np.sqrt(dot(system.resid, system.resid) / (system.nobs - system.fit.design.layout.sizes))
-    return replace(plan, pivotal=pivotal, errors=ErrorModel(std), notes=notes)
+    # How the statistic grows with the rows; the F tests have their number built in.
+    growth = 0.5 if method == "cd" else 0 if "df_num" in plan.columns else 1
+    shortcut = partial(
+        SignedApart.of, system.fit, plan.kernel, (system.nobs / system.neqs) ** growth
+    )
+    return replace(plan, pivotal=pivotal, errors=ErrorModel(std), shortcut=shortcut, notes=notes)

@@ -12,7 +12,7 @@ import statsmodels_sysdiag as sd
 def test_harvey_phillips_is_an_ols_f_test():
     res = case("grunfeld5_ols")
     result = res.test_contemporaneous_corr(
-        "harvey-phillips", equation="Chrysler", against=[0, "US Steel"]
+        "harvey-phillips", equation="Chrysler", against=[0, "US Steel"], inference="analytic"
     )
     own = sm.datasets.grunfeld.load_pandas().data.query("firm == 'Chrysler'")
     x = sm.add_constant(own[["value", "capital"]].to_numpy())

@@ -1,0 +1,53 @@
+"""Fitting with less weight on rows whose errors are large.
+
+Least squares shrinks the residuals of volatile rows, and smears an outlier over the others. Weights
+as for Student's t, from residuals that leave their own row out, undo both.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._util.linalg import cholesky, dot, gram, invert_lower
+from .._util.types import Array
+from .base import Estimator, Fit
+from .design import Design
+
+_DEGREES = 4
+_EXACT = 1e-8
+
+
+class Reweighted(NamedTuple):
+    """A weighted fit, and the square roots of its weights, (samples, 1, T)."""
+
+    fit: Fit
+    scale: Array
+
+    def errors(self, power: float = 1) -> Array:
+        """The errors of predicting each row from the others, in the units of the data.
+
+        With `power` one half they have the variance of the true errors instead.
+        """
+        slack = 1 - self.fit.estimator.leverage(self.fit, self.scale)
+        # A row that a dummy fits exactly has nothing to be predicted from, and keeps its residual.
+        return self.fit.resid / (self.scale * np.where(slack > _EXACT, slack, 1) ** power)
+
+
+def _distances(errors: Array, scale: Array) -> Array:
+    n, nobs = errors.shape[1:]
+    weighted = errors * scale
+    if 2 * n <= nobs:
+        lower = cholesky(gram(weighted) / nobs)
+        if np.isfinite(lower).any():
+            return ((invert_lower(lower) @ errors) ** 2).sum(axis=1, keepdims=True)
+    # There is no covariance to invert.
+    return (nobs / dot(weighted, weighted))[:, None] @ errors**2
+
+
+def reweight(estimator: Estimator, design: Design, fit: Fit, steps: int) -> Reweighted:
+    """Refit `steps` times. `fit` is that of `estimator` on `design`."""
+    current, n = Reweighted(fit, np.ones((1, 1, fit.resid.shape[-1]))), fit.resid.shape[1]
+    for _ in range(steps):
+        scale = np.sqrt((_DEGREES + n) / (_DEGREES + _distances(current.errors(), current.scale)))
+        current = Reweighted(estimator.fit_weighted(design, fit.endog, scale, current.fit), scale)
+    return current

@@ -1,0 +1,104 @@
+"""Resampling a long sample by blocks of rows, in time that does not grow with the replications.
+
+In a long sample a statistic depends on the errors only through a few sums of products. One pass
+finds those sums for each block. A simulated sample then gives every block a random sign, which
+keeps whatever the variance does. It is written in an orthonormal basis as a few stand-in rows with
+the same cross-products, so that the usual estimators and kernels apply.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from .._estimators.base import Estimator, Fit
+from .._estimators.design import Design, Layout
+from .._estimators.least_squares import OLS
+from .._util.linalg import cholesky, gram, gram_factor, orthonormalize, solve_lower, transpose
+from .._util.types import Array
+from .schemes import random_signs
+
+_BLOCKS = 1000
+
+
+def block_edges(nobs: int, count: int = _BLOCKS) -> Array:
+    return np.linspace(0, nobs, count + 1).astype(int)
+
+
+def block_products(a: Array, b: Array, edges: Array) -> Array:
+    """``a @ b.T`` over each block of rows."""
+    return np.array([a[:, start:stop] @ b[:, start:stop].T for start, stop in pairwise(edges)])
+
+
+@dataclass(frozen=True, eq=False)
+class SignedBlocks:
+    """Samples for a kernel that takes a fit and regressors to add, both of which are held fixed."""
+
+    kernel: Callable[[Fit, Array], Array]
+    estimator: Estimator
+    design: Design
+    added: Array
+    scores: Array
+    rest: Array
+
+    @classmethod
+    def of(cls, fit: Fit, added: Array, kernel: Callable[[Fit, Array], Array]) -> SignedBlocks:
+        design, u, edges = fit.design, fit.resid[0], block_edges(fit.resid.shape[-1])
+        exogenous = fit.estimator.predetermined(design)
+        same = design.layout.common and exogenous is design.columns
+        q = (design.common_basis if same else orthonormalize(exogenous)[0])[0]
+        along, lower = gram(added[0], q), gram_factor(added, q[None])[0]
+        on_q = block_products(q, u, edges)
+        on_added = solve_lower(lower, block_products(added[0], u, edges) - along @ on_q)
+        n, size = len(u), len(lower)
+        columns = np.pad(gram(design.columns[0], q), [(0, 0), (0, size + n)])
+        return cls(
+            kernel,
+            fit.estimator.for_errors(),
+            Design(columns[None], design.layout),
+            np.pad(np.hstack([along, lower]), [(0, 0), (0, n)])[None],
+            transpose(np.concatenate([on_q, on_added], axis=1)),
+            gram_factor(fit.resid),
+        )
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array:
+        errors = np.tensordot(random_signs(rng, (count, len(self.scores))), self.scores, 1)
+        rest = np.broadcast_to(self.rest, (count, *self.rest.shape[1:]))
+        return self.kernel(
+            self.estimator.fit(self.design, np.concatenate([errors, rest], axis=2)), self.added
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class SignedApart:
+    """Samples in which each equation has its own signs. `scale` restores the number of rows."""
+
+    kernel: Callable[[Fit], Array]
+    products: Array
+    scale: float
+
+    @classmethod
+    def of(cls, fit: Fit, kernel: Callable[[Fit], Array], scale: float) -> SignedApart:
+        u = fit.resid[0]
+        return cls(kernel, block_products(u, u, block_edges(u.shape[-1])), scale)
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array:
+        blocks, n = self.products.shape[:2]
+        heads = rng.integers(256, size=(n, count, -(-blocks // 8)), dtype=np.uint8)
+        total = np.tile(self.products.sum(axis=0), (count, 1, 1))
+        size = np.abs(self.products).max(axis=0) + np.finfo(float).tiny
+        for i, j in zip(*np.triu_indices(n, 1)):
+            opposed = np.unpackbits(heads[i] ^ heads[j], axis=1, count=blocks).astype(np.float32)
+            total[:, j, i] -= (
+                2
+                * size[i, j]
+                * (opposed @ (self.products[:, i, j] / size[i, j]).astype(np.float32))
+            )
+            total[:, i, j] = total[:, j, i]
+        resid = cholesky(total)
+        return self.scale * self.kernel(
+            Fit(Design(np.empty((1, 0, n)), Layout.shared(n, 0)), resid, resid, OLS)
+        )

@@ -1,0 +1,48 @@
+"""Drawing samples, refitting them, and computing statistics on them."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._estimators.base import Fit
+from .._util.types import Array
+from .engine import Engine, chunk_size
+from .process import Process, workspace
+from .schemes import Scheme
+
+# For a stack of fits: (samples, 1 + parts), the statistic and then one for each row of details.
+# Kernels travel to other processes, so they are module-level functions or partials of them.
+Kernel = Callable[[Fit], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Replicate:
+    """Several kernels on the same samples, each with the `floats` that it needs for one.
+
+    The samples do not depend on the kernels, so a test gives the same answer alone or with others.
+    """
+
+    process: Process
+    scheme: Scheme
+    kernels: Sequence[tuple[Kernel, int]]
+
+    @property
+    def size(self) -> int:
+        return chunk_size(workspace(self.process.system))
+
+    def __call__(self, rng: np.random.Generator, count: int) -> list[Array]:
+        fit, outputs = self.process.fit(self.scheme.draw(rng, count)), []
+        for kernel, floats in self.kernels:
+            step = math.ceil(count / math.ceil(count / chunk_size(floats)))
+            parts = [kernel(fit.take(slice(i, i + step))) for i in range(0, count, step)]
+            outputs.append(np.concatenate(parts))
+        return outputs
+
+
+def pilot(process: Process, scheme: Scheme, kernel: Kernel, samples: int) -> Array:
+    """A kernel's finite values in a few samples. A fixed seed makes them a function of the data."""
+    task = Replicate(process, scheme, [(kernel, 1)])
+    values = np.concatenate([part for (part,) in Engine((0,)).run(task, samples, task.size, "")])
+    return values[np.isfinite(values).all(axis=1)]

@@ -1,0 +1,26 @@
+"""The model and the errors from which a wild bootstrap draws."""
+
+import numpy as np
+
+from .._estimators.base import Estimator
+from .._estimators.weighting import reweight
+from .._system.record import System
+from .._util.types import Array
+from .process import Process
+
+_STEPS = 3
+
+
+def robust_model(
+    system: System, estimator: Estimator | None, power: float = 1
+) -> tuple[Process, Array]:
+    """The process with outlier-resistant coefficients, and the errors that it leaves."""
+    with np.errstate(all="ignore"):
+        for steps in (_STEPS, 0):  # In a very short sample the weighted fit can fail.
+            weighted = reweight(system.estimator, system.design, system.fit, steps)
+            if np.isfinite(errors := weighted.errors(power)[0]).all():
+                break
+    if not system.raw.links:
+        return Process(system, estimator), errors
+    coef = system.design.coefficients(system.fit.endog - weighted.fit.resid / weighted.scale)[0]
+    return Process(system, estimator, coef), errors

@@ -1,0 +1,56 @@
+"""Long samples, which are resampled by blocks."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from cases import noise, run
+from scipy import stats
+from scipy.signal import lfilter
+from statsmodels.tsa.api import VAR
+
+import statsmodels_sysdiag as sd
+
+SCALE = np.where(np.arange(12_000) < 9000, 1, 3)[:, None]
+
+
+@cache
+def long_model(kind):
+    data = noise(12_000, "abxz") * np.c_[SCALE, SCALE, np.ones((12_000, 2))]
+    data[["a", "b"]] = lfilter(
+        [1], [1, -0.5], data[["a", "b"]] + data[["x", "z"]].to_numpy(), axis=0
+    )
+    if kind == "var":
+        return sd.wrap(VAR(data[["a", "b"]], data[["x", "z"]]).fit(1))
+    if kind == "fiml":
+        return sd.SimultaneousEquations.from_formula(
+            ["a ~ b + lag(a) + x", "b ~ lag(b) + z"], data
+        ).fit()
+    model = sd.SUR.from_formula(["a ~ lag(a) + x", "b ~ lag(b) + z"], data)
+    return model.fit(constraints="a_x = b_z") if kind == "constrained" else model.fit(kind)
+
+
+@pytest.mark.parametrize(
+    "kind, key, method",
+    [
+        *((kind, "autocorr", "rao") for kind in ("var", "ols", "constrained", "fiml")),
+        *(("var", "autocorr", method) for method in ("portmanteau", "roy", "max-t2", "hd2-star")),
+        *(("ols", "contemporaneous", m) for m in ("lm", "cd", "lr", "f-min", "harvey-phillips")),
+    ],
+)
+def test_blocks_agree_with_whole_samples(kind, key, method):
+    options = {"nlags": 2} if method in ("rao", "portmanteau") else {}
+    blocks = run(long_model(kind), key, method=method, **options)
+    whole = run(long_model(kind), key, method=method, inference="wild", reps=199, **options)
+    assert "blocks of rows" in blocks.notes[-1]
+    assert stats.ks_2samp(blocks.null_distribution, whole.null_distribution).pvalue > 0.001
+
+
+def test_size_under_a_variance_break():
+    rng, rejected = np.random.default_rng(0), []
+    for _ in range(150):
+        res = sd.from_resid(SCALE * rng.standard_normal((12_000, 3)))
+        results = [run(res, key, reps=19, rng=rng) for key in ("autocorr", "contemporaneous")]
+        rejected.append([[r.pvalue <= 0.05, r.pvalue_analytic <= 0.05] for r in results])
+    ours, textbook = np.sum(rejected, axis=0).T
+    assert (ours <= stats.binom.ppf(0.999, 150, 0.05)).all() and (textbook > 30).all()
