@@ -8,6 +8,7 @@ from ._diagnostics.report import SystemDiagnostics
 from ._models.results import SystemResults
 from ._models.simultaneous import SimultaneousEquations
 from ._models.sur import SUR
+from ._results.finding import Finding
 from ._results.report import DiagnosticReport
 from ._results.result import DiagnosticResult
 from ._results.summary import Summary
@@ -26,6 +27,7 @@ __all__ = [
     "DiagnosticReport",
     "DiagnosticResult",
     "DiagnosticWarning",
+    "Finding",
     "HeteroskedasticErrors",
     "InfeasibleTestError",
     "SimultaneousEquations",

@@ -62,6 +62,15 @@ class WrappedResults(SystemDiagnostics):
             raise AttributeError(name)
         return getattr(self.original, name)
 
+    def _robust_call(self, maxlags: int) -> str:
+        if self._system.neqs > 1 or not (
+            self._wraps_results() and hasattr(self.original, "get_robustcov_results")
+        ):
+            return ""
+        return "res.get_robustcov_results(" + (
+            f'"HAC", maxlags={maxlags})' if maxlags else '"HC3")'
+        )
+
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("_original", "_system"):
             vars(self)[name] = value

@@ -82,6 +82,7 @@ _CASES = {
     "var2": lambda: VAR(growth()[THREE]).fit(2),
     "varx": lambda: VAR(growth()[THREE], exog=growth()[["dtbill"]]).fit(1, trend="ct"),
     "subset": lambda: ols_list(SUBSET, growth()),
+    "consumption": lambda: ols_list(["realcons ~ realdpi + dtbill"], growth())[0],
     "vecm": vecm,
     "grunfeld5": lambda: grunfeld_model().fit(),
     "grunfeld5_ols": lambda: grunfeld_model().fit("ols"),

@@ -26,7 +26,7 @@ METHODS = {
     "normality": ["lomnicki", "lutkepohl", "doornik-hansen", "mardia"],
     "heteroskedasticity": [
         *["het", "hetx", "zhet", "zhetx", "het-f", "hetx-f", "zhet-f", "zhetx-f"],
-        *["giv-f", "givx-f"],
+        *["giv-f", "givx-f", "break"],
     ],
     "arch": [None],
 }

@@ -14,7 +14,14 @@ import statsmodels_sysdiag as sd
 
 RELEASED = Path(__file__).with_name("signatures.txt").read_text().splitlines()
 # Results come from other calls, so how they are constructed is no promise.
-MADE_BY_US = ("DiagnosticReport", "DiagnosticResult", "Summary", "SystemResults", "WrappedResults")
+MADE_BY_US = (
+    "DiagnosticReport",
+    "DiagnosticResult",
+    "Finding",
+    "Summary",
+    "SystemResults",
+    "WrappedResults",
+)
 
 
 def members():

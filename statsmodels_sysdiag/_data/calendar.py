@@ -3,8 +3,10 @@
 When in doubt, rows are consecutive, and the description says so.
 """
 
+import numbers
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -314,3 +316,49 @@ def comparable(indexes: Sequence[pd.Index]) -> list[pd.Index]:
     ):
         return [pd.Index(_days(t)) for t in dates]
     return dates
+
+
+def locate(labels: pd.Index, value: Any) -> int | None:
+    """The first row with this label, or in the period that it names."""
+    with suppress(TypeError, ValueError, KeyError, pd.errors.InvalidIndexError):
+        if len(same := np.flatnonzero(labels.to_flat_index().astype(object).isin([value]))):
+            return int(same[0])
+    try:
+        times = as_times(labels)
+    except AmbiguousDates:
+        return None
+    if times is None:
+        return None
+    if not isinstance(times, pd.DatetimeIndex):
+        number = pd.to_numeric(value, errors="coerce") if isinstance(value, str) else None
+        return None if number is None or number != number else locate(times, number)
+    if isinstance(value, numbers.Real) and not 1500 < float(value) < 2200:
+        return None
+    try:
+        period = (
+            value
+            if isinstance(value, pd.Period)
+            else pd.Period(str(value).strip().removesuffix(" 00:00:00"))
+        )
+    except ValueError:
+        period = None
+    named = (
+        as_times(pd.Index([str(value)]))
+        if period is None or re.search(r"\d[mM:]\d\d?$", str(value)[:8])
+        else None
+    )
+    if isinstance(named, pd.DatetimeIndex) and not named.hasnans:
+        period = named.to_period("M")[0]
+    if period is None or period is pd.NaT:
+        return None
+    times, rule = (
+        times.tz_localize(None),
+        _rule(pd.DatetimeIndex(times.dropna().unique().sort_values(), freq=None)),
+    )
+    inside = (times >= period.start_time) & (times <= period.end_time)
+    if not inside.any() and rule.ticks is _months:  # Any day of a month or quarter names it.
+        inside = (
+            _months(times) // rule.step
+            == _months(pd.DatetimeIndex([period.start_time])) // rule.step
+        )
+    return int(np.argmax(inside)) if inside.any() else None

@@ -35,6 +35,9 @@ class Rows(Record):
     def timeline(self) -> Timeline:
         return Timeline.from_periods(self.table.period[self.positions[0]], self.table.season)
 
+    def label(self, row: int) -> Any:
+        return self.table.labels[self.positions[0, [row]]].tolist()[0]
+
     def select(self, values: Any, argument: str, namespace: Namespace) -> Array:
         """Extra variables on these rows, (variables, T), from a formula, a frame or an array."""
         if isinstance(values, str):

@@ -10,6 +10,7 @@ from .._system.record import System
 from .._util.storage import Stored
 
 REPS, SEED, SIGNIF, WORKERS = 1999, 0, 0.05, 1
+TRIM = 0.15
 AUTO: Final = "auto"
 
 

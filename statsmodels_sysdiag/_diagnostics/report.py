@@ -8,18 +8,29 @@ from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
+from .._inference.orders import autocorr_by_order
 from .._inference.rates import Departures, rejection_rates
-from .._inference.run import run_tests
+from .._inference.report import build_report
 from .._inference.settings import Settings
 from .._plots.residuals import plot_residuals
 from .._results.report import DiagnosticReport
 from .._simulation.engine import Engine
-from .._statistics.families import FAMILIES
+from .._statistics.families import families_of
 from .._util.checks import check_choice, check_integer
-from .._util.types import ErrorDist, Inference, PlotKind, Progress, Seed, TestName, Workers
+from .._util.types import (
+    AutocorrMethod,
+    ErrorDist,
+    Inference,
+    PlotKind,
+    Progress,
+    Seed,
+    TestName,
+    Workers,
+)
 from .._util.wording import listing
-from .base import AUTO, REPS, SEED, SIGNIF, WORKERS
+from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, read_shared
 from .residual_tests import ResidualTests
+from .specification_tests import SpecificationTests
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +41,9 @@ _METHODS = {
     "normality": ResidualTests.test_normality_robust,
     "heteroskedasticity": ResidualTests.test_vector_heteroskedasticity,
     "arch": ResidualTests.test_vector_arch,
+    "stability": SpecificationTests.test_stability,
+    "reset": SpecificationTests.test_vector_reset,
+    "variance_break": ResidualTests.test_vector_heteroskedasticity,
 }
 _RATES_REPS = 199
 _SHARED = ("self", "inference", "reps", "rng", "error_dist", "signif", "workers", "progress")
@@ -39,6 +53,8 @@ def _with_defaults(key: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """A test's own options, completed from the signature of its public method."""
     parameters = inspect.signature(cast(Any, _METHODS[key])).parameters
     defaults = {name: p.default for name, p in parameters.items() if name not in _SHARED}
+    if key == "variance_break":
+        del defaults["method"], defaults["exog_het"]
     if unknown := set(options) - set(defaults):
         raise ValueError(
             f"The '{key}' test has no option {listing(sorted(unknown))}; its options are "
@@ -47,7 +63,7 @@ def _with_defaults(key: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return defaults | dict(options)
 
 
-class SystemDiagnostics(ResidualTests):
+class SystemDiagnostics(ResidualTests, SpecificationTests):
     """The tests, report and plots of a fitted system.
 
     `wrap`, `from_resid`, `SUR.fit` and `SimultaneousEquations.fit` all return objects with these
@@ -58,8 +74,8 @@ class SystemDiagnostics(ResidualTests):
     inference : {"auto", "analytic", "mc", "wild", "permutation"}, default "auto"
         How to obtain the p-value: from the textbook distribution, or by refitting the model to
         samples whose errors are drawn from `error_dist`, are the residuals with random signs, or
-        are the residuals in random order. "auto" simulates, unless the textbook value is exact or
-        there are at least 10,000 rows and 20 for each degree of freedom.
+        are the residuals in random order. "auto" chooses for each test. From 10,000 rows on it
+        resamples blocks of rows, or uses the textbook value where that is safe.
     reps : int, default 1999
         The number of simulated samples, at most ten million.
     error_dist : frozen scipy distribution or callable, optional
@@ -80,6 +96,7 @@ class SystemDiagnostics(ResidualTests):
         self,
         nlags: int | None = None,
         *,
+        options: Mapping[TestName, Mapping[str, Any]] | None = None,
         inference: Inference = AUTO,
         reps: int = REPS,
         rng: Seed = SEED,
@@ -88,12 +105,15 @@ class SystemDiagnostics(ResidualTests):
         workers: Workers = WORKERS,
         progress: Progress = AUTO,
     ) -> DiagnosticReport:
-        """Run the five default tests, and say where the trouble is and what to try next.
+        """Run the default tests, and say which fault the model has, where and when.
 
         Parameters
         ----------
         nlags : int, optional
             The lags of the autocorrelation and ARCH tests; by default each chooses its own.
+        options : dict, optional
+            Arguments of single tests, by their key in the report, such as
+            ``{"autocorr": {"method": "lm-hc3"}}``.
         inference, reps, error_dist, signif
             The source of the p-value, the number of simulated samples, the errors' distribution
             for "mc", and the level; see `SystemDiagnostics`.
@@ -110,16 +130,63 @@ class SystemDiagnostics(ResidualTests):
         engine = Engine.create(rng, workers, progress)
         if nlags is not None:
             check_integer("nlags", nlags, 1)
-        chosen = {
-            key: _with_defaults(key, {"nlags": nlags} if key in ("autocorr", "arch") else {})
-            for key in FAMILIES
-        }
-        tests, errors = run_tests(self._system, chosen, settings, engine)
-        skipped = {key: str(error) for key, error in errors.items()}
-        system = self._system
-        return DiagnosticReport(
-            tests=tests, skipped=skipped, neqs=system.neqs, nobs=system.nobs, signif=settings.signif
-        )
+        given: dict[str, Any] = {key: {"nlags": nlags} for key in ("autocorr", "arch")}
+        for key, own in (options or {}).items():
+            check_choice("Each key of options", key, TestName)
+            if not isinstance(own, Mapping):
+                raise ValueError(
+                    f"options['{key}'] must be a dict of that test's arguments; got {own!r}."
+                )
+            given[key] = {**({} if "lags" in own else given.get(key, {})), **own}
+        chosen = {key: _with_defaults(key, given.get(key, {})) for key in families_of(self._system)}
+        return build_report(self._system, chosen, settings, engine, self._robust_call)
+
+    def _robust_call(self, maxlags: int) -> str:
+        """The call that gives robust standard errors, if there is one."""
+        return ""
+
+    def autocorr_by_order(
+        self,
+        maxlags: int,
+        nlags: int | None = None,
+        *,
+        method: AutocorrMethod = "rao",
+        inference: Inference = AUTO,
+        reps: int = REPS,
+        rng: Seed = SEED,
+        error_dist: ErrorDist = None,
+        signif: float = SIGNIF,
+        workers: Workers = WORKERS,
+        progress: Progress = AUTO,
+    ) -> pd.DataFrame:
+        """For a VAR, find the lag order that leaves no autocorrelation.
+
+        Parameters
+        ----------
+        maxlags : int
+            The largest order. All orders are fitted on the rows that it leaves.
+        nlags, method
+            As in `test_vector_autocorr`. By default all orders are tested at the lags that suit
+            the largest.
+        inference, reps, error_dist, signif
+            The source of the p-value, the number of simulated samples, the errors' distribution
+            for "mc", and the level; see `SystemDiagnostics`.
+        rng, workers, progress
+            The seed, the threads or executor, and the progress bar.
+
+        Returns
+        -------
+        DataFrame
+            A row for each order from 0, with ``aic`` and ``bic`` as in statsmodels'
+            ``select_order``, and the test's ``statistic``, ``pvalue`` and ``pvalue_analytic``.
+
+        Raises
+        ------
+        InfeasibleTestError
+            If the model is no VAR, or the sample is too short.
+        """
+        settings, engine = read_shared(dict(locals()))
+        return autocorr_by_order(self._system, maxlags, nlags, method, settings, engine)
 
     def rejection_rates(
         self,
@@ -143,8 +210,9 @@ class SystemDiagnostics(ResidualTests):
 
         Parameters
         ----------
-        test : {"autocorr", "contemporaneous", "normality", "heteroskedasticity", "arch"}, optional
-            The test. By default every test of `diagnose` that the model can carry.
+        test : str, optional
+            A key of the report, such as "autocorr" or "stability". By default every test of
+            `diagnose` that the model can carry.
         nsim : int, default 1000
             The number of samples.
         error_ar : float or array_like, optional
@@ -182,7 +250,10 @@ class SystemDiagnostics(ResidualTests):
                 f"{listing(options)} belongs to one test: name it, as in "
                 "rejection_rates('autocorr', ...)."
             )
-        chosen = {key: _with_defaults(key, options) for key in ([test] if test else FAMILIES)}
+        chosen = {
+            key: _with_defaults(key, options)
+            for key in ([test] if test else families_of(self._system))
+        }
         rates = rejection_rates(self._system, chosen, settings, engine, nsim, departures)
         return rates.loc[test].rename_axis(None) if test else rates
 

@@ -15,7 +15,7 @@ from .._util.types import (
     Seed,
     Workers,
 )
-from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, Tested
+from .base import AUTO, REPS, SEED, SIGNIF, TRIM, WORKERS, Tested
 
 
 class ResidualTests(Tested):
@@ -48,6 +48,8 @@ class ResidualTests(Tested):
 
             - "rao", "lm": refit with the lagged residuals added to every equation; Rao's F or
               the LM form (Doornik 1996). With one equation these are Breusch-Godfrey.
+            - "rao-weighted": "rao" with less weight on rows whose errors are large. It has more
+              power under outliers and changes in variance, and less under normal errors.
             - "lm-hc0", "lm-hc2", "lm-hc3": LM forms that are robust to heteroskedasticity.
             - "portmanteau", "portmanteau-adjusted": Hosking's Q and Q*.
             - "pillai", "roy", "max-f", "max-t2": lag 1 only (Holgersson 2003). The last two
@@ -77,7 +79,6 @@ class ResidualTests(Tested):
         Notes
         -----
         If the model has a root near one, the samples are drawn from bias-corrected coefficients.
-        If the error variance shifts during the sample, use "lm-hc3".
 
         With residuals U, and V after adding p lagged residuals to each of the n equations, LM is
         ``T (n - tr(V'V inv(U'U)))``, and Rao's F is a function of ``det(V'V) / det(U'U)``.
@@ -150,7 +151,9 @@ class ResidualTests(Tested):
         Returns
         -------
         DiagnosticResult
-            By default with a Monte Carlo p-value, which is exact in a static model. Its details
+            By default with a Monte Carlo p-value, which is exact in a static model with normal
+            errors. If the residuals show shared volatility, fat tails or autocorrelation, it is
+            the larger of that and a wild bootstrap's. Its details
             are by pair, or by equation for the F tests and for more than 100 equations.
 
         Raises
@@ -256,6 +259,8 @@ class ResidualTests(Tested):
         method: HeteroskedasticityMethod = "zhet",
         *,
         exog_het: Any = None,
+        break_at: Any = None,
+        trim: float = TRIM,
         inference: Inference = AUTO,
         reps: int = REPS,
         rng: Seed = SEED,
@@ -264,7 +269,7 @@ class ResidualTests(Tested):
         workers: Workers = WORKERS,
         progress: Progress = AUTO,
     ) -> DiagnosticResult:
-        """Test that the error covariance does not depend on the regressors.
+        """Test that the error covariance does not depend on the regressors, or does not break.
 
         Parameters
         ----------
@@ -273,10 +278,16 @@ class ResidualTests(Tested):
             "-f", and "giv-f", "givx-f". The residuals' squares and cross-products, or with "z"
             the squares of the whitened residuals, are regressed on the levels and squares of the
             regressors, and with "x" on their cross-products too. "-f" is Rao's F, and "giv" also
-            subtracts the model's own degrees of freedom.
+            subtracts the model's own degrees of freedom. If the sample cannot carry "zhet" on all
+            regressors, it uses the fitted values, and says so.
+
+            "break" is the likelihood ratio for a change in the covariance at one date.
         exog_het : array_like, DataFrame or str, optional
             Variables to use in place of the regressors, or the right side of a formula on the
             model's data. They are held fixed in the simulation.
+        break_at, trim
+            For "break": the date, or the share of rows at each end that its search leaves out,
+            as in `test_stability`.
         inference, reps, error_dist, signif
             The source of the p-value, the number of simulated samples, the errors' distribution
             for "mc", and the level; see `SystemDiagnostics`.
@@ -299,7 +310,7 @@ class ResidualTests(Tested):
         statsmodels normalises them, and so depend on the order of the variables.
 
         For g residual products Y, centred, and residuals V of their regression, LM is
-        ``T (g - tr(V'V inv(Y'Y)))``.
+        ``T (g - tr(V'V inv(Y'Y)))``. "break" is ``T log det S - T1 log det S1 - T2 log det S2``.
 
         References
         ----------

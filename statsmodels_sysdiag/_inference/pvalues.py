@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from .._data.expressions import Namespace
 from .._simulation.bias import persistent_root, without_bias
 from .._simulation.engine import Engine, Task
 from .._simulation.process import Process, workspace
@@ -23,8 +24,9 @@ from .._simulation.schemes import (
 )
 from .._simulation.sieve import fit_sieve
 from .._statistics.distributions import Reference
-from .._statistics.families import Family
-from .._statistics.plan import Plan
+from .._statistics.families import FAMILIES, Family
+from .._statistics.plan import LARGE_SAMPLE, ROWS_PER_DF, Plan
+from .._system.record import System
 from .._util.checks import check_memory
 from .._util.errors import InfeasibleTestError
 from .._util.linalg import center
@@ -33,9 +35,6 @@ from .._util.wording import listing
 from .guard import symptoms
 from .settings import Settings
 
-# At this many rows, with this many for each degree of freedom, "auto" stops refitting every sample.
-LARGE_SAMPLE = 10_000
-ROWS_PER_DF = 20
 _BLOCK_CHUNK = 500
 
 
@@ -218,7 +217,7 @@ def _guarded(test: Pending, exact: Null, settings: Settings, engine: Engine) -> 
     return larger._replace(notes=(*larger.notes, note), others=(smaller,))
 
 
-def find_nulls(
+def _find_nulls(
     tests: Sequence[Pending], settings: Settings, engine: Engine
 ) -> list[Null | InfeasibleTestError]:
     """Each test's p-values. Tests with the same null model share their samples and refits."""
@@ -261,3 +260,27 @@ def _nulls_of_group(tests: Sequence[Pending], settings: Settings, engine: Engine
     if first.family.apart and settings.inference == "auto":
         return [_guarded(test, null, settings, engine) for test, null in zip(tests, nulls)]
     return nulls
+
+
+def find_tested(
+    system: System,
+    options: Mapping[str, dict[str, Any]],
+    settings: Settings,
+    engine: Engine,
+    namespace: Namespace,
+) -> tuple[dict[str, tuple[Pending, Null]], dict[str, InfeasibleTestError]]:
+    """Plan and simulate the tests that `options` lists, and say why the others cannot be run."""
+    tests, done, skipped = {}, {}, {}
+    for key, own in options.items():
+        try:
+            tests[key] = prepare(
+                FAMILIES[key], FAMILIES[key].plan(system, namespace, own), settings.inference
+            )
+        except InfeasibleTestError as error:
+            skipped[key] = error
+    for (key, test), null in zip(tests.items(), _find_nulls([*tests.values()], settings, engine)):
+        if isinstance(null, InfeasibleTestError):
+            skipped[key] = null
+        else:
+            done[key] = test, null
+    return done, skipped

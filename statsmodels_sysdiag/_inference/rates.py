@@ -1,6 +1,5 @@
 """How often a test rejects on data drawn from the fitted model."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,7 +19,7 @@ from .._system.record import System
 from .._util.errors import InfeasibleTestError, warn
 from .._util.linalg import cholesky, sparse_diagonal
 from .._util.types import Array, ErrorDist
-from .pvalues import Null, find_nulls, null_errors, prepare
+from .pvalues import find_tested, null_errors, prepare
 from .settings import Settings, check_count
 
 # A chunk holds about this many inner replications, so that Ctrl-C is answered promptly.
@@ -48,22 +47,15 @@ class _Study:
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
         pvalues = np.full((count, len(self.options), 2), np.nan)
         for row, errors in zip(pvalues, self.truth.draw(rng, count)):
-            engine, sample, tests = Engine.create(rng, 1, False), self.process.as_system(errors), {}
-            if not (np.abs(sample.variables) < 1e100).all():
-                continue
-            for i, (key, options) in enumerate(self.options.items()):
-                with suppress(InfeasibleTestError):
-                    plan = FAMILIES[key].plan(sample, {}, options)
-                    tests[i] = prepare(FAMILIES[key], plan, self.settings.inference)
-            for (i, test), null in zip(
-                tests.items(), find_nulls([*tests.values()], self.settings, engine)
-            ):
-                if isinstance(null, Null):
-                    reference = test.plan.reference
-                    row[i] = (
-                        reference.sf(test.observed[0]) if reference else np.nan,
-                        null.pvalues[0],
+            engine, sample = Engine.create(rng, 1, False), self.process.as_system(errors)
+            if (np.abs(sample.variables) < 1e100).all():
+                for key, (test, null) in find_tested(
+                    sample, self.options, self.settings, engine, {}
+                )[0].items():
+                    textbook = (
+                        test.plan.reference.sf(test.observed[0]) if test.plan.reference else np.nan
                     )
+                    row[list(self.options).index(key)] = textbook, null.pvalues[0]
         return pvalues
 
 

@@ -10,12 +10,11 @@ from .._data.expressions import caller_namespace
 from .._results.result import DiagnosticResult
 from .._simulation.engine import Engine
 from .._statistics.distributions import Reference
-from .._statistics.families import FAMILIES
 from .._statistics.plan import Plan
 from .._system.record import System
 from .._util.errors import InfeasibleTestError, warn
 from .._util.types import Array
-from .pvalues import Null, Pending, find_nulls, is_exact_analytic, prepare
+from .pvalues import Null, Pending, find_tested, is_exact_analytic
 from .settings import Settings
 
 _FAILURES_TO_WARN = 0.05
@@ -40,7 +39,10 @@ def _details(plan: Plan, observed: Array, pvalues: Array | None) -> pd.DataFrame
     name, labels = plan.index
     if isinstance(name, list):
         return pd.DataFrame(columns, pd.MultiIndex.from_tuples(labels, names=name))
-    return pd.DataFrame(columns, pd.Index(list(labels), name=name))
+    return pd.DataFrame(
+        columns,
+        labels.rename(name) if isinstance(labels, pd.Index) else pd.Index(list(labels), name=name),
+    )
 
 
 def _critical(plan: Plan, null: Null, signif: float) -> float:
@@ -92,6 +94,7 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
         details=_details(plan, observed, None if draws is None else null.pvalues),
         signif=signif,
         crit_value=critical,
+        break_at=plan.break_at,
     )
 
 
@@ -99,17 +102,5 @@ def run_tests(
     system: System, options: Mapping[str, dict[str, Any]], settings: Settings, engine: Engine
 ) -> tuple[dict[str, DiagnosticResult], dict[str, InfeasibleTestError]]:
     """The results of the tests that `options` lists, and why the others could not be run."""
-    tests, results, skipped, namespace = {}, {}, {}, caller_namespace()
-    for key, own in options.items():
-        try:
-            tests[key] = prepare(
-                FAMILIES[key], FAMILIES[key].plan(system, namespace, own), settings.inference
-            )
-        except InfeasibleTestError as error:
-            skipped[key] = error
-    for (key, test), null in zip(tests.items(), find_nulls([*tests.values()], settings, engine)):
-        if isinstance(null, InfeasibleTestError):
-            skipped[key] = null
-        else:
-            results[key] = _result(test, null, settings)
-    return results, skipped
+    done, skipped = find_tested(system, options, settings, engine, caller_namespace())
+    return {key: _result(*found, settings) for key, found in done.items()}, skipped

@@ -1,17 +1,20 @@
 """The covariance of a system's estimated coefficients."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from .._data.timeline import Timeline
 from .._estimators.design import Design, Layout
 from .._estimators.fiml import FIML
 from .._estimators.least_squares import LeastSquares
 from .._estimators.moments import Moments
 from .._system.record import System
-from .._util.checks import check_memory
+from .._util.checks import check_choice, check_integer, check_memory
 from .._util.linalg import gram, inverse
-from .._util.types import Array
+from .._util.types import Array, CovType
 
 
 def jacobian(system: System, estimator: FIML) -> Array:
@@ -34,7 +37,30 @@ def variances(system: System) -> Array | None:
     return scale[system.layout.owner] * system.design.inverse_diagonal()
 
 
-def covariance(system: System) -> Array:
+def read_cov_type(cov_type: str, cov_kwds: Mapping[str, Any] | None) -> int | None:
+    """The lags of a robust covariance, or None for the plain one."""
+    check_choice("cov_type", cov_type, CovType)
+    if set(cov_kwds or ()) != ({"maxlags"} if cov_type == "HAC" else set()):
+        raise ValueError(
+            "cov_type='HAC' needs cov_kwds={'maxlags': m}, and the others take no cov_kwds."
+        )
+    return (
+        None
+        if cov_type == "nonrobust"
+        else check_integer("maxlags", (cov_kwds or {}).get("maxlags", 0), 0)
+    )
+
+
+def _long_run(scores: Array, timeline: Timeline, maxlags: int) -> Array:
+    """Newey and West's sum, with Bartlett's weights; no lag reaches across a hole."""
+    total = gram(scores)
+    for lag in range(1, min(maxlags + 1, scores.shape[1])):
+        products = gram(timeline.take(scores, 0, lag), timeline.take(scores, lag, lag))
+        total += (1 - lag / (maxlags + 1)) * (products + products.T)
+    return total
+
+
+def covariance(system: System, maxlags: int | None) -> Array:
     estimator, design, layout = system.estimator, system.design, system.layout
     size = len(layout.column)
     check_memory(6.0 * size**2, "Use bse, or fit fewer equations.")
@@ -49,9 +75,8 @@ def covariance(system: System) -> Array:
         design = Design(columns[None], Layout(np.arange(size), layout.sizes))
     moments = Moments.from_residuals(design, system.fit.resid)
     unweighted = estimator.is_ols(layout) or getattr(estimator, "steps", None) == 0
-    bread = inverse(
-        moments.normal_matrix(np.eye(system.neqs)[None] if unweighted else inverse(sigma))
-    )[0]
+    weight = np.eye(system.neqs)[None] if unweighted else inverse(sigma)
+    bread = inverse(moments.normal_matrix(weight))[0]
     to_basis = design.in_basis(np.eye(size))[0]
     if isinstance(estimator, LeastSquares) and estimator.constraints is not None:
         normals = to_basis @ estimator.constraints.matrix.T
@@ -60,4 +85,7 @@ def covariance(system: System) -> Array:
         bound = np.linalg.qr(estimator.constraints.matrix.T)[0]
         to_basis[:, (bound**2).sum(axis=1) > 1 - 1e-14] = 0
     inner = bread @ moments.normal_matrix(sigma)[0] @ bread if unweighted else bread
+    if maxlags is not None:
+        scores = design.basis[0] * (weight[0] @ system.resid)[layout.owner]
+        inner = bread @ _long_run(scores, system.timeline, maxlags) @ bread
     return to_basis.T @ inner @ to_basis

@@ -1,5 +1,6 @@
 """The results of SUR and SimultaneousEquations."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
@@ -15,9 +16,10 @@ from .._results.summary import Grid, Summary, format_number, format_pvalue
 from .._system.record import System
 from .._util.checks import check_signif
 from .._util.linalg import diagonal, gram, logdet, magnitude, orthonormalize
-from .._util.types import Array
+from .._util.types import Array, CovType
+from .._util.wording import counted
 from .base import SystemModel
-from .covariance import covariance, variances
+from .covariance import covariance, read_cov_type, variances
 from .identification import current_values
 
 _METHODS = {
@@ -39,21 +41,46 @@ class SystemResults(SystemDiagnostics):
         The model that was fitted.
     method : str
         "ols", "fgls", "ml" or "fiml".
+    cov_type : str
+        "nonrobust", "HC0" or "HAC".
     """
 
-    def __init__(self, model: SystemModel, system: System, method: str) -> None:
+    cov_type: CovType = "nonrobust"
+    _maxlags: int | None = None
+
+    def __init__(
+        self,
+        model: SystemModel,
+        system: System,
+        method: str,
+        cov_type: CovType,
+        cov_kwds: Mapping[str, Any] | None,
+    ) -> None:
+        self._maxlags, self.cov_type = read_cov_type(cov_type, cov_kwds), cov_type
         self.model = model
         self.method = method
         self._system = system
 
     def _state(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in ("model", "method", "_system")}
+        return {
+            name: getattr(self, name)
+            for name in ("model", "method", "cov_type", "_maxlags", "_system")
+        }
 
     def __repr__(self) -> str:
         return f"<{_METHODS[self.method]}: {self.neqs} equations, {self.nobs} rows>"
 
     def _by_row(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values.T, self._system.rows.index, self.model.endog_names, copy=True)
+
+    def _robust_call(self, maxlags: int) -> str:
+        # A call that dropped the constraints would be another model.
+        if getattr(self._system.estimator, "constraints", None) or (
+            self._maxlags is not None and self._maxlags >= min(maxlags, 1)
+        ):
+            return ""
+        kind = f'"HAC", cov_kwds={{"maxlags": {maxlags}}}' if maxlags else '"HC0"'
+        return f'res.model.fit("{self.method}", cov_type={kind})'
 
     @property
     def nobs(self) -> int:
@@ -83,7 +110,7 @@ class SystemResults(SystemDiagnostics):
     @cached_property
     def bse(self) -> pd.Series:
         """The standard errors. Only those of "ols" are corrected for degrees of freedom."""
-        spread = variances(self._system)
+        spread = variances(self._system) if self._maxlags is None else None
         if spread is None or len(spread) < len(self.params):
             spread = np.diag(self._numeric.cov_params())
         return pd.Series(np.sqrt(np.maximum(spread, 0)), self.params.index)
@@ -135,12 +162,30 @@ class SystemResults(SystemDiagnostics):
             np.inf if np.isnan(size) else float(-self.nobs / 2 * (n * np.log(2 * np.pi) + n + size))
         )
 
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, ``-2 llf + 2 df_model``."""
+        return -2 * self.llf + 2 * self.df_model
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, ``-2 llf + log(nobs) df_model``."""
+        return float(-2 * self.llf + np.log(self.nobs) * self.df_model)
+
+    @property
+    def rsquared(self) -> pd.Series:
+        """Each equation's R-squared; about zero if it has no constant, as in statsmodels."""
+        system, resid = self._system, self.resid
+        y, ones = self.fittedvalues + resid, resid.notna().to_numpy(float).T[None]
+        constant = magnitude(system.design.residuals(ones)[0]) < 1e-7
+        return 1 - (resid**2).sum() / ((y - y.mean() * constant) ** 2).sum()
+
     @cached_property
     def _numeric(self) -> LikelihoodModelResults:
         """statsmodels' own results object, which does the tests of coefficients."""
         names, spread = self.model.exog_names, self.model._spread
         model = SimpleNamespace(data=SimpleNamespace(cov_names=names, param_names=names))
-        cov = spread @ (spread @ covariance(self._system)).T
+        cov = spread @ (spread @ covariance(self._system, self._maxlags)).T
         results = LikelihoodModelResults(model, spread @ self._system.coef, cov)
         results.df_resid = self.df_resid
         return results
@@ -235,6 +280,20 @@ class SystemResults(SystemDiagnostics):
         scaled = (matrix / scale, values / scale)
         return self._numeric.wald_test(scaled, cov_p=_array(cov_p), use_f=use_f, scalar=scalar)
 
+    def f_test(self, r_matrix: Any, cov_p: Any = None) -> Any:
+        """`wald_test` by the F distribution with `df_resid`.
+
+        Parameters
+        ----------
+        r_matrix, cov_p
+            As in `t_test`.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        return self.wald_test(r_matrix, cov_p, use_f=True)
+
     def predict(self, exog: Any = None) -> pd.DataFrame:
         """Evaluate the right side of each equation.
 
@@ -265,7 +324,7 @@ class SystemResults(SystemDiagnostics):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_text``, ``as_html`` and ``as_latex`` methods.
+            Prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv`` methods.
         """
         facts = [
             ["equations", f"{self.neqs:,}"],
@@ -273,6 +332,15 @@ class SystemResults(SystemDiagnostics):
             ["free coefficients", f"{self.df_model:,}"],
             ["log-likelihood", format_number(self.llf)],
         ]
+        if self._maxlags is not None:
+            facts.append(
+                [
+                    "covariance",
+                    f"HAC, {counted(self._maxlags, 'lag')}"
+                    if self.cov_type == "HAC"
+                    else self.cov_type,
+                ]
+            )
         columns = zip(
             self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha).to_numpy()
         )

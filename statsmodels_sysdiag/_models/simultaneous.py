@@ -29,7 +29,7 @@ from .._system.build import (
 )
 from .._system.reading import annotate
 from .._system.record import System
-from .._util.types import Array
+from .._util.types import Array, CovType, SimultaneousMethod
 from .._util.wording import listing
 from .base import SystemModel
 from .identification import check_complete, identified_fiml
@@ -118,8 +118,25 @@ class SimultaneousEquations(SystemModel):
         model._estimator = identified_fiml(system, names, [identity.text for identity in parsed])
         return model
 
-    def fit(self) -> SystemResults:
-        """Estimate by full-information maximum likelihood, starting from three-stage least squares.
+    def fit(
+        self,
+        method: SimultaneousMethod = "fiml",
+        *,
+        cov_type: CovType = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+    ) -> SystemResults:
+        """Estimate the model.
+
+        Parameters
+        ----------
+        method : {"fiml", "2sls", "3sls"}, default "fiml"
+            Full-information maximum likelihood, which needs a complete system, or two- or
+            three-stage least squares with all predetermined variables as instruments.
+        cov_type : {"nonrobust", "HC0", "HAC"}, default "nonrobust"
+            The covariance of the estimates: plain, robust to heteroskedasticity, or also to
+            autocorrelation.
+        cov_kwds : dict, optional
+            For "HAC", ``{"maxlags": m}``: the lags that get Bartlett's weights.
 
         Returns
         -------
@@ -131,7 +148,9 @@ class SimultaneousEquations(SystemModel):
         InfeasibleTestError
             If the likelihood has no maximum.
         """
-        return SystemResults(self, with_estimator(self._system, self._estimator), "fiml")
+        return SystemResults(
+            self, with_estimator(self._system, self._estimator), method, cov_type, cov_kwds
+        )
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -15,7 +15,7 @@ from .._statistics.requirements import require_covariance
 from .._system.build import build_system, with_estimator
 from .._util.checks import check_choice
 from .._util.errors import InfeasibleTestError
-from .._util.types import SURMethod
+from .._util.types import CovType, SURMethod
 from .base import SystemModel
 from .results import SystemResults
 
@@ -91,7 +91,14 @@ class SUR(SystemModel):
         model._setup(*build_system(equations, rows), equations, formulas)
         return model
 
-    def fit(self, method: SURMethod = "fgls", *, constraints: Any = None) -> SystemResults:
+    def fit(
+        self,
+        method: SURMethod = "fgls",
+        *,
+        constraints: Any = None,
+        cov_type: CovType = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+    ) -> SystemResults:
         """Estimate the model.
 
         Parameters
@@ -102,6 +109,11 @@ class SUR(SystemModel):
         constraints : str or sequence of str, optional
             Linear constraints on the parameter names, also across equations, such as
             ``"a_x = b_x, a_z + b_z = 1"``. A pair ``(R, q)`` for ``R @ params = q`` works too.
+        cov_type : {"nonrobust", "HC0", "HAC"}, default "nonrobust"
+            The covariance of the estimates: plain, robust to heteroskedasticity, or also to
+            autocorrelation.
+        cov_kwds : dict, optional
+            For "HAC", ``{"maxlags": m}``: the lags that get Bartlett's weights.
 
         Returns
         -------
@@ -121,7 +133,9 @@ class SUR(SystemModel):
                 raise InfeasibleTestError(
                     f"Cannot fit by '{method}'; fit('ols') needs no inverse. {error}"
                 ) from None
-        return SystemResults(self, with_estimator(self._system, estimator), method)
+        return SystemResults(
+            self, with_estimator(self._system, estimator), method, cov_type, cov_kwds
+        )
 
     def _read_constraints(self, constraints: Any) -> Constraints | None:
         if constraints is None or (isinstance(constraints, list | tuple) and not constraints):

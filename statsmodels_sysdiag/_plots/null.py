@@ -1,4 +1,4 @@
-"""The picture of one test."""
+"""The pictures of one test."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import scipy.stats
 
 from .._results.result import DiagnosticResult, describe_distribution
 from .._results.summary import format_number, format_pvalue
-from .canvas import ACCENT, MAIN, MUTED, PLAIN, pyplot
+from .canvas import ACCENT, MAIN, MUTED, PLAIN, format_time, label_date, pyplot, time_axis
 
 
 def _textbook(result: DiagnosticResult) -> Any:
@@ -63,5 +63,32 @@ def plot_null(result: DiagnosticResult, ax: Any) -> Any:
     ax.set_title(result.title, **PLAIN)
     ax.set(xlabel="statistic", ylabel="density under the null")
     ax.set_ylim(0, 1.4 * ax.get_ylim()[1])
+    ax.legend(framealpha=1, fontsize="small", loc="upper center", ncols=2)
+    return ax.figure
+
+
+def plot_path(result: DiagnosticResult, ax: Any) -> Any:
+    """The statistic at each date that a break was searched for."""
+    if ax is None:
+        ax = pyplot().subplots(figsize=(7.5, 4.2), layout="constrained")[1]
+    path = result.details["statistic"].to_numpy()
+    time, best = time_axis(result.details.index), int(path.argmax())
+    ax.plot(time, path, color=MAIN, label=f"statistic, {_pvalue(result.pvalue)}")
+    if np.isfinite(result.crit_value):
+        ax.axhline(
+            result.crit_value,
+            color=MUTED,
+            linestyle="--",
+            label=f"{100 * result.signif:g}% critical value",
+        )
+    ax.plot(time[best], path[best], "o", color=ACCENT)
+    label_date(ax, result.break_at, time[best], path[best], best > 0.75 * len(path))
+    format_time(ax, time)
+    ax.set_title(result.title, **PLAIN)
+    ax.set(
+        xlabel="first row of the second regime",
+        ylabel="statistic",
+        ylim=(0, 1.2 * ax.get_ylim()[1]),
+    )
     ax.legend(framealpha=1, fontsize="small", loc="upper center", ncols=2)
     return ax.figure

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
+from .._results.report import Residuals
 from .._simulation.engine import Engine, chunk_size
 from .._simulation.process import Process, workspace
 from .._simulation.schemes import ErrorModel, MonteCarlo, covariance_factor
@@ -16,33 +16,13 @@ from .._system.record import System
 from .._util.checks import check_choice, check_integer
 from .._util.linalg import gram, standardize
 from .._util.types import Array, PlotKind
-from .canvas import ACCENT, MAIN, MUTED, PLAIN, pyplot, shorten
+from .canvas import ACCENT, MAIN, MAX_PANELS, MUTED, PLAIN, fill_panels, panels, pyplot, shorten
+from .series import plot_series
 
-_MAX_PANELS = 24
 _MAX_CELLS = 60
 _MAX_CROSS_GRID = 5
 _ENVELOPE_REPS = 399
 _ENVELOPE_POINTS = 200
-
-
-def _panels(names: Sequence[str], columns: int, size: tuple[float, float], **options: Any) -> Any:
-    """A figure and one titled panel for each name."""
-    depth = math.ceil(len(names) / columns)
-    figsize = (max(size[0] * columns, 6), size[1] * depth + 0.9)
-    figure = pyplot().figure(figsize=figsize, layout="constrained")
-    return figure, _fill(figure, names, columns, **options)
-
-
-def _fill(figure: Any, names: Sequence[str], columns: int, **options: Any) -> Any:
-    axes = figure.subplots(
-        math.ceil(len(names) / columns), columns, squeeze=False, **options
-    ).ravel()
-    for ax, name in zip(axes, names):
-        ax.set_title(shorten(name, 26), fontsize="medium", **PLAIN)
-    for spare in range(len(names), len(axes)):
-        axes[spare].remove()
-        axes[spare - columns].tick_params(labelbottom=True)
-    return axes[: len(names)]
 
 
 def _heat_map(ax: Any, values: Array, names: Sequence[str], limit: float, label: str) -> None:
@@ -61,38 +41,8 @@ def _heat_map(ax: Any, values: Array, names: Sequence[str], limit: float, label:
 
 
 def _series(system: System, shown: Array, names: list[str]) -> tuple[Any, str]:
-    columns = 1 if len(names) <= 5 else 2 if len(names) <= 12 else 3
-    size = (8, 1.5) if columns == 1 else (4.2, 1.35)
-    figure, axes = _panels(names, columns, size, sharex=True)
-    index = system.rows.index
-    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    dated = isinstance(index, pd.DatetimeIndex)
-    ordered = dated or (
-        pd.api.types.is_numeric_dtype(index.dtype) and index.is_monotonic_increasing
-    )
-    time = (
-        np.asarray(index.tz_localize(None) if dated else index)
-        if ordered
-        else np.arange(len(index))
-    )
-    breaks = [start for start, _ in system.timeline.runs[1:]]
-    for ax, u in zip(axes, system.resid[shown]):
-        ax.axhspan(-2 * u.std(), 2 * u.std(), color=MUTED, alpha=0.15, linewidth=0)
-        ax.axhline(0, color=MUTED, linewidth=0.6)
-        ax.plot(
-            np.insert(time, breaks, time[breaks]),
-            np.insert(u, breaks, np.nan),
-            color=MAIN,
-            linewidth=0.9,
-        )
-    if dated:
-        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
-        locator = AutoDateLocator(minticks=3, maxticks=7)
-        axes[0].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-    else:
-        axes[0].locator_params(axis="x", integer=True, nbins=6)
-    return figure, "Residuals, with two standard deviations shaded"
+    resid = Residuals(system.resid, system.names, system.rows.index, system.timeline)
+    return plot_series(resid, shown), "Residuals, with two standard deviations shaded"
 
 
 def _stems(ax: Any, rho: Array, band: float) -> None:
@@ -111,7 +61,7 @@ def _correlogram(system: System, shown: Array, names: list[str], nlags: int) -> 
     title = "Residual correlations by lag, with 95% white-noise bands"
     if n <= _MAX_CROSS_GRID:
         titles = [f"lagged {shorten(name, 17)}" for name in names] + [""] * (n * n - n)
-        figure, axes = _panels(titles, n, (2.3, 1.6 if n > 2 else 2.2), sharex=True, sharey=True)
+        figure, axes = panels(titles, n, (2.3, 1.6 if n > 2 else 2.2), sharex=True, sharey=True)
         for (i, j), ax in np.ndenumerate(np.reshape(axes, (n, n))):
             _stems(ax, rho[i, j], band)
             if j == 0:
@@ -122,7 +72,7 @@ def _correlogram(system: System, shown: Array, names: list[str], nlags: int) -> 
     height = max(1.4 * math.ceil(n / 4) + 1, 5.5)
     figure = pyplot().figure(figsize=(16, height), layout="constrained")
     own, cross = figure.subfigures(1, 2, width_ratios=[5, 4])
-    for i, ax in enumerate(_fill(own, names, 4, sharex=True, sharey=True)):
+    for i, ax in enumerate(fill_panels(own, names, 4, sharex=True, sharey=True)):
         _stems(ax, rho[i, i], band)
     own.supxlabel("lag", fontsize="medium")
     peak = np.take_along_axis(rho, np.abs(rho).argmax(axis=-1)[..., None], -1)[..., 0]
@@ -160,7 +110,7 @@ class _Quantiles:
 def _qq(system: System, shown: Array, names: list[str], engine: Engine) -> tuple[Any, str]:
     n, nobs = len(names), system.nobs
     columns = n if n <= 3 else math.ceil(math.sqrt(n))
-    figure, axes = _panels(names, columns, (3, 2.8) if n <= 6 else (2.4, 2), sharex=True)
+    figure, axes = panels(names, columns, (3, 2.8) if n <= 6 else (2.4, 2), sharex=True)
     normal = special.ndtri((np.arange(nobs) + 0.5) / nobs)
     # In a long sample, points evenly spread along the axis keep the tails whole.
     grid = np.linspace(normal[0], normal[-1], _ENVELOPE_POINTS)
@@ -193,7 +143,7 @@ def plot_residuals(
     if nlags is not None and kind != "correlogram":
         raise ValueError("nlags applies only to kind='correlogram'.")
     if equations is None:
-        shown = np.arange(min(system.neqs, _MAX_CELLS if kind == "correlation" else _MAX_PANELS))
+        shown = np.arange(min(system.neqs, _MAX_CELLS if kind == "correlation" else MAX_PANELS))
     else:
         shown = np.array(system.positions(equations, "equations"))
     names = [system.names[i] for i in shown]

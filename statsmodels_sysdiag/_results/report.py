@@ -1,13 +1,24 @@
-"""The five default tests in one table, with help in reading it."""
+"""The default tests in one table, led by the likely cause of their rejections."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._util.wording import counted, listing
+from .._data.timeline import Timeline
+from .._util.storage import storable
+from .._util.types import Array
+from .._util.wording import counted, listing, show_label
+from .finding import Finding
 from .result import DiagnosticResult, describe_distribution
-from .summary import Grid, Summarized, Summary, format_number, format_pvalue
+from .summary import Grid, Summarized, Summary, csv_text, format_number, format_pvalue
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LABELS = {
     "autocorr": "Autocorrelation",
@@ -15,17 +26,13 @@ _LABELS = {
     "normality": "Normality",
     "heteroskedasticity": "Heteroskedasticity",
     "arch": "ARCH",
+    "stability": "Stability",
+    "reset": "RESET",
+    "variance_break": "Variance break",
+    "overidentification": "Over-identification",
 }
-_ADVICE = {
-    "autocorr": "Add lags or an omitted variable; if the variance shifts, recheck with "
-    "test_vector_autocorr(method='lm-hc3').",
-    "contemporaneous": "This is no misspecification: it favours estimating the equations "
-    "jointly, and matters for impulse responses.",
-    "normality": "Look for outliers with plot_residuals('qq'); try dummies or logs, and bootstrap "
-    "confidence intervals.",
-    "heteroskedasticity": "Try logs or weights, or use robust standard errors.",
-    "arch": "Model the volatility or look for a variance break, and use robust standard errors.",
-}
+# A verdict is marked if it changes within this many simulation standard errors.
+_MARGIN = 2.5
 
 
 def _holm(pvalues: list[float]) -> list[float]:
@@ -38,21 +45,36 @@ def _holm(pvalues: list[float]) -> list[float]:
     return adjusted.tolist()
 
 
+@storable("residuals")
+class Residuals(NamedTuple):
+    """(n, T) residuals, with what it takes to draw them."""
+
+    values: Array
+    names: tuple[str, ...]
+    labels: pd.Index
+    timeline: Timeline
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DiagnosticReport(Summarized):
-    """The five default tests on one model.
+    """The default tests on one model, and the likely causes of their rejections.
 
-    The four misspecification tests are judged by Holm-adjusted p-values, so that the chance of
-    any false alarm among them is at most `signif`. Correlation across equations is no
-    misspecification, and is judged on its own.
+    ``report[key]`` gives a test of either group. The misspecification tests are judged by
+    Holm-adjusted p-values, so that the chance of any false alarm among them is at most `signif`.
+    Correlation across equations is no misspecification, and is judged on its own.
 
     Attributes
     ----------
+    findings : tuple of Finding
+        The likeliest cause first; empty if no misspecification test rejects.
     tests : dict
         Maps "autocorr", "contemporaneous", "normality", "heteroskedasticity" and "arch" to a
         `DiagnosticResult`, for those that could be run.
-    skipped : dict
-        Maps the others to the reason why not.
+    specification : dict
+        The same for "stability", "reset", "variance_break" and, in simultaneous equations,
+        "overidentification".
+    skipped, specification_skipped : dict
+        Map the others of each group to the reason why not.
     neqs, nobs : int
         The size of the system.
     signif : float
@@ -64,96 +86,189 @@ class DiagnosticReport(Summarized):
     neqs: int
     nobs: int
     signif: float
+    specification: dict[str, DiagnosticResult] = field(default_factory=dict)
+    specification_skipped: dict[str, str] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+    _resid: Residuals | None = None
+    _on_correlation: str = ""
 
-    def _adjusted(self) -> dict[str, float]:
-        keys = [key for key in self.tests if key != "contemporaneous"]
-        return dict(zip(keys, _holm([self.tests[key].pvalue for key in keys])))
+    def _restore(self, state: dict[str, Any]) -> None:
+        super()._restore({"specification": {}, "specification_skipped": {}} | state)
 
-    def _rejected(self) -> list[str]:
-        adjusted = self._adjusted()
-        return [k for k, test in self.tests.items() if adjusted.get(k, test.pvalue) <= self.signif]
+    @property
+    def _run(self) -> dict[str, DiagnosticResult]:
+        return self.tests | self.specification
+
+    @property
+    def _not_run(self) -> dict[str, str]:
+        return self.skipped | self.specification_skipped
+
+    def __getitem__(self, key: str) -> DiagnosticResult:
+        if key not in self._run:
+            raise KeyError(
+                f"'{key}' was not run. {self._not_run[key]}"
+                if key in self._not_run
+                else f"The report has {listing(self._run, len(_LABELS))}; got {key!r}."
+            )
+        return self._run[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._run
+
+    def _adjusted(self, shift: float = 0) -> dict[str, float]:
+        """Holm's p-values, after moving each p-value by `shift` standard errors."""
+        pvalues = {key: max(t.pvalue + shift * t.pvalue_se, 0) for key, t in self._run.items()}
+        alone = {key: pvalues.pop(key) for key in ["contemporaneous"] if key in pvalues}
+        return dict(zip(pvalues, _holm(list(pvalues.values())))) | alone
+
+    def _rejected(self, shift: float = 0) -> list[str]:
+        adjusted = self._adjusted(shift)
+        return [key for key in self._run if adjusted[key] <= self.signif]
 
     def _culprits(self, key: str) -> list[str]:
         """The equations that reject by themselves, or else the one that comes closest."""
-        details = self.tests[key].details
+        details = self[key].details
         if "correlation" in details:
             return list(details["statistic"].idxmax())
         if "rms_corr" in details:
             return [details["rms_corr"].idxmax()]
-        ranked = details.sort_values(["pvalue", "statistic"], ascending=[True, False])
-        count = sum(pvalue <= self.signif for pvalue in _holm(list(ranked["pvalue"])))
+        if details.index.name != "equation" or not {"pvalue", "pvalue_analytic"} & set(details):
+            return next((list(f.equations) for f in self.findings if key in f.explains), [])
+        column = "pvalue" if "pvalue" in details else "pvalue_analytic"
+        ranked = details.sort_values([column, "statistic"], ascending=[True, False])
+        count = sum(pvalue <= self.signif for pvalue in _holm(list(ranked[column])))
         return list(ranked.index[: max(count, 1)])
 
-    def summary_frame(self) -> pd.DataFrame:
-        """One row for each of the five tests.
+    def _advice(self, key: str) -> str:
+        if key == "contemporaneous":
+            return f"This is no misspecification. {self._on_correlation}".strip()
+        return next((finding.advice for finding in self.findings if key in finding.explains), "")
+
+    def summary_frame(self, full: bool = False) -> pd.DataFrame:
+        """One row for each test.
+
+        Parameters
+        ----------
+        full : bool, default False
+            Include the specification tests.
 
         Returns
         -------
         DataFrame
             With the columns ``method``, ``statistic``, ``df``, ``pvalue``, ``pvalue_analytic``,
             ``pvalue_holm``, ``inference``, ``conclusion``, ``equations`` (those behind a
-            rejection) and ``note`` (what to try next, or why the test was not run).
+            rejection), ``note`` (what to try next, or why the test was not run) and ``h0``.
         """
-        adjusted, rejected = self._adjusted(), self._rejected()
-        body: list[dict[str, object]] = []
-        fields = ["method", "statistic", "df", "pvalue", "pvalue_analytic"]
-        for key in _LABELS:
-            if key in self.skipped:
-                body.append({"conclusion": "not run", "equations": "", "note": self.skipped[key]})
+        adjusted, rejected = self._adjusted() | {"contemporaneous": np.nan}, self._rejected()
+        own = ["method", "statistic", "df", "pvalue", "pvalue_analytic"]
+        shown = self._run | self._not_run if full else self.tests | self.skipped
+        body: dict[str, dict[str, object]] = {}
+        for key in filter(shown.__contains__, _LABELS):
+            if key in self._not_run:
+                body[key] = {"conclusion": "not run", "equations": "", "note": self._not_run[key]}
                 continue
-            body.append(
-                {name: getattr(self.tests[key], name) for name in (*fields, "inference")}
-                | {
-                    "pvalue_holm": adjusted.get(key, np.nan),
-                    "conclusion": "reject" if key in rejected else "fail to reject",
-                    "equations": ", ".join(self._culprits(key)) if key in rejected else "",
-                    "note": _ADVICE[key] if key in rejected else "",
-                }
-            )
-        columns = [*fields, "pvalue_holm", "inference", "conclusion", "equations", "note"]
-        return pd.DataFrame(body, pd.Index(list(_LABELS), name="test"), columns)
+            body[key] = {name: getattr(self[key], name) for name in (*own, "inference", "h0")} | {
+                "pvalue_holm": adjusted[key],
+                "conclusion": "reject" if key in rejected else "fail to reject",
+                "equations": ", ".join(self._culprits(key)) if key in rejected else "",
+                "note": self._advice(key) if key in rejected else "",
+            }
+        columns = [*own, "pvalue_holm", "inference", "conclusion", "equations", "note", "h0"]
+        return pd.DataFrame(list(body.values()), pd.Index(list(body), name="test"), columns)
 
     def summary(self) -> Summary:
-        """The table, the equations behind each rejection, and what to try next.
+        """The findings, the table, and what each test asked.
 
         Returns
         -------
         Summary
-            Prints as text, and has ``as_text``, ``as_html`` and ``as_latex`` methods.
+            Prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv`` methods.
         """
         adjusted, rejected, body = self._adjusted(), self._rejected(), []
-        for key, label in _LABELS.items():
-            if key in self.skipped:
-                body.append([label, *["-"] * 5, "not run"])
+        unsure = set(self._rejected(-_MARGIN)) - set(self._rejected(_MARGIN))
+        keys = [key for key in _LABELS if key in self._run | self._not_run]
+        for key in keys:
+            if key in self._not_run:
+                body.append([_LABELS[key], *["-"] * 5, "not run"])
                 continue
-            test = self.tests[key]
+            test, holm = self[key], None if key == "contemporaneous" else adjusted[key]
             body.append(
                 [
-                    label,
+                    _LABELS[key],
                     format_number(test.statistic),
                     describe_distribution(test),
-                    *map(format_pvalue, (test.pvalue_analytic, test.pvalue, adjusted.get(key))),
-                    "rejected" if key in rejected else "not rejected",
+                    *map(format_pvalue, (test.pvalue_analytic, test.pvalue, holm)),
+                    ("rejected" if key in rejected else "not rejected") + " *" * (key in unsure),
                 ]
             )
         header = ["test", "statistic", "textbook", "textbook p", "p-value", "Holm p"]
-        table = Grid([*header, f"at {100 * self.signif:g}%"], body, (0, 2, 6))
+        marked = [i for i, key in enumerate(keys) if key in rejected]
+        table = Grid([*header, f"at {100 * self.signif:g}%"], body, (0, 2, 6), marked)
         title = (
             f"Residual diagnostics: {counted(self.neqs, 'equation')}, {counted(self.nobs, 'row')}"
         )
-        return Summary(title, [table, *self._findings(), self._methods(), *self._notes()])
+        seed = ["* Another seed could change this verdict: raise reps."] if unsure else []
+        return Summary(
+            title, [*self._lead(), table, *seed, *self._reading(), self._methods(), *self._notes()]
+        )
 
-    def _findings(self) -> list[str]:
+    def as_csv(self) -> str:
+        """``summary_frame(full=True)`` as comma-separated values, with every digit."""
+        frame = self.summary_frame(full=True)
+        return str(
+            frame.assign(equations=frame["equations"].map(csv_text)).to_csv(lineterminator="\n")
+        )
+
+    def plot(self) -> Figure:
+        """Plot the residuals, with each finding marked on them. Needs matplotlib.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from .._plots.series import plot_report
+
+        if self._resid is None:
+            raise ValueError("This report was stored without residuals. Run diagnose() again.")
+        return plot_report(self._resid, self.findings)
+
+    def _lead(self) -> list[str]:
+        lines: list[str] = []
+        for finding in self.findings:
+            lines.append(f"{'Also' if lines else 'Likeliest cause'}: {finding.description}")
+            if names := [_LABELS[key] for key in finding.explains]:
+                lines.append(f"  Allowing for that, these no longer reject: {', '.join(names)}.")
+            advice, _, call = finding.advice.partition(" Next: ")
+            lines += [f"  {advice}", *([f"  Next: {call}"] if call else [])]
+        family = [test for key, test in self._run.items() if key != "contemporaneous"]
+        if not family or set(self._rejected()) - {"contemporaneous"}:
+            return lines
+        if all(test.reps and len(family) / (test.reps + 1) > self.signif for test in family):
+            return [
+                f"reps is too small for any test to reject after Holm's adjustment. Use "
+                f"reps={math.ceil(len(family) / self.signif) - 1} or more."
+            ]
+        which = " that could be run" if set(self._not_run) - {"contemporaneous"} else ""
+        return [
+            f"No misspecification test{which} rejects. That does not prove the model right: "
+            "rejection_rates() shows what these tests could have detected."
+        ]
+
+    def _reading(self) -> list[str]:
         rejected, lines = self._rejected(), []
         for key in rejected:
-            names = self._culprits(key)
-            where = f"mainly in {listing(names)}"
-            if "correlation" in self.tests[key].details:
+            test, names = self[key], self._culprits(key)
+            where = f"mainly in {listing(names)}" if names and self.neqs > 1 else ""
+            if "correlation" in test.details:
                 where = f"strongest between '{names[0]}' and '{names[1]}'"
-            lines.append(f"{_LABELS[key]}: rejected, {where}. {_ADVICE[key]}")
+            if test.break_at is not None:
+                where = f"at {show_label(test.break_at)}"
+            if where:
+                remark = self._advice(key) if key == "contemporaneous" else ""
+                lines.append(f"{_LABELS[key]}: rejected, {where}. {remark}".strip())
         alone = [
             _LABELS[key]
-            for key, test in self.tests.items()
+            for key, test in self._run.items()
             if test.conclusion == "reject" and key not in rejected
         ]
         if alone:
@@ -161,20 +276,14 @@ class DiagnosticReport(Summarized):
                 f"{', '.join(alone)}: would be rejected if tested alone, but not once Holm's "
                 "adjustment allows for running several tests."
             )
-        if self._adjusted() and set(rejected) <= {"contemporaneous"}:
-            which = " that could be run" if set(self.skipped) - {"contemporaneous"} else ""
-            lines.append(
-                f"No misspecification test{which} rejects. That does not prove the model right: "
-                "rejection_rates() shows what these tests could have detected."
-            )
         by_reason: dict[str, list[str]] = {}
-        for key, reason in self.skipped.items():
+        for key, reason in self._not_run.items():
             by_reason.setdefault(reason, []).append(_LABELS[key])
         return lines + [f"{', '.join(names)}: not run. {why}" for why, names in by_reason.items()]
 
     def _methods(self) -> Grid | str:
         body = []
-        for test in self.tests.values():
+        for test in self._run.values():
             source = f"{test.inference}, {test.reps:,}" if test.reps else test.inference
             body.append([test.h0, test.method, source + (", exact" if test.exact else "")])
         header = ["null hypothesis", "method", "p-value from"]
@@ -182,12 +291,14 @@ class DiagnosticReport(Summarized):
 
     def _notes(self) -> list[str]:
         by_note: dict[str, list[str]] = {}
-        for key, test in self.tests.items():
+        for key, test in self._run.items():
             for note in test.notes:
                 by_note.setdefault(note, []).append(_LABELS[key])
-        return [
+        notes = [
             f"Note: {note}"
-            if len(names) == len(self.tests)
+            if len(names) == len(self._run)
             else f"Note ({', '.join(names)}): {note}"
             for note, names in by_note.items()
         ]
+        guide = "Note: Causes are ranked by how well a remedy fits. That is a guide, and no test."
+        return notes + [guide] * bool(self.findings)

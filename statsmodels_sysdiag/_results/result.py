@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._util.types import Array
+from .._util.wording import show_label
 from .summary import Grid, Summarized, Summary, format_number, format_pvalue
 
 if TYPE_CHECKING:
@@ -59,6 +60,9 @@ class DiagnosticResult(Summarized):
         many.
     signif, crit_value : float
         The level, and the critical value that goes with `pvalue`.
+    break_at : label or None
+        In a test for a break, the first row of the second regime, given or estimated. If it was
+        searched for, `details` has the statistic at each date.
     """
 
     statistic: float
@@ -79,6 +83,7 @@ class DiagnosticResult(Summarized):
     details: pd.DataFrame
     signif: float
     crit_value: float
+    break_at: Any = None
 
     def __post_init__(self) -> None:
         if self.null_distribution is not None:
@@ -103,7 +108,7 @@ class DiagnosticResult(Summarized):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_text``, ``as_html`` and ``as_latex`` methods.
+            Prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv`` methods.
         """
         source = "analytic"
         if self.reps:
@@ -118,6 +123,8 @@ class DiagnosticResult(Summarized):
                 f"{self.conclusion} H0 at {100 * self.signif:g}%",
             ],
         ]
+        if self.break_at is not None:
+            body.append(["break at", show_label(self.break_at), "first row of the second regime"])
         details, omitted = self.details, []
         if len(details) > _SHOWN_ROWS:
             details = details.nlargest(
@@ -136,6 +143,8 @@ class DiagnosticResult(Summarized):
     def plot(self, ax: Axes | None = None) -> Figure:
         """Plot the null distribution, with the statistic and the critical value marked.
 
+        After a search for a break, plot the statistic at each date against the critical value.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
@@ -145,9 +154,9 @@ class DiagnosticResult(Summarized):
         -------
         matplotlib.figure.Figure
         """
-        from .._plots.null import plot_null
+        from .._plots.null import plot_null, plot_path
 
-        return plot_null(self, ax)
+        return (plot_path if self.details.index.name == "date" else plot_null)(self, ax)
 
 
 def describe_distribution(result: DiagnosticResult) -> str:

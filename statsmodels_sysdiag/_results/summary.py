@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import csv
 import html
+import io
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._util.storage import Record, Stored, storable
+from .._util.wording import show_label
 
 WIDTH = 100
 _LATEX = str.maketrans(
@@ -51,11 +55,12 @@ def _plain(text: str) -> str:
 @storable("grid")
 @dataclass(frozen=True)
 class Grid(Record):
-    """A table of text. Columns in `left` are words, and the rest are numbers."""
+    """A table of text. Columns in `left` are words, and HTML highlights `marked` lines."""
 
     header: Sequence[str] | None
     body: Sequence[Sequence[str]]
     left: Sequence[int] = (0,)
+    marked: Sequence[int] = ()
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> Grid:
@@ -63,7 +68,7 @@ class Grid(Record):
         levels = frame.index.nlevels
         body = [
             [
-                *map(str, row[0] if levels > 1 else row[:1]),
+                *map(show_label, row[0] if levels > 1 else row[:1]),
                 *(f(v) for f, v in zip(formats, row[1:])),
             ]
             for row in frame.itertuples()
@@ -112,7 +117,9 @@ class Grid(Record):
                 f'padding:0.2em 0.6em{rule}">{_html(cell)}</{tag}>'
                 for j, cell in enumerate(line)
             )
-            body.append(f"<tr>{''.join(cells)}</tr>")
+            marked = number - bool(self.header) in self.marked
+            style = ' style="font-weight:bold;background:rgba(220,80,20,0.16)"' if marked else ""
+            body.append(f"<tr{style}>{''.join(cells)}</tr>")
         style = "border-collapse:collapse;margin:0.6em 0;font-variant-numeric:tabular-nums"
         return f'<table style="{style}">\n' + "\n".join(body) + "\n</table>"
 
@@ -129,6 +136,15 @@ class Grid(Record):
 def _html(text: str) -> str:
     # A span for each dollar sign keeps a notebook from reading two of them as mathematics.
     return html.escape(_plain(text)).replace("$", "<span>$</span>")
+
+
+def _paragraph(text: str) -> str:
+    return f'<p style="margin:0.3em 0 0.3em {1.5 * text.startswith(" "):g}em">{_html(text)}</p>'
+
+
+def csv_text(cell: str) -> str:
+    """Keeps a spreadsheet from running a name as a formula."""
+    return f"'{cell}" if re.match(r"[=+@]|-(?![\d.]*(e[-+]?\d+)?$)", cell) else cell
 
 
 class Summary(Stored):
@@ -155,16 +171,16 @@ class Summary(Stored):
                 lines += block.text()
             else:
                 lines += textwrap.wrap(
-                    _plain(block), WIDTH, subsequent_indent="  ", break_on_hyphens=False
+                    _plain(block),
+                    WIDTH,
+                    subsequent_indent="    " if block.startswith(" ") else "  ",
+                    break_on_hyphens=False,
                 )
         return "\n".join(lines)
 
     def as_html(self) -> str:
         """An HTML fragment."""
-        blocks = [
-            b.html() if isinstance(b, Grid) else f'<p style="margin:0.3em 0">{_html(b)}</p>'
-            for b in self._blocks
-        ]
+        blocks = [b.html() if isinstance(b, Grid) else _paragraph(b) for b in self._blocks]
         title = f"<p><strong>{_html(self._title)}</strong></p>"
         opening = '<div class="tex2jax_ignore mathjax_ignore" style="max-width:62em">'
         return "\n".join([opening, title, *blocks, "</div>"])
@@ -177,6 +193,14 @@ class Summary(Stored):
         ]
         title = rf"\noindent\textbf{{{_plain(self._title).translate(_LATEX)}}}"
         return "\n\n\\smallskip\n".join([title, *blocks]) + "\n"
+
+    def as_csv(self) -> str:
+        """Comma-separated values, with a line for each row of a table and for each paragraph."""
+        out = io.StringIO()
+        for block in (self._title, *self._blocks):
+            lines = block.lines if isinstance(block, Grid) else [[_plain(block).strip()]]
+            csv.writer(out, lineterminator="\n").writerows([map(csv_text, line) for line in lines])
+        return out.getvalue()
 
     __str__ = __repr__ = as_text
     _repr_html_ = as_html

@@ -97,10 +97,12 @@ class Rao(NamedTuple):
     dfd: float
 
     @classmethod
-    def of(cls, neqs: int, added: int, nobs: int, rank: float) -> Rao:
-        dfn = neqs * added
-        power = 1.0 if dfn <= 2 else float(np.sqrt((dfn**2 - 4) / (neqs**2 + added**2 - 5)))
-        return cls(power, dfn, power * (nobs - rank - added - (neqs - added + 1) / 2) - dfn / 2 + 1)
+    def of(cls, neqs: int, added: float, nobs: int, rank: float) -> Rao:
+        dfn, below = round(neqs * added), neqs**2 + added**2 - 5
+        power = 1.0 if dfn <= 2 or below <= 0 else float(np.sqrt((dfn**2 - 4) / below))
+        return cls(
+            power, dfn, float(power * (nobs - rank - added - (neqs - added + 1) / 2) - dfn / 2 + 1)
+        )
 
     def statistic(self, before: Array, after: Array) -> Array:
         return np.expm1((logdet(before) - logdet(after)) / self.power) * self.dfd / self.dfn

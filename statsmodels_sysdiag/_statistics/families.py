@@ -1,4 +1,4 @@
-"""The five families of tests, and how each is simulated."""
+"""The families of tests, and how each is simulated."""
 
 import inspect
 from collections.abc import Callable
@@ -7,12 +7,17 @@ from typing import Any
 
 from .._data.expressions import Namespace
 from .._system.record import System
+from .._util.checks import check_choice
+from .._util.types import HeteroskedasticityMethod
 from .arch import plan_arch
 from .autocorr import plan_autocorr
 from .contemporaneous import plan_contemporaneous
 from .normality import plan_normality
 from .plan import Plan
-from .white import plan_heteroskedasticity
+from .reset import plan_reset
+from .stability import plan_stability
+from .variance_break import plan_variance_break
+from .white import plan_white
 
 
 @dataclass(frozen=True)
@@ -35,13 +40,35 @@ class Family:
         return self.planner(system, **options, **({"namespace": namespace} if wanted else {}))
 
 
+def _plan_heteroskedasticity(
+    system: System, namespace: Namespace, method: str, exog_het: Any, break_at: Any, trim: float
+) -> Plan:
+    check_choice("method", method, HeteroskedasticityMethod)
+    if method != "break":
+        if break_at is not None:
+            raise ValueError("break_at applies only to method='break'.")
+        return plan_white(system, namespace, method, exog_het)
+    if exog_het is not None:
+        raise ValueError("exog_het does not apply to method='break'.")
+    return plan_variance_break(system, break_at, trim)
+
+
+_SIGNS, _SHUFFLES = ("wild", "mc", "permutation"), ("permutation", "mc")
 FAMILIES = {
     family.key: family
     for family in (
-        Family("autocorr", plan_autocorr, ("wild", "mc", "permutation"), robust=True),
+        Family("autocorr", plan_autocorr, _SIGNS, robust=True),
         Family("contemporaneous", plan_contemporaneous, ("mc", "wild", "permutation"), apart=True),
         Family("normality", plan_normality, ("mc",)),
-        Family("heteroskedasticity", plan_heteroskedasticity, ("permutation", "mc")),
-        Family("arch", plan_arch, ("permutation", "mc")),
+        Family("heteroskedasticity", _plan_heteroskedasticity, _SHUFFLES),
+        Family("arch", plan_arch, _SHUFFLES),
+        Family("stability", plan_stability, _SIGNS, robust=True),
+        Family("reset", plan_reset, _SIGNS, robust=True),
+        Family("variance_break", plan_variance_break, _SHUFFLES),
     )
 }
+
+
+def families_of(system: System) -> list[str]:
+    """The tests that belong in this model's report."""
+    return [key for key in FAMILIES if key != "overidentification" or system.estimator.simultaneous]

@@ -16,6 +16,10 @@ from .._system.record import System
 from .._util.types import Array
 from .distributions import Reference
 
+# At this many rows, with this many for each degree of freedom, "auto" stops refitting every sample.
+LARGE_SAMPLE = 10_000
+ROWS_PER_DF = 20
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -35,6 +39,7 @@ class Plan:
     errors : the errors under the null, if not independent rows with the residual covariance.
     estimator : what refits the simulated samples, if not the system's own.
     shortcut : for a long sample, makes a task that draws the kernel's values by blocks of rows.
+    break_at : the label of the first row after a break.
     remedy : advice for when the statistic does not exist for the observed data.
     cautions : notes that are also warnings.
     """
@@ -56,6 +61,7 @@ class Plan:
     errors: ErrorModel | None = None
     estimator: Estimator | None = None
     shortcut: Callable[[], Task[Array]] | None = None
+    break_at: Any = None
     remedy: str = ""
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()

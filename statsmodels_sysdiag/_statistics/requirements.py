@@ -1,11 +1,15 @@
 """What tests ask of a system, and the errors when it cannot give it."""
 
+from typing import Any, cast
+
 import numpy as np
 
+from .._estimators.base import Fit
 from .._system.record import System
 from .._util.checks import check_memory
 from .._util.errors import InfeasibleTestError
-from .._util.linalg import center, dot, gram
+from .._util.linalg import center, diagonal, dot, gram, orthonormalize
+from .._util.types import Array
 from .._util.wording import listing
 
 _SINGULAR = 1e-10
@@ -70,3 +74,31 @@ def seasonal_lags(system: System) -> int:
     """The default number of lags: one cycle of the data, or four if that is unknown."""
     season = system.timeline.season
     return 4 if season is None else max(season, 2)
+
+
+def require_coefficients(system: System, what: str) -> None:
+    if system.var_order or not system.rank:
+        raise InfeasibleTestError(
+            f"{what} needs all the model's regressors, and here it has none or they are not known. "
+            "Wrap a least-squares fit, or pass exog to from_resid."
+        )
+
+
+def instrument_columns(system: System) -> Array:
+    """Independent predetermined columns of the design of simultaneous equations."""
+    columns = np.asarray(cast(Any, system.estimator).instruments)
+    return columns[diagonal(orthonormalize(system.exog[None, columns])[1])[0] > 0]
+
+
+def exogenous_fitted(fit: Fit) -> Array:
+    """Fitted values that do not depend on the current errors."""
+    if not fit.estimator.simultaneous:
+        return fit.endog - fit.resid
+    basis = orthonormalize(fit.estimator.predetermined(fit.design))[0]
+    return gram(fit.endog, basis) @ basis
+
+
+def varying_fitted(system: System) -> Array:
+    """The equations whose fitted values are more than a constant and rounding error."""
+    spread = exogenous_fitted(system.fit)[0].std(axis=1)
+    return np.flatnonzero(spread > 1e-6 * system.resid.std(axis=1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from scipy import special
 from .._data.expressions import Namespace
 from .._estimators.base import Fit
 from .._system.record import System
-from .._util.checks import check_choice, check_memory
+from .._util.checks import check_memory
 from .._util.errors import InfeasibleTestError
 from .._util.linalg import (
     center,
@@ -28,10 +29,10 @@ from .._util.linalg import (
     whiten_cholesky,
     whiten_symmetric,
 )
-from .._util.types import Array, HeteroskedasticityMethod
+from .._util.types import Array
 from .distributions import Rao, chi_square, fisher, lm_statistic
 from .plan import Plan, by_equation, with_parts
-from .requirements import has_common_ols, require_covariance
+from .requirements import exogenous_fitted, has_common_ols, require_covariance, varying_fitted
 
 _REDUNDANT = 1e-7
 
@@ -44,9 +45,18 @@ def _expand(z: Array, first: Array, second: Array) -> Array:
     return terms
 
 
+def _regressors(fit: Fit) -> Array:
+    return fit.estimator.predetermined(fit.design)
+
+
+def _fitted(fit: Fit, equations: Array, pooled: bool) -> Array:
+    z = standardize(exogenous_fitted(fit)[:, equations])
+    return z.mean(axis=1, keepdims=True) if pooled else z
+
+
 @dataclass(frozen=True, eq=False)
 class _Terms:
-    """The independent levels, squares and cross-products of the `varying` regressors.
+    """The independent levels, squares and cross-products of the `varying` rows of a `source`.
 
     If these are the same in every sample, `basis` is their centred orthonormal basis.
     """
@@ -55,9 +65,10 @@ class _Terms:
     first: Array
     second: Array
     basis: Array | None
+    source: Callable[[Fit], Array]
 
     @classmethod
-    def select(cls, x: Array, cross: bool, fixed: bool) -> _Terms:
+    def select(cls, x: Array, cross: bool, fixed: bool, source: Callable[[Fit], Array]) -> _Terms:
         varying = np.flatnonzero(np.ptp(x, axis=1) > 1e-14 * magnitude(x))
         own = np.arange(len(varying))
         count = len(own) * (len(own) + 3) // 2 if cross else 2 * len(own)
@@ -65,7 +76,7 @@ class _Terms:
         first, second = np.triu_indices(len(own)) if cross else (own, own)
         first, second = np.r_[own, first], np.r_[np.full(len(own), -1), second]
         if not len(own):
-            return cls(varying, first, second, None)
+            return cls(varying, first, second, None, source)
         terms = _expand(standardize(x[None, varying]), first, second)
         terms -= terms.mean(axis=-1, keepdims=True)
         # The square of a balanced dummy is constant, up to rounding.
@@ -73,13 +84,25 @@ class _Terms:
         candidates = terms[0] if len(keep) == len(first) else terms[0, keep]
         keep = keep[independent_set(candidates, _REDUNDANT)]
         basis = orthonormalize(terms[:, keep])[0] if fixed else None
-        return cls(varying, first[keep], second[keep], basis)
+        return cls(varying, first[keep], second[keep], basis, source)
 
     def explain(self, fit: Fit, y: Array) -> Array:
         if self.basis is not None:
             return gram(y, self.basis)
-        z = standardize(fit.estimator.predetermined(fit.design)[:, self.varying])
+        z = standardize(self.source(fit)[:, self.varying])
         return explained(lambda periods: _expand(z[..., periods], self.first, self.second), y)
+
+
+def _shrunk(system: System) -> tuple[_Terms, str] | None:
+    """Terms that a short sample can carry, and what they are made from."""
+    equations = varying_fitted(system)
+    for pooled, name in ((False, "the fitted values"), (True, "the average fitted value")):
+        if len(equations):
+            source = partial(_fitted, equations=equations, pooled=pooled)
+            terms = _Terms.select(source(system.fit)[0], False, False, source)
+            if len(terms.first) <= (system.nobs - 2) * 2 / 3:
+                return terms, name
+    return None
 
 
 def white(fit: Fit, terms: _Terms, squares_only: bool, rao: Rao | None) -> Array:
@@ -98,18 +121,25 @@ def white(fit: Fit, terms: _Terms, squares_only: bool, rao: Rao | None) -> Array
     return with_parts(statistic, nobs * dot(own, own) / dot(y[:, -n:], y[:, -n:]))
 
 
-def plan_heteroskedasticity(
-    system: System, namespace: Namespace, method: str, exog_het: Any
-) -> Plan:
-    check_choice("method", method, HeteroskedasticityMethod)
+def plan_white(system: System, namespace: Namespace, method: str, exog_het: Any) -> Plan:
     cautions = require_covariance(system, centered=True)
     n, nobs, fit = system.neqs, system.nobs, system.fit
     squares_only, cross, f_form = method[0] == "z", "x" in method, method.endswith("-f")
     if exog_het is None:
-        x = fit.estimator.predetermined(fit.design)[0]
+        x = _regressors(fit)[0]
     else:
         x = system.rows.select(exog_het, "exog_het", namespace)
-    terms = _Terms.select(x, cross, fixed=exog_het is not None or not system.raw.links)
+    terms = _Terms.select(
+        x, cross, fixed=exog_het is not None or not system.raw.links, source=_regressors
+    )
+    source, notes = "the regressors" if exog_het is None else "exog_het", _weak_spot(system)
+    too_many = method == "zhet" and exog_het is None and nobs < 2 + len(terms.first)
+    if too_many and (shrunk := _shrunk(system)):
+        terms, source = shrunk
+        notes += (
+            f"{nobs} rows cannot carry all regressors and their squares, so the test uses "
+            f"{source}.",
+        )
     g, h = n if squares_only else n * (n + 1) // 2, len(terms.first)
     if not h:
         raise InfeasibleTestError(
@@ -125,7 +155,6 @@ def plan_heteroskedasticity(
             f"at most {max((nobs - 2) // 4, 1)} variables in exog_het."
         )
     rao = Rao.of(g, h, nobs, lost)
-    source = "the regressors" if exog_het is None else "exog_het"
     return Plan(
         system,
         method,
@@ -137,8 +166,8 @@ def plan_heteroskedasticity(
         reference=fisher(rao.dfn, rao.dfd) if f_form else chi_square(g * h),
         index=by_equation(system),
         part_reference=chi_square(h),
-        pivotal=has_common_ols(system) and (n == 1 or not squares_only),
-        notes=_weak_spot(system),
+        pivotal=has_common_ols(system) and (n == 1 or not squares_only) and not too_many,
+        notes=notes,
         cautions=cautions,
     )
 

@@ -27,10 +27,21 @@ ContemporaneousMethod: TypeAlias = Literal[
 ]  # fmt: skip
 NormalityMethod: TypeAlias = Literal["lomnicki", "lutkepohl", "doornik-hansen", "mardia"]
 HeteroskedasticityMethod: TypeAlias = Literal[
-    "zhet", "zhetx", "zhet-f", "zhetx-f", "het", "hetx", "het-f", "hetx-f", "giv-f", "givx-f"
-]
+    "zhet", "zhetx", "zhet-f", "zhetx-f", "het", "hetx", "het-f", "hetx-f",
+    "giv-f", "givx-f", "break",
+]  # fmt: skip
+StabilityMethod: TypeAlias = Literal["sup-lm", "chow", "chow-forecast"]
 TestName: TypeAlias = Literal[
-    "autocorr", "contemporaneous", "normality", "heteroskedasticity", "arch"
-]
+    "autocorr", "contemporaneous", "normality", "heteroskedasticity", "arch",
+    "stability", "reset", "variance_break",
+]  # fmt: skip
+FindingKind: TypeAlias = Literal[
+    "autocorrelation", "coefficient break", "functional form", "variance break", "outliers",
+    "non-normal errors", "volatility clustering", "heteroskedasticity", "invalid instruments",
+]  # fmt: skip
+CovType: TypeAlias = Literal["nonrobust", "HC0", "HAC"]
 PlotKind: TypeAlias = Literal["series", "correlogram", "correlation", "qq"]
 SURMethod: TypeAlias = Literal["ols", "fgls", "ml"]
+
+
+SimultaneousMethod: TypeAlias = Literal["fiml", "2sls", "3sls"]

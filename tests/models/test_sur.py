@@ -1,5 +1,7 @@
 """SUR as an estimator."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -174,3 +176,40 @@ def test_singular_covariance_points_to_ols():
 def test_bad_formulas(formula, message):
     with pytest.raises(ValueError, match=message):
         sd.SUR.from_formula(formula, growth())
+
+
+@pytest.mark.parametrize("method", ["ols", "fgls"])
+@pytest.mark.parametrize("maxlags", [None, 3])
+@pytest.mark.parametrize("constrained", [False, True])
+def test_robust_covariance_against_linearmodels(method, maxlags, constrained):
+    model, constraint = (
+        linearmodels_sur(),
+        "realcons_dtbill = realinv_dtbill" if constrained else None,
+    )
+    if constrained:
+        row = pd.DataFrame(0.0, [0], model.param_names)
+        row[["realcons_dtbill", "realinv_dtbill"]] = 1.0, -1.0
+        model.add_constraints(row)
+    ours = {"cov_type": "HAC", "cov_kwds": {"maxlags": maxlags}} if maxlags else {"cov_type": "HC0"}
+    theirs = {"cov_type": "kernel", "bandwidth": maxlags} if maxlags else {"cov_type": "robust"}
+    res = sd.SUR.from_formula(STATIC, growth()).fit(method, constraints=constraint, **ours)
+    fit = model.fit(method="ols" if method == "ols" else "gls", **theirs)
+    assert_allclose(
+        res.cov_params().loc[fit.params.index, fit.params.index], fit.cov, rtol=1e-6, atol=1e-12
+    )
+    assert_allclose(pickle.loads(pickle.dumps(res)).bse[fit.params.index], fit.std_errors)
+
+
+@pytest.mark.parametrize(
+    "formula", ["realcons ~ realdpi + dtbill", "realcons ~ 0 + realdpi + dtbill"]
+)
+def test_fit_measures_are_statsmodels(formula):
+    res, fit = sd.SUR.from_formula(formula, growth()).fit("ols"), ols_list([formula], growth())[0]
+    assert_allclose([res.rsquared.item(), res.aic, res.bic], [fit.rsquared, fit.aic, fit.bic])
+    ours, theirs = (
+        res.f_test("realcons_realdpi = 0.3, realcons_dtbill = 0"),
+        fit.f_test("realdpi = 0.3, dtbill = 0"),
+    )
+    assert_allclose([ours.fvalue, ours.pvalue], [theirs.fvalue, theirs.pvalue])
+    with pytest.raises(ValueError, match="maxlags"):
+        res.model.fit(cov_type="HAC")

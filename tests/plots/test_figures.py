@@ -3,6 +3,7 @@ import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from cases import case, growth, noise
 from families import family
@@ -98,3 +99,22 @@ def test_far_statistic_is_an_arrow_and_not_a_misplaced_line():
     figure = case("var2").test_contemporaneous_corr(reps=99).plot()
     assert "statistic 188.997, beyond the axis" in texts(figure)
     assert figure.axes[0].get_xlim()[1] < 30
+
+
+@pytest.mark.parametrize("neqs", [3, 20])
+def test_report_marks_findings_with_their_dates(neqs):
+    names = [rf"$\no_{{{i}$" for i in range(neqs)]
+    data = noise(240, names).set_axis(pd.period_range("1990-01", periods=240, freq="M"))
+    data[120:] *= 3
+    data.iloc[200, 1] = 60
+    res = sd.from_resid(data)
+    assert {"2000-01", "2006-09", *names} <= texts(res.diagnose(reps=159).plot())
+    assert "2006-09" in texts(res.plot_residuals())
+
+
+def test_path_of_a_searched_break():
+    result = case("var2").test_stability(reps=99)
+    path, critical = result.plot().axes[0].lines[:2]
+    assert_allclose(path.get_ydata(), result.details.statistic)
+    assert critical.get_ydata()[0] == result.crit_value
+    assert "48" in texts(result.plot())

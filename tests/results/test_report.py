@@ -1,11 +1,13 @@
 """Results and reports: their fields, and how they print."""
 
 import dataclasses
+import io
 import subprocess
 import sys
 from html.parser import HTMLParser
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
 from cases import TESTS, case, noise, run
@@ -45,24 +47,73 @@ def test_report_is_the_five_default_tests():
     assert list(report.tests) == list(frame.index) == list(TESTS)
     for key, test in report.tests.items():
         assert tuple(test) == tuple(run(case("var2"), key, reps=99))
-    four = frame.drop("contemporaneous")
-    assert_allclose(four.pvalue_holm, multipletests(four.pvalue, method="holm")[1])
+    for key, test in report.specification.items():
+        assert report[key] is test
+    assert tuple(report["stability"]) == tuple(case("var2").test_stability(reps=99))
+    seven = report.summary_frame(full=True).drop("contemporaneous")
+    assert_allclose(seven.pvalue_holm, multipletests(seven.pvalue, method="holm")[1])
+    assert len(seven) == 7 and seven.h0["arch"] == report["arch"].h0
     assert np.isnan(frame.pvalue_holm["contemporaneous"])
 
 
 def test_report_gives_the_reason_for_a_missing_test():
-    report = case("grunfeld5").diagnose(reps=19)
-    assert list(report.skipped) == ["heteroskedasticity"]
-    assert "exog_het" in report.summary_frame().note["heteroskedasticity"]
-    assert "Heteroskedasticity: not run. 20 rows are too few" in str(report)
+    report = case("grunfeld11").diagnose(reps=19)
+    assert "fewer equations" in report.summary_frame().note["arch"]
+    assert "ARCH: not run. The ARCH test regresses" in str(report)
+    with pytest.raises(KeyError, match="not run"):
+        report["arch"]
+
+
+def test_heteroskedasticity_shrinks_to_the_sample():
+    result = case("grunfeld5").diagnose(reps=19)["heteroskedasticity"]
+    given = case("grunfeld5").test_vector_heteroskedasticity(
+        exog_het=case("grunfeld5").fittedvalues, reps=19
+    )
+    assert result.statistic == pytest.approx(given.statistic)
+    assert "uses the fitted values" in result.notes[0]
+
+
+def test_options_reach_single_tests():
+    options = {"autocorr": {"method": "lm-hc3"}, "stability": {"break_at": 100}}
+    report = case("var2").diagnose(2, options=options, reps=19)
+    assert (report["autocorr"].method, report["autocorr"].df, report["stability"].break_at) == (
+        "lm-hc3",
+        18,
+        100,
+    )
+    for bad in ({"white": {}}, {"arch": {"lags": 2}}, {"arch": 2}):
+        with pytest.raises(ValueError, match="one of|no option|must be a dict"):
+            case("var2").diagnose(options=bad)
+
+
+def test_verdicts_that_hang_on_the_seed_are_marked():
+    report = case("var2").diagnose(reps=19)
+    for pvalue, marked in {0.052: True, 0.2: False}.items():
+        test = dataclasses.replace(report["contemporaneous"], pvalue=pvalue, pvalue_se=0.005)
+        alone = dataclasses.replace(report, tests={"contemporaneous": test}, specification={})
+        assert ("rejected *" in str(alone)) == marked
+
+
+def test_rejections_are_highlighted_and_exported():
+    report = case("var2").diagnose(reps=199)
+    frame = report.summary_frame(full=True)
+    assert (
+        report._repr_html_().count("font-weight:bold") == (frame.conclusion == "reject").sum() > 0
+    )
+    assert_allclose(pd.read_csv(io.StringIO(report.as_csv())).statistic, frame.statistic)
+    named = sd.from_resid(noise(50, ["=1+1", "b"])).test_vector_arch(reps=19)
+    assert "\n'=1+1," in named.summary().as_csv()
 
 
 def test_report_never_approves():
-    text = str(case("var2").diagnose(reps=19, signif=0.001))
+    text = str(sd.wrap(VAR(noise(50, "ab")).fit(1)).diagnose(reps=199))
     assert "does not prove the model right" in text
     assert "OK" not in text
-    incomplete = case("grunfeld5").diagnose(reps=19, signif=0.001)
-    assert "No misspecification test that could be run rejects" in str(incomplete)
+    assert "test that could be run rejects" in str(
+        sd.from_resid(noise(50, "ab")).diagnose(reps=199)
+    )
+    text = str(case("var2").diagnose(reps=99))
+    assert "reps is too small" in text and "reps=139" in text and "No misspecification" not in text
 
 
 def test_report_explains_what_holm_changed():

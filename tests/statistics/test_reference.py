@@ -21,3 +21,9 @@ def test_statistic(row):
 def test_fit(name, values, rtol, source):
     for attribute, expected in values.items():
         assert_allclose(getattr(case(name), attribute), expected, rtol=rtol, err_msg=source)
+
+
+def test_dates_of_the_breaks():
+    """From R: T times Pillai's trace of anova.mlm at each date, and the formula."""
+    assert case("var2").test_stability(reps=9).break_at == 48
+    assert case("var2").test_vector_heteroskedasticity("break", reps=9).break_at == 97

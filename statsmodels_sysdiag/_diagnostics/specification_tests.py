@@ -1,0 +1,131 @@
+"""The public tests of the model's coefficients and form."""
+
+from typing import Any
+
+from .._results.result import DiagnosticResult
+from .._util.types import ErrorDist, Inference, Progress, Seed, StabilityMethod, Workers
+from .base import AUTO, REPS, SEED, SIGNIF, TRIM, WORKERS, Tested
+
+
+class SpecificationTests(Tested):
+    """The tests that ask whether the equations themselves are right."""
+
+    def test_stability(
+        self,
+        method: StabilityMethod = "sup-lm",
+        *,
+        break_at: Any = None,
+        trim: float = TRIM,
+        inference: Inference = AUTO,
+        reps: int = REPS,
+        rng: Seed = SEED,
+        error_dist: ErrorDist = None,
+        signif: float = SIGNIF,
+        workers: Workers = WORKERS,
+        progress: Progress = AUTO,
+    ) -> DiagnosticResult:
+        """Test that the coefficients are the same throughout the sample.
+
+        Parameters
+        ----------
+        method : {"sup-lm", "chow", "chow-forecast"}, default "sup-lm"
+            The largest LM statistic over all dates, Chow's test at `break_at`, or his test that
+            the rows from `break_at` on are forecast well, which may be as few as one.
+        break_at : label, optional
+            The first row of the second regime, by its label in the data's index or ``time``. A
+            date may be text, such as "1984Q1"; unlabelled rows count from 0. Given alone, it
+            makes this a Chow test.
+        trim : float, default 0.15
+            The share of rows at each end that the search leaves out.
+        inference, reps, error_dist, signif
+            The source of the p-value, the number of simulated samples, the errors' distribution
+            for "mc", and the level; see `SystemDiagnostics`.
+        rng, workers, progress
+            The seed, the threads or executor, and the progress bar.
+
+        Returns
+        -------
+        DiagnosticResult
+            By default with a wild bootstrap p-value, so that a change in variance is not taken for
+            one in the coefficients. Its details are by date for "sup-lm", and else by equation.
+
+        Raises
+        ------
+        InfeasibleTestError
+            If the date is not in the data, or a regime is too short.
+
+        Notes
+        -----
+        With OLS residuals U, and V from fitting each regime apart, LM is
+        ``T (n - tr(V'V inv(U'U)))``, and Chow's tests are Rao's F for ``det(V'V) / det(U'U)``. A
+        VECM keeps its cointegrating vectors. Simultaneous equations are tested for a break in how
+        their residuals relate to the predetermined variables.
+
+        References
+        ----------
+        Chow (1960), Econometrica 28, 591-605. Andrews (1993), Econometrica 61, 821-856.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import statsmodels_sysdiag as sd
+        >>> nile = sm.datasets.nile.load_pandas().data.astype({"year": int})
+        >>> test = sd.SUR.from_formula("volume ~ 1", nile, time="year").fit().test_stability()
+        >>> test.break_at, test.conclusion
+        (1899, 'reject')
+        """
+        return self._test("stability", locals())
+
+    def test_vector_reset(
+        self,
+        power: int = 2,
+        *,
+        inference: Inference = AUTO,
+        reps: int = REPS,
+        rng: Seed = SEED,
+        error_dist: ErrorDist = None,
+        signif: float = SIGNIF,
+        workers: Workers = WORKERS,
+        progress: Progress = AUTO,
+    ) -> DiagnosticResult:
+        """Test that the equations are linear, against powers of the fitted values.
+
+        Parameters
+        ----------
+        power : int, default 2
+            The highest power.
+        inference, reps, error_dist, signif
+            The source of the p-value, the number of simulated samples, the errors' distribution
+            for "mc", and the level; see `SystemDiagnostics`.
+        rng, workers, progress
+            The seed, the threads or executor, and the progress bar.
+
+        Returns
+        -------
+        DiagnosticResult
+            By default with a wild bootstrap p-value. Its details are by equation.
+
+        Raises
+        ------
+        InfeasibleTestError
+            If the fitted values do not vary, or the sample is too short.
+
+        Notes
+        -----
+        Powers 2 to `power` of all equations' standardised fitted values are added to every
+        equation, which turns residuals U into V. The statistic is Rao's F for
+        ``det(V'V) / det(U'U)``. With one equation this is Ramsey's test.
+
+        References
+        ----------
+        Ramsey (1969), Journal of the Royal Statistical Society B 31, 350-371.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import statsmodels_sysdiag as sd
+        >>> data = sm.datasets.macrodata.load_pandas().data[["infl", "unemp"]]
+        >>> sd.wrap(sm.tsa.VAR(data).fit(2)).test_vector_reset().df[0]
+        4
+        """
+        return self._test("reset", locals())

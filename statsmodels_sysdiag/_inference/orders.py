@@ -1,0 +1,109 @@
+"""A VAR at other lag orders."""
+
+import numpy as np
+import pandas as pd
+
+from .._data.equations import Equation
+from .._data.links import Link
+from .._data.rows import Rows
+from .._simulation.engine import Engine
+from .._statistics.autocorr.auxiliary import choose_lags
+from .._statistics.requirements import has_common_ols
+from .._system.build import build_system
+from .._system.record import System
+from .._util.checks import check_integer
+from .._util.errors import InfeasibleTestError
+from .._util.linalg import gram, logdet
+from .._util.types import Array
+from .run import run_tests
+from .settings import Settings
+
+
+def is_var(system: System) -> bool:
+    """Whether the model is OLS on all lags up to its order, and on common other regressors."""
+    lags = sorted((link.lag, link.variable) for link in system.links if not link.cumulative)
+    full = [(lag, i) for lag in range(1, system.order + 1) for i in range(system.neqs)]
+    plain = len({link.column for link in system.links}) == len(system.links) == len(lags)
+    return (
+        lags == full
+        and plain
+        and has_common_ols(system)
+        and system.complete
+        and not system.whitening
+    )
+
+
+def _at_order(system: System, order: int, maxlags: int) -> System:
+    n, own = system.neqs, system.order
+    keep = np.flatnonzero(system.timeline.age >= maxlags - own)
+    known = {(link.lag, link.variable): link for link in system.links}
+    linked = [link.column for link in system.links]
+    fixed = np.setdiff1d(system.layout.column, linked)
+    past: list[Array] = []
+    links = []
+    for lag in range(1, order + 1):
+        for i in range(n):
+            links.append(Link(len(fixed) + len(past), i, lag))
+            if own:  # The fit's longest lag holds the values before the sample.
+                link = known[min(lag, own), i]
+                values = (system.exog[link.column] - link.offset) / link.scale
+            past.append((values if own else system.variables[i])[keep - max(lag - own, 0)])
+    exog = np.vstack([system.exog[fixed][:, keep], *past])
+    names = [
+        *(system.exog_names[j] for j in fixed),
+        *(f"L{link.lag}.{system.names[link.variable]}" for link in links),
+    ]
+    equations = [
+        Equation(name, y[keep], exog, names) for name, y in zip(system.names, system.variables)
+    ]
+    return build_system(
+        equations, Rows(system.rows.table, system.rows.positions[:, keep]), links=links
+    )[0]
+
+
+def highest_order(system: System) -> int:
+    """The largest order at which one lag of the residuals can still be tested."""
+    n, fixed = system.neqs, system.rank - system.neqs * system.order
+    orders = range(min(system.nobs // n, 1000), -1, -1)
+    return next(
+        (
+            p
+            for p in orders
+            if system.timeline.count(max(p - system.order, 0) + 1) >= fixed + n * (p + 2)
+        ),
+        0,
+    )
+
+
+def autocorr_by_order(
+    system: System, maxlags: int, nlags: int | None, method: str, settings: Settings, engine: Engine
+) -> pd.DataFrame:
+    maxlags = check_integer("maxlags", maxlags, 1)
+    if not is_var(system):
+        raise InfeasibleTestError(
+            "autocorr_by_order is for a VAR: least squares on all lags of all variables. For "
+            "another model, add lags yourself and use test_vector_autocorr."
+        )
+    if maxlags > (most := highest_order(system)):
+        raise InfeasibleTestError(
+            f"{system.nobs} rows carry at most maxlags={most}; got {maxlags}."
+        )
+    table = {}
+    for order in range(maxlags, -1, -1):
+        model = _at_order(system, order, maxlags)
+        if nlags is None and method.startswith(("rao", "lm")):
+            nlags = choose_lags(model, method, None)[-1]
+        results, skipped = run_tests(
+            model, {"autocorr": {"nlags": nlags, "method": method, "lags": None}}, settings, engine
+        )
+        if skipped and order == maxlags:
+            raise skipped["autocorr"]
+        fit, share = (
+            float(logdet(gram(model.resid) / model.nobs)),
+            len(model.layout.column) / model.nobs,
+        )
+        test = results.get("autocorr")
+        table[order] = {"aic": fit + 2 * share, "bic": fit + np.log(model.nobs) * share} | {
+            name: getattr(test, name, None) for name in ("statistic", "pvalue", "pvalue_analytic")
+        }
+    return pd.DataFrame.from_dict(table, "index").astype(float).sort_index().rename_axis("order")

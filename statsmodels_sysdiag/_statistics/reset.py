@@ -1,0 +1,88 @@
+"""Ramsey's (1969) RESET for a system: Rao's F for adding powers of all fitted values.
+
+Simultaneous equations use the fitted values of the reduced form, which are exogenous.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import accumulate
+
+import numpy as np
+
+from .._estimators.base import Fit
+from .._simulation.blocks import SignedBlocks
+from .._system.record import System
+from .._util.checks import check_integer, check_memory
+from .._util.errors import InfeasibleTestError
+from .._util.linalg import dot, gram, independent_set, orthonormalize, standardize, unit_length
+from .._util.types import Array
+from .added import added_regressors
+from .distributions import Rao, fisher
+from .plan import Plan, by_equation
+from .requirements import exogenous_fitted, require_coefficients, require_covariance, varying_fitted
+
+_REDUNDANT = 1e-6
+
+
+def _powers(fit: Fit, equations: Array, power: int) -> Array:
+    z = standardize(exogenous_fitted(fit)[:, equations])
+    return np.concatenate(list(accumulate([z] * power, np.multiply))[1:], axis=1)
+
+
+def reset(
+    fit: Fit, kernel: Callable[[Fit, Array], Array], equations: Array, power: int, keep: Array
+) -> Array:
+    return kernel(fit, _powers(fit, equations, power)[:, keep])
+
+
+def _new_terms(system: System, terms: Array) -> Array:
+    """The terms that repeat neither one another nor the regressors."""
+    known = system.fit.estimator.predetermined(system.fit.design)
+    if known.shape[1] + len(terms) >= system.nobs:  # All equations' regressors would span anything.
+        known = np.ones((1, 1, system.nobs))
+    basis, terms = orthonormalize(known)[0][0], unit_length(terms)
+    terms -= gram(terms, basis) @ basis
+    new = np.flatnonzero(dot(terms, terms) > _REDUNDANT**2)
+    return new[independent_set(terms[new], _REDUNDANT)] if len(new) else new
+
+
+def plan_reset(system: System, power: int) -> Plan:
+    power = check_integer("power", power, 2)
+    require_coefficients(system, "RESET")
+    cautions = require_covariance(system)
+    n, nobs, fit, equations = system.neqs, system.nobs, system.fit, varying_fitted(system)
+    check_memory(3.0 * power * n * nobs, "Use a lower power.")
+    with np.errstate(all="ignore"):
+        terms = _powers(fit, equations, power)
+    keep = (
+        _new_terms(system, terms[0])
+        if len(equations) and np.isfinite(terms).all()
+        else equations[:0]
+    )
+    if not len(keep):
+        raise InfeasibleTestError(
+            "RESET needs fitted values whose powers say something new. Here they are constant, "
+            "take too few values, or are unknown, as with from_resid."
+        )
+    if nobs < system.rank + len(keep) + n:
+        raise InfeasibleTestError(
+            f"RESET adds {len(keep)} regressors to each of {n} equations, which {nobs} rows cannot "
+            "carry. Use a lower power or fewer equations."
+        )
+    layout = fit.design.layout
+    rao = Rao.of(n, len(keep), nobs, fit.estimator.mean_rank(layout))
+    dfd = nobs - layout.sizes - len(keep)
+    core = partial(added_regressors, nobs=nobs, rao=rao, dfd=dfd)
+    return Plan(
+        system,
+        "rao",
+        "Functional form, vector RESET",
+        f"No omitted {'squares' if power == 2 else f'powers, up to {power},'} of the fitted values",
+        partial(reset, kernel=core, equations=equations, power=power, keep=keep),
+        floats=(2 * power + 2) * n * nobs,
+        reference=fisher(rao.dfn, rao.dfd),
+        index=by_equation(system),
+        part_reference=fisher(len(keep), dfd),
+        shortcut=partial(SignedBlocks.of, fit, terms[:, keep], core),
+        cautions=cautions,
+    )
