@@ -9,10 +9,11 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
 from common import autoregress
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
-from statsmodels.tsa.api import VAR, VECM
+from statsmodels.tsa.api import VAR, VARMAX, VECM
 
 import statsmodels_sysdiag as sd
 
@@ -123,6 +124,38 @@ def simultaneous(draw, nobs, *method):
     )
 
 
+def instrumented(draw, nobs):
+    """One equation with an endogenous regressor and three instruments, by linearmodels."""
+    from linearmodels.iv import IV2SLS
+
+    z = np.random.default_rng(nobs).standard_normal((nobs, 4))
+    u, v = draw(BURN_IN + nobs, 2)[BURN_IN:].T
+    x = z.sum(axis=1) + v
+    return sd.wrap(IV2SLS(x + z[:, 0] + u, sm.add_constant(z[:, 0]), x, z[:, 1:]).fit())
+
+
+def panel(draw, n, nobs, effects):
+    """Units of unequal variance, with a fifth of the cells missing."""
+    from linearmodels.panel import PanelOLS
+
+    fixed = np.random.default_rng([n, nobs])
+    x, kept = fixed.standard_normal((nobs, n)), fixed.random(n * nobs) > 0.2
+    y = x + draw(BURN_IN + nobs, n)[BURN_IN:] * fixed.uniform(1, 2, n)
+    index = pd.MultiIndex.from_product([range(n), range(nobs)], names=["unit", "t"])
+    data = pd.DataFrame({"y": y.T.ravel(), "x": x.T.ravel()}, index)[kept]
+    if not effects:
+        return sd.SUR.from_formula("y ~ x", data, groups="unit", missing="pairwise").fit("ols")
+    model = PanelOLS(
+        data[["y"]], data[["x"]], entity_effects=True, time_effects=effects == 2, check_rank=False
+    )
+    return sd.wrap(model.fit())
+
+
+def varma(draw, nobs):
+    y = lfilter([1, 0.4], [1, -0.5], draw(BURN_IN + nobs, 2), axis=0)[BURN_IN:]
+    return sd.wrap(VARMAX(y, order=(1, 1), trend="n").fit(disp=False, cov_type="none"))
+
+
 MODELS = {
     "SUR, common X, n=5, T=30": partial(static, n=5, nobs=30, k=3),
     "SUR, own X, n=4, T=50": partial(static, n=4, nobs=50, k=3, method="fgls"),
@@ -131,4 +164,9 @@ MODELS = {
     "unit-root VAR(2), n=5, T=60": partial(var, n=5, nobs=60, order=2, root=1),
     "VECM, n=3, T=100": partial(vecm, nobs=100),
     "FIML, n=2, T=60": lambda draw: simultaneous(draw, 60),
+    "3SLS, n=2, T=60": lambda draw: simultaneous(draw, 60, "3sls"),
+    "2SLS, incomplete, T=60": partial(instrumented, nobs=60),
+    "pairwise OLS, n=10, T=30": partial(panel, n=10, nobs=30, effects=0),
+    "two-way panel, n=30, T=15": partial(panel, n=30, nobs=15, effects=2),
+    "VARMA(1, 1), n=2, T=100": partial(varma, nobs=100),
 }

@@ -1,6 +1,7 @@
 """The default tests against faults that they must ignore: python benchmarks/faults.py [part ...]
 
 The parts are "size" and "power". Every sample is fitted and tested through the public interface.
+The environment variables MODELS (a pattern) and SAMPLES select a part of the size study.
 Power is compared with that of version 0.1.0, taken from git, on the same samples.
 """
 
@@ -22,6 +23,8 @@ from designs import FAULTS, MODELS, autoregressive, drawing, moving_average, nor
 import statsmodels_sysdiag as sd
 
 SAMPLES, BLOCK = int(os.environ.get("SAMPLES", 2000)), 250
+# The costlier models get a share of the samples.
+SHARES = {"FIML": 1 / 4, "SLS": 1 / 2, "pairwise": 1 / 2, "panel": 1 / 2, "VARMA": 1 / 8}
 FIRST_RELEASE = "5116f8a"
 # A simulated test with (reps + 1) * 0.05 whole has about the same size for any reps. The larger of
 # two p-values is the exception, and gets more.
@@ -45,8 +48,9 @@ def rejects(model, rng, fault, keys, reps=None, correlation=None):
     """(tests, 2): whether the default and the textbook p-value reject; NaN if there is none."""
     fits, found = {}, np.full((len(keys), 2), np.nan)
     for row, key in zip(found, keys):
-        # Equations are correlated, except under the null that they are not.
-        rho = correlation or (0.0 if key == "contemporaneous" else 0.5)
+        # With common regressors, correlating the errors would only mix the variables.
+        mixed = key != "contemporaneous" and not re.search("common X|VAR|VECM", model)
+        rho = correlation or 0.5 * mixed
         seed = int(rng.integers(2**32))
         with suppress(sd.InfeasibleTestError):
             if rho not in fits:
@@ -64,15 +68,20 @@ def feasible(model, keys):
 
 
 def run_block(job):
-    model, label, block, *arguments = job
+    model, label, block, fault, keys, *more = job
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([zlib.crc32(f"{model} {label}".encode()), block])
-    return np.array([rejects(model, rng, *arguments) for _ in range(BLOCK)])
+    found = np.full((BLOCK, len(keys), 2), np.nan)
+    # The specification tests get half of the samples.
+    chosen = [key for key in keys if block % 2 == 0 or key in ("autocorr", "contemporaneous")]
+    for sample in found:
+        sample[: len(chosen)] = rejects(model, rng, fault, chosen, *more)
+    return found
 
 
 def blocks(model):
-    """Models that are fitted by iteration get a quarter of the samples."""
-    return range(max(SAMPLES // BLOCK // (4 if model.startswith(("FIML", "VARMA")) else 1), 1))
+    share = next((share for name, share in SHARES.items() if name in model), 1)
+    return range(max(round(share * SAMPLES / BLOCK), 1))
 
 
 def run(cells):
@@ -89,10 +98,7 @@ def run(cells):
 
 def size():
     chosen = [model for model in MODELS if re.search(os.environ.get("MODELS", ""), model)]
-    keys = {
-        model: feasible(model, os.environ.get("TESTS", ",".join(TESTS)).split(","))
-        for model in chosen
-    }
+    keys = {model: feasible(model, list(TESTS)) for model in chosen}
     cells = [
         (model, name, fault, keys[model]) for model in chosen for name, fault in FAULTS.items()
     ]

@@ -1,4 +1,4 @@
-"""Time and memory on large problems, and the gain from workers: python benchmarks/scale.py
+"""Time and memory on large problems: python benchmarks/scale.py
 
 Memory is the growth of the peak resident size, in a fresh process, from after the imports to the
 end of the job. It needs Linux or macOS.
@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
-import scipy.signal
+import pandas as pd
 from common import growth, publish, timed
 from statsmodels.tsa.api import VAR
 
@@ -22,11 +22,6 @@ def seconds(work):
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
-
-
-def medians(*jobs, rounds=5):
-    """Timed in turns, so that drift in the machine's speed hits all alike."""
-    return np.median([[seconds(job) for job in jobs] for _ in range(rounds)], axis=0)
 
 
 def var2():
@@ -53,55 +48,40 @@ def footprint(job):
     return seconds(job), peak_mib() - before, before
 
 
+def unbalanced_panel():
+    from linearmodels.panel import PanelOLS
+
+    rng, index = np.random.default_rng(0), pd.MultiIndex.from_product([range(18_000), range(17)])
+    data = pd.DataFrame(rng.standard_normal((len(index), 2)), index, ["y", "x"])
+    data = data[rng.random(len(data)) > 0.2]
+    fit = PanelOLS(data[["y"]], data[["x"]], entity_effects=True).fit()
+    sd.wrap(fit).test_contemporaneous_corr()
+
+
+def million_rows():
+    errors = np.random.default_rng(0).standard_normal((10**6, 5))
+    res = sd.wrap(VAR(errors).fit(2))
+    for test in (res.test_vector_autocorr, res.test_contemporaneous_corr):
+        yield [f"A million rows, ``{test.__name__}``", f"{min(map(seconds, [test] * 3)):.2f} s", ""]
+
+
 def memory_rows():
-    for label, job, target in [
-        ("VAR, 100,000 replications", many_reps, 200),
-        ('18,000 equations, "lm"', many_equations, 300),
-    ]:
+    for label, job in {
+        "VAR, 100,000 replications": many_reps,
+        '18,000 equations, 17 rows, "lm"': many_equations,
+        "The same as a panel with a fifth of its cells missing": unbalanced_panel,
+    }.items():
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             duration, added, imports = fresh.submit(footprint, job).result()
-        figure = f"{added:.0f} MiB above the {imports:.0f} of the imports"
-        yield [label, f"{duration:.1f} s", figure, f"under {target} MiB"]
-
-
-def length_row():
-    errors = np.random.default_rng(0).standard_normal((1_000_000, 5))
-    data = scipy.signal.lfilter([1], [1, -0.5, 0.2], errors, axis=0)
-    fits = [VAR(rows).fit(2) for rows in (data[:100_000], data)]
-    short, long = medians(*(lambda fit=fit: sd.wrap(fit).diagnose() for fit in fits))
-    label = "``diagnose()``, 100,000 and 1,000,000 rows"
-    return [
-        label,
-        f"{short:.2f} s, {long:.1f} s",
-        f"{long / short:.1f} times the time",
-        "at most 14",
-    ]
-
-
-def worker_rows():
-    import dask
-    from distributed import Client
-
-    dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
-    res, long = var2(), sd.wrap(VAR(np.random.default_rng(0).standard_normal((2000, 5))).fit(2))
-    jobs = {
-        "40,000 replications": lambda w: res.test_vector_autocorr(4, reps=40_000, workers=w),
-        "ARCH, n=5, T=2,000": lambda w: long.test_vector_arch(4, workers=w),
-        "``rejection_rates``": lambda w: res.rejection_rates("autocorr", nsim=200, workers=w),
-    }
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with Client(n_workers=2, **options) as client:
-        for label, job in jobs.items():
-            choices = (1, 2, client.get_executor())
-            alone, *others = medians(*(lambda w=w, job=job: job(w) for w in choices))
-            for name, time_ in zip(("``workers=2``", "two Dask processes"), others):
-                figure = f"{alone / time_:.1f} times faster"
-                yield [f"{label}, {name}", f"{alone:.1f} s, {time_:.1f} s", figure, "none"]
+        yield [
+            label,
+            f"{duration:.1f} s",
+            f"{added:.0f} MiB above the {imports:.0f} of the imports",
+        ]
 
 
 def main():
-    rows = [*memory_rows(), length_row(), *worker_rows()]
-    publish("scale", ["job", "time", "figure", "target"], rows)
+    publish("scale", ["job", "time", "memory"], [*memory_rows(), *million_rows()])
 
 
 if __name__ == "__main__":

@@ -1,12 +1,16 @@
 """Speed, as ratios to loops of single fits in the same run: python benchmarks/speed.py"""
 
 import time
+from functools import partial
 
 import numpy as np
 import statsmodels.api as sm
 from common import growth, publish, timed
+from linearmodels.datasets import french
 from linearmodels.system import SUR
+from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR, VECM
+from threadpoolctl import threadpool_limits
 
 import statsmodels_sysdiag as sd
 
@@ -32,18 +36,12 @@ def race(ours, turn, turns=20, rounds=9):
     return np.median(times[1:], axis=0)
 
 
-def row(label, times, baseline, ratio, target):
-    return [
-        label,
-        f"{1000 * times[0]:.0f} ms",
-        f"{baseline}, {1000 * times[1]:.2f} ms",
-        ratio,
-        target,
-    ]
+def row(label, times, baseline, ratio):
+    return [label, f"{1000 * times[0]:,.0f} ms", f"{baseline}, {1000 * times[1]:.1f} ms", ratio]
 
 
-def faster(label, times, baseline, target="none"):
-    return row(label, times, baseline, f"{1999 * times[1] / times[0]:.0f} times faster", target)
+def faster(label, times, baseline):
+    return row(label, times, baseline, f"{1999 * times[1] / times[0]:.0f} times faster")
 
 
 def var_rows():
@@ -54,11 +52,9 @@ def var_rows():
         VAR(fit.simulate_var(202)).fit(2).test_whiteness(12)
 
     times = race(lambda: res.test_vector_autocorr(4, rng=None), turn)
-    yield faster("VAR, autocorrelation", times, "VAR loop", "at least 100")
+    yield faster("VAR, autocorrelation", times, "VAR loop")
     times = race(lambda: res.diagnose(rng=None), turn)
-    yield row(
-        "VAR, ``diagnose()``", times, "VAR loop", f"{times[0] / times[1]:.0f} turns", "at most 200"
-    )
+    yield row("VAR, ``diagnose()``", times, "VAR loop", f"{times[0] / times[1]:.0f} turns")
 
 
 def sur_rows():
@@ -66,13 +62,13 @@ def sur_rows():
     data = data[data.firm.isin(FIRMS)]
     res = sd.SUR.from_formula("invest ~ value + capital", data, groups="firm", time="year").fit()
     times = race(
-        lambda: res.test_contemporaneous_corr(reps=9999, rng=None),
+        lambda: res.test_contemporaneous_corr(inference="mc", reps=9999, rng=None),
         lambda: RNG.standard_normal((9999, 20, 5)),
         turns=1,
         rounds=41,
     )
     ratio = f"{times[0] / times[1]:.1f} times the cost"
-    yield row('SUR, "lm", 9,999 samples', times, "its normal draws", ratio, "at most 3")
+    yield row('SUR, "lm", 9,999 samples', times, "its normal draws", ratio)
     exog = {
         f: sm.add_constant(data.loc[data.firm == f, ["value", "capital"]].values) for f in FIRMS
     }
@@ -81,8 +77,10 @@ def sur_rows():
         equations = {firm: (RNG.standard_normal(20), x) for firm, x in exog.items()}
         SUR(equations).fit(iterate=True, cov_type="unadjusted")
 
-    times = race(lambda: res.test_contemporaneous_corr("lr", rng=None), turn, turns=10)
-    yield faster('SUR, "lr"', times, "linearmodels loop", "at least 300")
+    times = race(
+        lambda: res.test_contemporaneous_corr("lr", inference="mc", rng=None), turn, turns=10
+    )
+    yield faster('SUR, "lr"', times, "linearmodels loop")
 
 
 def refit_rows():
@@ -103,9 +101,60 @@ def refit_rows():
     yield faster("FIML, autocorrelation", times, "our fit and test")
 
 
+def industries():
+    data = french.load()
+    return sd.SUR(data.loc[:, "NoDur":"Hlth"], sm.add_constant(data[["MktRF", "SMB", "HML"]])).fit()
+
+
+def wide_rows():
+    res = industries()
+    times = race(
+        lambda: res.diagnose(rng=None), lambda: RNG.standard_normal((1999, 10, res.nobs)), 2, 3
+    )
+    yield row(
+        "Industries, ``diagnose()``",
+        times,
+        "its normal draws",
+        f"{times[0] / times[1]:.0f} times the cost",
+    )
+
+
+def worker_rows():
+    res, var = industries(), sd.wrap(VAR(growth().iloc[:, :3]).fit(2))
+    for label, job in {
+        "Industries, ``diagnose()``": lambda workers: res.diagnose(workers=workers),
+        "VAR, ``rejection_rates``": lambda workers: var.rejection_rates(
+            "autocorr", nsim=300, workers=workers
+        ),
+    }.items():
+        times = race(partial(job, 2), partial(job, 1), 1, 3)
+        yield row(
+            f"{label}, ``workers=2``",
+            times,
+            "one worker",
+            f"{times[1] / times[0]:.1f} times faster",
+        )
+
+
+def length_rows():
+    data = lfilter(
+        [1], [1, -0.5, 0.2], np.random.default_rng(0).standard_normal((10**6, 5)), axis=0
+    )
+    long, short = (VAR(rows).fit(2) for rows in (data, data[: 10**5]))
+    times = race(lambda: sd.wrap(long).diagnose(), lambda: sd.wrap(short).diagnose(), 1, 3)
+    yield row(
+        "A million rows, ``diagnose()``",
+        times,
+        "100,000 rows",
+        f"{times[0] / times[1]:.1f} times the cost",
+    )
+
+
 def main():
-    rows = [*var_rows(), *sur_rows(), *refit_rows()]
-    publish("speed", ["test", "time", "compared with, per turn", "ratio", "target"], rows)
+    parts = (var_rows, sur_rows, refit_rows, wide_rows, worker_rows, length_rows)
+    with threadpool_limits(1):
+        rows = [row for part in parts for row in part()]
+    publish("speed", ["test", "time", "compared with, per turn", "ratio"], rows)
 
 
 if __name__ == "__main__":

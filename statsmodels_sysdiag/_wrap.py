@@ -13,6 +13,7 @@ from ._adapters.residuals import from_residuals
 from ._data.expressions import caller_namespace
 from ._diagnostics.report import SystemDiagnostics
 from ._system.record import System
+from ._util.types import Missing
 
 _METHODS = tuple(name for name in dir(SystemDiagnostics) if not name.startswith("_"))
 _attached: list[tuple[type, str, Callable[..., Any]]] = []
@@ -151,8 +152,9 @@ def wrap(results: Any) -> WrappedResults:
     ----------
     results : results, or list or dict of results
         A fitted statsmodels VAR, SVAR, VECM, OLS (one column or several), WLS, GLS, GLSAR,
-        MultivariateLS, AutoReg or ARDL model; a list or dict of single-equation fits, taken as
-        one system and matched on their index; or a fitted linearmodels SUR.
+        MultivariateLS, AutoReg, ARDL or VARMAX model; a list or dict of single-equation fits,
+        taken as one system and matched on their index; or a fitted linearmodels SUR, IV2SLS,
+        IV3SLS, PanelOLS or PooledOLS. OLS on a (unit, time) index is a pooled panel.
 
     Returns
     -------
@@ -189,7 +191,9 @@ def _unwrapped(results: Any) -> Any:
     return [*map(_unwrapped, results)] if isinstance(results, list | tuple) else results
 
 
-def from_resid(resid: Any, exog: Any = None, *, var_order: int = 0) -> WrappedResults:
+def from_resid(
+    resid: Any, exog: Any = None, *, var_order: int = 0, missing: Missing = "drop"
+) -> WrappedResults:
     """Test the residuals of a model that `wrap` does not support.
 
     The model cannot be refitted, so the p-values are never exact; the notes of each result say
@@ -198,19 +202,22 @@ def from_resid(resid: Any, exog: Any = None, *, var_order: int = 0) -> WrappedRe
     Parameters
     ----------
     resid : array_like or DataFrame
-        T x n residuals in time order. Incomplete rows are dropped.
+        T x n residuals in time order, or one column on a (unit, time) index.
     exog : array_like, DataFrame, or list or dict of them, optional
         The model's regressors, with any constant and lags: one set, or one for each equation.
         Residuals that are not orthogonal to them are regressed on them first.
     var_order : int, default 0
         The number of lags in the model. The portmanteau tests allow for them.
+    missing : {"drop", "pairwise"}, default "drop"
+        Drop incomplete rows, or let each pair of equations use the rows that it shares, which
+        leaves only the contemporaneous "lm", "scaled-lm" and "cd".
 
     Returns
     -------
     WrappedResults
         With the methods of `SystemDiagnostics`.
     """
-    return WrappedResults(resid, from_residuals(resid, exog, var_order))
+    return WrappedResults(resid, from_residuals(resid, exog, var_order, missing))
 
 
 def _attachable(name: str) -> Callable[..., Any]:

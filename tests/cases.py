@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytest
 import statsmodels.api as sm
 from statsmodels.tsa.api import VAR, VECM
 
@@ -18,6 +19,11 @@ TESTS = {
     "normality": "test_normality_robust",
     "heteroskedasticity": "test_vector_heteroskedasticity",
     "arch": "test_vector_arch",
+}
+EVERY_TEST = TESTS | {
+    "stability": "test_stability",
+    "reset": "test_vector_reset",
+    "overidentification": "test_overidentification",
 }
 
 
@@ -107,7 +113,7 @@ def noise(nobs, columns, seed=0):
 
 
 def run(res, key, **options):
-    return getattr(res, TESTS[key])(**options)
+    return getattr(res, EVERY_TEST[key])(**options)
 
 
 def outcomes(res, keys=TESTS, reps=39):
@@ -122,3 +128,26 @@ def peak_bytes(work):
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def ragged_grunfeld():
+    data = grunfeld(None).astype({"year": int})
+    i, t = pd.factorize(data.firm)[0], data.year - 1935
+    return data[~((t < i % 4) | (t > 19 - i % 3) | ((3 * i + t) % 11 == 0))]
+
+
+def pairwise_grunfeld():
+    options = {"groups": "firm", "time": "year", "missing": "pairwise"}
+    return sd.SUR.from_formula("invest ~ value + capital", ragged_grunfeld(), **options).fit("ols")
+
+
+def panel_fit(effects="+ EntityEffects", model="PanelOLS", **options):
+    panel, data = (
+        pytest.importorskip("linearmodels.panel"),
+        ragged_grunfeld().set_index(["firm", "year"]),
+    )
+    return (
+        getattr(panel, model)
+        .from_formula(f"invest ~ 1 + value + capital {effects}", data, **options)
+        .fit()
+    )

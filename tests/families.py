@@ -1,14 +1,26 @@
 """One fitted model of every family, and every method."""
 
+import warnings
 from functools import cache
 
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from cases import THREE, case, growth, macro, ols_list, vecm
+from cases import (
+    SEM,
+    TESTS,
+    THREE,
+    case,
+    growth,
+    macro,
+    ols_list,
+    pairwise_grunfeld,
+    panel_fit,
+    vecm,
+)
 from scipy.linalg import toeplitz
 from statsmodels.multivariate import multivariate_ols
-from statsmodels.tsa.api import ARDL, SVAR, UECM, VAR, VECM, AutoReg
+from statsmodels.tsa.api import ARDL, SVAR, UECM, VAR, VARMAX, VECM, AutoReg
 from textbook import klein, kmenta
 
 import statsmodels_sysdiag as sd
@@ -20,7 +32,7 @@ METHODS = {
         *["pillai", "roy", "max-f", "max-t2", "h2", "h2-star", "hd2", "hd2-star"],
     ],
     "contemporaneous": [
-        *["lm", "cd", "qlr-ols", "qlr-fgls", "lr", "harvey-phillips"],
+        *["lm", "scaled-lm", "cd", "qlr-ols", "qlr-fgls", "lr", "harvey-phillips"],
         *["f-min", "f-product", "fs-min", "fs-product"],
     ],
     "normality": ["lomnicki", "lutkepohl", "doornik-hansen", "mardia"],
@@ -29,8 +41,11 @@ METHODS = {
         *["giv-f", "givx-f", "break"],
     ],
     "arch": [None],
+    "stability": ["sup-lm", "chow", "chow-forecast"],
+    "reset": [None],
+    "overidentification": [None],
 }
-EVERY_METHOD = [(key, method) for key, methods in METHODS.items() for method in methods]
+EVERY_METHOD = [(key, method) for key in TESTS for method in METHODS[key]]
 STATIC = ["realcons ~ realdpi + dtbill", "realinv ~ realgovt + dtbill", "realgdp ~ realgovt"]
 DYNAMIC = ["realcons ~ realdpi + lag(realinv)", "realinv ~ realdpi + lag(realcons, 2)"]
 
@@ -77,6 +92,17 @@ def _weighted_list():
     return [sm.WLS(data.realcons, exog, _weights()).fit(), sm.GLSAR(data.realinv, exog, 0.2).fit()]
 
 
+def _instrumented():
+    formula = "realcons ~ 1 + dtbill + [realdpi ~ realgovt + realinv]"
+    return pytest.importorskip("linearmodels.iv").IV2SLS.from_formula(formula, growth()).fit()
+
+
+def _varmax():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return VARMAX(growth()[THREE[:2]], order=(1, 1)).fit(disp=False, maxiter=20)
+
+
 # The rows of the support table in the manual.
 FAMILIES = {
     "VAR": lambda: case("var2"),
@@ -97,6 +123,11 @@ FAMILIES = {
     ),
     "linearmodels SUR": lambda: linearmodels_sur().fit(),
     "SimultaneousEquations": lambda: case("sem_identity"),
+    "2SLS, 3SLS": lambda: sd.SimultaneousEquations.from_formula(SEM, growth()).fit("3sls"),
+    "linearmodels IV2SLS, IV3SLS": _instrumented,
+    "VARMAX": _varmax,
+    "PanelOLS, PooledOLS": panel_fit,
+    'missing="pairwise"': pairwise_grunfeld,
     "from_resid": lambda: sd.from_resid(case("var2").resid, var_order=0),
 }
 VARIANTS = {

@@ -19,7 +19,10 @@ import statsmodels_sysdiag as sd
 
 
 def outcome(res):
-    return tuple(res.test_vector_autocorr(reps=9))
+    try:
+        return tuple(res.test_vector_autocorr(reps=9))
+    except sd.InfeasibleTestError:  # A panel.
+        return tuple(res.test_contemporaneous_corr(reps=9))
 
 
 def test_wrapper_is_still_the_fit():
@@ -80,7 +83,7 @@ def test_save_and_load(tmp_path):
 
 @pytest.fixture
 def attached():
-    pytest.importorskip("linearmodels.system")
+    pytest.importorskip("linearmodels")
     sd.attach()
     yield
     sd.detach()

@@ -54,7 +54,10 @@ def fit(rng, covariance, nobs, k, shared):
 
 def size(rng, nobs, k):
     res, apart = (fit(rng, COVARIANCES[0], nobs, k, shared) for shared in (1, 0))
-    tests = [res.test_contemporaneous_corr(m, reps=19, rng=rng) for m in ("qlr-ols", "lm")]
+    tests = [
+        res.test_contemporaneous_corr(m, inference="mc", reps=19, rng=rng)
+        for m in ("qlr-ols", "lm")
+    ]
     pvalues = [p for test in tests for p in (test.pvalue_analytic, test.pvalue)]
     return (
         np.array([*pvalues, apart.test_contemporaneous_corr(inference="analytic").pvalue]) <= 0.05
@@ -63,7 +66,7 @@ def size(rng, nobs, k):
 
 def both_pvalues(res, method, **options):
     try:
-        test = res.test_contemporaneous_corr(method, **options)
+        test = res.test_contemporaneous_corr(method, **{"inference": "mc"} | options)
     except sd.InfeasibleTestError:
         if method != "lr":
             raise

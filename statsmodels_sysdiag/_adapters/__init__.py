@@ -1,40 +1,64 @@
 """From other libraries' results to a System. Only these modules know their private attributes."""
 
 import sys
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, cast
 
+import numpy as np
 from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.multivariate import multivariate_ols
 from statsmodels.regression.linear_model import GLS, WLS, RegressionResults
 from statsmodels.tsa.ar_model import AutoRegResults
+from statsmodels.tsa.statespace.varmax import VARMAXResults
 from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
+from .._data.calendar import split_panel
 from .._system.record import System
+from .linearmodels_iv import from_iv2sls, from_iv3sls
 from .linearmodels_sur import from_linearmodels
+from .panel import from_linearmodels_panel, from_pooled
 from .regression import Regression, from_regressions, read_autoregression, read_regression
+from .varmax import from_varmax
 from .vector import from_var, from_vecm
 
 # New in statsmodels 0.15.
 _MULTIVARIATE = tuple(filter(None, [getattr(multivariate_ols, "MultivariateLSResults", None)]))
 _SUPPORTED = (
-    "Supported are fitted statsmodels VAR, SVAR, VECM, OLS, WLS, GLS, GLSAR, MultivariateLS, "
-    "AutoReg and ARDL models, lists or dicts of the single-equation ones, and linearmodels SUR. "
-    "For any other model pass its residuals to from_resid; for endogenous regressors use "
-    "SimultaneousEquations."
+    "Supported are fitted statsmodels VAR, SVAR, VECM, VARMAX, OLS, WLS, GLS, GLSAR, "
+    "MultivariateLS, AutoReg and ARDL models, lists or dicts of the single-equation ones, and "
+    "linearmodels SUR, IV2SLS, IV3SLS, PanelOLS and PooledOLS. For any other model pass its "
+    "residuals to from_resid; for endogenous regressors use SimultaneousEquations."
 )
+# For each of linearmodels' packages, its class of results, and the models that can be read.
+_LINEARMODELS: dict[str, tuple[str, dict[str, Callable[[Any], System]]]] = {
+    "system": ("SystemResults", {"SUR": from_linearmodels, "IV3SLS": from_iv3sls}),
+    "iv": ("OLSResults", {"IV2SLS": from_iv2sls}),
+    "panel": ("PanelResults", dict.fromkeys(["PanelOLS", "PooledOLS"], from_linearmodels_panel)),
+}
 
 
-def _linearmodels() -> Any:
-    """linearmodels' system package, if the user has imported it."""
-    return sys.modules.get("linearmodels.system")
+def _linearmodels() -> Iterator[tuple[type, dict[type, Callable[[Any], System]]]]:
+    """The same as classes, for the packages that the user has imported."""
+    for name, (results, readers) in _LINEARMODELS.items():
+        if package := sys.modules.get(f"linearmodels.{name}"):
+            yield (
+                getattr(package.results, results),
+                {getattr(package, model): read for model, read in readers.items()},
+            )
 
 
 def result_classes() -> list[type]:
     """The classes of the results that can be adapted."""
-    classes = [VARResults, VECMResults, RegressionResults, AutoRegResults, *_MULTIVARIATE]
-    return [*classes, _linearmodels().results.SystemResults] if _linearmodels() else classes
+    classes = [
+        VARResults,
+        VECMResults,
+        RegressionResults,
+        AutoRegResults,
+        VARMAXResults,
+        *_MULTIVARIATE,
+    ]
+    return [*classes, *(results for results, _ in _linearmodels())]
 
 
 def _inner(results: Any) -> Any:
@@ -53,13 +77,15 @@ def _unsupported(results: Any, where: str = "") -> TypeError:
     return TypeError(f"Cannot test {kind}{where}. {_SUPPORTED}")
 
 
+def _is_least_squares(results: Any) -> bool:
+    plain = isinstance(results, RegressionResults) and isinstance(results.model, WLS | GLS)
+    return plain and not getattr(results, "regularized", False)
+
+
 def _read(results: Any, where: str = "") -> Regression:
     if isinstance(results, AutoRegResults):
         return read_autoregression(results)
-    least_squares = isinstance(results, RegressionResults) and isinstance(results.model, WLS | GLS)
-    if isinstance(results, _MULTIVARIATE) or (
-        least_squares and not getattr(results, "regularized", False)
-    ):
+    if isinstance(results, _MULTIVARIATE) or _is_least_squares(results):
         return read_regression(results)
     raise _unsupported(results, where)
 
@@ -79,11 +105,24 @@ def adapt(results: Any) -> System:
         return from_var(results)
     if isinstance(results, VECMResults):
         return from_vecm(results)
-    package = _linearmodels()
+    if isinstance(results, VARMAXResults):
+        return from_varmax(results)
+    for cls, readers in _linearmodels():
+        for model, read in readers.items():
+            # The other panel estimators derive from these two.
+            exact = read is from_linearmodels_panel
+            if (
+                isinstance(results, cls)
+                and (kind := type(cast(Any, results).model))
+                and (kind is model if exact else issubclass(kind, model))
+            ):
+                return read(results)
     if (
-        package
-        and isinstance(results, package.results.SystemResults)
-        and isinstance(results.model, package.SUR)
+        _is_least_squares(results)
+        and isinstance(results.model, WLS)
+        and np.ndim(results.model.endog) == 1
     ):
-        return from_linearmodels(results)
+        units, times = split_panel(results.model.data.row_labels)
+        if units is not None:
+            return from_pooled(results, units, times)
     return from_regressions([_read(results)])

@@ -1,7 +1,8 @@
 """linearmodels' SUR. The package is never imported here: its results bring it along."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,10 @@ from .._util.errors import InfeasibleTestError
 from .._util.types import Array
 from .common import Sample, by_variable, check_residuals, disagreement
 
-_PARTS = ("dependent", "exog", "weights")
+_PARTS = ("dependent", "exog", "endog", "instruments", "weights")
 
 
-def _estimators(results: Any, system: System) -> list[LeastSquares]:
+def possible_estimators(results: Any, system: System) -> list[LeastSquares]:
     """The estimators that the results may come from: they do not record full_cov."""
     given = results._constraints
     constraints = (
@@ -58,7 +59,7 @@ def _complete_rows(model: Any, total: int) -> Array:
     return np.flatnonzero(complete)
 
 
-def _sample(model: Any) -> Sample:
+def complete_sample(model: Any) -> Sample:
     """Where the complete rows were: linearmodels 7.0 records only their labels."""
     labels, total = model._dependent[0].pandas.index, len(model._original_index)
     if len(labels) == total:
@@ -91,7 +92,7 @@ def from_linearmodels(results: Any) -> System:
     ]
     std = np.vstack([by_variable(weights) for weights in model._w]) ** -0.5
     filters = [VarianceFilter(row) for row in std] if np.ptp(std) else []
-    sample = _sample(model)
+    sample = complete_sample(model)
     columns = {name: x for eq in equations for name, x in zip(eq.exog_names, eq.exog)}
     columns |= {eq.endog_name: eq.endog for eq in equations}
     rows = Rows(sample.table(columns), sample.kept[None], own_values(equations))
@@ -99,10 +100,15 @@ def from_linearmodels(results: Any) -> System:
     # The results' own wresids are also whitened across equations.
     params = np.split(np.asarray(results.params), np.cumsum([len(eq.exog) for eq in equations]))
     theirs = np.array([eq.endog - coef @ eq.exog for eq, coef in zip(equations, params)]) / std
+    return closest(possible_estimators(results, system), partial(with_estimator, system), theirs)
+
+
+def closest(estimators: Sequence[Any], fit: Callable[[Any], System], theirs: Array) -> System:
+    """The fit by whichever estimator gives these residuals."""
     candidates = []
-    for estimator in _estimators(results, system):
+    for estimator in estimators:
         try:
-            candidates.append(with_estimator(system, estimator))
+            candidates.append(fit(estimator))
         except InfeasibleTestError:
             continue
         if disagreement(candidates[-1].resid, theirs) < 1e-5:

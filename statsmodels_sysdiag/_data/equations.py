@@ -75,8 +75,8 @@ def _regressors(exog: Any, endog: Any, nobs: int, name: str) -> tuple[Array, Seq
     return matrix, unique_names("const" if one else f"x{j}" for one, j in zip(constant, numbers))
 
 
-def read_arrays(endog: Any, exog: Any) -> tuple[list[Equation], Rows]:
-    """The equations on their complete rows."""
+def read_arrays(endog: Any, exog: Any, pairwise: bool = False) -> tuple[list[Equation], Rows]:
+    """The equations on their complete rows, or if `pairwise` on all that have a value."""
     frame = as_frame(endog, "y")
     if frame.empty:
         raise ValueError("There are no dependent variables, or no rows.")
@@ -95,7 +95,7 @@ def read_arrays(endog: Any, exog: Any) -> tuple[list[Equation], Rows]:
     own = {name: row for name, row in columns.items() if name not in names}
     values = np.vstack([y, *own.values()]).T
     table = Table.read(pd.DataFrame(values, index, [*names, *own], copy=False))
-    rows = np.flatnonzero(table.usable(~missing))
+    rows = np.flatnonzero(table.usable(~np.isnan(y).all(axis=0) if pairwise else ~missing))
     read = {key: (matrix[:, rows], labels) for key, (matrix, labels) in read.items()}
     equations = [
         Equation(name, row, *read[id(x)]) for name, row, x in zip(names, y[:, rows], given)

@@ -16,6 +16,7 @@ from .._util.errors import warn
 from .._util.storage import Record, storable
 from .._util.types import Array
 from .._util.wording import counted, listing
+from .cells import Cells
 from .equations import Equation
 from .expressions import Namespace, parse_formula, unquote
 from .frames import as_matrix, unique_names
@@ -44,7 +45,8 @@ def _common_periods(table: Table, complete: Array) -> Array:
         warn(
             f"The data are unbalanced: {counted(partial, 'period')} that some groups lack had to "
             f"be dropped, leaving {np.count_nonzero(counts == ngroups):,} in common. The shortest "
-            f"group is '{table.group_names[sizes.argmin()]}'."
+            f"group is '{table.group_names[sizes.argmin()]}'. To test correlation across all "
+            "periods, pass missing='pairwise'."
         )
     rows = rows[counts[table.period[rows]] == ngroups]
     return rows[np.lexsort((table.period[rows], table.group[rows]))].reshape(ngroups, -1)
@@ -103,10 +105,9 @@ class Formulas(Record):
         loaded = {name: sys.modules[m] for name, m in self.modules.items() if m in sys.modules}
         return loaded | self.values
 
-    def equations(self, extra: Array | None = None) -> tuple[list[Equation], Rows]:
-        """The equations, on the rows where they and any `extra` variables are complete."""
+    def _blocks(self) -> list[tuple[list[str], Array, list[str], Array]]:
+        """Each formula's left and right side, with their labels, on all rows."""
         table, blocks = self.table, []
-        missing = np.zeros(len(table.frame), dtype=bool)
         for text in self.formulas:
             desc = parse_formula(text)
             left, info = table.evaluate(desc.lhs_termlist, self.namespace)
@@ -118,21 +119,44 @@ class Formulas(Record):
                 raise ValueError(f"Here {text!r} must have one variable on its left side.")
             right = table.evaluate(desc.rhs_termlist, self.namespace)[0]
             blocks.append((list(left), as_matrix(left), list(right), as_matrix(right)))
-            missing |= np.isnan(blocks[-1][1]).any(axis=0) | np.isnan(blocks[-1][3]).any(axis=0)
-        if extra is not None:
-            missing |= np.isnan(extra).any(axis=0)
+        return blocks
+
+    def _named(self, equations: list[Equation]) -> list[Equation]:
+        names = unique_names(self.keys or [eq.name for eq in equations])
+        return [eq._replace(name=name) for eq, name in zip(equations, names)]
+
+    def equations(self, extra: Array | None = None) -> tuple[list[Equation], Rows]:
+        """The equations, on the rows where they and any `extra` variables are complete."""
+        table, blocks, equations = self.table, self._blocks(), []
+        parts = [part for block in blocks for part in block[1::2]] + (
+            [] if extra is None else [extra]
+        )
+        missing = np.any([np.isnan(part).any(axis=0) for part in parts], axis=0)
         positions = _common_periods(table, table.usable(~missing))
-        equations = []
         for group, rows in zip(table.group_names, positions):
             for labels, endog, terms, exog in blocks:
                 x = exog[:, rows]
                 for label, y in zip(labels, endog):
                     name = unquote(label) if self.groups is None else group
                     equations.append(Equation(name, y[rows], x, terms, label))
-        names = unique_names(self.keys or [eq.name for eq in equations])
-        return [eq._replace(name=name) for eq, name in zip(equations, names)], Rows(
-            table, positions
+        return self._named(equations), Rows(table, positions)
+
+    def own_equations(self) -> tuple[list[Equation], Rows]:
+        """The equations on the periods that any of them has, with NaN in the others."""
+        blocks, equations = self._blocks(), []
+        usable = np.any(
+            [~(np.isnan(y).all(axis=0) | np.isnan(x).any(axis=0)) for _, y, _, x in blocks], axis=0
         )
+        cells = Cells.of(self.table, self.table.usable(usable))
+        for labels, endog, terms, exog in blocks:
+            x = np.reshape(
+                [cells.wide(row) for row in exog], (len(exog), len(cells.names), len(cells.labels))
+            )
+            for label, y in zip(labels, endog):
+                for i, own in enumerate(cells.wide(y)):
+                    name = unquote(label) if self.groups is None else cells.names[i]
+                    equations.append(Equation(name, own, x[:, i], terms, label))
+        return self._named(equations), cells.rows
 
     def predict(self, data: Any, coefs: Mapping[str, Array], namespace: Namespace) -> pd.DataFrame:
         """Each equation's right side on new data."""

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
-from .._util.linalg import dot
+from .._util.linalg import dot, gram, transpose
 from .._util.storage import Record, storable
 from .._util.types import Array
 
@@ -69,6 +69,31 @@ class Timeline(Record):
             if self.holes:
                 out[:, i] *= self.age >= lag
         return out.reshape(reps, -1, nobs)
+
+    def lag_gram(self, z: Array, lags: Sequence[int], depth: int = 0) -> Array:
+        """``gram(self.lags(z, lags))``, over the rows that have `depth` lags.
+
+        Blocks whose lags are equally far apart differ only by a few rows at the ends.
+        """
+        reps, n, nobs = z.shape
+        longest, apart = max(lags), np.subtract.outer(lags, lags)
+        distances = np.unique(np.abs(apart))
+        if self.holes or 4 * longest > nobs or len(distances) > len(lags):
+            return gram(self.take(self.lags(z, lags), 0, depth))
+        blocks = {
+            d: gram(z[..., d:], z[..., : nobs - d]) if d else gram(z) for d in distances.tolist()
+        }
+        out: Array = np.empty((reps, len(lags), n, len(lags), n))
+        for (i, j), d in np.ndenumerate(apart):
+            out[:, i, :, j] = blocks[-d] if d <= 0 else transpose(blocks[d])
+        ends: Array = np.zeros((reps, len(lags), n, depth + longest))
+        for i, lag in enumerate(lags):
+            ends[:, i, :, lag:depth] = z[..., : max(depth - lag, 0)]
+            ends[:, i, :, depth : depth + lag] = z[..., nobs - lag :]
+        ends = ends.reshape(reps, len(lags) * n, -1)
+        out = out.reshape(reps, len(lags) * n, -1)
+        out -= ends @ transpose(ends).copy()
+        return out
 
     def autocorrelations(self, z: Array, nlags: int) -> Array:
         """Each row's autocorrelations about zero at lags 1 to `nlags`, on a last axis."""

@@ -43,6 +43,7 @@ _METHODS = {
     "arch": ResidualTests.test_vector_arch,
     "stability": SpecificationTests.test_stability,
     "reset": SpecificationTests.test_vector_reset,
+    "overidentification": SpecificationTests.test_overidentification,
     "variance_break": ResidualTests.test_vector_heteroskedasticity,
 }
 _RATES_REPS = 199

@@ -1,7 +1,7 @@
 """The public tests of the errors."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 from .._results.result import DiagnosticResult
 from .._util.types import (
@@ -13,9 +13,12 @@ from .._util.types import (
     NormalityMethod,
     Progress,
     Seed,
+    Usual,
     Workers,
 )
 from .base import AUTO, REPS, SEED, SIGNIF, TRIM, WORKERS, Tested
+
+_RAO = cast(AutocorrMethod, Usual("rao"))
 
 
 class ResidualTests(Tested):
@@ -24,7 +27,7 @@ class ResidualTests(Tested):
     def test_vector_autocorr(
         self,
         nlags: int | None = None,
-        method: AutocorrMethod = "rao",
+        method: AutocorrMethod = _RAO,
         *,
         lags: Iterable[int] | None = None,
         inference: Inference = AUTO,
@@ -51,7 +54,8 @@ class ResidualTests(Tested):
             - "rao-weighted": "rao" with less weight on rows whose errors are large. It has more
               power under outliers and changes in variance, and less under normal errors.
             - "lm-hc0", "lm-hc2", "lm-hc3": LM forms that are robust to heteroskedasticity.
-            - "portmanteau", "portmanteau-adjusted": Hosking's Q and Q*.
+            - "portmanteau", "portmanteau-adjusted": Hosking's Q and Q*. Only these are valid
+              after VARMAX, where the second is the default.
             - "pillai", "roy", "max-f", "max-t2": lag 1 only (Holgersson 2003). The last two
               depend on the order of the equations.
             - "h2", "h2-star", "hd2", "hd2-star": lag 1 only, for VARs (Dhrymes 2003); "hd2"
@@ -126,8 +130,9 @@ class ResidualTests(Tested):
             The statistic:
 
             - "lm": Breusch and Pagan's T times the sum of squared correlations.
-            - "cd": Pesaran's scaled sum of correlations, two-sided. This and "lm" work with more
-              equations than rows.
+            - "scaled-lm": the same, centred and scaled to be normal.
+            - "cd": Pesaran's scaled sum of correlations, two-sided. These three work with more
+              equations than rows, and in panels, where each pair uses the periods that it shares.
             - "qlr-ols", "qlr-fgls", "lr": the likelihood ratio with the covariance from OLS,
               from FGLS, or from maximum likelihood.
             - "harvey-phillips": the exact F test of one equation against others.

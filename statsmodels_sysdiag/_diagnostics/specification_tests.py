@@ -3,7 +3,15 @@
 from typing import Any
 
 from .._results.result import DiagnosticResult
-from .._util.types import ErrorDist, Inference, Progress, Seed, StabilityMethod, Workers
+from .._util.types import (
+    ErrorDist,
+    Inference,
+    OveridentificationMethod,
+    Progress,
+    Seed,
+    StabilityMethod,
+    Workers,
+)
 from .base import AUTO, REPS, SEED, SIGNIF, TRIM, WORKERS, Tested
 
 
@@ -129,3 +137,65 @@ class SpecificationTests(Tested):
         4
         """
         return self._test("reset", locals())
+
+    def test_overidentification(
+        self,
+        method: OveridentificationMethod | None = None,
+        *,
+        inference: Inference = AUTO,
+        reps: int = REPS,
+        rng: Seed = SEED,
+        error_dist: ErrorDist = None,
+        signif: float = SIGNIF,
+        workers: Workers = WORKERS,
+        progress: Progress = AUTO,
+    ) -> DiagnosticResult:
+        """In simultaneous equations, test that the instruments are uncorrelated with the errors.
+
+        Parameters
+        ----------
+        method : {"sargan", "hansen-sargan", "lr"}, optional
+            Each equation's test after 2SLS, added up; the system's after 3SLS; or FIML against the
+            unrestricted reduced form. By default "lr" after FIML, "sargan" for one equation or
+            for equations with different instruments, and otherwise "hansen-sargan".
+        inference, reps, error_dist, signif
+            The source of the p-value, the number of simulated samples, the errors' distribution
+            for "mc", and the level; see `SystemDiagnostics`.
+        rng, workers, progress
+            The seed, the threads or executor, and the progress bar.
+
+        Returns
+        -------
+        DiagnosticResult
+            By default with a wild bootstrap p-value. Its details give the Sargan test of each
+            over-identified equation.
+
+        Raises
+        ------
+        InfeasibleTestError
+            If the model has no instruments, or is just identified.
+
+        Notes
+        -----
+        With P the projection on the instruments, "sargan" is ``T u'Pu / u'u``, and
+        "hansen-sargan" is ``tr(inv(S) U'PU)`` for the 2SLS covariance S. The degrees of freedom
+        are the instruments of all equations less their coefficients.
+
+        References
+        ----------
+        Sargan (1958), Econometrica 26, 393-415. Hansen (1982), Econometrica 50, 1029-1054.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import statsmodels_sysdiag as sd
+        >>> model = sd.SimultaneousEquations.from_formula(
+        ...     "realcons ~ realdpi",
+        ...     sm.datasets.macrodata.load_pandas().data.diff(),
+        ...     endog=["realcons", "realdpi"],
+        ...     instruments="lag(realcons) + lag(realdpi) + lag(unemp)",
+        ... )
+        >>> model.fit("2sls").test_overidentification().df
+        2
+        """
+        return self._test("overidentification", locals())

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._data.links import Link
+from .._data.timeline import Timeline
 from .._util.storage import Record
 from .._util.types import Array
 from .design import Design, Layout
@@ -66,6 +67,10 @@ class Estimator(Record, ABC):
     def extend(self, fit: Fit, added: Array) -> Extension:
         """Refit with these free regressors in every equation."""
         raise NotImplementedError
+
+    def extend_by_lags(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Extension:
+        """`extend` by these lags of all residuals."""
+        return self.extend(fit, timeline.lags(fit.resid, lags))
 
     def is_ols(self, layout: Layout) -> bool:
         """Whether the estimator comes down to unconstrained least squares on each equation."""

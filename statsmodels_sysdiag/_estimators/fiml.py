@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,19 +12,19 @@ from .._util.linalg import (
     cholesky,
     dot,
     gram,
-    gram_factor,
     inverse,
+    inverse_and_logdet,
     join,
     logdet,
     orthonormalize,
-    solve_lower,
-    solve_transposed,
+    solve_positive,
     transpose,
 )
 from .._util.storage import storable
 from .._util.types import Array
 from .base import Estimator, Extension, Fit
-from .design import Design
+from .design import Design, Layout
+from .instrumental import share_left
 from .least_squares import LeastSquares
 from .moments import Moments, coupling, membership, step_matrix, take_samples
 from .newton import blend, minimize
@@ -58,13 +59,14 @@ class _Likelihood:
     zz: Array
     loadings: Array
     owner: Array
-
-    @property
-    def members(self) -> Array:
-        return membership(self.owner, self.loadings.shape[-1])
+    members: Array
+    floor: Array | None = None
 
     def take(self, samples: Array) -> _Likelihood:
-        return replace(self, zz=self.zz[samples], loadings=take_samples(self.loadings, samples))
+        floor = None if self.floor is None else self.floor[samples]
+        return _Likelihood(
+            self.zz[samples], take_samples(self.loadings, samples), self.owner, self.members, floor
+        )
 
     def normalized(self, point: Array) -> Array:
         return point / np.sqrt(point**2 @ self.members)[:, self.owner]
@@ -80,30 +82,30 @@ class _Likelihood:
         _, uu, jacobian = self._parts(point)
         return gram(_invert(jacobian)[0] @ cholesky(uu))
 
-    def value(self, point: Array) -> Array:
-        _, uu, jacobian = self._parts(point)
-        size = np.linalg.slogdet(np.nan_to_num(jacobian))[1]
-        return logdet(uu) - 2 * size
-
-    def step(self, point: Array, caution: Array) -> tuple[Array, Array]:
+    def evaluate(self, point: Array) -> tuple[Array, ...]:
         zu, uu, jacobian = self._parts(point)
-        owner = self.owner
-        weight = inverse(uu)
-        slopes, pull = zu @ weight, self.loadings @ _invert(jacobian)[0]
+        weight, spread = inverse_and_logdet(uu)
+        inverted, size = _invert(jacobian)
+        if self.floor is not None:  # In a stall, rounding could pass for convergence.
+            spread[spread < self.floor] = np.nan
+        return spread - 2 * size, zu, weight, inverted
+
+    def step(self, point: Array, state: Sequence[Array], caution: Array) -> tuple[Array, Array]:
+        (_, zu, weight, inverted), owner = state, self.owner
+        slopes, pull = zu @ weight, self.loadings @ inverted
         descent = (pull - slopes)[:, np.arange(len(owner)), owner]
         matrix = step_matrix(self.zz, zu, weight, slopes, owner, caution)
         matrix += coupling(blend(caution)[1] * pull, owner)
-        # Rescaling an equation changes nothing, so step at right angles to that.
-        radial = gram(point[:, :, None] * self.members)
-        tangent = np.eye(len(owner)) - radial
-        lower = cholesky(tangent @ matrix @ tangent + radial)
-        move = solve_transposed(lower, solve_lower(lower, descent[..., None]))[..., 0]
+        # Rescaling an equation changes nothing, so step at right angles to that. With unit
+        # directions R, this is (I - R R') matrix (I - R R') + R R'.
+        radial = point[:, :, None] * self.members
+        along = matrix @ radial
+        along -= radial @ (transpose(radial) @ along + np.eye(radial.shape[-1])) / 2
+        update = np.concatenate([radial, along], axis=2) @ transpose(
+            np.concatenate([along, radial], axis=2)
+        )
+        move = solve_positive(np.subtract(matrix, update, out=matrix), descent)
         return self.normalized(point + move), dot(move, descent)
-
-    def _search(self, start: Array, floor: Array) -> tuple[Array, Array]:
-        point, converged = minimize(self, start, _STEPS)
-        # In a stall, rounding can pass for convergence.
-        return point, converged & (logdet(self._parts(point)[1]) > floor)
 
     def maximize(self, start: Array) -> Array:
         """The maximum of the likelihood, NaN where none is found.
@@ -112,15 +114,15 @@ class _Likelihood:
         goes on smoothly beyond that point, so the search resumes from its far side.
         """
         start = self.normalized(start)
-        floor = logdet(self._parts(start)[1]) - _MERGED
-        point, converged = self._search(start, floor)
+        bounded = replace(self, floor=logdet(self._parts(start)[1]) - _MERGED)
+        point, converged = minimize(bounded, start, _STEPS)
         stalled = point.copy()
         for reach in _JUMPS:
             if converged.all():
                 break
             retry = ~converged
             beyond = self.normalized(stalled + reach * (stalled - start))
-            point[retry], converged[retry] = self.take(retry)._search(beyond[retry], floor[retry])
+            point[retry], converged[retry] = minimize(bounded.take(retry), beyond[retry], _STEPS)
         return np.where(converged[:, None], point, np.nan)
 
 
@@ -148,6 +150,10 @@ class FIML(Estimator):
     def predetermined(self, design: Design) -> Array:
         return design.columns[:, self.instruments]
 
+    def workspace(self, layout: Layout, nobs: int) -> int:
+        # The search for the slowest sample of a chunk is a fixed cost, so chunks must not be small.
+        return (len(layout.column) + len(layout.sizes)) ** 2 * 4
+
     def for_errors(self) -> Estimator:
         return LeastSquares(1)
 
@@ -160,7 +166,8 @@ class FIML(Estimator):
         loadings = design.in_basis(self.regressor_loadings)
         along = dot(design.basis, endog[:, owner])[:, None] * (owner == np.arange(n)[:, None])
         loadings = join(loadings, (self.lhs_loadings - along @ loadings) / length[..., None])
-        return _Likelihood(gram(z), loadings, np.r_[owner, np.arange(n)]), z, length
+        owner = np.r_[owner, np.arange(n)]
+        return _Likelihood(gram(z), loadings, owner, membership(owner, n)), z, length
 
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         likelihood, z, length = self._coordinates(design, endog)
@@ -200,8 +207,4 @@ class FIML(Estimator):
         start = likelihood.normalized(dot(z, fit.resid[:, likelihood.owner]))
         rest = replace(likelihood, zz=likelihood.zz - gram(gram(z, orthonormalize(added)[0])))
         after = rest.reduced_form(rest.maximize(start))
-        size = added.shape[1]
-        given = orthonormalize(self.predetermined(fit.design))[0]
-        lower = gram_factor(join(added, fit.resid), given)[:, size:]
-        remaining = dot(lower[..., size:], lower[..., size:]) / dot(lower, lower)
-        return Extension(likelihood.reduced_form(start), after, remaining)
+        return Extension(likelihood.reduced_form(start), after, share_left(fit, added))

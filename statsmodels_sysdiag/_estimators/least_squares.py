@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._data.timeline import Timeline
 from .._util.linalg import (
     center,
     diagonal,
@@ -16,6 +18,7 @@ from .._util.linalg import (
     inverse,
     join,
     orthonormalize,
+    safe_factor,
 )
 from .._util.storage import Record, storable
 from .._util.types import Array
@@ -46,6 +49,13 @@ class Constraints(Record):
         if np.abs(scaled @ solution - targets).max() > 1e-8 * np.abs(targets).max():
             raise ValueError("The constraints contradict one another. Drop or correct one of them.")
         return cls(np.array(matrix[keep], dtype=float), np.array(values[keep], dtype=float))
+
+
+def _nested(lower: Array, size: int) -> Extension:
+    """From the factor of `size` added regressors followed by the residuals."""
+    before, after = gram(lower[:, size:]), gram(lower[:, size:, size:])
+    after[(diagonal(lower)[:, :size] == 0).any(axis=1)] = np.nan
+    return Extension(before, after, diagonal(after) / diagonal(before))
 
 
 @storable("least squares")
@@ -90,11 +100,13 @@ class LeastSquares(Estimator):
 
     def moments(self, design: Design, endog: Array, resid: Array) -> Moments:
         """The problem in Gram space, around any residuals of this design."""
-        moments = Moments.from_residuals(design, resid)
+        return self._constrained(Moments.from_residuals(design, resid), design, endog - resid)
+
+    def _constrained(self, moments: Moments, design: Design, fitted: Array) -> Moments:
         if self.constraints is None:
             return moments
         matrix = self.constraints.matrix
-        targets = self.constraints.values - design.coefficients(endog - resid) @ matrix.T
+        targets = self.constraints.values - design.coefficients(fitted) @ matrix.T
         return replace(moments, normals=design.in_basis(matrix.T), targets=targets)
 
     def solve(self, moments: Moments, at_ols: bool = True) -> Array:
@@ -116,17 +128,25 @@ class LeastSquares(Estimator):
 
     def extend(self, fit: Fit, added: Array) -> Extension:
         # The added regressors are free in every equation, so they can be partialled out.
-        design, size = fit.design, added.shape[1]
+        design = fit.design
         if design.layout.common and self.constraints is None:
-            lower = gram_factor(join(added, fit.resid), design.common_basis)
-            before, after = gram(lower[:, size:]), gram(lower[:, size:, size:])
-            after[(diagonal(lower)[:, :size] == 0).any(axis=1)] = np.nan
-        else:
-            basis = orthonormalize(added)[0]
-            moments = self.moments(design, fit.endog, fit.resid)
-            rest = moments.without(gram(design.basis, basis), gram(fit.resid, basis))
-            before, after = moments.ee, rest.products(self.solve(rest, at_ols=False))[1]
-        return Extension(before, after, diagonal(after) / diagonal(before))
+            return _nested(gram_factor(join(added, fit.resid), design.common_basis), added.shape[1])
+        basis = orthonormalize(added)[0]
+        moments = self.moments(design, fit.endog, fit.resid)
+        rest = moments.without(gram(design.basis, basis), gram(fit.resid, basis))
+        after = rest.products(self.solve(rest, at_ols=False))[1]
+        return Extension(moments.ee, after, diagonal(after) / diagonal(moments.ee))
+
+    def extend_by_lags(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Extension:
+        if fit.design.layout.common and self.constraints is None and not self.simultaneous:
+            u, q = fit.resid, fit.design.common_basis
+            along = [gram(timeline.take(u, j, j), timeline.take(q, 0, j)) for j in lags]
+            # The residuals themselves are orthogonal to the regressors.
+            along.append(np.zeros_like(along[0]))
+            lower = safe_factor(timeline.lag_gram(u, [*lags, 0]), np.concatenate(along, axis=1))
+            if lower is not None:
+                return _nested(lower, u.shape[1] * len(lags))
+        return super().extend_by_lags(fit, timeline, lags)
 
     def mean_rank(self, layout: Layout) -> float:
         fixed = 0 if self.constraints is None else len(self.constraints.values)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +13,9 @@ from .._util.linalg import (
     dot,
     gram,
     inverse,
-    logdet,
+    inverse_and_logdet,
     solve_lower,
+    solve_positive,
     solve_transposed,
     transpose,
 )
@@ -34,7 +36,7 @@ def membership(owner: Array, neqs: int) -> Array:
 
 def coupling(slopes: Array, owner: Array) -> Array:
     """``slopes[a, owner[b]] * slopes[b, owner[a]]``, a term of the Hessian of a log determinant."""
-    wide = slopes @ membership(owner, slopes.shape[-1]).T
+    wide = gram(np.ascontiguousarray(slopes), membership(owner, slopes.shape[-1])[None])
     return wide * transpose(wide)
 
 
@@ -100,9 +102,9 @@ class Moments:
 
     def products(self, shift: Array) -> tuple[Array, Array]:
         """q u' and u u' for the shifted residuals u."""
-        spread = shift[:, :, None] * membership(self.owner, self.ee.shape[-1])
-        qu = self.qe - self.qq @ spread
-        return qu, self.ee - transpose(spread) @ self.qe - transpose(qu) @ spread
+        spread = shift[:, None] * membership(self.owner, self.ee.shape[-1]).T
+        uq = transpose(self.qe) - gram(np.ascontiguousarray(spread), self.qq)
+        return transpose(uq), self.ee - spread @ self.qe - gram(uq, spread)
 
     def normal_matrix(self, weight: Array) -> Array:
         return widen(weight, self.owner) * self.qq
@@ -111,13 +113,14 @@ class Moments:
         """The shift of generalised least squares with this inverse covariance."""
         return self._solve(self.normal_matrix(weight), self._own(self.qe @ weight), self.origin())
 
-    def value(self, point: Array) -> Array:
-        return logdet(self.products(point)[1])
-
-    def step(self, point: Array, caution: Array) -> tuple[Array, Array]:
-        """Towards the maximum likelihood. At caution 1 this is one more round of FGLS."""
+    def evaluate(self, point: Array) -> tuple[Array, ...]:
         qu, uu = self.products(point)
-        weight = inverse(uu)
+        weight, size = inverse_and_logdet(uu)
+        return size, qu, weight
+
+    def step(self, point: Array, state: Sequence[Array], caution: Array) -> tuple[Array, Array]:
+        """Towards the maximum likelihood. At caution 1 this is one more round of FGLS."""
+        _, qu, weight = state
         slopes = qu @ weight
         descent = self._own(slopes)
         matrix = step_matrix(self.qq, qu, weight, slopes, self.owner, caution)
@@ -129,10 +132,11 @@ class Moments:
 
     def _solve(self, matrix: Array, rhs: Array, point: Array) -> Array:
         """The move from `point` that solves the normal equations under the constraints."""
+        if self.normals is None or self.targets is None:
+            return solve_positive(matrix, rhs)
         lower = cholesky(matrix)
         z = solve_lower(lower, rhs[..., None])
-        if self.normals is not None and self.targets is not None:
-            normals = transpose(solve_lower(lower, self.normals))
-            gap = self.targets[..., None] - transpose(self.normals) @ point[..., None]
-            z = z + transpose(normals) @ (inverse(gram(normals)) @ (gap - normals @ z))
+        normals = transpose(solve_lower(lower, self.normals))
+        gap = self.targets[..., None] - transpose(self.normals) @ point[..., None]
+        z = z + transpose(normals) @ (inverse(gram(normals)) @ (gap - normals @ z))
         return solve_transposed(lower, z)[..., 0]

@@ -43,10 +43,10 @@ def _leading(x: Array, y: Array, first: int, last: int) -> tuple[Array, Array]:
     along = whiten @ _before_each(gram(x[..., :first], y[..., :first]), xs, ys)
     # With the samples innermost, each update is a few long vector operations.
     inverted, coefs = (
-        a.transpose(2, 3, 0, 1).copy() for a in (gram(transpose(whiten)), transpose(whiten) @ along)
+        a.transpose(2, 3, 1, 0).copy() for a in (gram(transpose(whiten)), transpose(whiten) @ along)
     )
-    xs, ys = (z.transpose(3, 2, 0, 1).copy() for z in (xs, ys))
-    gains, growth = np.empty((length, len(y), count)), np.empty((length, len(x), count))
+    xs, ys = (z.transpose(3, 2, 1, 0).copy() for z in (xs, ys))
+    gains, growth = np.empty((length, count, len(y))), np.empty((length, count, len(x)))
     for t in range(length):
         pull = np.einsum("ij...,j...->i...", inverted, xs[t])
         growth[t] = 1 + np.einsum("i...,i...->...", pull, xs[t])
@@ -59,8 +59,8 @@ def _leading(x: Array, y: Array, first: int, last: int) -> tuple[Array, Array]:
     gains = np.einsum("tj...,tj...->t...", ys, ys) - (gains if y.shape[1] else 0)
 
     def running(start: Array, steps: Array) -> Array:
-        sums = np.concatenate([start[None], steps[:-1]]).cumsum(axis=0)
-        return sums.transpose(1, 2, 0).reshape(len(start), -1)[:, :dates]
+        sums = np.concatenate([start.T[None], steps[:-1]]).cumsum(axis=0)
+        return sums.transpose(2, 1, 0).reshape(len(start), -1)[:, :dates]
 
     return running(sum_of_squares(along), gains), running(
         2 * np.log(diagonal(lower)).sum(axis=-1), np.log(growth)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -16,10 +17,10 @@ class Problem(Protocol):
     def take(self, samples: Array) -> Problem:
         """The problem for some of the samples."""
 
-    def value(self, point: Array) -> Array:
-        """The objective, NaN where it is undefined."""
+    def evaluate(self, point: Array) -> tuple[Array, ...]:
+        """The objective, NaN where it is undefined, and whatever `step` needs at this point."""
 
-    def step(self, point: Array, caution: Array) -> tuple[Array, Array]:
+    def step(self, point: Array, state: Sequence[Array], caution: Array) -> tuple[Array, Array]:
         """The next point by `blend`, and the decrease that it predicts."""
 
 
@@ -41,22 +42,24 @@ def minimize(problem: Problem, start: Array, steps: int = 200) -> tuple[Array, A
     """
     last, converged = start.copy(), np.zeros(len(start), dtype=bool)
     active = np.arange(len(start))
-    point, value, caution = start, problem.value(start), np.ones(len(start))
+    point, state, caution = start, problem.evaluate(start), np.ones(len(start))
     for _ in range(steps):
-        trial, predicted = problem.step(point, caution)
-        reached = problem.value(trial)
-        done = (predicted * np.maximum(caution, 1) < _TOLERANCE) & np.isfinite(reached)
-        better = done | (reached <= value + _TOLERANCE)
-        point, value = np.where(better[:, None], trial, point), np.where(better, reached, value)
+        trial, predicted = problem.step(point, state, caution)
+        reached = problem.evaluate(trial)
+        done = (predicted * np.maximum(caution, 1) < _TOLERANCE) & np.isfinite(reached[0])
+        better = done | (reached[0] <= state[0] + _TOLERANCE)
+        if not better.all():
+            for new, old in zip((trial, *reached), (point, *state)):
+                new[~better] = old[~better]
+        point, state = trial, reached
         last[active], converged[active] = point, done
         # Far from the optimum, bold steps could cross into another mode's basin.
         relaxed = np.clip(np.sqrt(np.abs(predicted)), caution / 16, caution / 2)
         caution = np.where(better, relaxed, 6 * caution)
-        going = ~done & (caution < _MAX_CAUTION) & np.isfinite(value)
+        going = ~done & (caution < _MAX_CAUTION) & np.isfinite(state[0])
         if not going.any():
             break
         if not going.all():
-            problem = problem.take(going)
-            active, point = active[going], point[going]
-            value, caution = value[going], caution[going]
+            problem, state = problem.take(going), tuple(part[going] for part in state)
+            active, point, caution = active[going], point[going], caution[going]
     return last, converged

@@ -33,21 +33,31 @@ class Reweighted(NamedTuple):
         return self.fit.resid / (self.scale * np.where(slack > _EXACT, slack, 1) ** power)
 
 
-def _distances(errors: Array, scale: Array) -> Array:
+def _weights(errors: Array, scale: Array, present: Array | None) -> Array:
     n, nobs = errors.shape[1:]
     weighted = errors * scale
-    if 2 * n <= nobs:
+    if present is None and 2 * n <= nobs:
         lower = cholesky(gram(weighted) / nobs)
         if np.isfinite(lower).any():
-            return ((invert_lower(lower) @ errors) ** 2).sum(axis=1, keepdims=True)
+            return (_DEGREES + n) / (
+                _DEGREES + ((invert_lower(lower) @ errors) ** 2).sum(axis=1, keepdims=True)
+            )
     # There is no covariance to invert.
-    return (nobs / dot(weighted, weighted))[:, None] @ errors**2
+    by_row, by_equation = (
+        (n, nobs) if present is None else (present.sum(axis=0), present.sum(axis=1))
+    )
+    total = dot(weighted, weighted)
+    return (_DEGREES + by_row) / (
+        _DEGREES + (by_equation / np.where(total > 0, total, np.inf))[:, None] @ errors**2
+    )
 
 
 def reweight(estimator: Estimator, design: Design, fit: Fit, steps: int) -> Reweighted:
     """Refit `steps` times. `fit` is that of `estimator` on `design`."""
-    current, n = Reweighted(fit, np.ones((1, 1, fit.resid.shape[-1]))), fit.resid.shape[1]
+    current = Reweighted(fit, np.ones((1, 1, fit.resid.shape[-1])))
     for _ in range(steps):
-        scale = np.sqrt((_DEGREES + n) / (_DEGREES + _distances(current.errors(), current.scale)))
+        scale = np.sqrt(
+            _weights(current.errors(), current.scale, getattr(estimator, "present", None))
+        )
         current = Reweighted(estimator.fit_weighted(design, fit.endog, scale, current.fit), scale)
     return current

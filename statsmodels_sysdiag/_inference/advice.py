@@ -156,6 +156,10 @@ def to_finding(
 
 def on_correlation(system: System) -> str:
     """What correlation across equations means for this model."""
+    if system.present is not None:
+        absorbed = getattr(system.estimator, "time_effects", True)
+        errors = "standard errors that allow for it, such as Driscoll and Kraay's."
+        return f"Use {errors}" if absorbed else f"Add time effects, or use {errors}"
     if system.layout.common and getattr(system.estimator, "constraints", None) is None:
         return "It matters for " + (
             "tests across equations." if system.static else "impulse responses."

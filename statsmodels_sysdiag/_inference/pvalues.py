@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -54,6 +55,7 @@ class Null(NamedTuple):
     inference: str
     draws: Array | None
     pvalues: Array
+    failed: int = 0
     notes: tuple[str, ...] = ()
     others: tuple[Null, ...] = ()
 
@@ -113,19 +115,31 @@ def null_errors(plan: Plan) -> ErrorModel:
 
 
 def _generator(test: Pending, settings: Settings) -> tuple[Process, Scheme]:
+    if test.inference == "mc" or test.plan.estimator or test.plan.system.nobs >= LARGE_SAMPLE:
+        return _new_generator(test, settings)
+    known, key = (
+        test.plan.system.generators,
+        (test.inference, test.family.apart, test.family.robust),
+    )
+    if key not in known:
+        known[key] = _new_generator(test, settings)
+    return cast(tuple[Process, Scheme], known[key])
+
+
+def _new_generator(test: Pending, settings: Settings) -> tuple[Process, Scheme]:
     system, family, estimator = test.plan.system, test.family, test.plan.estimator
     scheme: Scheme
     if test.inference == "wild":
         # Errors of prediction overstate the noise in rows of high leverage, which matters for
         # products across equations and not for products across time.
         process, errors = robust_model(system, estimator, 0.5 if family.apart else 1)
-        scheme = Wild(errors, family.apart)
+        scheme = Wild(np.vstack([errors, system.latent_errors]), family.apart)
     else:
         process, errors = Process(system, estimator), system.resid
         if test.inference == "mc":
             scheme = MonteCarlo(null_errors(test.plan), system.nobs, settings.distribution)
         elif family.apart or family.robust or persistent_root(process) is None:
-            scheme = Permutation(errors, family.apart)
+            scheme = Permutation(np.vstack([errors, system.latent_errors]), family.apart)
         else:
             # The residuals of a persistent model have lost much of the errors' shape.
             process = without_bias(*robust_model(system, estimator))
@@ -161,13 +175,8 @@ def _count(
     nulls = []
     for test, parts in zip(tests, zip(*chunks)):
         draws = np.concatenate([part[0] for part in parts])
-        nulls.append(
-            Null(
-                test.inference,
-                draws,
-                (1 + np.sum([part[1] for part in parts], axis=0)) / (len(draws) + 1),
-            )
-        )
+        pvalues = (1 + np.sum([part[1] for part in parts], axis=0)) / (len(draws) + 1)
+        nulls.append(Null(test.inference, draws, pvalues, reps - len(draws)))
     return nulls
 
 
@@ -189,7 +198,7 @@ def _analytic(test: Pending, settings: Settings) -> Null:
         "analytic",
         None,
         np.array([cast(Reference, plan.reference).sf(test.observed[0])]),
-        tuple(notes),
+        notes=tuple(notes),
     )
 
 
@@ -214,7 +223,7 @@ def _guarded(test: Pending, exact: Null, settings: Settings, engine: Engine) -> 
         f"errors ({exact.pvalues[0]:.4f}) and the wild bootstrap's ({wild.pvalues[0]:.4f}).{caveat}"
     )
     smaller, larger = sorted([exact, wild], key=lambda null: null.pvalues[0])
-    return larger._replace(notes=(*larger.notes, note), others=(smaller,))
+    return larger._replace(notes=(*exact.notes, note), others=(smaller,))
 
 
 def _find_nulls(
@@ -253,10 +262,21 @@ def _nulls_of_group(tests: Sequence[Pending], settings: Settings, engine: Engine
             f"regressors held fixed; pass inference='{first.inference}' to refit whole samples."
         )
         return [null._replace(notes=(note,))]
+    notes: tuple[str, ...] = ()
+    most = max(first.plan.most_reps or settings.reps, math.ceil(2 / settings.signif) - 1)
+    if settings.inference == "auto" and settings.reps > most:
+        settings = replace(settings, reps=most)
+        notes = (
+            f"With so many pairs, only {most:,} samples are drawn. The p-value holds its size but "
+            "is coarse; give inference='mc' or 'wild' to draw all reps.",
+        )
     if first.inference == "analytic":
         nulls = [_analytic(first, settings)]
     else:
-        nulls = _refit(tests, *_generator(first, settings), settings.reps, engine)
+        nulls = [
+            null._replace(notes=notes)
+            for null in _refit(tests, *_generator(first, settings), settings.reps, engine)
+        ]
     if first.family.apart and settings.inference == "auto":
         return [_guarded(test, null, settings, engine) for test, null in zip(tests, nulls)]
     return nulls

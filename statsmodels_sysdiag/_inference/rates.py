@@ -161,6 +161,8 @@ def rejection_rates(
         truth = MonteCarlo(model, system.nobs, read_error_dist(departures.dist), scale)
         study = _Study(truth, Process(plan.system), {key: options[key] for key in plans}, settings)
         size = max(min(_CHUNK_REPS // settings.reps, 10**6 // system.variables.size), 1)
-        pvalues = np.concatenate(engine.run(study, nsim, size, f"{', '.join(plans)} rates"))
+        pvalues = np.concatenate(
+            replace(engine, fork=True).run(study, nsim, size, f"{', '.join(plans)} rates")
+        )
         rates |= {key: _rates(pvalues[:, i], key, settings.signif) for i, key in enumerate(plans)}
     return pd.concat({key: rates[key] for key in options if key in rates}, names=["test", "pvalue"])

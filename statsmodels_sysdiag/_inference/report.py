@@ -39,7 +39,7 @@ def build_report(
         neqs=system.neqs,
         nobs=system.nobs,
         signif=settings.signif,
-        _resid=Residuals(system.resid, system.names, system.rows.index, system.timeline),
+        _resid=Residuals(system.observed_resid, system.names, system.rows.index, system.timeline),
         _on_correlation=on_correlation(system),
     )
     rejected = [key for key in report._rejected() if key != "contemporaneous"]

@@ -38,7 +38,10 @@ def _details(plan: Plan, observed: Array, pvalues: Array | None) -> pd.DataFrame
         columns = {name: v for name, v in parts.items() if v is not None} | columns
     name, labels = plan.index
     if isinstance(name, list):
-        return pd.DataFrame(columns, pd.MultiIndex.from_tuples(labels, names=name))
+        return pd.DataFrame(
+            columns,
+            pd.MultiIndex([plan.system.names] * 2, labels, names=name, verify_integrity=False),
+        )
     return pd.DataFrame(
         columns,
         labels.rename(name) if isinstance(labels, pd.Index) else pd.Index(list(labels), name=name),
@@ -60,14 +63,15 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
     if draws is not None:
         error, failed = (
             float(np.sqrt(pvalue * (1 - pvalue) / len(draws))),
-            settings.reps - len(draws),
+            null.failed,
         )
         pivotal = plan.pivotal or (plan.analytic == "exact" and settings.distribution is None)
         exact = null.inference == "mc" and pivotal and plan.system.fixed_regressors and not failed
         if failed:
             (cautions if failed > _FAILURES_TO_WARN * settings.reps else notes).append(
-                f"{failed:,} of {settings.reps:,} simulated samples failed to refit. The p-value "
-                f"compares the data with the {len(draws):,} that, like them, could be tested."
+                f"{failed:,} of {failed + len(draws):,} simulated samples failed to refit. The "
+                f"p-value compares the data with the {len(draws):,} that, like them, could be "
+                "tested."
             )
         if np.isinf(critical):
             notes.append(f"{len(draws):,} samples are too few to reject at {signif:g}: raise reps.")

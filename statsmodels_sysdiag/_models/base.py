@@ -33,7 +33,10 @@ class SystemModel(Stored):
         self._system, self._formulas = system, formulas
         self._terms = {name: tuple(eq.exog_names) for name, eq in zip(system.names, equations)}
         parts = [] if keep.all() else zip(equations, self._split(keep))
-        self._aliases = [_in_terms_of(eq.exog, kept) for eq, kept in parts]
+        self._aliases = [
+            _in_terms_of(np.nan_to_num(eq.exog * ~np.isnan(eq.endog + eq.exog.sum(axis=0))), kept)
+            for eq, kept in parts
+        ]
 
     # These two are made on demand, which keeps scipy's private classes out of pickles.
     @property

@@ -9,6 +9,7 @@ import numpy as np
 from .._data.timeline import Timeline
 from .._estimators.design import Design, Layout
 from .._estimators.fiml import FIML
+from .._estimators.instrumental import Instrumental
 from .._estimators.least_squares import LeastSquares
 from .._estimators.moments import Moments
 from .._system.record import System
@@ -25,8 +26,9 @@ def jacobian(system: System, estimator: FIML) -> Array:
 
 def _divisors(system: System) -> Array:
     """Square roots of each equation's divisor: OLS corrects for degrees of freedom."""
-    ols = isinstance(system.estimator, LeastSquares) and system.estimator.steps == 0
-    return np.sqrt(system.nobs - ols * system.layout.sizes)
+    ols = getattr(system.estimator, "steps", None) == 0 and not system.estimator.simultaneous
+    nobs = system.nobs if system.present is None else system.present.sum(axis=1)
+    return np.sqrt(nobs - ols * system.layout.sizes)
 
 
 def variances(system: System) -> Array | None:
@@ -73,6 +75,12 @@ def covariance(system: System, maxlags: int | None) -> Array:
         noise = np.linalg.solve(jacobian(system, estimator), system.resid)
         columns = system.exog[layout.column] - estimator.regressor_loadings @ noise
         design = Design(columns[None], Layout(np.arange(size), layout.sizes))
+    elif isinstance(estimator, Instrumental):
+        columns = estimator.projected(design, system.exog[None, layout.column], layout.owner)
+        design = Design(columns, Layout(np.arange(size), layout.sizes))
+    elif system.present is not None:  # A pair's products come from the rows that it shares.
+        shared = gram(system.present.astype(float))
+        sigma *= np.sqrt(np.outer(shared.diagonal(), shared.diagonal())) / np.maximum(shared, 1)
     moments = Moments.from_residuals(design, system.fit.resid)
     unweighted = estimator.is_ols(layout) or getattr(estimator, "steps", None) == 0
     weight = np.eye(system.neqs)[None] if unweighted else inverse(sigma)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from .._estimators.fiml import FIML
+from .._system.instruments import current_values
 from .._system.record import System
 from .._util.linalg import gram, magnitude, orthonormalize
 from .._util.types import Array
@@ -14,30 +15,21 @@ from .._util.wording import counted, listing
 _RANK_TOLERANCE = 1e-9
 
 
-def current_values(system: System) -> Array:
-    """(K, m): how each regressor moves with the current endogenous variables."""
-    loadings = np.zeros((len(system.exog), len(system.variables)))
-    for link in system.links:
-        if link.lag == 0:
-            loadings[link.column, link.variable] = link.scale
-    return loadings
-
-
 def _rank(matrix: Array) -> int:
     return int(np.linalg.matrix_rank(matrix, tol=_RANK_TOLERANCE)) if matrix.size else 0
 
 
 def check_complete(
-    names: Sequence[str], lhs: Sequence[str], endog: Sequence[str], identities: int
+    names: Sequence[str], lhs: Sequence[str], endog: Sequence[str], identities: int, partial: bool
 ) -> None:
-    """Insist on one equation or identity for each endogenous variable."""
+    """Insist on one equation or identity for each endogenous variable, or fewer if `partial`."""
     for name, left in zip(names, lhs):
         if left not in endog:
             raise ValueError(
                 f"The left side of equation '{name}', '{left}', must be listed in endog."
             )
     total = len(names) + identities
-    if total == len(endog):
+    if total == len(endog) or (total < len(endog) and partial):
         return
     shared = [name for name, left in zip(names, lhs) if lhs.count(left) > 1]
     if total > len(endog):
@@ -46,7 +38,7 @@ def check_complete(
     else:
         unexplained = [name for name in endog if name not in lhs]
         remedy = f"Add an equation or identity for one of {listing(unexplained)}, or take it "
-        remedy += "out of endog."
+        remedy += "out of endog, or fit by '2sls' or '3sls'."
     raise ValueError(
         f"The system is incomplete: equations {listing(names)} and {identities} identities make "
         f"{total} relations for {counted(len(endog), 'endogenous variable')}, {listing(endog)}. "

@@ -13,6 +13,7 @@ from statsmodels.base.model import LikelihoodModelResults
 from .._diagnostics.report import SystemDiagnostics
 from .._estimators.least_squares import Constraints
 from .._results.summary import Grid, Summary, format_number, format_pvalue
+from .._system.instruments import current_values
 from .._system.record import System
 from .._util.checks import check_signif
 from .._util.linalg import diagonal, gram, logdet, magnitude, orthonormalize
@@ -20,12 +21,13 @@ from .._util.types import Array, CovType
 from .._util.wording import counted
 from .base import SystemModel
 from .covariance import covariance, read_cov_type, variances
-from .identification import current_values
 
 _METHODS = {
     "ols": "Seemingly unrelated regressions, ordinary least squares",
     "fgls": "Seemingly unrelated regressions, two-step feasible GLS",
     "ml": "Seemingly unrelated regressions, maximum likelihood",
+    "2sls": "Simultaneous equations, two-stage least squares",
+    "3sls": "Simultaneous equations, three-stage least squares",
     "fiml": "Simultaneous equations, full-information maximum likelihood",
 }
 
@@ -40,7 +42,7 @@ class SystemResults(SystemDiagnostics):
     model : SUR or SimultaneousEquations
         The model that was fitted.
     method : str
-        "ols", "fgls", "ml" or "fiml".
+        "ols", "fgls", "ml", "2sls", "3sls" or "fiml".
     cov_type : str
         "nonrobust", "HC0" or "HAC".
     """
@@ -99,8 +101,8 @@ class SystemResults(SystemDiagnostics):
 
     @property
     def df_resid(self) -> int:
-        """Rows times equations, less `df_model`."""
-        return self.nobs * self.neqs - self.df_model
+        """The observations of all equations, less `df_model`."""
+        return int(np.isfinite(self._system.observed_resid).sum()) - self.df_model
 
     @cached_property
     def params(self) -> pd.Series:
@@ -128,23 +130,32 @@ class SystemResults(SystemDiagnostics):
     @property
     def resid(self) -> pd.DataFrame:
         """The T x n residuals."""
-        return self._by_row(self._system.resid)
+        return self._by_row(self._system.observed_resid)
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
         """The T x n left sides less the residuals."""
-        return self._by_row(self._system.fit.endog[0] - self._system.resid)
+        return self._by_row(self._system.fit.endog[0] - self._system.observed_resid)
 
     @property
     def sigma_u(self) -> pd.DataFrame:
-        """The covariance of the residuals, with divisor T."""
+        """The covariance of the residuals, divided by the rows that each pair shares."""
         names = self.model.endog_names
-        return pd.DataFrame(gram(self._system.resid) / self.nobs, names, names)
+        present = self._system.present
+        shared = self.nobs if present is None else gram(present.astype(float))
+        return pd.DataFrame(
+            gram(self._system.resid) / np.where(shared, shared, np.nan), names, names
+        )
 
     @cached_property
     def llf(self) -> float:
-        """The Gaussian log-likelihood; infinite if `sigma_u` is singular."""
+        """The Gaussian log-likelihood; infinite if `sigma_u` is singular.
+
+        An incomplete system has none, nor has a pairwise fit, and then it is NaN.
+        """
         system, n = self._system, self.neqs
+        if system.latent or system.present is not None:
+            return np.nan
         size = logdet(gram(system.resid) / self.nobs) if n <= self.nobs else np.nan
         if system.estimator.simultaneous:
             loadings = current_values(system)

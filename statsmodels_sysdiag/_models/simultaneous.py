@@ -9,7 +9,7 @@ import numpy as np
 import patsy
 
 from .._data.equations import Equation
-from .._data.expressions import Namespace, caller_namespace, term_variables, unquote
+from .._data.expressions import Namespace, caller_namespace, parse_formula, term_variables, unquote
 from .._data.formulas import Formulas
 from .._data.frames import as_matrix
 from .._data.identities import CONSTANT, Identity, parse_identity
@@ -17,6 +17,7 @@ from .._data.links import Link, find_links
 from .._data.rows import Rows
 from .._data.table import Table
 from .._estimators.fiml import FIML
+from .._estimators.instrumental import Instrumental
 from .._estimators.least_squares import OLS
 from .._system.build import (
     Pool,
@@ -27,8 +28,10 @@ from .._system.build import (
     with_caution,
     with_estimator,
 )
+from .._system.instruments import by_instruments, current_values, with_first_stage
 from .._system.reading import annotate
 from .._system.record import System
+from .._util.checks import check_choice
 from .._util.types import Array, CovType, SimultaneousMethod
 from .._util.wording import listing
 from .base import SystemModel
@@ -40,7 +43,7 @@ _ROUNDING, _MISMATCH = 1e-5, 0.02
 
 
 class SimultaneousEquations(SystemModel):
-    """A complete linear system in which endogenous variables explain one another.
+    """A linear system in which endogenous variables explain one another.
 
     Build it with `from_formula`.
 
@@ -59,7 +62,8 @@ class SimultaneousEquations(SystemModel):
     'reject'
     """
 
-    _estimator: FIML
+    # FIML, or the reason why the system cannot be fitted by it.
+    _estimator: FIML | str
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("Build the model with SimultaneousEquations.from_formula(formula, data).")
@@ -72,6 +76,7 @@ class SimultaneousEquations(SystemModel):
         *,
         endog: Sequence[str] | None = None,
         identities: Sequence[str] = (),
+        instruments: str | None = None,
     ) -> SimultaneousEquations:
         """Build the model from patsy formulas, which know ``lag(x, k=1)``.
 
@@ -83,10 +88,13 @@ class SimultaneousEquations(SystemModel):
         data : DataFrame
             A pandas or polars frame in time order.
         endog : sequence of str, optional
-            The endogenous variables, one for each equation and identity. By default their left
-            sides.
+            The endogenous variables; by default the left sides of the equations and identities.
+            FIML needs an equation or identity for each, and 2SLS and 3SLS do not.
         identities : sequence of str, optional
             Exact linear relations, such as ``"y = c + i - m"`` or ``"k = 0.9 * lag(k) + i"``.
+        instruments : str, optional
+            Instruments from outside the equations, such as ``"z1 + lag(z2)"``. The predetermined
+            variables of the equations and identities are instruments already.
 
         Returns
         -------
@@ -95,7 +103,7 @@ class SimultaneousEquations(SystemModel):
         Raises
         ------
         ValueError
-            If the system is incomplete, an equation is not identified, or an identity does not
+            If an equation is not identified, or an identity does not
             hold in the data.
         """
         namespace = caller_namespace()
@@ -104,18 +112,36 @@ class SimultaneousEquations(SystemModel):
         listed = [] if endog is None else [str(name) for name in _as_list(endog)]
         codes = [*(term for identity in parsed for term in identity.weights), *listed]
         values = {unquote(code): _evaluate(formulas.table, code, namespace) for code in codes}
-        equations, rows = formulas.equations(np.array([*values.values()]) if values else None)
+        outside = _outside(formulas.table, instruments, namespace)
+        extra = [*values.values(), *outside.values()]
+        equations, rows = formulas.equations(np.array(extra) if extra else None)
         require_rows(rows)
-        values = {name: column[rows.positions[0]] for name, column in values.items()}
+        values, outside = (
+            {name: x[rows.positions[0]] for name, x in part.items()} for part in (values, outside)
+        )
         lhs = [unquote(eq.endog_name) for eq in equations]
         values |= {name: eq.endog for name, eq in zip(lhs, equations)}
         default = [*lhs, *(identity.left for identity in parsed)]
         names = list(dict.fromkeys(map(unquote, default if endog is None else listed)))
-        check_complete([eq.name for eq in equations], lhs, names, len(parsed))
-        system, keep = drop_aliased(_assemble(equations, rows, names, values, parsed))
+        relations = [eq.name for eq in equations], lhs, names, len(parsed)
+        check_complete(*relations, partial=True)
+        system, keep = drop_aliased(_assemble(equations, rows, names, values, parsed, outside))
+        if outside and not any(link.lag == 0 for link in system.links):
+            raise ValueError(
+                "instruments are given, but no regressor is endogenous. List the regressors that "
+                "need instruments in endog, beside the left sides."
+            )
         model = cls.__new__(cls)
         model._setup(_check_identities(system, parsed, values), keep, equations, formulas)
-        model._estimator = identified_fiml(system, names, [identity.text for identity in parsed])
+        try:
+            check_complete(*relations, partial=False)
+            model._estimator = identified_fiml(
+                system, names, [identity.text for identity in parsed]
+            )
+        except ValueError as error:
+            if not outside and len(names) == len(equations) + len(parsed):
+                raise
+            model._estimator = str(error)
         return model
 
     def fit(
@@ -147,10 +173,20 @@ class SimultaneousEquations(SystemModel):
         ------
         InfeasibleTestError
             If the likelihood has no maximum.
+        ValueError
+            If an equation is not identified, or FIML meets an incomplete system.
         """
-        return SystemResults(
-            self, with_estimator(self._system, self._estimator), method, cov_type, cov_kwds
-        )
+        check_choice("method", method, SimultaneousMethod)
+        if method != "fiml":
+            instruments = np.flatnonzero(~current_values(self._system).any(axis=1))
+            system = by_instruments(
+                self._system, Instrumental(int(method == "3sls"), instruments=instruments)
+            )
+        elif isinstance(self._estimator, str):
+            raise ValueError(self._estimator)
+        else:
+            system = with_first_stage(with_estimator(self._system, self._estimator))
+        return SystemResults(self, system, method, cov_type, cov_kwds)
 
 
 def _as_list(value: Any) -> list[Any]:
@@ -167,12 +203,22 @@ def _evaluate(table: Table, code: str, namespace: Namespace) -> Array:
     return as_matrix(matrix)[0]
 
 
+def _outside(table: Table, instruments: str | None, namespace: Namespace) -> dict[str, Array]:
+    if instruments is None:
+        return {}
+    text = " + ".join(_as_list(instruments))
+    matrix = table.evaluate(parse_formula(text).rhs_termlist, namespace)[0]
+    # As in R, the constant is an instrument unless the formula takes it out.
+    return dict(zip(matrix.columns, as_matrix(matrix)))
+
+
 def _assemble(
     equations: Sequence[Equation],
     rows: Rows,
     endog: list[str],
     values: Mapping[str, Array],
     identities: Sequence[Identity],
+    outside: Mapping[str, Array],
 ) -> System:
     variables = np.array([values[name] for name in endog])
     check_values(variables, endog, "endogenous variable")
@@ -181,6 +227,11 @@ def _assemble(
     layout = pool.add_equations(equations)
     terms = [[unquote(term) for term in identity.weights] for identity in identities]
     columns = [pool.add(np.array([values[name] for name in names]), names) for names in terms]
+    if inside := set(map(unquote, outside)) & set(endog):
+        raise ValueError(
+            f"{listing(sorted(inside))} is endogenous, and so cannot be an instrument."
+        )
+    pool.add(np.array([*outside.values()]), list(outside))
     exog = pool.matrix()
     check_values(exog, pool.names, "regressor")
     weights = np.zeros((len(identities), len(exog)))

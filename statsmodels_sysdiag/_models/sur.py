@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,15 +11,18 @@ from .._data.equations import read_arrays
 from .._data.expressions import caller_namespace
 from .._data.formulas import Formulas
 from .._estimators.least_squares import Constraints, LeastSquares
+from .._estimators.panel import Pairwise
 from .._statistics.requirements import require_covariance
 from .._system.build import build_system, with_estimator
+from .._system.panel import pairwise_system
 from .._util.checks import check_choice
 from .._util.errors import InfeasibleTestError
-from .._util.types import CovType, SURMethod
+from .._util.types import CovType, Missing, SURMethod, Usual
 from .base import SystemModel
 from .results import SystemResults
 
 _STEPS = {"ols": 0, "fgls": 1, "ml": None}
+_FGLS = cast(SURMethod, Usual("fgls"))
 
 
 class SUR(SystemModel):
@@ -60,6 +63,7 @@ class SUR(SystemModel):
         *,
         groups: Any = None,
         time: Any = None,
+        missing: Missing = "drop",
     ) -> SUR:
         """Build the model from patsy formulas.
 
@@ -80,20 +84,27 @@ class SUR(SystemModel):
         time : str or array_like, optional
             The column or index level that dates each row. Rows are sorted and matched on it, and
             only the periods that all groups share are kept. Without it, rows are in time order.
+        missing : {"drop", "pairwise"}, default "drop"
+            With "pairwise" each equation keeps its own rows, even if no period is common to all.
+            The model is then fitted by "ols", and has only the contemporaneous "lm", "scaled-lm"
+            and "cd".
 
         Returns
         -------
         SUR
         """
+        check_choice("missing", missing, Missing)
         formulas = Formulas.create(formula, data, groups, time, caller_namespace())
-        equations, rows = formulas.equations()
+        pairwise = missing == "pairwise"
+        equations, rows = formulas.own_equations() if pairwise else formulas.equations()
         model = cls.__new__(cls)
-        model._setup(*build_system(equations, rows), equations, formulas)
+        built = pairwise_system(equations, rows) if pairwise else build_system(equations, rows)
+        model._setup(*built, equations, formulas)
         return model
 
     def fit(
         self,
-        method: SURMethod = "fgls",
+        method: SURMethod = _FGLS,
         *,
         constraints: Any = None,
         cov_type: CovType = "nonrobust",
@@ -105,7 +116,7 @@ class SUR(SystemModel):
         ----------
         method : {"fgls", "ols", "ml"}, default "fgls"
             Two-step feasible GLS, least squares, or FGLS iterated to the Gaussian maximum
-            likelihood.
+            likelihood. With ``missing="pairwise"`` it is always "ols".
         constraints : str or sequence of str, optional
             Linear constraints on the parameter names, also across equations, such as
             ``"a_x = b_x, a_z + b_z = 1"``. A pair ``(R, q)`` for ``R @ params = q`` works too.
@@ -126,6 +137,13 @@ class SUR(SystemModel):
         """
         check_choice("method", method, SURMethod)
         estimator = LeastSquares(_STEPS[method], self._read_constraints(constraints))
+        if (present := self._system.present) is not None:
+            if method != "ols" and not isinstance(method, Usual):
+                raise InfeasibleTestError(
+                    f"'{method}' needs rows that all equations share. With missing='pairwise', use "
+                    "fit('ols')."
+                )
+            method, estimator = "ols", Pairwise(0, estimator.constraints, present=present)
         if estimator.steps != 0 and not estimator.is_ols(self._system.layout):
             try:
                 require_covariance(self._system)
@@ -134,7 +152,7 @@ class SUR(SystemModel):
                     f"Cannot fit by '{method}'; fit('ols') needs no inverse. {error}"
                 ) from None
         return SystemResults(
-            self, with_estimator(self._system, estimator), method, cov_type, cov_kwds
+            self, with_estimator(self._system, estimator), str(method), cov_type, cov_kwds
         )
 
     def _read_constraints(self, constraints: Any) -> Constraints | None:

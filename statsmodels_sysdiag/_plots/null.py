@@ -16,7 +16,7 @@ def _textbook(result: DiagnosticResult) -> Any:
         return scipy.stats.chi2(result.df)
     if result.distribution == "F":
         return scipy.stats.f(*result.df)
-    return scipy.stats.norm() if result.distribution == "normal" else None
+    return scipy.stats.norm() if str(result.distribution).endswith("normal") else None
 
 
 def _pvalue(value: float | None) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from .._results.report import Residuals
@@ -14,6 +15,7 @@ from .._simulation.process import Process, workspace
 from .._simulation.schemes import ErrorModel, MonteCarlo, covariance_factor
 from .._system.record import System
 from .._util.checks import check_choice, check_integer
+from .._util.errors import InfeasibleTestError
 from .._util.linalg import gram, standardize
 from .._util.types import Array, PlotKind
 from .canvas import ACCENT, MAIN, MAX_PANELS, MUTED, PLAIN, fill_panels, panels, pyplot, shorten
@@ -41,7 +43,7 @@ def _heat_map(ax: Any, values: Array, names: Sequence[str], limit: float, label:
 
 
 def _series(system: System, shown: Array, names: list[str]) -> tuple[Any, str]:
-    resid = Residuals(system.resid, system.names, system.rows.index, system.timeline)
+    resid = Residuals(system.observed_resid, system.names, system.rows.index, system.timeline)
     return plot_series(resid, shown), "Residuals, with two standard deviations shaded"
 
 
@@ -89,7 +91,9 @@ def _correlogram(system: System, shown: Array, names: list[str], nlags: int) -> 
 def _correlation(system: System, shown: Array, names: list[str]) -> tuple[Any, str]:
     side = min(max(3.2 + 0.3 * len(names), 4.5), 11)
     figure, ax = pyplot().subplots(figsize=(side + 1.5, side), layout="constrained")
-    _heat_map(ax, gram(standardize(system.resid[shown])) / system.nobs, names, 1, "correlation")
+    _heat_map(
+        ax, pd.DataFrame(system.observed_resid[shown].T).corr().to_numpy(), names, 1, "correlation"
+    )
     return figure, "Residual correlations"
 
 
@@ -142,6 +146,8 @@ def plot_residuals(
     check_choice("kind", kind, PlotKind)
     if nlags is not None and kind != "correlogram":
         raise ValueError("nlags applies only to kind='correlogram'.")
+    if system.present is not None and kind in ("correlogram", "qq"):
+        raise InfeasibleTestError(f"A panel has no '{kind}' plot. Use 'series' or 'correlation'.")
     if equations is None:
         shown = np.arange(min(system.neqs, _MAX_CELLS if kind == "correlation" else MAX_PANELS))
     else:

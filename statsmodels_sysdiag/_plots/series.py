@@ -31,7 +31,7 @@ def _mark_outliers(
     ax: Any, resid: Residuals, time: Array, equation: int, rows: Sequence[int]
 ) -> None:
     u = resid.values[equation]
-    ax.plot(time[list(rows)], u[list(rows)], "o", color=ACCENT, markersize=4)
+    ax.scatter(time[list(rows)], u[list(rows)], s=16, color=ACCENT, zorder=3)
     labelled: list[int] = []
     for row in sorted(rows, key=lambda row: -abs(u[row])):
         crowded = any(abs(row - other) < len(u) / 5 and u[row] * u[other] > 0 for other in labelled)
@@ -81,7 +81,9 @@ def plot_report(resid: Residuals, findings: Sequence[Finding]) -> Any:
     figure, axes, time = _draw(resid, shown)
     for ax, i in zip(axes, shown):
         u, regimes, undated = resid.values[i], [0, len(time)], []
-        for number, finding in enumerate(f for f in findings if resid.names[i] in f.equations):
+        own = [finding for finding in findings if resid.names[i] in finding.equations]
+        kinds = [finding.kind for finding in own]
+        for number, finding in enumerate(own):
             rows = [
                 row for date in finding.dates if (row := locate(resid.labels, date)) is not None
             ]
@@ -94,7 +96,7 @@ def plot_report(resid: Residuals, findings: Sequence[Finding]) -> Any:
                     ax,
                     finding.dates[0],
                     time[rows[0]],
-                    0.9 - 0.8 * (number > 0),
+                    0.1 if "outliers" in kinds or number else 0.9,
                     late,
                     xycoords=("data", "axes fraction"),
                 )

@@ -21,7 +21,7 @@ class Finding(Stored):
     dates : tuple of labels
         The first row after a break, or the outlying rows.
     explains : tuple of str
-        The keys of the rejections that go once it is allowed for.
+        The keys of the rejections that go once it is allowed for; none if outliers hid it.
     advice : str
         What to do. A call after "Next:" works on the fitted results, named ``res``.
     description : str

@@ -57,7 +57,7 @@ def without_bias(process: Process, errors: Array) -> Process:
             break
         bias = estimates.mean(axis=0) - process.coef
         for share in (1, 0.75, 0.5, 0.25):
-            trial = Process(system, process.estimator, first - share * bias)
+            trial = process.with_coef(first - share * bias)
             if (trial.largest_root() or 0) <= limit:
                 process = trial
                 break

@@ -74,16 +74,15 @@ class SignedBlocks:
 
 @dataclass(frozen=True, eq=False)
 class SignedApart:
-    """Samples in which each equation has its own signs. `scale` restores the number of rows."""
+    """Samples in which each equation has its own signs."""
 
     kernel: Callable[[Fit], Array]
     products: Array
-    scale: float
 
     @classmethod
-    def of(cls, fit: Fit, kernel: Callable[[Fit], Array], scale: float) -> SignedApart:
+    def of(cls, fit: Fit, kernel: Callable[[Fit], Array]) -> SignedApart:
         u = fit.resid[0]
-        return cls(kernel, block_products(u, u, block_edges(u.shape[-1])), scale)
+        return cls(kernel, block_products(u, u, block_edges(u.shape[-1])))
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
         blocks, n = self.products.shape[:2]
@@ -99,6 +98,4 @@ class SignedApart:
             )
             total[:, i, j] = total[:, j, i]
         resid = cholesky(total)
-        return self.scale * self.kernel(
-            Fit(Design(np.empty((1, 0, n)), Layout.shared(n, 0)), resid, resid, OLS)
-        )
+        return self.kernel(Fit(Design(np.empty((1, 0, n)), Layout.shared(n, 0)), resid, resid, OLS))

@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import numbers
 import os
 import sys
+import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -37,11 +46,15 @@ def chunk_size(floats_per_sample: int) -> int:
 
 @dataclass(frozen=True)
 class Engine:
-    """Where randomness comes from, who does the work, and whether it is shown."""
+    """Where randomness comes from, who does the work, and whether it is shown.
+
+    `fork` is for work that is mostly Python, which threads cannot share.
+    """
 
     entropy: tuple[int, ...]
     workers: Workers = 1
     progress: Progress = False
+    fork: bool = False
 
     @classmethod
     def create(cls, rng: Seed, workers: Workers, progress: Progress) -> Engine:
@@ -76,7 +89,15 @@ class Engine:
                 yield from self._submit(self.workers, task, chunks, 1, _REMOTE_WINDOW)
         elif not isinstance(self.workers, int):
             yield from self._submit(self.workers, task, chunks, _REMOTE_BATCH, _REMOTE_WINDOW)
-        elif (threads := min(self.workers, len(chunks))) > 1:
+        elif (threads := min(self.workers, len(chunks))) > 1 and self.fork and _can_fork():
+            # The processes inherit the task, so that it need not be picklable.
+            context = multiprocessing.get_context("fork")
+            with (
+                single_threaded_blas,
+                ProcessPoolExecutor(threads, context, _inherited.append, (task,)) as processes,
+            ):
+                yield from self._submit(processes, _inherited_task, chunks, 1, 2 * threads)
+        elif threads > 1:
             with single_threaded_blas, ThreadPoolExecutor(threads) as pool:
                 yield from self._submit(pool, task, chunks, 1, 2 * threads)
         else:
@@ -101,6 +122,19 @@ class Engine:
         finally:
             for future in pending:
                 future.cancel()
+
+
+_inherited: list[Any] = []
+
+
+def _inherited_task(rng: np.random.Generator, count: int) -> Any:
+    return _inherited[-1](rng, count)
+
+
+def _can_fork() -> bool:
+    """Another thread could hold a lock that the copy would never see released."""
+    others = [thread for thread in threading.enumerate()[1:] if type(thread).__name__ != "TMonitor"]
+    return sys.platform == "linux" and not others and not multiprocessing.current_process().daemon
 
 
 def _read_workers(workers: Any) -> Workers:

@@ -1,6 +1,10 @@
 """Turning errors into samples of a fitted model."""
 
+from __future__ import annotations
+
+import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +13,9 @@ import scipy.sparse
 from .._estimators.base import Estimator, Fit
 from .._estimators.design import Design
 from .._system.record import System
+from .._util.linalg import gram, inverse
 from .._util.types import Array
-from .recursion import Recursion
+from .recursion import DENSE_LIMIT, Recursion
 
 
 class Process:
@@ -30,10 +35,19 @@ class Process:
         if not raw.links:
             self._fitted = system.fit.endog - system.fit.resid
             return
-        self.coef = system.coef if coef is None else coef
-        weights = _weights(raw, self.coef)
-        self._prepare_recursion(raw, weights)
+        self._read_links(raw)
         self._base = self._fixed_part(raw)
+        self._use(system.coef if coef is None else coef)
+
+    def with_coef(self, coef: Array) -> Process:
+        other = copy.copy(self)
+        other._use(coef)
+        return other
+
+    def _use(self, coef: Array) -> None:
+        system, raw = self.system, self.system.raw
+        self.coef, weights = coef, _weights(raw, coef)
+        self._recursion = self._as_var(weights)
         self._drift = weights @ self._base
         # Identities hold in data only up to rounding.
         self._drift[raw.neqs :] -= raw.identities @ raw.exog
@@ -42,11 +56,10 @@ class Process:
             whitened = np.array([f.whiten(u) for f, u in zip(system.whitening.filters, resid)])
             self._early_errors = whitened[:, : system.whitening.lost]
 
-    def _prepare_recursion(self, raw: System, weights: scipy.sparse.csr_array) -> None:
-        """Write the model as a VAR, with one more variable for each running sum."""
+    def _read_links(self, raw: System) -> None:
+        """The states are the variables, and one more for each running sum."""
         column, variable, lag, scale, _, cumulative = map(np.array, zip(*raw.links))
         m, sums = len(raw.variables), int(cumulative.sum())
-        size, order = m + sums, max(int(lag.max()), 1)
         source = np.where(cumulative, m + np.cumsum(cumulative) - 1, variable)
         # Links of one lag go together, unless they feed the same regressor.
         batch = lag
@@ -58,22 +71,28 @@ class Process:
         ]
         self._summed = variable[cumulative]
         self._plain = not (sums or raw.timeline.holes) and (scale == 1).all() and batch is lag
-        used = weights[:, column].tocoo()
-        extra = np.arange(m, size)
+        self._links = column, source, lag, scale
+
+    def _as_var(self, weights: Any) -> Recursion:
+        raw, (column, source, lag, scale) = self.system.raw, self._links
+        extra = len(raw.variables) + np.arange(len(self._summed))
+        size, order = len(raw.variables) + len(extra), max(int(lag.max()), 1)
+        used = weights[:, column]
+        row, link = used.nonzero()
         # (equation, variable, lag, coefficient) of every term, as if all stood on the right.
         terms = [
-            (used.row, source[used.col], lag[used.col], used.data * scale[used.col]),
+            (row, source[link], lag[link], used[row, link] * scale[link] if len(row) else 0.0),
             (np.arange(raw.neqs), raw.lhs, 0, -1.0),
-            (extra, extra, 0, -1.0),
-            (extra, extra, 1, 1.0),
-            (extra, variable[cumulative], 0, 1.0),
+            *(
+                [(extra, extra, 0, -1.0), (extra, extra, 1, 1.0), (extra, self._summed, 0, 1.0)]
+                if len(extra)
+                else []
+            ),
         ]
         row, var, back, value = map(np.concatenate, zip(*(np.broadcast_arrays(*t) for t in terms)))
-        matrix = scipy.sparse.csr_array(
-            (value, (row, (order - back) * size + var)), shape=(size, (order + 1) * size)
-        )
-        coupled = sums or (lag == 0).any() or raw.estimator.simultaneous
-        self._recursion = Recursion(matrix[:, :-size], -matrix[:, -size:] if coupled else None)
+        matrix = _matrix(value, row, (order - back) * size + var, (size, (order + 1) * size))
+        coupled = len(extra) or (lag == 0).any() or raw.estimator.simultaneous
+        return Recursion(matrix[:, :-size], -matrix[:, -size:] if coupled else None)
 
     def _regressors(self, states: Array, base: Array) -> Array:
         """`base` plus what the links take from the states."""
@@ -103,12 +122,7 @@ class Process:
     def own_errors(self) -> Array:
         """The errors with which these coefficients give the observed data."""
         system = self.system
-        return (
-            system.fit.endog[0]
-            - (
-                _weights(replace(system, identities=system.identities[:0]), self.coef) @ system.exog
-            )[: system.neqs]
-        )
+        return system.fit.endog[0] - (_weights(system, self.coef) @ system.exog)[: system.neqs]
 
     def _raw_samples(self, errors: Array) -> tuple[Array, Array]:
         raw, whitening = self.system.raw, self.system.whitening
@@ -117,7 +131,14 @@ class Process:
             errors = np.concatenate([early, errors], axis=-1)
             errors = np.stack([f.color(errors[:, i]) for i, f in enumerate(whitening.filters)], 1)
         inputs = _copies(self._drift, len(errors))
-        inputs[:, : raw.neqs] += errors
+        inputs[:, : raw.neqs] += errors[:, : raw.neqs]
+        if raw.latent:
+            u, v = raw.resid, raw.latent_errors
+            # Errors that come without those of the reduced forms move them as in the data.
+            given = errors.shape[1] > raw.neqs
+            inputs[:, -raw.latent :] += (
+                errors[:, raw.neqs :] - v if given else gram(v, u) @ inverse(gram(u)) @ (errors - u)
+            )
         states = self._recursion.run(inputs, raw.timeline.runs)
         return states[:, : len(raw.variables)], self._regressors(states, self._base)
 
@@ -170,12 +191,19 @@ def _span(positions: Array) -> slice | Array:
     return slice(positions[0], positions[-1] + 1) if (np.diff(positions) == 1).all() else positions
 
 
-def _weights(system: System, coef: Array) -> scipy.sparse.csr_array:
+def _matrix(values: Array, row: Array, column: Array, shape: tuple[int, int]) -> Any:
+    """Sparse only if it is large, since setting that up costs more than a small test."""
+    if shape[0] > DENSE_LIMIT:
+        return scipy.sparse.csr_array((values, (row, column)), shape=shape)
+    return np.bincount(row * shape[1] + column, values, shape[0] * shape[1]).reshape(shape)
+
+
+def _weights(system: System, coef: Array) -> Any:
     """The coefficients of every equation and identity on the pool of regressors."""
-    layout = system.layout
-    row, column = np.nonzero(system.identities)
-    positions = np.r_[layout.owner, system.neqs + row], np.r_[layout.column, column]
-    values = np.r_[coef, system.identities[row, column]]
-    return scipy.sparse.csr_array(
-        (values, positions), shape=(len(system.variables), len(system.exog))
+    layout, (row, column) = system.layout, np.nonzero(system.identities)
+    positions = (
+        np.concatenate([layout.owner, system.neqs + row]),
+        np.concatenate([layout.column, column]),
     )
+    values = np.concatenate([coef, system.identities[row, column]])
+    return _matrix(values, *positions, (len(system.variables), len(system.exog)))

@@ -10,7 +10,7 @@ from .._util.errors import InfeasibleTestError
 from .._util.linalg import sparse_diagonal
 from .._util.types import Array
 
-_DENSE_LIMIT = 48
+DENSE_LIMIT = 48
 _BLOCK_WIDTH = 24
 _MAX_COMPANION = 300
 
@@ -25,7 +25,7 @@ class Recursion:
     def __init__(self, coefs: Array, impact: Array | None = None) -> None:
         self.size = size = coefs.shape[0]
         self.order = order = coefs.shape[1] // size
-        if size > _DENSE_LIMIT:  # Wide systems are panels whose equations hardly touch.
+        if size > DENSE_LIMIT:  # Wide systems are panels whose equations hardly touch.
             self.block = 1
             identity = sparse_diagonal(np.ones(size))
             step = scipy.sparse.hstack([scipy.sparse.csr_array(coefs), identity])
@@ -52,7 +52,7 @@ class Recursion:
     def largest_root(self) -> float | None:
         """The largest modulus of the companion matrix, unless that is too large."""
         size, states = self.size, self.size * self.order
-        if size > _DENSE_LIMIT or states > _MAX_COMPANION:
+        if size > DENSE_LIMIT or states > _MAX_COMPANION:
             return None
         companion = np.eye(states, k=size)
         companion[-size:] = self.matrix[:states, :size].T
@@ -63,9 +63,9 @@ class Recursion:
         reps, given, nobs = inputs.shape
         size = self.size
         work = np.zeros((reps, nobs, size))
-        for i in range(given if given <= _DENSE_LIMIT else 0):
+        for i in range(given if given <= DENSE_LIMIT else 0):
             work[:, :, i] = inputs[:, i]  # Far faster than one copy with a short inner axis.
-        if given > _DENSE_LIMIT:
+        if given > DENSE_LIMIT:
             work[:, :, :given] = inputs.swapaxes(1, 2)
         flat = work.reshape(reps, -1)
         for first, stop in runs or [(0, nobs)]:

@@ -4,14 +4,36 @@ With residuals U before and V after, LM is ``T (n - tr(V'V inv(U'U)))``, and F i
 ``det(V'V) / det(U'U)`` (Doornik 1996).
 """
 
-from .._estimators.base import Fit
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .._data.timeline import Timeline
+from .._estimators.base import Extension, Fit
 from .._util.types import Array
 from .distributions import Rao, lm_statistic
 from .plan import with_parts
 
 
-def added_regressors(fit: Fit, added: Array, nobs: int, rao: Rao | None, dfd: Array) -> Array:
-    """Rao's F, or the LM statistic if `rao` is None, and each equation's own F."""
-    before, after, remaining = fit.estimator.extend(fit, added)
-    statistic = rao.statistic(before, after) if rao else lm_statistic(before, after, nobs)
-    return with_parts(statistic, (1 / remaining - 1) * dfd / added.shape[1])
+class Form(NamedTuple):
+    """Rao's F, or LM if `rao` is None, for `added` regressors; `dfd` is by equation."""
+
+    nobs: int
+    added: int
+    rao: Rao | None
+    dfd: Array
+
+    def statistics(self, extension: Extension) -> Array:
+        """The statistic, and each equation's own F."""
+        before, after, remaining = extension
+        joint = (
+            self.rao.statistic(before, after)
+            if self.rao
+            else lm_statistic(before, after, self.nobs)
+        )
+        return with_parts(joint, (1 / remaining - 1) * self.dfd / self.added)
+
+    def of_regressors(self, fit: Fit, added: Array) -> Array:
+        return self.statistics(fit.estimator.extend(fit, added))
+
+    def of_lags(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Array:
+        return self.statistics(fit.estimator.extend_by_lags(fit, timeline, lags))

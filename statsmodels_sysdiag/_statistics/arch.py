@@ -2,12 +2,22 @@
 
 from functools import partial
 
+import numpy as np
+
 from .._data.timeline import Timeline
 from .._estimators.base import Fit
 from .._system.record import System
-from .._util.checks import check_integer
+from .._util.checks import check_integer, check_memory
 from .._util.errors import InfeasibleTestError
-from .._util.linalg import center, dot, explained, gram, join, vech_products, whiten_cholesky
+from .._util.linalg import (
+    center,
+    dot,
+    explained,
+    gram,
+    safe_factor,
+    vech_products,
+    whiten_cholesky,
+)
 from .._util.types import Array
 from .._util.wording import describe_lags
 from .distributions import chi_square, lm_statistic
@@ -23,11 +33,19 @@ def arch(fit: Fit, timeline: Timeline, nlags: int) -> Array:
     products = vech_products(whiten_cholesky(u))
     # This centres y without a copy. Shifting its lags too is harmless beside a constant.
     products -= timeline.take(products, 0, nlags).mean(axis=-1, keepdims=True)
-    y = timeline.take(products, 0, nlags)
-    past = [timeline.take(products, lag, nlags) for lag in range(1, nlags + 1)]
-    fitted = explained(lambda periods: join(*(lagged[..., periods] for lagged in past)), y)
-    before = gram(y)
-    statistic = lm_statistic(before, before - gram(fitted), y.shape[-1])
+    lags, g, nobs = [*range(1, nlags + 1), 0], products.shape[1], timeline.count(nlags)
+    sums = np.concatenate(
+        [timeline.take(products, lag, nlags).sum(axis=-1) for lag in lags], axis=1
+    )
+    lower = safe_factor(timeline.lag_gram(products, lags, nlags), sums[..., None] / np.sqrt(nobs))
+    if lower is None:  # In a short sample, the lags can explain some products wholly.
+        y, past = (
+            timeline.take(timeline.lags(products, part), 0, nlags) for part in ([0], lags[:-1])
+        )
+        before, fitted = gram(y), explained(lambda periods: past[..., periods], y)
+    else:
+        before, fitted = gram(lower[:, -g:]), lower[:, -g:, :-g]
+    statistic = lm_statistic(before, before - gram(fitted), nobs)
     rho = timeline.autocorrelations(center(u * u), nlags)
     paired = [timeline.count(lag) / (u.shape[-1] - lag) for lag in range(1, nlags + 1)]
     return with_parts(statistic, u.shape[-1] * dot(rho, rho / paired))
@@ -50,13 +68,14 @@ def plan_arch(system: System, nlags: int | None) -> Plan:
             f"needs {(g + 1) * nlags + 2} consecutive rows; the model has {nobs}. "
             + (f"Use nlags={fits[-1]} or fewer." if fits else "Test fewer equations at a time.")
         )
+    check_memory((nlags + 2.0) * g * nobs, "Use fewer lags or equations.")
     return Plan(
         system,
         "lm",
         "Vector ARCH, Lagrange multiplier",
         f"No ARCH effects at {describe_lags(range(1, nlags + 1))}",
         partial(arch, timeline=timeline, nlags=nlags),
-        floats=((nlags + 2) * g + 2 * n) * nobs + 4 * (g * nlags) ** 2,
+        floats=(g * (2 + nlags * bool(timeline.holes)) + 2 * n) * nobs + 4 * (g * (nlags + 1)) ** 2,
         reference=chi_square(g * g * nlags),
         index=by_equation(system),
         part_reference=chi_square(nlags),

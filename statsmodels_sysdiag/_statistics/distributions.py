@@ -23,7 +23,7 @@ class Reference:
     isf: Callable[[float], float]
 
 
-def chi_square(df: int) -> Reference:
+def chi_square(df: Any) -> Reference:
     return Reference(
         "chi2", df, lambda x: special.chdtrc(df, np.maximum(x, 0)), lambda p: special.chdtri(df, p)
     )
@@ -41,6 +41,12 @@ def fisher(dfn: Any, dfd: Any) -> Reference:
 def two_sided_normal() -> Reference:
     return Reference(
         "normal", None, lambda x: 2 * special.ndtr(-np.abs(x)), lambda p: -special.ndtri(p / 2)
+    )
+
+
+def upper_normal() -> Reference:
+    return Reference(
+        "one-sided normal", None, lambda x: special.ndtr(-x), lambda p: -special.ndtri(p)
     )
 
 

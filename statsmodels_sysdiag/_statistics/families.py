@@ -8,11 +8,13 @@ from typing import Any
 from .._data.expressions import Namespace
 from .._system.record import System
 from .._util.checks import check_choice
+from .._util.errors import InfeasibleTestError
 from .._util.types import HeteroskedasticityMethod
 from .arch import plan_arch
 from .autocorr import plan_autocorr
 from .contemporaneous import plan_contemporaneous
 from .normality import plan_normality
+from .overidentification import plan_overidentification
 from .plan import Plan
 from .reset import plan_reset
 from .stability import plan_stability
@@ -36,6 +38,11 @@ class Family:
     robust: bool = False
 
     def plan(self, system: System, namespace: Namespace, options: dict[str, Any]) -> Plan:
+        if system.present is not None and not self.apart:
+            raise InfeasibleTestError(
+                "A panel has only the tests of correlation across its units. The others need an "
+                "equation for each unit on common rows: fit SUR.from_formula with groups and time."
+            )
         wanted = "namespace" in inspect.signature(self.planner).parameters
         return self.planner(system, **options, **({"namespace": namespace} if wanted else {}))
 
@@ -65,6 +72,7 @@ FAMILIES = {
         Family("stability", plan_stability, _SIGNS, robust=True),
         Family("reset", plan_reset, _SIGNS, robust=True),
         Family("variance_break", plan_variance_break, _SHUFFLES),
+        Family("overidentification", plan_overidentification, _SIGNS, robust=True),
     )
 }
 

@@ -13,18 +13,26 @@ from .._data.filters import CovarianceFilter, Filter, VarianceFilter
 from .._data.timeline import Timeline
 from .._estimators.base import Fit
 from .._estimators.design import Design, Layout
+from .._estimators.instrumental import Instrumental
 from .._simulation.recursion import Recursion
 from .._simulation.schemes import ErrorModel
 from .._system.record import System
 from .._util.checks import check_integer
 from .._util.errors import InfeasibleTestError
-from .._util.linalg import gram, inverse, join, orthonormalize, sparse_diagonal, whiten_cholesky
+from .._util.linalg import (
+    gram,
+    inverse,
+    join,
+    orthonormalize,
+    sparse_diagonal,
+    transpose,
+    whiten_cholesky,
+)
 from .._util.storage import Stored
 from .._util.types import Array
 
 _MAX_ROOT = 0.99
 _VARIANCE_FLOOR = 0.1
-_BLOCK_ROWS = 4096
 # Degrees of freedom that omega="auto" keeps in hand before it filters.
 _SPARE_ROWS = 5
 
@@ -150,13 +158,9 @@ class Filtered(Treatment):
 
     def _coefs(self, u: Array) -> Array:
         """(samples, equations or 1, order), the first lag first."""
-        windows = np.lib.stride_tricks.sliding_window_view(u, self.order + 1, axis=-1)
-        usable = self.timeline.age[self.order :] >= self.order
-        products = np.zeros((*u.shape[:2], self.order + 1, self.order + 1))
-        for start in range(0, len(usable), _BLOCK_ROWS):
-            rows = slice(start, start + _BLOCK_ROWS)
-            block = windows[:, :, rows, ::-1].swapaxes(-1, -2).copy()
-            products += gram(block * usable[rows] if self.timeline.holes else block)
+        each = u.reshape(-1, 1, u.shape[-1])
+        products = self.timeline.lag_gram(each, range(self.order + 1), self.order)
+        products = products.reshape(*u.shape[:2], *products.shape[1:])
         coefs = (inverse(products[..., 1:, 1:]) @ products[..., 1:, :1])[..., 0]
         coefs = coefs.mean(axis=1, keepdims=True) if self.common else coefs
         return np.clip(coefs, -_MAX_ROOT, _MAX_ROOT) if self.order == 1 else coefs
@@ -167,7 +171,10 @@ class Filtered(Treatment):
             return scale * z - coefs * self.timeline.lags(z, [1])
         windows = np.lib.stride_tricks.sliding_window_view(z, self.order + 1, axis=-1)
         weights = np.concatenate([-coefs[..., ::-1], np.ones((*coefs.shape[:2], 1))], axis=-1)
-        out = np.einsum("...tl,...l->...t", windows, weights)
+        if len(z) == 1 < len(coefs):  # Fixed regressors: one product serves all the samples.
+            out = (weights.swapaxes(0, 1) @ transpose(windows[0]).copy()).swapaxes(0, 1)
+        else:
+            out = np.einsum("...lt,...l->...t", transpose(windows), weights)
         return (
             out[..., self.timeline.age[self.order :] >= self.order] if self.timeline.holes else out
         )
@@ -245,7 +252,10 @@ def read_omega(system: System, omega: Any, namespace: Namespace) -> Treatment:
                 + (f"ARErrors({fits[-1]}) or " if fits else "")
                 + "omega='identity'."
             )
-        return Filtered(timeline, int(order), bool(omega.common))
+        # Instruments serve all equations, so they can take only one filter.
+        return Filtered(
+            timeline, int(order), bool(omega.common) or isinstance(system.estimator, Instrumental)
+        )
     if isinstance(omega, HeteroskedasticErrors):
         variables = system.rows.select(omega.variance, "variance", namespace)
         basis = orthonormalize(join(np.ones((1, 1, system.nobs)), variables[None]))[0]

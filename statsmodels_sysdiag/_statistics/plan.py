@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._data.timeline import Timeline
 from .._estimators.base import Estimator, Fit
 from .._simulation.blocks import SignedBlocks
 from .._simulation.engine import Task
@@ -40,6 +39,7 @@ class Plan:
     estimator : what refits the simulated samples, if not the system's own.
     shortcut : for a long sample, makes a task that draws the kernel's values by blocks of rows.
     break_at : the label of the first row after a break.
+    most_reps : the samples that "auto" can afford, if one is costly.
     remedy : advice for when the statistic does not exist for the observed data.
     cautions : notes that are also warnings.
     """
@@ -62,6 +62,7 @@ class Plan:
     estimator: Estimator | None = None
     shortcut: Callable[[], Task[Array]] | None = None
     break_at: Any = None
+    most_reps: int | None = None
     remedy: str = ""
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
@@ -73,12 +74,6 @@ def by_equation(system: System) -> tuple[str, Sequence[str]]:
 
 def with_parts(statistic: Array, parts: Array) -> Array:
     return np.concatenate([statistic[:, None], parts], axis=1)
-
-
-def on_lags(
-    fit: Fit, kernel: Callable[[Fit, Array], Array], timeline: Timeline, lags: Sequence[int]
-) -> Array:
-    return kernel(fit, timeline.lags(fit.resid, lags))
 
 
 def lag_shortcut(

@@ -16,7 +16,7 @@ from .._util.checks import check_integer, check_memory
 from .._util.errors import InfeasibleTestError
 from .._util.linalg import dot, gram, independent_set, orthonormalize, standardize, unit_length
 from .._util.types import Array
-from .added import added_regressors
+from .added import Form
 from .distributions import Rao, fisher
 from .plan import Plan, by_equation
 from .requirements import exogenous_fitted, require_coefficients, require_covariance, varying_fitted
@@ -72,7 +72,7 @@ def plan_reset(system: System, power: int) -> Plan:
     layout = fit.design.layout
     rao = Rao.of(n, len(keep), nobs, fit.estimator.mean_rank(layout))
     dfd = nobs - layout.sizes - len(keep)
-    core = partial(added_regressors, nobs=nobs, rao=rao, dfd=dfd)
+    core = Form(nobs, len(keep), rao, dfd).of_regressors
     return Plan(
         system,
         "rao",

@@ -73,7 +73,8 @@ def require_rows(rows: Rows) -> int:
     if nobs < 3:
         raise InfeasibleTestError(
             f"The equations share {counted(nobs, 'complete row')} and need at least 3. Look for a "
-            "column that is mostly missing, or a lag that is too long."
+            "column that is mostly missing, or a lag that is too long. A panel needs no "
+            "common rows with missing='pairwise'."
         )
     return nobs
 

@@ -64,6 +64,9 @@ class System(Record):
     whitening : set for weighted and generalised least squares.
     complete : False when the simulation is known to leave out part of the model.
     var_order : lags that were fitted but are not among the regressors.
+    latent : how many of the last identities are reduced forms, which hold up to an error. They
+        complete a system that has no equation for some endogenous regressors.
+    varmax : whether the variables are the residuals of a model with moving-average terms.
     """
 
     names: tuple[str, ...]
@@ -81,6 +84,8 @@ class System(Record):
     notes: tuple[str, ...] = ()
     complete: bool = True
     var_order: int = 0
+    latent: int = 0
+    varmax: bool = False
 
     def __post_init__(self) -> None:
         for array in (self.variables, self.exog):
@@ -105,6 +110,20 @@ class System(Record):
         return self.whitening.raw if self.whitening else self
 
     @property
+    def present(self) -> Array | None:
+        """In a panel, which cells are observed."""
+        return getattr(self.estimator, "present", None)
+
+    @property
+    def latent_errors(self) -> Array:
+        return -self.identities[len(self.identities) - self.latent :] @ self.exog
+
+    @property
+    def observed_resid(self) -> Array:
+        """The residuals with NaN for missing cells."""
+        return self.resid if self.present is None else np.where(self.present, self.resid, np.nan)
+
+    @property
     def order(self) -> int:
         """The longest lag of a dependent variable."""
         return self.estimator.order(self.raw.links) + self.var_order
@@ -121,6 +140,11 @@ class System(Record):
     @cached_property
     def design(self) -> Design:
         return Design(self.exog[None], self.layout)
+
+    @cached_property
+    def generators(self) -> dict[Any, Any]:
+        """Kept for the next test, since some take a simulation of their own to set up."""
+        return {}
 
     @cached_property
     def fit(self) -> Fit:

@@ -20,8 +20,10 @@ _PIVOT_SAFE = 1e-7
 _PIVOT_SINGULAR = 1e-12
 # A row with less than this share of its length outside the earlier rows depends on them.
 _DEPENDENT = 1e-11
-_FEW_VARIABLES = 16
+_FEW_PAIRS, _LONG_ROW = 110, 48
 _BLOCK = 4096
+# From this many small matrices on, eliminating in all at once beats LAPACK's loop over them.
+_MANY = 64
 
 
 def transpose(a: Array) -> Array:
@@ -41,19 +43,35 @@ def sparse_diagonal(values: Array) -> scipy.sparse.csr_array:
 
 def dot(a: Array, b: Array) -> Array:
     """Inner products of matching rows."""
+    if a.shape[-1] == b.shape[-1] >= _LONG_ROW and a.strides[-1] == b.strides[-1] == 8:
+        return (a[..., None, :] @ b[..., None])[..., 0, 0]
     return np.einsum("...t,...t->...", a, b)
+
+
+def _by_dots(a: Array, b: Array) -> bool:
+    """Whether single inner products beat BLAS's matrix product, as they do for a few long rows."""
+    m, k, nobs = a.shape[-2], b.shape[-2], a.shape[-1]
+    if a.ndim < 3 or nobs < _LONG_ROW or a.strides[-1] != 8 or b.strides[-1] != 8:
+        return False
+    return m * k <= _FEW_PAIRS and bool(m % 4 or k % 4)
 
 
 def gram(a: Array, b: Array | None = None) -> Array:
     """Inner products of all rows of `a` with all rows of `b`, or of `a`."""
-    if b is not None or a.ndim < 3 or not 1 < a.shape[-2] <= _FEW_VARIABLES <= len(a):
-        return a @ transpose(a if b is None else b)
-    # For a few rows BLAS's symmetric product is up to five times slower than its general one.
-    # Leaving out a row is what makes numpy choose the latter.
+    if b is not None and a.ndim == b.ndim == 3 and len(b) == 1 < len(a) and a.flags.c_contiguous:
+        return (a.reshape(len(a) * a.shape[1], a.shape[2]) @ b[0].T).reshape(
+            len(a), a.shape[1], b.shape[1]
+        )
+    other = a if b is None else b
+    if not _by_dots(a, other):
+        return a @ transpose(other)
+    if b is not None or a.shape[-2] < 4:
+        return (a[..., :, None, None, :] @ other[..., None, :, :, None])[..., 0, 0]
     out = np.empty((*a.shape[:-1], a.shape[-2]))
-    np.matmul(a[..., 1:, :], transpose(a), out=out[..., 1:, :])
-    out[..., 0, 1:] = out[..., 1:, 0]
-    out[..., 0, 0] = dot(a[..., 0, :], a[..., 0, :])
+    for i in range(a.shape[-2]):
+        out[..., i, i:] = out[..., i:, i] = (a[..., i, None, None, :] @ a[..., i:, :, None])[
+            ..., 0, 0
+        ]
     return out
 
 
@@ -73,7 +91,7 @@ def all_finite(a: Array) -> Array:
 
 
 def center(z: Array) -> Array:
-    return z - z.mean(axis=-1, keepdims=True)
+    return z - (np.einsum("...t->...", z) / z.shape[-1])[..., None]
 
 
 def standardize(z: Array) -> Array:
@@ -120,8 +138,8 @@ def solve_lower(lower: Array, b: Array) -> Array:
     if lower.shape[:-2] != b.shape[:-2]:
         shape = np.broadcast_shapes(lower.shape[:-2], b.shape[:-2])
         lower, b = (np.broadcast_to(a, (*shape, *a.shape[-2:])) for a in (lower, b))
-    if b.size and math.prod(b.shape[:-2]) <= b.shape[-2] and diagonal(lower).all():
-        x = np.empty(b.shape)  # With fewer samples than rows, loop over the samples.
+    if b.size and math.prod(b.shape[:-2]) <= 4 * b.shape[-2] and diagonal(lower).all():
+        x = np.empty(b.shape)  # With few samples, loop over the samples.
         for i in np.ndindex(b.shape[:-2]):
             x[i] = scipy.linalg.blas.dtrsm(1.0, lower[i], b[i], lower=True)
         return x
@@ -147,6 +165,41 @@ def invert_lower(lower: Array) -> Array:
 def inverse(s: Array) -> Array:
     """The inverse of each positive definite matrix."""
     return gram(transpose(invert_lower(cholesky(s))))
+
+
+def inverse_and_logdet(s: Array) -> tuple[Array, Array]:
+    """Both for a stack of small positive definite matrices, by Gauss-Jordan elimination."""
+    if len(s) < _MANY or s.shape[-1] > 8:
+        lower = cholesky(s)
+        return gram(transpose(invert_lower(lower))), 2 * np.log(diagonal(lower)).sum(axis=-1)
+    work = _stack_last(s)
+    floor, pivots = _PIVOT_SINGULAR * np.einsum("iir->ir", work), np.empty(work.shape[1:])
+    for j in range(len(work)):
+        pivots[j] = np.where(work[j, j] > floor[j], work[j, j], np.nan)
+        column, work[:, j], work[j, j] = work[:, j].copy(), 0, 1
+        row = work[j] / pivots[j]
+        work -= column[:, None] * row
+        work[j] = row
+    return _stack_first(work, s.shape), np.log(pivots).sum(axis=0)
+
+
+def solve_positive(s: Array, b: Array) -> Array:
+    """Solve ``s @ x = b`` for a stack of vectors; NaN where s is not positive definite."""
+    if len(s) < _MANY or s.shape[-1] > 24:
+        lower = cholesky(s)
+        return solve_transposed(lower, solve_lower(lower, b[..., None]))[..., 0]
+    size = s.shape[-1]
+    work = np.empty((size + 1, size, len(s)))
+    work[:size], work[size] = s.transpose(1, 2, 0), b.T
+    for j in range(size):
+        floor = _PIVOT_SINGULAR * work[j, j]
+        work[j:, j] -= np.einsum("ikr,kr->ir", work[j:, :j], work[j, :j])
+        work[j:, j] /= np.sqrt(np.where(work[j, j] > np.abs(floor), work[j, j], np.nan))
+    x = work[size]
+    for j in reversed(range(size)):
+        x[j] -= np.einsum("kr,kr->r", work[j + 1 : size, j], x[j + 1 :])
+        x[j] /= work[j, j]
+    return x.T.copy()
 
 
 def logdet(s: Array) -> Array:
@@ -187,7 +240,7 @@ def _gram_schmidt(z: Array, given: Array | None = None) -> tuple[Array, Array]:
     return q, lower
 
 
-def _safe_factor(raw: Array, along: Array | None = None) -> Array | None:
+def safe_factor(raw: Array, along: Array | None = None) -> Array | None:
     """The factor from a Gram matrix, or None where that would lose too many digits.
 
     `along` holds the products with the orthonormal rows to be removed.
@@ -205,7 +258,7 @@ def gram_factor(z: Array, given: Array | None = None) -> Array:
     Row i of L holds the coordinates of row i of z along what is new in each earlier row, so
     every nested regression among the rows can be read from it.
     """
-    lower = _safe_factor(gram(z), None if given is None else gram(z, given))
+    lower = safe_factor(gram(z), None if given is None else gram(z, given))
     return _gram_schmidt(z, given)[1] if lower is None else lower
 
 
@@ -224,7 +277,7 @@ def explained(regressors: Callable[[slice], Array], y: Array) -> Array:
 
     blocks = (products(slice(start, start + _BLOCK)) for start in range(0, nobs, _BLOCK))
     raw, along, xy = reduce(lambda total, block: tuple(map(np.add, total, block)), blocks)
-    lower = _safe_factor(raw, along)
+    lower = safe_factor(raw, along)
     if lower is None:
         lower = _gram_schmidt(regressors(slice(None)), constant)[1]
     return transpose(solve_lower(lower, xy))
@@ -232,13 +285,13 @@ def explained(regressors: Callable[[slice], Array], y: Array) -> Array:
 
 def orthonormalize(z: Array) -> tuple[Array, Array]:
     """Orthonormal rows q and lower triangular L with z = L q."""
-    lower = _safe_factor(gram(z))
+    lower = safe_factor(gram(z))
     return _gram_schmidt(z) if lower is None else (invert_lower(lower) @ z, lower)
 
 
 def independent_set(z: Array, tolerance: float) -> Array:
     """Positions of a largest independent set among rows of similar length."""
-    if len(z) <= z.shape[1] and _safe_factor(gram(z[None])) is not None:
+    if len(z) <= z.shape[1] and safe_factor(gram(z[None])) is not None:
         return np.arange(len(z))
     r, order = scipy.linalg.qr(z.T, mode="r", pivoting=True)
     pivots = np.abs(np.diag(r))
@@ -269,4 +322,6 @@ def vech_products(u: Array) -> Array:
 
 
 def unit_length(u: Array) -> Array:
-    return u / np.sqrt(dot(u, u))[..., None]
+    """Rows of length one; a row of zeros stays so."""
+    length = np.sqrt(dot(u, u))
+    return u / np.where(length == 0, 1, length)[..., None]

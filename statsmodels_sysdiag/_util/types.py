@@ -22,7 +22,7 @@ AutocorrMethod: TypeAlias = Literal[
     "pillai", "roy", "max-f", "max-t2", "h2", "h2-star", "hd2", "hd2-star",
 ]  # fmt: skip
 ContemporaneousMethod: TypeAlias = Literal[
-    "lm", "cd", "qlr-ols", "qlr-fgls", "lr", "harvey-phillips",
+    "lm", "cd", "scaled-lm", "qlr-ols", "qlr-fgls", "lr", "harvey-phillips",
     "f-min", "f-product", "fs-min", "fs-product",
 ]  # fmt: skip
 NormalityMethod: TypeAlias = Literal["lomnicki", "lutkepohl", "doornik-hansen", "mardia"]
@@ -33,7 +33,7 @@ HeteroskedasticityMethod: TypeAlias = Literal[
 StabilityMethod: TypeAlias = Literal["sup-lm", "chow", "chow-forecast"]
 TestName: TypeAlias = Literal[
     "autocorr", "contemporaneous", "normality", "heteroskedasticity", "arch",
-    "stability", "reset", "variance_break",
+    "stability", "reset", "variance_break", "overidentification",
 ]  # fmt: skip
 FindingKind: TypeAlias = Literal[
     "autocorrelation", "coefficient break", "functional form", "variance break", "outliers",
@@ -45,3 +45,11 @@ SURMethod: TypeAlias = Literal["ols", "fgls", "ml"]
 
 
 SimultaneousMethod: TypeAlias = Literal["fiml", "2sls", "3sls"]
+
+
+OveridentificationMethod: TypeAlias = Literal["sargan", "hansen-sargan", "lr"]
+Missing: TypeAlias = Literal["drop", "pairwise"]
+
+
+class Usual(str):
+    """A default method, for which a model that it does not suit may take another."""

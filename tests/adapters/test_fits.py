@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from cases import THREE, case, growth, macro, ols_list, outcomes, vecm
+from cases import THREE, case, growth, macro, noise, ols_list, outcomes, panel_fit, vecm
 from families import STATIC, family, linearmodels_sur, regression
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
+from scipy.signal import lfilter
 from statsmodels.tsa.api import ARDL, SVAR, VAR, VARMAX, VECM, AutoReg
 
 import statsmodels_sysdiag as sd
@@ -176,13 +177,12 @@ def test_autoregressions(fit, terms):
 
 def _linearmodels(kind):
     package = pytest.importorskip("linearmodels")
-    text, data = "realcons ~ 1 + [realdpi ~ dtbill]", growth()
+    text, data = "realcons ~ 1 + [realdpi ~ dtbill + realgovt]", growth()
     if kind == "panel":
-        panel = sm.datasets.grunfeld.load_pandas().data.set_index(["firm", "year"])
-        return package.PooledOLS.from_formula("invest ~ value", panel).fit()
-    if kind == "3sls":
-        return package.IV3SLS.from_formula({"a": text, "b": "realinv ~ realgovt"}, data).fit()
-    return package.IV2SLS.from_formula(text, data).fit()
+        return panel_fit("", "RandomEffects")
+    if kind == "system":
+        return package.IVSystemGMM.from_formula({"a": text, "b": "realinv ~ realgovt"}, data).fit()
+    return package.IVLIML.from_formula(text, data).fit()
 
 
 @pytest.mark.parametrize(
@@ -194,11 +194,10 @@ def _linearmodels(kind):
         lambda: sm.GLM(*regression()).fit(),
         lambda: sm.RLM(*regression()).fit(),
         lambda: sm.RecursiveLS(*map(np.asarray, regression())).fit(),
-        lambda: VARMAX(growth()[THREE[:2]], order=(1, 0)).smooth([0] * 6 + [1, 0, 1]),
         lambda: [family("OLS"), sm.RLM(*regression()).fit()],
         lambda: [case("var2")],
         lambda: _linearmodels("iv"),
-        lambda: _linearmodels("3sls"),
+        lambda: _linearmodels("system"),
         lambda: _linearmodels("panel"),
         growth,
         lambda: None,
@@ -329,3 +328,17 @@ def test_fits_that_dropped_different_rows_of_one_label():
         sd.wrap([first, other])
     own = sd.SUR.from_formula({"a": texts[0], "b": texts[2]}, data.reset_index(drop=True))
     assert_allclose(outcomes(sd.wrap({"a": first, "b": alike})), outcomes(own.fit("ols")))
+
+
+def test_varmax():
+    res = family("VARMAX")
+    ours, theirs = res.test_vector_autocorr(reps=19), sd.from_resid(res.resid, var_order=2)
+    assert (ours.method, ours.df) == ("portmanteau-adjusted", 4 * (12 - 1 - 1))
+    assert tuple(ours) == tuple(theirs.test_vector_autocorr(12, ours.method, reps=19))
+    assert "not refitted" in ours.notes[0]
+
+
+def test_start_of_a_persistent_varmax_is_no_outlier():
+    data = pd.DataFrame(lfilter([1], [1, -0.99], noise(600, "ab"), axis=0)[500:])
+    fit = VARMAX(data, order=(1, 0), trend="n").smooth([0.99, 0, 0, 0.99, 1, 0, 1])
+    assert_allclose(sd.wrap(fit)._system.resid[:, 0], fit.resid.iloc[0] * np.sqrt(1 - 0.99**2))

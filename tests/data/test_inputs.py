@@ -70,7 +70,7 @@ def shares(decimals=None):
 
 @pytest.mark.parametrize("key, method", EVERY_METHOD)
 def test_shares_that_sum_to_one(key, method):
-    if key == "contemporaneous" and method in ("lm", "cd"):
+    if key == "contemporaneous" and method in ("lm", "scaled-lm", "cd"):
         assert run(shares(), key, method=method, reps=99).pvalue == 0.01
         return
     with pytest.raises(sd.InfeasibleTestError, match="'a', 'b', 'c'.*Drop one"):

@@ -1,56 +1,71 @@
 """Every method on every model family, against the table in the manual."""
 
 import csv
+import re
+import textwrap
 import typing
 from pathlib import Path
 from typing import get_args
 
 import numpy as np
 import pytest
-from cases import TESTS, growth, run
-from families import EVERY_METHOD, FAMILIES, METHODS, VARIANTS, family, options
+from cases import EVERY_TEST, TESTS, growth, run
+from families import FAMILIES, METHODS, VARIANTS, family, options
 
 import statsmodels_sysdiag as sd
 
 REASONS = {
-    "no (a)": "first lag of every dependent variable",
-    "no (b)": "at least two equations",
-    "no (c)": "no meaning for simultaneous equations",
+    "a": "first lag of every dependent variable",
+    "b": "at least two equations",
+    "c": "no meaning for simultaneous equations",
+    "d": "A panel has",
+    "e": "not valid after VARMAX",
+    "f": "needs all the model's regressors",
+    "g": "no instruments",
 }
-with (Path(__file__).parents[2] / "docs" / "support.csv").open() as file:
-    TABLE = {row.pop("model"): row for row in csv.DictReader(file)}
+PAGE = (Path(__file__).parents[2] / "docs" / "inputs.rst").read_text(encoding="utf-8")
+LINES = textwrap.dedent(PAGE.partition(":stub-columns: 1")[2].split("\n\n")[1]).splitlines()
+TABLE = {row.pop("model"): row for row in csv.DictReader(LINES)}
 
 
-def documented(name, key, method):
-    label = method if key == "autocorr" else key
+def documented_refusal(name, key, method):
+    """The letter of the reason, or nothing if the method works."""
+    label = "lm-hc" if "-hc" in str(method) else "Dhrymes" if re.match("hd?2", str(method)) else key
     (cell,) = (cell for header, cell in TABLE[name].items() if label in header.split(", "))
-    return cell
+    limits = {
+        "yes (d)": ("lm", "scaled-lm", "cd"),
+        "yes (e)": ("portmanteau", "portmanteau-adjusted"),
+    }
+    return "" if cell == "yes" or method in limits.get(cell, ()) else cell[-2]
 
 
 def test_the_lists_are_complete():
-    assert list(TABLE) == list(FAMILIES)
-    for key, methods in METHODS.items():
-        hint = typing.get_type_hints(getattr(sd.SystemDiagnostics, TESTS[key])).get("method")
-        assert set(get_args(hint) or [None]) == set(methods)
+    assert set(TABLE) == set(FAMILIES)
+    for key in [*TESTS, "stability"]:
+        hint = typing.get_type_hints(getattr(sd.SystemDiagnostics, EVERY_TEST[key])).get("method")
+        assert set(get_args(hint) or [None]) == set(METHODS[key])
 
 
-@pytest.mark.parametrize("key, method", EVERY_METHOD)
+@pytest.mark.parametrize("key, method", [(key, m) for key in METHODS for m in METHODS[key]])
 @pytest.mark.parametrize("name", FAMILIES)
 def test_method_on_family(name, key, method):
-    res, cell = family(name), documented(name, key, method)
+    res, cell = family(name), documented_refusal(name, key, method)
     arguments = options(method) | {"reps": 19}
     if method == "harvey-phillips":
         arguments["inference"] = "mc"
-    if name == "from_resid" and key == "heteroskedasticity":
-        arguments["exog_het"] = growth()[["realdpi", "dtbill"]][2:].to_numpy()
-    if cell != "yes":
+    if name in ("from_resid", "VARMAX") and key == "heteroskedasticity" and method != "break":
+        arguments["exog_het"] = growth()[["realdpi", "dtbill"]][2 * (name != "VARMAX") :].to_numpy()
+    if str(method).startswith("chow"):
+        arguments["break_at"] = 80
+    if cell:
         with pytest.raises(sd.InfeasibleTestError, match=REASONS[cell]):
             run(res, key, **arguments)
         return
     result = run(res, key, **arguments)
-    null = np.abs(result.null_distribution)
+    size = np.abs if method == "cd" else np.asarray
+    null = size(result.null_distribution)
     assert len(np.unique(null)) == result.reps == 19
-    assert result.pvalue == (1 + np.sum(null >= abs(result.statistic))) / 20
+    assert result.pvalue == (1 + np.sum(null >= size(result.statistic))) / 20
     assert len(result.details) and result.details.notna().all(axis=None)
     assert max(map(len, repr(result).splitlines())) <= 100
 

@@ -15,16 +15,8 @@ from statsmodels.tsa.api import VAR
 
 import statsmodels_sysdiag as sd
 
-NOBS = 150
+NOBS = 240
 LATE = np.arange(NOBS) >= 90
-
-
-def clustered(u, data):
-    u, variance = u.to_numpy(copy=True), 1.0
-    for t in range(NOBS):
-        u[t] *= np.sqrt(variance)
-        variance = 0.1 + 0.85 * u[t] ** 2
-    return u
 
 
 FAULTS = {
@@ -34,7 +26,7 @@ FAULTS = {
     "variance break": lambda u, d: u * np.where(LATE, 4, 1),
     "outliers": lambda u, d: u + 12 * (d.index == 90),
     "non-normal errors": lambda u, d: stats.expon.ppf(stats.norm.cdf(u)),
-    "volatility clustering": clustered,
+    "volatility clustering": lambda u, d: u * np.where(d.index % 20 < 10, 5, 1),
     "heteroskedasticity": lambda u, d: u * np.exp(0.8 * d.x),
 }
 MODELS = {

@@ -6,13 +6,14 @@ the tests that rejected are tried again, and this repeats while any still does.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..._data.expressions import caller_namespace
 from ..._results.result import DiagnosticResult
 from ..._simulation.engine import Engine
+from ..._statistics.families import FAMILIES
 from ..._statistics.requirements import seasonal_lags
 from ..._system.record import System
 from ..._util.errors import InfeasibleTestError
@@ -25,7 +26,10 @@ from .variance import heteroskedasticity, outliers, variance_break, volatility_c
 from .working import Remedy, Working, strongest
 
 _MAX_CAUSES = 3
-_RETEST_REPS = 199
+_RETEST_REPS = 99
+# A fault in the mean is named first only if its own test has a p-value below this.
+_HINT = 0.2
+_OF_THE_MEAN = ("autocorrelation", "coefficient break", "functional form")
 # A runner-up within this much of the best score is named too.
 _CLOSE = 4.0
 # The tests that each kind of fault is meant to trip.
@@ -48,8 +52,16 @@ class Cause(NamedTuple):
     runner_up: str | None
 
 
+def _shortest(work: Working) -> int:
+    return int(max(work.y.shape[1] // 10, 2 * len(work.y) + 2))
+
+
 def _remedies(
-    work: Working, system: System, tests: Mapping[str, DiagnosticResult], found: set[str]
+    work: Working,
+    system: System,
+    tests: Mapping[str, DiagnosticResult],
+    remaining: Sequence[str],
+    found: set[str],
 ) -> Iterator[Remedy]:
     shortest = max(system.nobs // 10, system.rank + system.neqs, system.neqs + 2)
     longest = max(min(max(seasonal_lags(system), system.order), system.nobs // 4), 1)
@@ -57,30 +69,42 @@ def _remedies(
         "autocorrelation": autocorrelation(work, longest),
         "coefficient break": coefficient_break(work, shortest),
         "functional form": functional_form(work),
-        "variance break": variance_break(work, max(system.nobs // 10, 2 * system.neqs + 2)),
+        "variance break": variance_break(work, _shortest(work)),
         "outliers": outliers(work),
         "non-normal errors": non_normal(work),
         "volatility clustering": volatility_clustering(work),
         "heteroskedasticity": heteroskedasticity(work),
     }
     for kind, remedies in proposals.items():
-        if kind not in found:
+        own = tests.get(OWN_TESTS[cast(FindingKind, kind)][0])
+        if kind in _OF_THE_MEAN:
+            possible = bool(found) or own is None or own.pvalue <= _HINT
+        else:  # The robust tests do not reject for the variance or shape of the errors.
+            possible = not remaining or not all(FAMILIES[key].robust for key in remaining)
+        if possible and kind not in found:
             yield from remedies
-    if "invalid instruments" not in found and (test := tests.get("overidentification")):
+    if "overidentification" in remaining:
+        test = tests["overidentification"]
         equations = strongest(test.details["statistic"].to_numpy())[:1]
         yield Remedy("invalid instruments", work, test.statistic, min(test.df, 2), equations)
 
 
 def _ranked(best: dict[str, Remedy]) -> list[Remedy]:
     ranked = sorted(best.values(), key=lambda remedy: -remedy.score)
-    tails = best.get("non-normal errors")
-    if ranked and ranked[0].kind == "outliers" and tails and tails.score > 0:
-        # Fat tails throw up outliers too. They show in the rows that are left.
-        left = max(remedy.gain for remedy in non_normal(ranked[0].result))
-        unit = np.log(tails.result.y.shape[1])
-        if tails.score + np.clip(1.5 * left, 0, 2.5 * unit) > ranked[0].score - unit:
-            return [tails, *(remedy for remedy in ranked if remedy is not tails)]
-    return ranked
+    tails, spikes = best.get("non-normal errors"), best.get("outliers")
+    if not (tails and spikes) or ranked[0].kind not in (tails.kind, spikes.kind):
+        return ranked
+    if tails.score <= 0 or spikes.score < 0.7 * tails.score:
+        return ranked
+    # Fat tails throw up outliers too, so the other rows decide. If their variance changes, that
+    # is what fattens their tails.
+    rest, unit = spikes.result, np.log(spikes.result.y.shape[1])
+    left = max(non_normal(rest), key=lambda remedy: remedy.score)
+    changes = [*variance_break(rest, _shortest(rest)), *volatility_clustering(rest)]
+    explained = any(remedy.score > max(left.score, unit) for remedy in changes)
+    fat = tails.score + np.clip(1.5 * left.gain, 0, 2.5 * unit) > spikes.score - unit
+    first = tails if fat and not explained else spikes
+    return [first, *(remedy for remedy in ranked if remedy is not first)]
 
 
 def _remaining(
@@ -89,6 +113,7 @@ def _remaining(
     options: Mapping[str, dict[str, Any]],
     keys: Sequence[str],
     signif: float,
+    break_at: Any,
 ) -> list[str]:
     """The tests among `keys` that still reject after the remedy."""
     own, work = OWN_TESTS[remedy.kind], remedy.result
@@ -98,7 +123,11 @@ def _remaining(
     again = {
         key: dict(options[key])
         for key in keys
-        if key != "overidentification" and (key not in own or remedy.kind == "outliers")
+        if key != "overidentification"
+        and (
+            remedy.kind == "outliers"
+            or (key not in own and (remedy.kind in _OF_THE_MEAN or not FAMILIES[key].robust))
+        )
     }
     if (
         "heteroskedasticity" in again
@@ -107,6 +136,8 @@ def _remaining(
     ):
         few = 2 * len(work.regressors) + 2 < system.nobs
         again["heteroskedasticity"]["exog_het"] = (work.regressors if few else work.fitted).T
+    if "stability" in again and not work.design.layout.common:  # A search would be slow.
+        again["stability"]["break_at"] = break_at
     try:
         settings = Settings("auto", max(_RETEST_REPS, int(5 / signif)), None, signif)
         done = find_tested(
@@ -126,14 +157,16 @@ def find_causes(
     signif: float,
 ) -> list[Cause]:
     causes: list[Cause] = []
-    work, remaining = Working.of(system), list(rejected)
-    while remaining and len(causes) < _MAX_CAUSES:
+    work, remaining, hidden = Working.of(system), list(rejected), None
+    # Outliers can hide another fault from its test, so they get one more look.
+    while len(causes) < _MAX_CAUSES and (remaining or causes[-1].remedy.kind == "outliers"):
         best: dict[str, Remedy] = {}
         with np.errstate(all="ignore"):
             for remedy in _remedies(
                 work,
                 system,
-                {key: tests[key] for key in remaining},
+                tests,
+                remaining,
                 {cause.remedy.kind for cause in causes},
             ):
                 if np.isfinite(remedy.score) and (
@@ -141,7 +174,7 @@ def find_causes(
                 ):
                     best[remedy.kind] = remedy
             ranked = _ranked(best)
-        if not ranked or ranked[0].score <= 0:
+        if not ranked or ranked[0].score <= (0 if remaining else 2 * np.log(system.nobs)):
             if causes:
                 break
             # No remedy pays for itself, so the test that rejects most clearly has the word.
@@ -150,7 +183,14 @@ def find_causes(
             plain = Remedy(kind, work, 0, 0, tuple(range(system.neqs)))
             ranked = [next((remedy for remedy in ranked if key in OWN_TESTS[remedy.kind]), plain)]
         remedy, work = ranked[0], ranked[0].result
-        left = _remaining(remedy, system, options, remaining, signif)
+        left = _remaining(
+            remedy,
+            system,
+            options,
+            remaining,
+            signif,
+            getattr(tests.get("stability"), "break_at", None),
+        )
         close = len(ranked) > 1 and ranked[1].score > max(remedy.score - _CLOSE, 0)
         causes.append(
             Cause(
@@ -159,8 +199,9 @@ def find_causes(
                 ranked[1].kind if close else None,
             )
         )
+        hidden = hidden if remaining else causes[-1]
         remaining = left
     # A remedy that cleared nothing alone shares the credit with the next, or is no finding.
     for i in reversed(range(len(causes) - 1)):
         causes[i] = causes[i]._replace(explains=causes[i].explains or causes[i + 1].explains)
-    return [cause for i, cause in enumerate(causes) if cause.explains or not i]
+    return [cause for i, cause in enumerate(causes) if cause.explains or not i or cause is hidden]

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from ..._system.record import System
 from ..._util.checks import check_choice, check_integer
-from ..._util.types import AutocorrMethod
+from ..._util.errors import InfeasibleTestError
+from ..._util.types import AutocorrMethod, Usual
 from ..plan import Plan
 from ..requirements import require_covariance
 from .auxiliary import plan_auxiliary
@@ -45,11 +46,18 @@ def plan_autocorr(
     system: System, nlags: int | None, method: str, lags: Iterable[int] | None
 ) -> Plan:
     check_choice("method", method, AutocorrMethod)
+    if system.varmax and isinstance(method, Usual):
+        method = "portmanteau-adjusted"
+    if system.varmax and not method.startswith("portmanteau"):
+        raise InfeasibleTestError(
+            f"Method '{method}' is not valid after VARMAX, whose lags and moving-average terms "
+            "cannot be fitted again here. Use method='portmanteau-adjusted'."
+        )
     chosen, planner = _read_lags(nlags, lags), _PLANNERS[method]
     if planner in (plan_holgersson, plan_dhrymes) and chosen is not None and chosen[-1] != 1:
         raise ValueError(
             f"Method '{method}' tests lag 1 only. Leave out nlags and lags, or use method='rao'."
         )
     cautions = require_covariance(system, centered=planner is plan_portmanteau)
-    plan = planner(system, method, chosen)
+    plan = planner(system, str(method), chosen)
     return replace(plan, cautions=plan.cautions + cautions)

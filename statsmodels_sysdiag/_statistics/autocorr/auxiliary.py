@@ -14,9 +14,9 @@ from ..._system.record import System
 from ..._util.errors import InfeasibleTestError
 from ..._util.types import Array
 from ..._util.wording import describe_lags
-from ..added import added_regressors
+from ..added import Form
 from ..distributions import Rao, chi_square, fisher
-from ..plan import Plan, by_equation, lag_shortcut, on_lags
+from ..plan import Plan, by_equation, lag_shortcut
 from ..requirements import has_common_ols, seasonal_lags
 
 
@@ -69,20 +69,20 @@ def plan_auxiliary(system: System, method: str, lags: Sequence[int] | None) -> P
     rao = Rao.of(n, added, nobs, system.fit.estimator.mean_rank(layout))
     dfd = nobs - layout.sizes - added
     form = None if method == "lm" else rao
-    core = partial(added_regressors, nobs=nobs, rao=form, dfd=dfd)
+    core = Form(nobs, added, form, dfd)
     plan = Plan(
         system,
         method,
         "Vector autocorrelation, " + ("Rao's F" if form else "Lagrange multiplier"),
         f"No residual autocorrelation at {describe_lags(lags)}",
-        partial(on_lags, kernel=core, timeline=system.timeline, lags=lags),
+        partial(core.of_lags, timeline=system.timeline, lags=lags),
         floats=(added + 2 * n) * nobs + 4 * (added + n) ** 2,
         reference=fisher(rao.dfn, rao.dfd) if form else chi_square(rao.dfn),
         index=by_equation(system),
         columns=peaks(system, lags),
         part_reference=fisher(added, dfd),
         pivotal=has_common_ols(system),
-        shortcut=lag_shortcut(system, lags, core),
+        shortcut=lag_shortcut(system, lags, core.of_regressors),
         cautions=missing_lags(system),
     )
     if method != "rao-weighted":

@@ -1,6 +1,6 @@
 """Dhrymes' (2003) generalisations of Durbin's h."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -23,7 +23,7 @@ from ..._util.linalg import (
 )
 from ..._util.types import Array
 from ..distributions import chi_square
-from ..plan import Plan, by_equation, lag_shortcut, on_lags, with_parts
+from ..plan import Plan, by_equation, lag_shortcut, with_parts
 from ..requirements import has_common_ols
 
 
@@ -120,3 +120,9 @@ def plan_dhrymes(system: System, method: str, lags: Sequence[int] | None) -> Pla
         shortcut=lag_shortcut(system, [1], core) if star else None,
         notes=notes,
     )
+
+
+def on_lags(
+    fit: Fit, kernel: Callable[[Fit, Array], Array], timeline: Timeline, lags: Sequence[int]
+) -> Array:
+    return kernel(fit, timeline.lags(fit.resid, lags))

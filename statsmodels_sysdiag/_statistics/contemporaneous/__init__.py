@@ -16,7 +16,8 @@ from ..._util.types import ContemporaneousMethod
 from ..plan import Plan
 from ..requirements import require_least_squares
 from .harvey_phillips import plan_f
-from .pairs import plan_pairs
+from .pairs import TITLES, plan_pairs
+from .pairwise import plan_pairwise
 from .ratio import plan_ratio
 
 
@@ -38,8 +39,17 @@ def plan_contemporaneous(
         "This test of contemporaneous correlation",
         "See sigma_u for the structural covariance, or fit the reduced form with SUR.",
     )
+    if (present := system.present) is not None:
+        sizes = np.maximum(
+            present.sum(axis=1)
+            - system.layout.sizes
+            - getattr(system.estimator, "unit_effects", 0),
+            1,
+        )
+        errors = ErrorModel(np.sqrt(dot(system.resid, system.resid) / sizes))
+        return replace(plan_pairwise(system, present, method), errors=errors)
     system, notes = system.by_ols()
-    if method in ("lm", "cd"):
+    if method in TITLES:
         plan = plan_pairs(system, method)
     elif "lr" in method:
         plan = plan_ratio(system, method, iterations)
@@ -49,9 +59,5 @@ def plan_contemporaneous(
     # changes the distribution of its F only if the errors are not normal.
     pivotal = method != "harvey-phillips" or plan.columns["df_num"][0] == 1
     std = np.sqrt(dot(system.resid, system.resid) / (system.nobs - system.fit.design.layout.sizes))
-    # How the statistic grows with the rows; the F tests have their number built in.
-    growth = 0.5 if method == "cd" else 0 if "df_num" in plan.columns else 1
-    shortcut = partial(
-        SignedApart.of, system.fit, plan.kernel, (system.nobs / system.neqs) ** growth
-    )
+    shortcut = partial(SignedApart.of, system.fit, plan.kernel)
     return replace(plan, pivotal=pivotal, errors=ErrorModel(std), shortcut=shortcut, notes=notes)

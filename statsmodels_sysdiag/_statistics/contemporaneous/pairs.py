@@ -1,8 +1,10 @@
 """Sums over the m pairs of equations, with residual correlations r.
 
-Breusch and Pagan (1980): ``T sum(r**2)``, chi-square(m). Pesaran (2004): ``sqrt(T / m) sum(r)``.
+Breusch and Pagan (1980): ``T sum(r**2)``, chi-square(m). Pesaran (2004): ``sqrt(T / m) sum(r)``,
+and the scaled ``(LM - m) / sqrt(2 m)``.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,34 +14,51 @@ from ..._estimators.base import Fit
 from ..._system.record import System
 from ..._util.linalg import diagonal, dot, gram, sum_of_squares, transpose, unit_length
 from ..._util.types import Array
-from ..distributions import chi_square, two_sided_normal
+from ..distributions import Reference, chi_square, two_sided_normal, upper_normal
 from ..plan import Plan
 
 # With more equations, the details are by equation and not by pair.
-_MAX_PAIRED = 100
+MAX_PAIRED = 100
 H0 = "No correlation between the errors of different equations"
 
 
-def breusch_pagan(fit: Fit) -> Array:
-    n, nobs = fit.resid.shape[1:]
+TITLES = {"lm": "Breusch-Pagan LM", "scaled-lm": "scaled LM", "cd": "Pesaran's CD"}
+
+
+def scaled(lm: Array, method: str, pairs: int) -> Array:
+    return (lm - pairs) / np.sqrt(2 * pairs) if method == "scaled-lm" else lm
+
+
+def pairs_reference(method: str, pairs: int) -> Reference:
+    return (
+        chi_square(pairs)
+        if method == "lm"
+        else two_sided_normal()
+        if method == "cd"
+        else upper_normal()
+    )
+
+
+def breusch_pagan(fit: Fit, nobs: int, method: str) -> Array:
+    n = fit.resid.shape[1]
     if n > nobs:  # The T x T products have the same sum of squares as the n x n ones.
         total = sum_of_squares(gram(transpose(unit_length(fit.resid))))
     else:
         products = gram(fit.resid)
         scale = 1 / diagonal(products)
         total = dot(np.einsum("rij,rj->ri", products**2, scale), scale)
-    return (nobs * (total - n) / 2)[:, None]
+    return scaled(nobs * (total - n) / 2, method, n * (n - 1) // 2)[:, None]
 
 
-def pesaran(fit: Fit) -> Array:
-    n, nobs = fit.resid.shape[1:]
+def pesaran(fit: Fit, nobs: int) -> Array:
+    n = fit.resid.shape[1]
     total = unit_length(fit.resid).sum(axis=1)
     return (np.sqrt(2 * nobs / (n * (n - 1))) * (dot(total, total) - n) / 2)[:, None]
 
 
 def correlation_table(system: System) -> dict[str, Any]:
     n, unit = system.neqs, unit_length(system.resid)
-    if n > _MAX_PAIRED:
+    if n > MAX_PAIRED:
         squares = dot(unit @ gram(unit.T), unit) if n > system.nobs else (gram(unit) ** 2).sum(1)
         columns = {
             "mean_corr": (unit @ unit.sum(axis=0) - 1) / (n - 1),
@@ -47,11 +66,15 @@ def correlation_table(system: System) -> dict[str, Any]:
         }
         return {"index": ("equation", system.names), "columns": columns}
     first, second = np.triu_indices(n, 1)
-    pairs = [(system.names[i], system.names[j]) for i, j in zip(first, second)]
-    corr = gram(unit)[first, second]
-    columns = {"correlation": corr, "statistic": system.nobs * corr**2}
+    return pair_table(system, first, second, gram(unit)[first, second], system.nobs)
+
+
+def pair_table(
+    system: System, first: Array, second: Array, corr: Array, nobs: Any
+) -> dict[str, Any]:
+    columns = {"correlation": corr, "statistic": nobs * corr**2}
     columns["pvalue_analytic"] = special.chdtrc(1, columns["statistic"])
-    return {"index": (["equation", "other"], pairs), "columns": columns}
+    return {"index": (["equation", "other"], [first, second]), "columns": columns}
 
 
 def plan_pairs(system: System, method: str) -> Plan:
@@ -59,11 +82,13 @@ def plan_pairs(system: System, method: str) -> Plan:
     return Plan(
         system,
         method,
-        "Contemporaneous correlation, " + ("Pesaran's CD" if cd else "Breusch-Pagan LM"),
+        f"Contemporaneous correlation, {TITLES[method]}",
         H0,
-        pesaran if cd else breusch_pagan,
+        partial(pesaran, nobs=system.nobs)
+        if cd
+        else partial(breusch_pagan, nobs=system.nobs, method=method),
         floats=n * system.nobs + 2 * min(n, system.nobs) ** 2,
-        reference=two_sided_normal() if cd else chi_square(n * (n - 1) // 2),
+        reference=pairs_reference(method, n * (n - 1) // 2),
         two_sided=cd,
         **correlation_table(system),
     )

@@ -17,13 +17,13 @@ from ..requirements import require_covariance
 from .pairs import H0, correlation_table
 
 
-def likelihood_ratio(fit: Fit, estimator: LeastSquares) -> Array:
+def likelihood_ratio(fit: Fit, estimator: LeastSquares, nobs: int) -> Array:
     restricted = unrestricted = gram(fit.resid)
     if not estimator.is_ols(fit.design.layout):
         moments = Moments.from_residuals(fit.design, fit.resid)
         unrestricted = moments.products(estimator.solve(moments))[1]
     ratio = np.log(diagonal(restricted)).sum(axis=1) - logdet(unrestricted)
-    return fit.resid.shape[-1] * ratio[:, None]
+    return nobs * ratio[:, None]
 
 
 def plan_ratio(system: System, method: str, iterations: int) -> Plan:
@@ -39,7 +39,7 @@ def plan_ratio(system: System, method: str, iterations: int) -> Plan:
         method,
         f"Contemporaneous correlation, {name}",
         H0,
-        partial(likelihood_ratio, estimator=estimator),
+        partial(likelihood_ratio, estimator=estimator, nobs=system.nobs),
         floats=estimator.workspace(system.fit.design.layout, system.nobs),
         reference=chi_square(n * (n - 1) // 2),
         cautions=cautions,

@@ -21,7 +21,7 @@ def test_more_equations_than_rows():
     assert lm.statistic == pytest.approx(17 * np.sum(pairs**2))
     assert cd.statistic == pytest.approx(np.sqrt(17 / len(pairs)) * pairs.sum())
     for key, method in EVERY_METHOD:
-        if key != "contemporaneous" or method not in ("lm", "cd"):
+        if key != "contemporaneous" or method not in ("lm", "scaled-lm", "cd"):
             with pytest.raises(sd.InfeasibleTestError, match="48 equations.*17 rows"):
                 run(res, key, **options(method))
     assert list(res.diagnose(reps=19).tests) == ["contemporaneous"]

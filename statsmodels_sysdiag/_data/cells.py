@@ -1,0 +1,51 @@
+"""Long data as units by periods."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._util.types import Array
+from .rows import Rows
+from .table import Table
+
+
+class Cells(NamedTuple):
+    """Where each dated row of a long table goes, and one row of the table for each period."""
+
+    names: tuple[str, ...]
+    dated: Array
+    unit: Array
+    period: Array
+    rows: Rows
+
+    @classmethod
+    def of(cls, table: Table, usable: Array | None = None) -> Cells:
+        dated = np.flatnonzero(table.period >= 0 if usable is None else usable)
+        _, first, period = np.unique(table.period[dated], return_index=True, return_inverse=True)
+        return cls(
+            table.group_names, dated, table.group[dated], period, Rows(table, dated[None, first])
+        )
+
+    @classmethod
+    def of_index(cls, units: pd.Index, times: pd.Index) -> Cells:
+        """With the units sorted, so that the order of the rows changes nothing."""
+        codes, names = pd.factorize(units, sort=True)
+        table = Table.read(pd.DataFrame(index=pd.RangeIndex(len(units))), units, times)
+        kept, group = np.unique(
+            np.where(table.period >= 0, codes, codes[table.period.argmax()]), return_inverse=True
+        )
+        return cls.of(replace(table, group=group, group_names=tuple(map(str, names[kept]))))
+
+    @property
+    def labels(self) -> pd.Index:
+        return self.rows.index
+
+    def wide(self, values: Array) -> Array:
+        """(units, periods), with NaN in the empty cells."""
+        out = np.full((len(self.names), self.rows.positions.shape[1]), np.nan)
+        out[self.unit, self.period] = values[self.dated]
+        return out

@@ -1,0 +1,94 @@
+"""Least squares where the equations are units that have their own rows. A missing cell is zero."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._util.linalg import dot, gram, orthonormalize, sum_of_squares, transpose, unit_length
+from .._util.storage import storable
+from .._util.types import Array
+from .base import Estimator, Fit
+from .design import Design, Layout
+from .least_squares import LeastSquares
+
+_ABSORBED = 1e-9
+
+
+@storable("pairwise")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Pairwise(LeastSquares):
+    """OLS for each equation on the cells that are `present`, (n, T)."""
+
+    present: Array
+
+    def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
+        return replace(super().fit(design, endog * self.present), estimator=self)
+
+
+@storable("pooled")
+@dataclass(frozen=True, eq=False)
+class Pooled(Estimator):
+    """One regression for all units on fixed `regressors`, (K, n, T), perhaps with effects.
+
+    `scale` is the square root of each cell's weight, by which the data have been multiplied.
+    """
+
+    scale: Array
+    regressors: Array
+    unit_effects: bool
+    time_effects: bool
+
+    @cached_property
+    def present(self) -> Array:
+        return self.scale > 0
+
+    @cached_property
+    def _effects(self) -> tuple[bool, Array, Array | None]:
+        """Whether to transpose, unit vectors for the longer side, and the other side's inverse."""
+        n, nobs = self.scale.shape
+        flip = self.time_effects and (not self.unit_effects or nobs > n)
+        scale = self.scale.T if flip else self.scale
+        unit = unit_length(scale)
+        if not (self.unit_effects and self.time_effects):
+            return flip, unit, None
+        normal = np.diag((scale**2).sum(axis=0)) - gram((unit * scale).T)
+        return flip, unit, np.linalg.pinv(normal, 1e-10, hermitian=True)
+
+    def _within(self, z: Array) -> Array:
+        if not (self.unit_effects or self.time_effects):
+            return z
+        flip, unit, inverted = self._effects
+        z, scale = (transpose(z), self.scale.T) if flip else (z, self.scale)
+        z = z - dot(z, unit)[..., None] * unit
+        if inverted is not None:
+            other = ((z * scale).sum(axis=1) @ inverted)[:, None] * scale
+            z -= other - dot(other, unit)[..., None] * unit
+        return np.ascontiguousarray(transpose(z)) if flip else z
+
+    @cached_property
+    def _basis(self) -> Array:
+        x = self._within(self.regressors).reshape(len(self.regressors), self.scale.size)
+        kept = dot(x, x) > _ABSORBED**2 * sum_of_squares(self.regressors)
+        return orthonormalize(x[None, kept])[0][0]
+
+    def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
+        y = self._within(endog * self.present).reshape(len(endog), -1)
+        return Fit(
+            design, endog, (y - gram(y, self._basis) @ self._basis).reshape(endog.shape), self
+        )
+
+    def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit) -> Fit:
+        weighted = replace(self, scale=self.scale * scale[0], regressors=self.regressors * scale)
+        return weighted.fit(design, endog * scale)
+
+    def leverage(self, fit: Fit, scale: Array) -> Array:
+        slack = 1 - (self._basis**2).sum(axis=0).reshape(self.scale.shape)
+        if self.unit_effects:
+            slack = slack * (1 - unit_length(self.scale) ** 2)
+        if self.time_effects:
+            slack = slack * (1 - unit_length(self.scale.T).T ** 2)
+        return 1 - slack[None]
+
+    def workspace(self, layout: Layout, nobs: int) -> int:
+        return 4 * self.scale.size

@@ -1,0 +1,100 @@
+"""Sums over pairs of units that share only some periods, as in R's plm.
+
+Each correlation r is centred on the T(i, j) periods that the pair shares. "lm" is
+``sum(T(i, j) r**2)``, and "cd" is ``sum(sqrt(T(i, j)) r) / sqrt(pairs)``.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from ..._estimators.base import Fit
+from ..._system.record import System
+from ..._util.errors import InfeasibleTestError
+from ..._util.linalg import gram, unit_length
+from ..._util.types import Array
+from ..._util.wording import counted
+from ..plan import Plan, by_equation
+from .pairs import H0, MAX_PAIRED, TITLES, pair_table, pairs_reference, scaled
+
+_TILE = 160
+# Correlations that "auto" computes at most, over all simulated samples.
+_BUDGET = 2 * 10**9
+
+
+def _tiles(u: Array, present: Array) -> Iterator[tuple[slice, slice, Array, Array]]:
+    """Two blocks of units, and each pair's shared periods and correlation; 0 if left out."""
+    mask = present.astype(float)
+    u = unit_length((u - (u.sum(axis=-1) / np.maximum(mask.sum(axis=-1), 1))[..., None]) * mask)
+    squares, blocks = u * u, [slice(i, i + _TILE) for i in range(0, len(mask), _TILE)]
+    for a, b in combinations_with_replacement(blocks, 2):
+        shared = gram(mask[a], mask[b])
+        shared *= np.triu(shared > 1, 1) if a == b else shared > 1
+        scale = (shared > 0) / np.maximum(shared, 1)
+        first, second = gram(u[:, a], mask[b]), gram(mask[a], u[:, b])
+        mean = first * scale
+        r, spread = gram(u[:, a], u[:, b]), gram(squares[:, a], mask[b])
+        r -= mean * second
+        spread -= mean * first
+        second *= second
+        second *= scale
+        spread *= gram(mask[a], squares[:, b]) - second
+        # A unit that is constant where the pair overlaps has no correlation.
+        r *= (spread > 1e-14) & (shared > 0)
+        r /= np.sqrt(np.maximum(spread, 1e-14, out=spread), out=spread)
+        yield a, b, shared, r
+
+
+def pairwise_sum(fit: Fit, present: Array, method: str, pairs: int) -> Array:
+    total = np.zeros(len(fit.resid))
+    for _, _, shared, r in _tiles(fit.resid, present):
+        weights, terms = (np.sqrt(shared), r) if method == "cd" else (shared, r * r)
+        total += terms.reshape(len(r), -1) @ weights.ravel()
+    return (total / np.sqrt(pairs) if method == "cd" else scaled(total, method, pairs))[:, None]
+
+
+def _table(system: System, present: Array) -> tuple[int, dict[str, Any]]:
+    """The number of usable pairs, and the details."""
+    n, sums = system.neqs, np.zeros((3, system.neqs))
+    for a, b, shared, (r,) in _tiles(system.fit.resid, present):
+        for own, terms in zip(sums, (shared > 0, r, r * r)):
+            own[a] += terms.sum(axis=1)
+            own[b] += terms.sum(axis=0)
+    pairs, partners = int(sums[0].sum()) // 2, np.maximum(sums[0], 1)
+    if n > MAX_PAIRED:
+        columns = {"mean_corr": sums[1] / partners, "rms_corr": np.sqrt(sums[2] / partners)}
+        return pairs, {"index": by_equation(system), "columns": columns}
+    first, second = np.nonzero(shared)
+    return pairs, pair_table(system, first, second, r[first, second], shared[first, second])
+
+
+def plan_pairwise(system: System, present: Array, method: str) -> Plan:
+    if method not in TITLES:
+        raise InfeasibleTestError(
+            f"Method '{method}' needs rows that all equations share, and coefficients of their "
+            "own. A panel has 'lm', 'scaled-lm' and 'cd'."
+        )
+    n, (pairs, table) = system.neqs, _table(system, present)
+    if not pairs:
+        raise InfeasibleTestError(
+            "No two units share two periods, so there is no correlation to test. Check time."
+        )
+    left_out = n * (n - 1) // 2 - pairs
+    note = f"{counted(left_out, 'pair')} with fewer than two periods in common had to be left out."
+    return Plan(
+        system,
+        method,
+        f"Contemporaneous correlation, {TITLES[method]}, pair by pair",
+        H0,
+        partial(pairwise_sum, present=present, method=method, pairs=pairs),
+        floats=3 * present.size + 40 * min(n, _TILE) ** 2,
+        reference=pairs_reference(method, pairs),
+        two_sided=method == "cd",
+        analytic="rough",
+        most_reps=max(20 * (_BUDGET // (10 * n * n)) - 1, 1),
+        notes=(note,) * bool(left_out),
+        **table,
+    )

@@ -1,0 +1,114 @@
+"""Systems that are estimated with instruments."""
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from .._data.expressions import unquote
+from .._estimators.design import Design, Layout
+from .._estimators.instrumental import Instrumental
+from .._util.linalg import dot, independent_set, unit_length
+from .._util.types import Array
+from .build import with_estimator
+from .record import System
+
+_WEAK = 10
+
+
+def current_values(system: System) -> Array:
+    """(K, m): how each regressor moves with the current endogenous variables."""
+    loadings = np.zeros((len(system.exog), len(system.variables)))
+    for link in system.links:
+        if link.lag == 0:
+            loadings[link.column, link.variable] = link.scale
+    return loadings
+
+
+def _residuals(y: Array, x: Array) -> Array:
+    return Design(x[None], Layout.shared(len(y), len(x))).residuals(y[None])[0]
+
+
+def with_first_stage(system: System) -> System:
+    """Add a note if the instruments hardly move an endogenous regressor."""
+    estimator, layout = cast(Instrumental, system.estimator), system.layout
+    weak: list[str] = []
+    for i, name in enumerate(system.names):
+        columns = layout.column[layout.owner == i]
+        instruments = estimator.own[i] if getattr(estimator, "own", ()) else estimator.instruments
+        inside = np.isin(columns, instruments)
+        rank = len(independent_set(unit_length(system.exog[instruments]), 1e-10))
+        x = system.exog[columns[~inside]]
+        if len(x) and inside.sum() < rank < system.nobs:
+            short, long = (
+                dot(u, u)
+                for u in (_residuals(x, system.exog[z]) for z in (columns[inside], instruments))
+            )
+            ratios = (
+                (short / np.maximum(long, 1e-30 * short) - 1)
+                * (system.nobs - rank)
+                / (rank - inside.sum())
+            )
+            weak += [
+                f"{f:.1f} for '{unquote(system.exog_names[j])}' in '{name}'"
+                for j, f in zip(columns[~inside], ratios)
+                if f < _WEAK
+            ]
+    if not weak:
+        return system
+    note = (
+        f"The instruments are weak: the first-stage F is {', '.join(weak[:6])}. Below "
+        f"{_WEAK}, the estimates lean towards least squares, and all p-values are less reliable."
+    )
+    return replace(system, notes=(*system.notes, note))
+
+
+def completed(system: System) -> System:
+    """Add reduced forms for the endogenous variables that the equations leave open.
+
+    They are estimated beside the structural residuals, as in Davidson and MacKinnon (2010).
+    """
+    loadings, layout, m = current_values(system), system.layout, len(system.variables)
+    scaled = loadings * system.variables.std(axis=1)
+    known = np.eye(m)[system.lhs] * system.variables.std(axis=1)
+    np.subtract.at(known, layout.owner, system.coef[:, None] * scaled[layout.column])
+    known = unit_length(np.vstack([known, system.identities @ scaled]))
+    open_columns = []
+    for i in sorted(range(m), key=lambda i: i in system.lhs):
+        trial = np.vstack([known, np.eye(m)[i]])
+        if (
+            len(known) < m
+            and loadings[:, i].any()
+            and np.linalg.matrix_rank(trial, 1e-8) == len(trial)
+        ):
+            known = trial
+            open_columns.append(int(np.flatnonzero(loadings[:, i])[0]))
+    if len(known) < m:
+        raise ValueError("A variable in endog appears in no equation. Take it out.")
+    if not open_columns:
+        return system
+    instruments = np.flatnonzero(~loadings.any(axis=1))
+    x = np.vstack([system.exog[instruments], system.resid])
+    coefs = Design(x[None], Layout.shared(len(open_columns), len(x))).coefficients(
+        system.exog[None, open_columns]
+    )
+    forms = np.zeros((len(open_columns), len(system.exog)))
+    forms[:, instruments] = coefs.reshape(len(forms), -1)[:, : len(instruments)]
+    forms[np.arange(len(forms)), open_columns] = -1
+    return replace(system, identities=np.vstack([system.identities, forms]), latent=len(forms))
+
+
+def by_instruments(system: System, estimator: Instrumental) -> System:
+    """The system under this estimator, after checking that each equation is identified."""
+    layout = system.layout
+    explained = estimator.projected(system.design, system.design.basis, layout.owner)[0]
+    for i, name in enumerate(system.names):
+        if (
+            layout.sizes[i]
+            and np.linalg.matrix_rank(explained[layout.owner == i], 1e-7) < layout.sizes[i]
+        ):
+            raise ValueError(
+                f"Equation '{name}' is not identified: it has too few instruments for its "
+                "endogenous regressors. Add instruments, or drop regressors."
+            )
+    return with_first_stage(completed(with_estimator(system, estimator)))

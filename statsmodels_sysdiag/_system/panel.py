@@ -1,0 +1,88 @@
+"""Systems whose equations have their own rows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.cells import Cells
+from .._data.equations import Equation
+from .._data.frames import unique_names
+from .._data.rows import Rows
+from .._estimators.base import Estimator
+from .._estimators.panel import Pairwise, Pooled
+from .._util.checks import check_memory
+from .._util.errors import InfeasibleTestError
+from .._util.types import Array
+from .._util.wording import listing
+from .build import Pool, check_values, drop_aliased, require_rows
+from .record import System
+
+_NOTE = "In a panel the regressors are held fixed in the simulation, even if they are lags."
+
+
+def _system(equations: Sequence[Equation], rows: Rows, estimator: Estimator) -> System:
+    pool, names = Pool(require_rows(rows)), unique_names(eq.name for eq in equations)
+    layout, variables = pool.add_equations(equations), np.array([eq.endog for eq in equations])
+    exog = pool.matrix()
+    check_values(variables, names, "dependent variable")
+    check_values(exog, pool.names, "regressor")
+    notes = tuple(filter(None, [rows.table.description, _NOTE]))
+    return System(
+        names,
+        variables,
+        np.arange(len(names)),
+        exog,
+        tuple(pool.names),
+        layout,
+        np.empty((0, len(exog))),
+        (),
+        rows.timeline(),
+        estimator,
+        rows,
+        notes=notes,
+        complete=False,
+    )
+
+
+def pairwise_system(equations: Sequence[Equation], rows: Rows) -> tuple[System, Array]:
+    """OLS for equations that have NaN in their missing rows, and which parameters it keeps."""
+    present = np.array([~(np.isnan(eq.endog) | np.isnan(eq.exog).any(axis=0)) for eq in equations])
+    short = [
+        eq.name for eq, own in zip(equations, present) if len(eq.exog) and own.sum() <= len(eq.exog)
+    ]
+    if short:
+        raise InfeasibleTestError(
+            f"Equation {listing(short)} has no more rows than regressors. Drop it, or use fewer "
+            "regressors."
+        )
+    filled = [
+        eq._replace(endog=np.where(own, eq.endog, 0), exog=np.where(own, eq.exog, 0))
+        for eq, own in zip(equations, present)
+    ]
+    system = _system(filled, rows, Pairwise(present=present))
+    return drop_aliased(system) if len(system.exog) else (system, np.ones(0, dtype=bool))
+
+
+def pooled_system(
+    grid: Cells, y: Array, exog: Array, weights: Array, unit_effects: bool, time_effects: bool
+) -> System:
+    """One regression on long data, in whitened form if it has weights."""
+    check_memory(
+        3.0 * (len(exog) + 2) * len(grid.names) * len(grid.labels),
+        "Use fewer regressors or periods.",
+    )
+    scale, endog, *regressors = (
+        np.nan_to_num(grid.wide(x * np.sqrt(weights)), posinf=np.inf) for x in (1, y, *exog)
+    )
+    none = np.empty((0, scale.shape[1]))
+    estimator = Pooled(
+        scale, np.reshape(regressors, (len(exog), *scale.shape)), unit_effects, time_effects
+    )
+    system = _system(
+        [Equation(name, row, none, []) for name, row in zip(grid.names, endog)],
+        grid.rows,
+        estimator,
+    )
+    note = "Time effects force the correlations negative; only the simulated p-value allows for it."
+    return replace(system, notes=system.notes + (note,) * time_effects)
