@@ -19,7 +19,7 @@ from statsmodels.tsa.api import VAR
 
 import statsmodels_sysdiag as sd
 
-SAMPLES, NOBS, NAMES = 200, 100, ["a", "b", "c"]
+SAMPLES, NOBS, NAMES = 60, 100, ["a", "b", "c"]
 KINDS = [
     *["autocorrelation", "coefficient break", "functional form", "variance break", "outliers"],
     *["non-normal errors", "volatility clustering", "heteroskedasticity"],
@@ -102,7 +102,7 @@ def main():
     cells = [((kind,), scope) for kind in KINDS for scope in ("all", "one")]
     jobs = [(*cell, dynamic, samples) for cell in cells for dynamic in models.values()]
     jobs += [(pair, "all", dynamic, samples // 2) for pair in PAIRS for dynamic in models.values()]
-    jobs += [((), "all", dynamic, 5 * samples) for dynamic in models.values()]
+    jobs += [((), "all", dynamic, 10 * samples) for dynamic in models.values()]
     results = in_parallel(run_cell, jobs)
 
     def both(columns):

@@ -24,7 +24,7 @@ import statsmodels_sysdiag as sd
 
 SAMPLES, BLOCK = int(os.environ.get("SAMPLES", 2000)), 250
 # The costlier models get a share of the samples.
-SHARES = {"FIML": 1 / 4, "SLS": 1 / 2, "pairwise": 1 / 2, "panel": 1 / 2, "VARMA": 1 / 8}
+SHARES = {"FIML": 1 / 4, "SLS": 1 / 4, "pairwise": 1 / 2, "panel": 1 / 4, "VARMA": 1 / 8}
 FIRST_RELEASE = "5116f8a"
 # A simulated test with (reps + 1) * 0.05 whole has about the same size for any reps. The larger of
 # two p-values is the exception, and gets more.

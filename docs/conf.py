@@ -1,11 +1,12 @@
 """Sphinx settings."""
 
+import re
+
 import statsmodels_sysdiag
 
 project = "statsmodels_sysdiag"
 version = release = statsmodels_sysdiag.__version__
 extensions = [
-    "matplotlib.sphinxext.plot_directive",
     "numpydoc",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
@@ -15,9 +16,6 @@ default_role = "py:obj"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
-plot_formats = [("png", 90)]
-plot_html_show_formats = plot_html_show_source_link = False
-plot_include_source = True
 html_show_copyright = False
 # Wide enough for reports of 100 columns.
 html_theme_options = {
@@ -26,3 +24,12 @@ html_theme_options = {
     "body_max_width": "none",
     "code_font_size": "0.8em",
 }
+
+
+def setup(app):
+    """Links between pages name their source files, so that they work on a code host too."""
+
+    def built_links(app, name, source):
+        source[0] = re.sub(r"`([^`<]+?)\s+<(\w+)\.rst>`__", r":doc:`\1 <\2>`", source[0])
+
+    app.connect("source-read", built_links)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._util.linalg import cholesky, diagonal, gram, invert_lower, sum_of_squares, transpose
+from .._util.linalg import cholesky, diagonal, gram, invert_lower, logdet, sum_of_squares, transpose
 from .._util.types import Array
 
 # A stretch of this many rows is updated row by row; longer samples do many stretches at once.
@@ -15,6 +15,9 @@ _RIDGE = 1e-9
 
 def ridged(products: Array) -> Array:
     """Cross-products of orthonormal regressors over some rows, made invertible if they are not."""
+    # No pivot exceeds one, so none is below the determinant.
+    if (logdet(products) > np.log(_RIDGE)).all():
+        return products
     regular = (diagonal(cholesky(products)) ** 2 > _RIDGE).all(axis=-1)
     if regular.all():
         return products

@@ -36,7 +36,7 @@ from .._util.wording import listing
 from .guard import symptoms
 from .settings import Settings
 
-_BLOCK_CHUNK = 500
+_BLOCK_CHUNK = 250
 
 
 class Pending(NamedTuple):

@@ -17,7 +17,15 @@ import numpy as np
 from .._estimators.base import Estimator, Fit
 from .._estimators.design import Design, Layout
 from .._estimators.least_squares import OLS
-from .._util.linalg import cholesky, gram, gram_factor, orthonormalize, solve_lower, transpose
+from .._util.linalg import (
+    cholesky,
+    gram,
+    gram_factor,
+    orthonormalize,
+    safe_factor,
+    solve_lower,
+    transpose,
+)
 from .._util.types import Array
 from .schemes import random_signs
 
@@ -50,7 +58,9 @@ class SignedBlocks:
         exogenous = fit.estimator.predetermined(design)
         same = design.layout.common and exogenous is design.columns
         q = (design.common_basis if same else orthonormalize(exogenous)[0])[0]
-        along, lower = gram(added[0], q), gram_factor(added, q[None])[0]
+        along = gram(added[0], q)
+        quick = safe_factor(gram(added), along[None])
+        lower = (gram_factor(added, q[None]) if quick is None else quick)[0]
         on_q = block_products(q, u, edges)
         on_added = solve_lower(lower, block_products(added[0], u, edges) - along @ on_q)
         n, size = len(u), len(lower)

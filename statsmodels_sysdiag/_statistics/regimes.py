@@ -20,7 +20,7 @@ from .._util.wording import show_label
 from .plan import LARGE_SAMPLE, Plan
 
 # A long sample is searched at the edges of this many blocks.
-_GRID = 200
+_GRID = 100
 
 
 def read_break(system: System, break_at: Any, before: int, after: int) -> int:

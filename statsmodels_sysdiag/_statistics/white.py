@@ -12,6 +12,8 @@ from scipy import special
 
 from .._data.expressions import Namespace
 from .._estimators.base import Fit
+from .._simulation.bias import persistent_root
+from .._simulation.process import Process
 from .._system.record import System
 from .._util.checks import check_memory
 from .._util.errors import InfeasibleTestError
@@ -176,9 +178,12 @@ def _weak_spot(system: System) -> tuple[str, ...]:
     if system.static or system.nobs >= 20 * system.rank:
         return ()
     skew = (whiten_cholesky(center(system.resid)) ** 3).mean(axis=1)
-    if special.chdtrc(system.neqs, system.nobs * (skew @ skew) / 6) > 0.05:
+    if (
+        special.chdtrc(system.neqs, system.nobs * (skew @ skew) / 6) > 0.05
+        or persistent_root(Process(system)) is None
+    ):
         return ()
     return (
-        "The residuals are skewed, and the model has many lags for its rows. If it is also "
-        "persistent, this test rejects a true model too often: doubt a p-value above 0.01.",
+        "The residuals are skewed, and the model is persistent for its length. This test then "
+        "rejects a true model too often: doubt a p-value above 0.01.",
     )

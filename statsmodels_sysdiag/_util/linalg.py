@@ -49,9 +49,9 @@ def dot(a: Array, b: Array) -> Array:
 
 
 def _by_dots(a: Array, b: Array) -> bool:
-    """Whether single inner products beat BLAS's matrix product, as they do for a few long rows."""
+    """Whether single inner products beat BLAS's matrix product, as for a few rows in cache."""
     m, k, nobs = a.shape[-2], b.shape[-2], a.shape[-1]
-    if a.ndim < 3 or nobs < _LONG_ROW or a.strides[-1] != 8 or b.strides[-1] != 8:
+    if a.ndim < 3 or not _LONG_ROW <= nobs <= _BLOCK or a.strides[-1] != 8 or b.strides[-1] != 8:
         return False
     return m * k <= _FEW_PAIRS and bool(m % 4 or k % 4)
 
@@ -204,7 +204,16 @@ def solve_positive(s: Array, b: Array) -> Array:
 
 def logdet(s: Array) -> Array:
     """The log determinant of each positive definite matrix."""
-    return 2 * np.log(diagonal(cholesky(s))).sum(axis=-1)
+    if math.prod(s.shape[:-2]) < _MANY or s.shape[-1] > 8:
+        return 2 * np.log(diagonal(cholesky(s))).sum(axis=-1)
+    work = _stack_last(s)
+    floor, total = _PIVOT_SINGULAR * np.einsum("iir->ir", work), np.zeros(work.shape[-1])
+    for j in range(len(work)):
+        pivot = np.where(work[j, j] > np.abs(floor[j]), work[j, j], np.nan)
+        total += np.log(pivot)
+        for i in range(j + 1, len(work)):
+            work[i, j + 1 : i + 1] -= work[i, j] / pivot * work[j + 1 : i + 1, j]
+    return total.reshape(s.shape[:-2])
 
 
 def quadratic_form(s: Array, x: Array) -> Array:

@@ -26,7 +26,7 @@ FAULTS = {
     "variance break": lambda u, d: u * np.where(LATE, 4, 1),
     "outliers": lambda u, d: u + 12 * (d.index == 90),
     "non-normal errors": lambda u, d: stats.expon.ppf(stats.norm.cdf(u)),
-    "volatility clustering": lambda u, d: u * np.where(d.index % 20 < 10, 5, 1),
+    "volatility clustering": lambda u, d: u * np.exp(1.2 * np.sin(d.index / 5)),
     "heteroskedasticity": lambda u, d: u * np.exp(0.8 * d.x),
 }
 MODELS = {

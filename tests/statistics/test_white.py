@@ -6,6 +6,7 @@ from cases import FIRMS, grunfeld, grunfeld_model, noise, ols_list
 from literal import ANALYTIC, residuals
 from numpy.testing import assert_allclose
 from statsmodels.stats.diagnostic import het_arch, het_white
+from statsmodels.tsa.api import VAR
 
 import statsmodels_sysdiag as sd
 
@@ -49,3 +50,12 @@ def test_long_sample_with_nearly_collinear_terms():
     terms = sm.add_constant(np.c_[lag, lag**2, x, x**2, 1e5 * d, 1e5 * d * (2 * x + d)])
     expected = 10_000 * sm.OLS(fit.resid**2, terms).fit().rsquared
     assert_allclose(sd.wrap(fit).test_vector_heteroskedasticity().statistic, expected, rtol=1e-6)
+
+
+def test_weak_spot_is_named_only_where_it_is():
+    def notes(errors):
+        return sd.wrap(VAR(errors).fit(2)).test_vector_heteroskedasticity(reps=19).notes
+
+    normal = noise(80, "abc").to_numpy()
+    assert "skewed" in notes((normal**2 - 1).cumsum(axis=0))[0]
+    assert notes(normal.cumsum(axis=0)) == notes(noise(120, "abc").to_numpy() ** 2) == ()

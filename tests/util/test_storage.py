@@ -23,6 +23,7 @@ STORED = Path(__file__).parents[1] / "stored"
 MODELS = [
     *["VAR", "VECM", "SUR, constrained", "SimultaneousEquations", "from_resid"],
     *["WLS and GLSAR in a list", "dynamic GLS", "SUR with holes"],
+    *["linearmodels IV2SLS, IV3SLS", "VARMAX", "PanelOLS, PooledOLS", 'missing="pairwise"'],
 ]
 
 
@@ -38,7 +39,11 @@ def estimates(res):
 
 def store():
     models = {name: family(name) for name in MODELS}
-    report = models["VAR"].diagnose(reps=19)
+    for res in models.values():
+        # The other libraries' own pickles are theirs to keep open, and are large.
+        if type(res) is sd.WrappedResults and res is not models["VAR"]:
+            res._original = None
+    report = models["VAR"].diagnose(reps=199)
     contents = {
         "models": models,
         "statistics": {name: statistics(res) for name, res in models.items()},
@@ -48,6 +53,7 @@ def store():
             if isinstance(res, sd.SystemResults)
         },
         "report": report,
+        "findings": [(finding.kind, finding.dates) for finding in report.findings],
         "pvalues": [test.pvalue for test in report.tests.values()],
         "options": [sd.ARErrors(2, common=True), sd.HeteroskedasticErrors("realgdp")],
     }
@@ -77,8 +83,10 @@ def test_models(stored):
 def test_report(stored):
     report = stored["report"]
     assert list(report.summary_frame().pvalue) == stored["pvalues"]
+    assert [(f.kind, f.dates) for f in report.findings] == stored.get("findings", [])
+    assert "Normality" in str(report)
     for test in report.tests.values():
-        assert len(test.null_distribution) == 19
+        assert len(test.null_distribution) == test.reps > 0
         assert test.h0 in repr(test)
 
 
@@ -101,7 +109,7 @@ def test_other_objects_of_the_first_release():
 
 
 def public_objects():
-    report = family("VAR").diagnose(reps=19)
+    report = family("VAR").diagnose(reps=199)
     return [
         *map(family, FAMILIES),
         *[report, report.summary(), sd.ARErrors(2), sd.HeteroskedasticErrors("x")],

@@ -89,21 +89,34 @@ def _remedies(
         yield Remedy("invalid instruments", work, test.statistic, min(test.df, 2), equations)
 
 
-def _ranked(best: dict[str, Remedy]) -> list[Remedy]:
-    ranked = sorted(best.values(), key=lambda remedy: -remedy.score)
-    tails, spikes = best.get("non-normal errors"), best.get("outliers")
-    if not (tails and spikes) or ranked[0].kind not in (tails.kind, spikes.kind):
-        return ranked
-    if tails.score <= 0 or spikes.score < 0.7 * tails.score:
-        return ranked
-    # Fat tails throw up outliers too, so the other rows decide. If their variance changes, that
-    # is what fattens their tails.
+def _tails_or_outliers(tails: Remedy, spikes: Remedy) -> Remedy:
+    """Fat tails throw up outliers too, so the other rows decide."""
     rest, unit = spikes.result, np.log(spikes.result.y.shape[1])
     left = max(non_normal(rest), key=lambda remedy: remedy.score)
+    # If their variance changes, that is what fattens their tails.
     changes = [*variance_break(rest, _shortest(rest)), *volatility_clustering(rest)]
     explained = any(remedy.score > max(left.score, unit) for remedy in changes)
     fat = tails.score + np.clip(1.5 * left.gain, 0, 2.5 * unit) > spikes.score - unit
-    first = tails if fat and not explained else spikes
+    return tails if fat and not explained else spikes
+
+
+def _ranked(best: dict[str, Remedy]) -> list[Remedy]:
+    ranked = sorted(best.values(), key=lambda remedy: -remedy.score)
+    tails, spikes, clusters = map(
+        best.get, ("non-normal errors", "outliers", "volatility clustering")
+    )
+    if not tails or tails.score <= 0:
+        return ranked
+    first = ranked[0]
+    if spikes and first.kind in (tails.kind, spikes.kind) and spikes.score >= 0.7 * tails.score:
+        first = _tails_or_outliers(tails, spikes)
+    # Clusters fatten the tails as well, and are the cause if they add to what fat tails explain.
+    if (
+        first is tails
+        and clusters
+        and clusters.score + max(r.score for r in non_normal(clusters.result)) > tails.score
+    ):
+        first = clusters
     return [first, *(remedy for remedy in ranked if remedy is not first)]
 
 
@@ -203,5 +216,7 @@ def find_causes(
         remaining = left
     # A remedy that cleared nothing alone shares the credit with the next, or is no finding.
     for i in reversed(range(len(causes) - 1)):
-        causes[i] = causes[i]._replace(explains=causes[i].explains or causes[i + 1].explains)
+        of_mean = causes[i].remedy.kind in _OF_THE_MEAN
+        shared = tuple(key for key in causes[i + 1].explains if of_mean or not FAMILIES[key].robust)
+        causes[i] = causes[i]._replace(explains=causes[i].explains or shared)
     return [cause for i, cause in enumerate(causes) if cause.explains or not i or cause is hidden]

@@ -23,6 +23,8 @@ from ..._util.types import Array, FindingKind
 from .working import Remedy, Working, propose, strongest
 
 _MAX_OUTLIERS = 8
+# Dates whose gains differ by less than this cannot be told apart.
+_AS_GOOD = 4
 _MAX_REGRESSORS = 24
 _GARCH = [
     (a, b)
@@ -87,16 +89,19 @@ def variance_break(work: Working, shortest: int) -> Iterator[Remedy]:
         variances = np.where(time < dates[best, None], before, after)
         return list(_scopes("variance break", work, squares, variances, (3, 2 + n), about))
 
-    yield from at(gains.argmax(axis=1))[:2]
+    best = int(gains[-1].argmax())
+    if n > 1 and nobs < LARGE_SAMPLE:
+        best = int(np.nan_to_num(ratio_path(work.resid[None], shortest)).argmax())
+
+    def agreed(path: Array) -> int:
+        """The date of the test for a break, unless another fits clearly better."""
+        return best if path[best] > path.max() - _AS_GOOD else int(path.argmax())
+
+    yield from at(np.r_[gains[:-1].argmax(axis=1), agreed(n * gains[-1])])[:2]
     if n == 1:
         return
-    yield from at(np.full(n + 1, gains[:-1].sum(axis=0).argmax()))[2:]
+    yield from at(np.full(n + 1, agreed(gains[:-1].sum(axis=0))))[2:]
     # The correlations may change too.
-    best = int(
-        gains[-1].argmax()
-        if nobs >= LARGE_SAMPLE
-        else np.nan_to_num(ratio_path(work.resid[None], shortest)).argmax()
-    )
     row, u = int(dates[best]), work.resid
     first, second = (cholesky(gram(part) / part.shape[1]) for part in (u[:, :row], u[:, row:]))
     mapped = np.hstack([u[:, :row], first @ solve_lower(second, u[:, row:])])

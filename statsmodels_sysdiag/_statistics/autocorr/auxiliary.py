@@ -27,7 +27,7 @@ def choose_lags(system: System, method: str, lags: Sequence[int] | None) -> Sequ
     comfortable = room // (3 * n)
     if method.startswith("lm-hc"):
         most, comfortable = min(most, (room - 1) // n**2), room // (3 * n**2)
-    reach = int(np.sort(system.timeline.age)[-n - 1])
+    reach = int(np.sort(system.timeline.age)[-n - 1] if system.timeline.holes else nobs - n - 1)
     if lags is None:
         lags = range(
             1, max(min(max(seasonal_lags(system), system.order), comfortable, reach), 1) + 1

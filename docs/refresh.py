@@ -1,0 +1,149 @@
+"""Put the studies' tables into the pages, and draw the pictures: python docs/refresh.py
+
+The figures come from benchmarks/results. With --check nothing is written, and a stale table is an
+error.
+"""
+
+import contextlib
+import doctest
+import io
+import re
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import statsmodels_sysdiag as sd
+
+DOCS = Path(__file__).resolve().parent
+RESULTS = DOCS.parent / "benchmarks" / "results"
+PAGES = [DOCS.parent / "README.rst", *sorted(DOCS.glob("*.rst"))]
+SLOT = re.compile(r"(?s)(\.\. table of (\w+)\n).*?(\.\. end of table\n)")
+HEADLINES = [
+    ("VAR(4), n=4, T=100", "up late", "autocorr"),
+    ("SUR, common X, n=5, T=30", "outliers", "contemporaneous"),
+    ("VECM, n=3, T=100", "shared volatility", "autocorr"),
+    ("unit-root VAR(2), n=5, T=60", "none", "contemporaneous"),
+]
+WORDS = {"up late": "a late rise in variance", "none": "normal", "autocorr": "autocorrelation"}
+
+
+def simple_table(header, rows):
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines)]
+    rule = "  ".join("=" * width for width in widths)
+    body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+    return "\n".join([rule, body[0], rule, *body[1:], rule]) + "\n"
+
+
+def faults():
+    return pd.read_csv(RESULTS / "faults.csv", index_col=[0, 1, 2])
+
+
+def headlines():
+    rates = faults().loc[HEADLINES]
+    rows = [
+        [*(WORDS.get(word, word) for word in cell), f"{row.textbook:.1f}%", f"{row.ours:.1f}%"]
+        for cell, row in rates.iterrows()
+    ]
+    return simple_table(["Model", "Errors", "Default test", "Textbook", "Ours"], rows)
+
+
+def names():
+    """Each public name and method with the first line of its docstring."""
+    found = {name: getattr(sd, name) for name in sorted(sd.__all__, key=str.lower)}
+    found |= {
+        f"res.{name}": getattr(sd.SystemDiagnostics, name)
+        for name in dir(sd.SystemDiagnostics)
+        if name[0] != "_"
+    }
+    rows = [
+        [f"``{name}``", re.sub("`+", "``", value.__doc__.splitlines()[0])]
+        for name, value in found.items()
+    ]
+    return simple_table(["Name", "What it is or does"], rows)
+
+
+def filled(match):
+    make = {"headlines": headlines, "names": names}.get(match[2])
+    table = make() if make else (RESULTS / f"{match[2]}.txt").read_text(encoding="utf-8")
+    return f"{match[1]}\n{table}\n{match[3]}"
+
+
+def heat_map():
+    from matplotlib.colors import BoundaryNorm, ListedColormap
+
+    rates = faults()
+    order = {level: list(rates.index.unique(level)) for level in rates.index.names}
+    colors = ListedColormap(["#d6e4f0", "#ffffff", "#fdd9b5", "#f4a261", "#e2663b", "#a4241a"])
+    norm = BoundaryNorm([0, 2.95, 8.05, 12, 25, 50, 101], colors.N)
+    figure, axes = plt.subplots(1, 2, figsize=(12, 11), sharey=True, layout="constrained")
+    for ax, column in zip(axes, ["ours", "textbook"]):
+        table = rates[column].unstack("fault")[order["fault"]]
+        table = table.loc[
+            sorted(
+                table.index,
+                key=lambda row: (order["test"].index(row[1]), order["model"].index(row[0])),
+            )
+        ]
+        ax.imshow(table, cmap=colors, norm=norm, aspect="auto")
+        for (i, j), rate in np.ndenumerate(table.to_numpy()):
+            text = "-" if np.isnan(rate) else f"{rate:.1f}" if rate < 9.95 else f"{rate:.0f}"
+            ax.text(
+                j,
+                i,
+                text,
+                ha="center",
+                va="center",
+                size=8,
+                color="white" if rate > 50 else "black",
+            )
+        for i in np.flatnonzero(np.diff(pd.factorize(table.index.get_level_values("test"))[0])):
+            ax.axhline(i + 0.5, color="black", linewidth=0.8)
+        ax.set_xticks(range(table.shape[1]), table.columns, rotation=35, ha="left", size=9)
+        ax.set_yticks(
+            range(len(table)), [f"{test}: {model}" for model, test in table.index], size=8
+        )
+        ax.xaxis.tick_top()
+        ax.set_title(
+            "Default p-value" if column == "ours" else "Textbook p-value of the same statistic"
+        )
+    return figure
+
+
+def save(figure, name):
+    from PIL import Image
+
+    path = DOCS / "images" / f"{name}.png"
+    figure.savefig(path, dpi=85)
+    Image.open(path).convert("RGB").quantize(96).save(path, optimize=True)
+
+
+def pictures():
+    (DOCS / "images").mkdir(exist_ok=True)
+    save(heat_map(), "faults")
+    for page in (PAGES[0], DOCS / "examples.rst"):
+        scope = {}
+        with contextlib.redirect_stdout(io.StringIO()):
+            for example in doctest.DocTestParser().get_examples(page.read_text(encoding="utf-8")):
+                exec(example.source, scope)
+        for name in [name for name in scope if name.endswith("_picture")]:
+            save(scope[name], name.removesuffix("_picture"))
+
+
+def main():
+    checking = "--check" in sys.argv
+    for page in PAGES:
+        text = page.read_text(encoding="utf-8")
+        if (fresh := SLOT.sub(filled, text)) != text:
+            if checking:
+                sys.exit(f"The tables of {page.name} are stale: run docs/refresh.py.")
+            page.write_text(fresh, encoding="utf-8")
+    if not checking:
+        pictures()
+
+
+if __name__ == "__main__":
+    main()
