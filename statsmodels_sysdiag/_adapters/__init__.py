@@ -13,7 +13,7 @@ from statsmodels.tsa.statespace.varmax import VARMAXResults
 from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
-from .._data.calendar import split_panel
+from .._data.panel_index import split_panel
 from .._system.record import System
 from .linearmodels_iv import from_iv2sls, from_iv3sls
 from .linearmodels_sur import from_linearmodels

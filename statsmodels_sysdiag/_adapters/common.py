@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import one_series, read_index, time_likeness
+from .._data.calendar import read_index
 from .._data.frames import as_frame
+from .._data.panel_index import one_series, time_likeness
 from .._data.table import Table
 from .._system.build import with_caution
 from .._system.record import System

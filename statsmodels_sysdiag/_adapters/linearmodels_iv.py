@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data.calendar import one_series
 from .._data.equations import Equation
 from .._data.frames import unique_names
 from .._data.links import Link, find_links
+from .._data.panel_index import one_series
 from .._data.rows import Rows
 from .._estimators.instrumental import Instrumental
 from .._estimators.least_squares import OLS

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import one_series
 from .._data.equations import Equation, own_values
 from .._data.filters import VarianceFilter
+from .._data.panel_index import one_series
 from .._data.rows import Rows
 from .._estimators.least_squares import Constraints, LeastSquares
 from .._system.build import build_system, with_estimator

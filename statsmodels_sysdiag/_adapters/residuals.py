@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import split_panel
 from .._data.cells import Cells
 from .._data.equations import read_arrays
 from .._data.frames import as_frame, as_matrix
+from .._data.panel_index import split_panel
 from .._estimators.least_squares import Centered
 from .._system.build import build_system, with_estimator
 from .._system.panel import pairwise_system

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._util.errors import InfeasibleTestError, warn
+from .._util.errors import warn
 from .._util.types import Array
-from .._util.wording import counted, listing
+from .._util.wording import listing
 from .dates import AmbiguousDates, as_times
 
 # A market that is shut for more working days than this has a hole.
@@ -23,9 +23,6 @@ _LONGEST_CLOSURE = 10
 # Dates are regular if this share of them come one step after the last.
 _REGULAR = 2 / 3
 _BY_MONTHS = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "annual"}
-_TIME_NAME = re.compile(
-    r"time|date|year|period|quarter|month|week|day|wave|^t$|^yr$", re.IGNORECASE
-)
 _IRREGULAR = "The dates are irregular, so the rows are taken as consecutive."
 
 
@@ -252,45 +249,6 @@ def read_time(labels: pd.Index, fitted: pd.Index | None = None) -> tuple[pd.Inde
             shown = times.to_period("Q")
         labels = shown.take(codes).rename(labels.name)
     return labels, _calendar(rule, period)
-
-
-def split_panel(index: pd.Index) -> tuple[pd.Index | None, pd.Index]:
-    """The units and the times of an index; no units if it labels a single series."""
-    if not isinstance(index, pd.MultiIndex) or as_times(index) is not None:
-        return None, index
-    levels = index.remove_unused_levels().levels
-    varying = [i for i, level in enumerate(levels) if len(level) > 1] or [0]
-    clock = max(reversed(varying), key=lambda i: time_likeness(levels[i]))
-    times, others = index.get_level_values(clock), [i for i in varying if i != clock]
-    if not others or (times.is_unique and time_likeness(levels[clock]) > 1):
-        return None, times
-    units = index.droplevel([i for i in range(index.nlevels) if i not in others])
-    return (None, index) if units.is_unique else (units.to_flat_index(), times)
-
-
-def time_likeness(labels: pd.Index) -> int:
-    """4 for dates, 3 for a name such as "year", 2 for years, 1 for other numbers, or else 0."""
-    try:
-        times = as_times(labels)
-    except AmbiguousDates:
-        return 4
-    if isinstance(times, pd.DatetimeIndex):
-        return 4
-    if _TIME_NAME.search(str(labels.name)):
-        return 3
-    return 0 if times is None else 2 if 1500 < times.min() <= times.max() < 2200 else 1
-
-
-def one_series(index: pd.Index) -> pd.Index:
-    """The labels of rows that must form a single series."""
-    units, times = split_panel(index)
-    if units is not None:
-        raise InfeasibleTestError(
-            f"These data are a panel of {counted(units.nunique(), 'unit')}, which cannot be read "
-            "as one series. Fit an equation for each unit with the groups of "
-            "SUR.from_formula, or pass the residuals of a pooled fit to from_resid."
-        )
-    return times
 
 
 def comparable(indexes: Sequence[pd.Index]) -> list[pd.Index]:

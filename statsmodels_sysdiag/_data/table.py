@@ -16,10 +16,11 @@ from .._util.errors import warn
 from .._util.storage import Record, storable
 from .._util.types import Array
 from .._util.wording import counted, listing
-from .calendar import Calendar, one_series, read_index, read_time, time_likeness
+from .calendar import Calendar, read_index, read_time
 from .dates import as_times
 from .expressions import Namespace, names_in, unquote
 from .frames import as_frame, for_patsy, real_values
+from .panel_index import one_series, time_likeness
 
 
 @storable("table")

@@ -251,3 +251,11 @@ def test_residuals_centred_before_they_were_cut():
     resid.iloc[:3, 0] = np.nan
     cut, common = (sd.from_resid(u - u.mean()) for u in (resid, resid[3:]))
     assert_allclose(*(tuple(res.test_contemporaneous_corr(reps=99)) for res in (cut, common)))
+
+
+def test_nested_names_are_no_panel():
+    index = pd.MultiIndex.from_arrays([np.arange(60) // 10, [f"county {i}" for i in range(60)]])
+    named, plain = (
+        sd.wrap(ols_list(["a ~ x"], noise(60, "ax").set_axis(i))[0]) for i in (index, range(60))
+    )
+    assert outcome(named) == outcome(plain)

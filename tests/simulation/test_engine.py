@@ -1,6 +1,8 @@
 """The keywords that all tests share."""
 
 import _thread
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -230,3 +232,21 @@ def test_default_lags_follow_the_frequency():
 
     assert [h0("MS"), h0("QS"), h0("YS")] == ["lags 1 to 12", "lags 1 to 4", "lags 1 to 2"]
     assert h0("MS", 20) == "lags 1 to 3"
+
+
+def test_forked_workers_give_the_same_rates():
+    """In a fresh process, since forking is ruled out beside other threads."""
+    code = (
+        "import os, numpy as np, statsmodels_sysdiag as sd\n"
+        "res, parent = sd.from_resid(np.random.default_rng(0).normal(size=(40, 2))), os.getpid()\n"
+        "def scale(rng, nobs):\n"
+        "    assert (os.getpid() != parent) == (workers == 2)\n"
+        "    return rng.uniform(1, 3, nobs)\n"
+        "for workers in (1, 2):\n"
+        "    print(res.rejection_rates('autocorr', nsim=40, error_scale=scale, signif=0.5, "
+        "workers=workers).rate.tolist())"
+    )
+    if sys.platform != "linux":
+        pytest.skip("only Linux forks")
+    alone, forked = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()
+    assert alone == forked

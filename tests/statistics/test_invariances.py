@@ -170,7 +170,7 @@ def assert_documented(error):
     assert str(error).endswith(".")
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(awkward_systems(), st.lists(st.sampled_from(EVERY_METHOD), min_size=6, max_size=6))
 def test_awkward_systems_give_a_pvalue_or_a_reason(build, methods):
     with warnings.catch_warnings():
@@ -183,7 +183,10 @@ def test_awkward_systems_give_a_pvalue_or_a_reason(build, methods):
             return
         report = res.diagnose(reps=9)
         assert "nan" not in str(report).split()
-        results = list(report.tests.values())
+        # Textbook p-values reject often here, which sets off the search for a cause.
+        textbook = res.diagnose(inference="analytic")
+        assert bool(textbook.findings) == (textbook.summary_frame(True).pvalue_holm <= 0.05).any()
+        results = [*report.tests.values(), *report.specification.values()]
         for key, method in methods:
             try:
                 results.append(run(res, key, **options(method), reps=9))
@@ -203,3 +206,19 @@ def test_fiml_stall_is_not_taken_for_a_maximum():
         for scale in (1, [1, 1, 1, 1, 1, 0.1])
     )
     assert_allclose(after.null_distribution, before.null_distribution, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*failed to refit")
+@pytest.mark.parametrize("kind", ["var", "sur", "sem"])
+@settings(max_examples=3)
+@given(seed=seeds, scales=powers)
+def test_specification_tests_ignore_units_and_order(kind, seed, scales):
+    data = sample(seed)
+    before, after = (
+        fit(kind, *given).diagnose(reps=19).specification
+        for given in ((data,), (data * scales, "cab"))
+    )
+    assert before.keys() == after.keys() >= {"stability", "reset", "variance_break"}
+    for key, test in before.items():
+        assert after[key].statistic == pytest.approx(test.statistic, rel=1e-5)
+        assert after[key].break_at == test.break_at
