@@ -194,8 +194,9 @@ def read_index(labels: pd.Index, fitted: pd.Index | None = None) -> Calendar:
         times, rule = _fitted_rule(times, fitted, labels)
     known = times.dropna() if times.hasnans else times
     dated, problem = isinstance(times, pd.DatetimeIndex), ""
+    years = not dated and 1500 < known.min() < known.max() < 2200
     if not (known.is_unique and (known.is_monotonic_increasing or known.is_monotonic_decreasing)):
-        if not dated:
+        if not (dated or years):
             return consecutive
         problem = (
             "The dates are out of order or repeat, and the rows are taken as they come. If they "
@@ -204,7 +205,7 @@ def read_index(labels: pd.Index, fitted: pd.Index | None = None) -> Calendar:
         )
         warn(problem)
         return Calendar(np.where(times.isna(), -1, consecutive.period), None, problem)
-    if not known.is_monotonic_increasing and (dated or 1500 < known.min() < known.max() < 2200):
+    if not known.is_monotonic_increasing and (dated or years):
         problem = (
             "The dates run newest first, so every lag is really a lead. Reverse the rows with "
             "iloc[::-1] and fit again."

@@ -61,7 +61,7 @@ class Rows(Record):
         # A fit's own names, such as L1.y, need no quotes.
         parts = [formula] if formula in columns else [part.strip() for part in formula.split("+")]
         terms = parse_formula(
-            "+".join(f"Q({p!r})" if p in columns else p for p in parts)
+            "+".join(f"Q({p!r})" if p in columns and not p.isidentifier() else p for p in parts)
         ).rhs_termlist
         used = set().union(*(names_in(factor.code) for term in terms for factor in term.factors))
         tables = [self.table]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+import patsy.builtins
 
 from .._util.checks import check_integer
 from .._util.errors import warn
@@ -132,7 +133,12 @@ class Table(Record):
             names = terms.column_names if known else ["Intercept"] * len(terms)
             info = terms if known else patsy.dmatrix(patsy.ModelDesc([], terms), self.frame[[]])
             return pd.DataFrame(1.0, self.frame.index, names), getattr(info, "design_info", info)
-        data = {"lag": self.lag, **self._columns(codes, terms)}
+        # Names get quoted for the user, whose own Q must not get in the way.
+        data = {
+            "lag": self.lag,
+            **({"Q": patsy.builtins.Q} if any(re.search(r"\bQ\(", code) for code in codes) else {}),
+            **self._columns(codes, terms),
+        }
         outside = set().union(*map(names_in, codes)) - set(data)
         data |= {name: self.aligned(namespace[name]) for name in outside if name in namespace}
         design = terms if known else patsy.ModelDesc([], terms)

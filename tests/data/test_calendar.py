@@ -259,3 +259,8 @@ def test_nested_names_are_no_panel():
         sd.wrap(ols_list(["a ~ x"], noise(60, "ax").set_axis(i))[0]) for i in (index, range(60))
     )
     assert outcome(named) == outcome(plain)
+
+
+def test_stacked_years_are_not_taken_silently():
+    with pytest.warns(sd.DiagnosticWarning, match="repeat.*panel"):
+        notes(np.tile(range(2000, 2020), 3))

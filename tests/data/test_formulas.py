@@ -105,3 +105,9 @@ def test_penalised_fit_with_collinear_columns():
     x = sm.add_constant(noise(60, "xz")).assign(twice=lambda d: 2 * d.x)
     with pytest.raises((TypeError, ValueError), match="from_resid"):
         sd.wrap(TheilGLS(noise(60, "y", 1).y + x.x, x).fit(50))
+
+
+def test_callers_own_q():
+    Q = noise(60, "abx")
+    res = sd.wrap(VAR(Q[["a", "b"]], Q[["x"]]).fit(1))
+    assert res.test_vector_heteroskedasticity(exog_het="x + L1.a", reps=9).df == 2 * 4
