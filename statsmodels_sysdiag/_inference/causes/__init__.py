@@ -6,7 +6,7 @@ the tests that rejected are tried again, and this repeats while any still does.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from .working import Remedy, Working, strongest
 
 _MAX_CAUSES = 3
 _RETEST_REPS = 99
-# A fault in the mean is named first only if its own test has a p-value below this.
+# Many faults mimic autocorrelation, so it is named first only if its test has a p-value below this.
 _HINT = 0.2
 _OF_THE_MEAN = ("autocorrelation", "coefficient break", "functional form")
 # A runner-up within this much of the best score is named too.
@@ -76,9 +76,10 @@ def _remedies(
         "heteroskedasticity": heteroskedasticity(work),
     }
     for kind, remedies in proposals.items():
-        own = tests.get(OWN_TESTS[cast(FindingKind, kind)][0])
-        if kind in _OF_THE_MEAN:
-            possible = bool(found) or own is None or own.pvalue <= _HINT
+        if kind == "autocorrelation":
+            possible = bool(found) or "autocorr" not in tests or tests["autocorr"].pvalue <= _HINT
+        elif kind in _OF_THE_MEAN:
+            possible = True
         else:  # The robust tests do not reject for the variance or shape of the errors.
             possible = not remaining or not all(FAMILIES[key].robust for key in remaining)
         if possible and kind not in found:
@@ -111,12 +112,10 @@ def _ranked(best: dict[str, Remedy]) -> list[Remedy]:
     if spikes and first.kind in (tails.kind, spikes.kind) and spikes.score >= 0.7 * tails.score:
         first = _tails_or_outliers(tails, spikes)
     # Clusters fatten the tails as well, and are the cause if they add to what fat tails explain.
-    if (
-        first is tails
-        and clusters
-        and clusters.score + max(r.score for r in non_normal(clusters.result)) > tails.score
-    ):
-        first = clusters
+    if first is tails and clusters and clusters.score > 0:
+        both = clusters.score + max(remedy.score for remedy in non_normal(clusters.result))
+        if both > tails.score + np.log(tails.result.y.shape[1]):
+            first = clusters
     return [first, *(remedy for remedy in ranked if remedy is not first)]
 
 
