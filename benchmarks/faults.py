@@ -1,7 +1,7 @@
 """The default tests against faults that they must ignore: python benchmarks/faults.py [part ...]
 
 The parts are "size" and "power". Every sample is fitted and tested through the public interface.
-The environment variables MODELS (a pattern) and SAMPLES select a part of the size study.
+The environment variables MODELS and FAULTS (patterns) and SAMPLES select a part of the size study.
 Power is compared with that of version 0.1.0, taken from git, on the same samples.
 """
 
@@ -72,8 +72,9 @@ def run_block(job):
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([zlib.crc32(f"{model} {label}".encode()), block])
     found = np.full((BLOCK, len(keys), 2), np.nan)
-    # The specification tests get half of the samples.
-    chosen = [key for key in keys if block % 2 == 0 or key in ("autocorr", "contemporaneous")]
+    # The specification tests get a half of the samples, or a quarter in the larger VARs.
+    every = 4 if re.search(r"VAR\([24]\)|VECM", model) else 2
+    chosen = [key for key in keys if block % every == 0 or key in ("autocorr", "contemporaneous")]
     for sample in found:
         sample[: len(chosen)] = rejects(model, rng, fault, chosen, *more)
     return found
@@ -99,9 +100,8 @@ def run(cells):
 def size():
     chosen = [model for model in MODELS if re.search(os.environ.get("MODELS", ""), model)]
     keys = {model: feasible(model, list(TESTS)) for model in chosen}
-    cells = [
-        (model, name, fault, keys[model]) for model in chosen for name, fault in FAULTS.items()
-    ]
+    faults = [name for name in FAULTS if re.search(os.environ.get("FAULTS", ""), name)]
+    cells = [(model, name, FAULTS[name], keys[model]) for model in chosen for name in faults]
     path = RESULTS / "faults.csv"
     for (model, fault, _, tests), found in zip(cells, run(cells)):
         index = pd.MultiIndex.from_product(

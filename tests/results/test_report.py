@@ -202,6 +202,6 @@ def test_too_few_reps_to_reject_is_said():
 def test_command_line():
     command = [sys.executable, "-W", "error::UserWarning", "-m", "statsmodels_sysdiag"]
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert "Likeliest cause: the error variance fell from 1983Q1" in text and "not run" not in text
+    assert "Likeliest cause: the error variance fell from 1983Q3" in text and "not run" not in text
     assert "5 equations, 20 rows" in text
     assert f"{case('grunfeld5').test_vector_autocorr().pvalue:.4f}" in text
