@@ -185,7 +185,8 @@ class System(Record):
 
     def by_ols(self) -> tuple[System, tuple[str, ...]]:
         """The system with a least-squares fit redone by plain OLS, and a note if that matters."""
-        if not isinstance(self.estimator, LeastSquares) or self.estimator.is_ols(self.layout):
+        ordinary = isinstance(self.estimator, LeastSquares) and not self.estimator.simultaneous
+        if not ordinary or self.estimator.is_ols(self.layout):
             return self, ()
         note = "This test starts from unconstrained OLS residuals, not from the fit's own."
         return replace(self, estimator=OLS), (note,)

@@ -90,10 +90,14 @@ def test_predict_with_digits_as_categories(levels):
 
 
 @pytest.mark.filterwarnings("ignore:\\s*Inputs contain missing values")
-def test_backticks():
+@pytest.mark.parametrize("missing", [False, True])
+def test_backticks(missing):
+    # Older versions of linearmodels refuse a missing dependent value in a formula.
+    pytest.importorskip("linearmodels", minversion="7.0" if missing else None)
     system = pytest.importorskip("linearmodels.system")
     data = noise(60, ["a a", "b", "x:y"]).set_axis(np.arange(60) // 2)
-    data.iloc[20, 0] = np.nan
+    if missing:
+        data.iloc[20, 0] = np.nan
     theirs = system.SUR.from_formula({"p": "`a a` ~ 1 + np.exp(`x:y`)", "q": "b ~ 1 + `x:y`"}, data)
     ours = sd.SUR.from_formula(["`a a` ~ np.exp(`x:y`)", "b ~ `x:y`"], data)
     assert_allclose(het(theirs.fit(), "`x:y`"), het(ours.fit(), "`x:y`"))

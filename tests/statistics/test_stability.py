@@ -40,6 +40,18 @@ def test_sup_lm_against_a_fit_at_every_date(nobs, own, dummy):
     assert result.break_at == result.details.statistic.idxmax()
 
 
+@pytest.mark.parametrize("method", ["2sls", "3sls", "fiml"])
+def test_simultaneous_equations_keep_their_own_residuals(method):
+    data = noise(80, "abxyz")
+    data = data.assign(a=data.a + data.x + data.b, b=data.b + data.y + data.z)
+    res = sd.SimultaneousEquations.from_formula(["a ~ b + x", "b ~ a + y + z"], data).fit(method)
+    result, structural = res.test_stability(reps=19), np.asarray(res.resid)
+    instruments = [np.c_[np.ones(80), data[["x", "y", "z"]]]] * 2
+    u = split_resid(structural, instruments, 0)
+    expected = [lm(u, split_resid(structural, instruments, row)) for row in result.details.index]
+    assert_allclose(result.details.statistic, expected, rtol=1e-5)
+
+
 def test_chow_takes_its_degrees_of_freedom_from_the_rank():
     data = noise(60, "yx").assign(d=np.arange(60) == 10, late=np.arange(60) >= 30)
     short, long = ols_list(["y ~ x + d", "y ~ x * late + d"], data)
