@@ -24,7 +24,7 @@ SLOT = re.compile(r"(?s)(\.\. table of (\w+)\n).*?(\.\. end of table\n)")
 HEADLINES = [
     ("VAR(4), n=4, T=100", "up late", "autocorr"),
     ("SUR, common X, n=5, T=30", "outliers", "contemporaneous"),
-    ("VECM, n=3, T=100", "shared volatility", "autocorr"),
+    ("VAR(1), n=3, T=50", "shared volatility", "autocorr"),
     ("unit-root VAR(2), n=5, T=60", "none", "contemporaneous"),
 ]
 WORDS = {"up late": "a late rise in variance", "none": "normal", "autocorr": "autocorrelation"}

@@ -93,7 +93,7 @@ def test_predict_with_digits_as_categories(levels):
 @pytest.mark.parametrize("missing", [False, True])
 def test_backticks(missing):
     # Older versions of linearmodels refuse a missing dependent value in a formula.
-    pytest.importorskip("linearmodels", minversion="7.0" if missing else None)
+    pytest.importorskip("linearmodels", minversion="7.1" if missing else None)
     system = pytest.importorskip("linearmodels.system")
     data = noise(60, ["a a", "b", "x:y"]).set_axis(np.arange(60) // 2)
     if missing:
