@@ -9,12 +9,11 @@ import numpy as np
 
 from .._data.equations import Equation
 from .._data.frames import unique_names
-from .._data.links import Link, find_links
+from .._data.links import Link
 from .._data.panel_index import one_series
 from .._data.rows import Rows
 from .._estimators.instrumental import Instrumental
-from .._estimators.least_squares import OLS
-from .._system.build import Pool, check_values, drop_aliased
+from .._system.build import Pool, check_values, drop_aliased, linked_system
 from .._system.instruments import by_instruments
 from .._system.reading import annotate
 from .._system.record import System
@@ -51,27 +50,16 @@ def _build(
     check_values(exog, pool.names, "regressor")
     columns = dict(zip(pool.names, exog)) | dict(zip(variables.names, endog))
     rows = Rows(sample.table(columns), sample.kept[None])
-    timeline = rows.timeline()
-    found = (*links.values(), *find_links(endog, exog, timeline, links))
-    system = System(
-        unique_names(names),
-        endog,
-        np.array(lhs),
-        exog,
-        tuple(pool.names),
-        layout,
-        np.empty((0, len(exog))),
-        found,
-        timeline,
-        OLS,
-        rows,
+    system = linked_system(
+        unique_names(names), endog, np.array(lhs), exog, pool.names, layout, links, rows
     )
+    current = [link.column for link in system.links if link.lag == 0]
     system = annotate(drop_aliased(system)[0], variables.names, simultaneous=True)
     if np.ptp(weights):
         note = "The fit is tested in weighted form, in which any lags are held fixed."
         system = replace(system, notes=(*system.notes, note), complete=False)
     common = all(np.array_equal(each, own[0]) for each in own)
-    every = np.setdiff1d(np.concatenate(own), [link.column for link in found if link.lag == 0])
+    every = np.setdiff1d(np.concatenate(own), current)
     return system, {"instruments": every, "own": () if common else tuple(own)}
 
 

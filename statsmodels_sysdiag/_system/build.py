@@ -97,23 +97,11 @@ def build_system(
     variables, exog = np.array([eq.endog for eq in equations], dtype=float), pool.matrix()
     check_values(variables, names, "dependent variable")
     check_values(exog, pool.names, "regressor")
-    timeline = rows.timeline()
     pooled = [link._replace(column=int(layout.column[link.column])) for link in links]
     known = {link.column: link for link in pooled}
     endog_names = [eq.endog_name or eq.name for eq in equations]
-    found = (*known.values(), *find_links(variables, exog, timeline, known))
-    system = System(
-        names,
-        variables,
-        np.arange(len(names)),
-        exog,
-        tuple(pool.names),
-        layout,
-        np.empty((0, len(exog))),
-        found,
-        timeline,
-        OLS,
-        rows,
+    system = linked_system(
+        names, variables, np.arange(len(names)), exog, pool.names, layout, known, rows
     )
     refuse_constant(system)
     system = annotate(system, endog_names)
@@ -192,4 +180,33 @@ def _whitened(raw: System, filters: Sequence[Filter]) -> System:
         rows=rows,
         whitening=replace(every, column=layout.column[first], equation=layout.owner[first]),
         notes=(*raw.notes, "The fit is tested in whitened form, with its weights taken as known."),
+    )
+
+
+def linked_system(
+    names: tuple[str, ...],
+    variables: Array,
+    lhs: Array,
+    exog: Array,
+    exog_names: Sequence[str],
+    layout: Layout,
+    known: dict[int, Link],
+    rows: Rows,
+) -> System:
+    """An OLS system without identities, with the `known` links and those that the data show."""
+    timeline = rows.timeline()
+    links = (*known.values(), *find_links(variables, exog, timeline, known))
+    identities = np.empty((0, len(exog)))
+    return System(
+        names,
+        variables,
+        lhs,
+        exog,
+        tuple(exog_names),
+        layout,
+        identities,
+        links,
+        timeline,
+        OLS,
+        rows,
     )
