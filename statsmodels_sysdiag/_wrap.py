@@ -10,6 +10,7 @@ from statsmodels.iolib.smpickle import save_pickle
 
 from ._adapters import adapt, result_classes
 from ._adapters.residuals import from_residuals
+from ._data.axes import Stated
 from ._data.expressions import caller_namespace
 from ._diagnostics.report import SystemDiagnostics
 from ._system.record import System
@@ -93,6 +94,18 @@ class WrappedResults(SystemDiagnostics):
         except (RuntimeError, AttributeError):
             return False
 
+    def _wraps_fits(self) -> bool:
+        """Whether the original is a fit or a container of fits, and not residuals."""
+        given = self.original
+        members = (
+            given.values()
+            if isinstance(given, Mapping)
+            else given
+            if isinstance(given, list | tuple)
+            else [given]
+        )
+        return all(hasattr(member, "model") and hasattr(member, "summary") for member in members)
+
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         # isinstance() asks here after the real type, which lets statsmodels' functions accept us.
@@ -118,11 +131,22 @@ class WrappedResults(SystemDiagnostics):
         remove_data : bool, default False
             As in statsmodels, remove the data from the original and store that alone. The
             diagnostics hold a copy of the data, so they are then left out.
+
+        Raises
+        ------
+        ValueError
+            If the original cannot remove its data, as a VAR or a fit of linearmodels cannot.
         """
-        if remove_data:
+        if not remove_data:
+            save_pickle(self, fname)
+        elif hasattr(self.original, "remove_data") and hasattr(self.original, "save"):
             self.original.save(fname, remove_data=True)
         else:
-            save_pickle(self, fname)
+            raise ValueError(
+                f"A {type(self.original).__name__} has no remove_data(), so it cannot be stored "
+                "without its data. Leave out remove_data, or store only what you need, such as "
+                "params."
+            )
 
     def __getitem__(self, key: Any) -> Any:
         return self.original[key]
@@ -145,7 +169,7 @@ class WrappedResults(SystemDiagnostics):
         vars(self).update(state, _original=_Payload(state["_original"]))
 
 
-def wrap(results: Any) -> WrappedResults:
+def wrap(results: Any, *, time: Any = None, groups: Any = None) -> WrappedResults:
     """Add the system diagnostics to fitted results.
 
     Parameters
@@ -155,12 +179,20 @@ def wrap(results: Any) -> WrappedResults:
         MultivariateLS, AutoReg, ARDL or VARMAX model; a list or dict of single-equation fits,
         taken as one system and matched on their index; or a fitted linearmodels SUR, IV2SLS,
         IV3SLS, PanelOLS or PooledOLS. OLS on a (unit, time) index is a pooled panel.
+    time : str, list of str, array_like or False, optional
+        What dates the rows: an index level or a column of a formula's data, several of them such
+        as ``["year", "quarter"]``, or a label for each row. The tests sort the rows by it. False
+        takes the rows as consecutive. By default the index is read.
+    groups : str, array_like or False, optional
+        What says which unit of a panel a row belongs to, given in the same way. False says that
+        the rows are no panel. By default the index is read.
 
     Returns
     -------
     WrappedResults
         With the methods of `SystemDiagnostics`. Every other attribute is the original's, and
-        ``original`` returns it. Results that already have the diagnostics come back as they are.
+        ``original`` returns it. Results that already have the diagnostics come back as they are,
+        unless `time` or `groups` is given.
 
     Raises
     ------
@@ -179,8 +211,15 @@ def wrap(results: Any) -> WrappedResults:
     (2, 'reject')
     """
     if isinstance(results, SystemDiagnostics):
-        return cast(WrappedResults, results)
-    return WrappedResults(results, adapt(_unwrapped(results)))
+        if time is None and groups is None:
+            return cast(WrappedResults, results)
+        if not (isinstance(results, WrappedResults) and results._wraps_fits()):
+            raise ValueError(
+                "These results have read their axes already. Give time= and groups= to from_resid "
+                "or SUR.from_formula, or put them in the index of the data."
+            )
+        results = results.original
+    return WrappedResults(results, adapt(_unwrapped(results), Stated(time, groups)))
 
 
 def _unwrapped(results: Any) -> Any:
@@ -192,7 +231,13 @@ def _unwrapped(results: Any) -> Any:
 
 
 def from_resid(
-    resid: Any, exog: Any = None, *, var_order: int = 0, missing: Missing = "drop"
+    resid: Any,
+    exog: Any = None,
+    *,
+    var_order: int = 0,
+    missing: Missing = "drop",
+    time: Any = None,
+    groups: Any = None,
 ) -> WrappedResults:
     """Test the residuals of a model that `wrap` does not support.
 
@@ -211,13 +256,17 @@ def from_resid(
     missing : {"drop", "pairwise"}, default "drop"
         Drop incomplete rows, or let each pair of equations use the rows that it shares, which
         leaves only the contemporaneous "lm", "scaled-lm" and "cd".
+    time, groups : str, array_like or False, optional
+        What dates the rows, and what names the units of a panel; see `wrap`.
 
     Returns
     -------
     WrappedResults
         With the methods of `SystemDiagnostics`.
     """
-    return WrappedResults(resid, from_residuals(resid, exog, var_order, missing))
+    return WrappedResults(
+        resid, from_residuals(resid, exog, var_order, missing, Stated(time, groups))
+    )
 
 
 def _attachable(name: str) -> Callable[..., Any]:

@@ -4,7 +4,6 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, cast
 
-import numpy as np
 from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.multivariate import multivariate_ols
 from statsmodels.regression.linear_model import GLS, WLS, RegressionResults
@@ -13,7 +12,8 @@ from statsmodels.tsa.statespace.varmax import VARMAXResults
 from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
-from .._data.panel_index import split_panel
+from .._data.axes import Stated
+from .._simulation.vetting import vetted
 from .._system.record import System
 from .linearmodels_iv import from_iv2sls, from_iv3sls
 from .linearmodels_sur import from_linearmodels
@@ -31,14 +31,14 @@ _SUPPORTED = (
     "residuals to from_resid; for endogenous regressors use SimultaneousEquations."
 )
 # For each of linearmodels' packages, its class of results, and the models that can be read.
-_LINEARMODELS: dict[str, tuple[str, dict[str, Callable[[Any], System]]]] = {
+_LINEARMODELS: dict[str, tuple[str, dict[str, Callable[[Any, Stated], System]]]] = {
     "system": ("SystemResults", {"SUR": from_linearmodels, "IV3SLS": from_iv3sls}),
     "iv": ("OLSResults", {"IV2SLS": from_iv2sls}),
     "panel": ("PanelResults", dict.fromkeys(["PanelOLS", "PooledOLS"], from_linearmodels_panel)),
 }
 
 
-def _linearmodels() -> Iterator[tuple[type, dict[type, Callable[[Any], System]]]]:
+def _linearmodels() -> Iterator[tuple[type, dict[type, Callable[[Any, Stated], System]]]]:
     """The same as classes, for the packages that the user has imported."""
     for name, (results, readers) in _LINEARMODELS.items():
         if package := sys.modules.get(f"linearmodels.{name}"):
@@ -82,31 +82,35 @@ def _is_least_squares(results: Any) -> bool:
     return plain and not getattr(results, "regularized", False)
 
 
-def _read(results: Any, where: str = "") -> Regression:
+def _read(results: Any, stated: Stated, where: str = "") -> Regression:
     if isinstance(results, AutoRegResults):
-        return read_autoregression(results)
+        return read_autoregression(results, stated)
     if isinstance(results, _MULTIVARIATE) or _is_least_squares(results):
-        return read_regression(results)
+        return read_regression(results, stated)
     raise _unsupported(results, where)
 
 
-def adapt(results: Any) -> System:
+def adapt(results: Any, stated: Stated) -> System:
+    return vetted(_adapt(results, stated))
+
+
+def _adapt(results: Any, stated: Stated) -> System:
     if isinstance(results, Mapping | list | tuple):
         keys = [str(key) for key in results] if isinstance(results, Mapping) else []
         members = list(results.values() if isinstance(results, Mapping) else results)
         if not members:
             raise ValueError("There are no fits to test: the list or dict is empty.")
-        fits = [_read(_inner(member), " as one equation of a system") for member in members]
+        fits = [_read(_inner(member), stated, " as one equation of a system") for member in members]
         if keys and any(len(fit.endog) > 1 for fit in fits):
             raise ValueError("Each fit in a dict must have one dependent variable. Use a list.")
         return from_regressions(fits, keys)
     results = _inner(results)
     if isinstance(results, VARResults):
-        return from_var(results)
+        return from_var(results, stated)
     if isinstance(results, VECMResults):
-        return from_vecm(results)
+        return from_vecm(results, stated)
     if isinstance(results, VARMAXResults):
-        return from_varmax(results)
+        return from_varmax(results, stated)
     for cls, readers in _linearmodels():
         for model, read in readers.items():
             # The other panel estimators derive from these two.
@@ -116,13 +120,8 @@ def adapt(results: Any) -> System:
                 and (kind := type(cast(Any, results).model))
                 and (kind is model if exact else issubclass(kind, model))
             ):
-                return read(results)
-    if (
-        _is_least_squares(results)
-        and isinstance(results.model, WLS)
-        and np.ndim(results.model.endog) == 1
-    ):
-        units, times = split_panel(results.model.data.row_labels)
-        if units is not None:
-            return from_pooled(results, units, times)
-    return from_regressions([_read(results)])
+                return read(results, stated)
+    fit = _read(results, stated)
+    if fit.sample.axes.units is not None and isinstance(results.model, WLS) and len(fit.endog) == 1:
+        return from_pooled(results, fit.sample.axes)
+    return from_regressions([fit])

@@ -3,25 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import read_index
+from .._data.axes import CODES, Axes, Stated, read_axes, time_likeness
 from .._data.frames import as_frame
-from .._data.panel_index import one_series, time_likeness
 from .._data.table import Table
 from .._system.build import with_caution
 from .._system.record import System
-from .._util.errors import warn
+from .._util.errors import InfeasibleTestError, warn
+from .._util.linalg import magnitude, unit_length
 from .._util.types import Array
 from .._util.wording import counted
 
 _AGREEMENT = 1e-4
 _VISIBLE = 1e-2
 _BLOCK = 4096
+# No sound fit has a term this many times the size of its residuals.
+_CANCELLING = 1e6
+NOT_REPRODUCED = (
+    "Refitting the model does not give the residuals of these results. Either the data were "
+    "changed after the fit, in which case fit again, or the estimator is not the usual one, in "
+    "which case pass its residuals to from_resid."
+)
 
 
 def by_variable(values: Any) -> Array:
@@ -43,70 +51,106 @@ def require_data(*arrays: Any) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The rows that a fit kept, by label and by position among the `total` that it was given.
+    """The rows that a fit kept: their `index`, and their positions among the `total` it was given.
 
     `frame` is a formula's data, with all of those rows.
     """
 
-    labels: pd.Index
+    index: pd.Index
+    axes: Axes
     kept: Array
     total: int
-    labelled: bool
+    labelled: bool = True
     frame: pd.DataFrame | None = None
 
     @classmethod
-    def of(cls, data: Any, nobs: int) -> Sample:
+    def read(cls, index: pd.Index, lost: Array, stated: Stated, frame: Any = None) -> Sample:
+        total = len(index) + len(lost)
+        axes = read_axes(index, *stated, frame, lost)
+        return cls(index, axes, np.delete(np.arange(total), lost), total, True, frame)
+
+    @classmethod
+    def of(cls, data: Any, nobs: int, stated: Stated) -> Sample:
         """From a statsmodels model's `data`."""
-        dropped = np.array(getattr(data, "missing_row_idx", ()), dtype=int)
-        total, labels, frame = nobs + len(dropped), data.row_labels, getattr(data, "frame", None)
-        kept, dates = np.delete(np.arange(total), dropped), getattr(data, "dates", None)
-        given = dates is not None and len(dates) in (nobs, total)
-        if given and (
-            labels is None
-            or (not isinstance(labels, pd.DatetimeIndex) and time_likeness(labels) < 4)
-        ):
-            labels = pd.Index(dates) if len(pd.Index(dates)) == nobs else pd.Index(dates)[kept]
+        lost = np.array(getattr(data, "missing_row_idx", ()), dtype=int)
+        total, labels, frame = nobs + len(lost), data.row_labels, getattr(data, "frame", None)
+        kept, dates = np.delete(np.arange(total), lost), getattr(data, "dates", None)
+        undated = labels is None or time_likeness(labels.to_flat_index().rename(None)) <= CODES
+        if dates is not None and len(dates) in (nobs, total) and undated:
+            labels = pd.Index(dates) if len(dates) == nobs else pd.Index(dates)[kept]
         if isinstance(frame, dict):
             frame = {key: v for key, v in frame.items() if np.shape(v) == (total,)}
         frame = as_frame(frame) if isinstance(frame, dict) or hasattr(frame, "columns") else None
-        if frame is not None and len(frame) != total:
-            frame = None
-        shown = pd.Index(kept) if labels is None else one_series(labels)
-        return cls(shown, kept, total, labels is not None, frame)
+        frame = frame if frame is not None and len(frame) == total else None
+        sample = cls.read(pd.Index(kept) if labels is None else labels, lost, stated, frame)
+        return replace(sample, labelled=labels is not None or sample.axes.order == "time")
+
+    @cached_property
+    def dated(self) -> Table:
+        """The periods of the kept rows."""
+        rows = pd.RangeIndex(len(self.kept))
+        axes = self.axes if self.labelled else self.axes._replace(times=rows)
+        table = Table.of(pd.DataFrame(index=rows), axes)
+        if undated := np.count_nonzero(table.period < 0):
+            problem = f"The fit used {counted(undated, 'row')} without a date, such as a footer."
+            if axes.order == "time":
+                raise ValueError(f"{problem} Drop such rows and fit again, or pass time=False.")
+            warn(f"{problem} Drop such rows and fit again, or pass time=.")
+            period = np.maximum.accumulate(np.maximum(table.period, 0))
+            return replace(table, period=period, strict=False)
+        return table
+
+    @property
+    def labels(self) -> pd.Index:
+        return self.axes.times if self.axes.units is None else self.dated.labels
+
+    @cached_property
+    def order(self) -> Array | slice:
+        """What puts the kept rows in the order of time."""
+        ready = self.axes.order != "time" or (np.diff(self.dated.period) > 0).all()
+        return slice(None) if ready else np.argsort(self.dated.period)
+
+    def one_series(self, model: str) -> Sample:
+        """For a model that has taken the rows as one series, in the order given."""
+        if self.axes.units is not None and self.dated.stacked:
+            raise InfeasibleTestError(
+                f"These data are a panel of {counted(self.dated.stacked, 'unit')}, which {model} "
+                "has taken as one series. If they are one, pass groups=False. If not, fit an "
+                "equation for each unit with the groups of SUR.from_formula."
+            )
+        if not isinstance(self.order, slice):
+            raise ValueError(
+                f"The rows are not in the order of time=, and {model} has used them in the order "
+                "given. Sort the data and fit again."
+            )
+        return self
 
     def table(self, columns: Mapping[str, Array], rows: Array | None = None) -> Table:
         """A table of all the rows given to the fit, with `columns` at the kept ones, or `rows`."""
-        index = pd.RangeIndex(self.total)
+        index, dated = pd.RangeIndex(self.total), self.dated
         frame = pd.DataFrame(dict(columns), self.kept if rows is None else rows).reindex(index)
         if self.frame is not None:
             own = self.frame.reset_index(drop=True)
             frame = pd.concat([own, frame.loc[:, ~frame.columns.isin(own.columns)]], axis=1).copy()
-        calendar = read_index(self.labels if self.labelled else index[: len(self.kept)])
-        period = np.full(self.total, -1)
-        if (calendar.period < 0).any():
-            warn(
-                f"The fit used {counted(np.sum(calendar.period < 0), 'row')} without a date, such "
-                "as a footer. Drop such rows and fit again."
-            )
-            calendar = calendar._replace(
-                period=np.maximum.accumulate(np.maximum(calendar.period, 0)), strict=False
-            )
-        # A dropped row is a hole, unless the dates on either side show that it had none.
-        gaps, dropped = np.diff(calendar.period), np.diff(self.kept)
-        steps = gaps if calendar.strict else np.maximum(gaps, dropped)
-        period[self.kept] = self.kept[0] + np.r_[0, np.cumsum(steps)]
-        nearest = np.arange(self.total)
-        if len(self.kept) < self.total:
-            # A dropped row's label is lost, and never needed: it borrows a neighbour's.
-            nearest = np.minimum(np.searchsorted(self.kept, nearest), len(self.kept) - 1)
-            offset = np.arange(self.total) - self.kept[nearest]
-            blank = np.r_[False, steps < dropped][nearest] & (offset < 0)
-            period = np.where(blank, -1, period[self.kept[nearest]] + offset)
-        labels = self.labels[nearest] if self.labelled else index
-        given = None if self.frame is None else self.frame.index
-        group = np.zeros(self.total, dtype=int)
-        return Table(
-            frame, labels, period, calendar.season, group, ("",), calendar.description, given
+        # A dropped row's label is lost, and never needed: it borrows a neighbour's.
+        nearest = np.minimum(np.searchsorted(self.kept, index), len(self.kept) - 1)
+        offset, resorted = index.to_numpy() - self.kept[nearest], not isinstance(self.order, slice)
+        period = np.where(offset, -1, dated.period[nearest])
+        if not (resorted or dated.stacked or self.axes.order == "rows"):
+            # A dropped row is a hole, unless the dates on either side show that it had none.
+            gaps, dropped = np.diff(dated.period), np.diff(self.kept)
+            steps = gaps if dated.strict else np.maximum(gaps, dropped)
+            period = (self.kept[0] + np.r_[0, np.cumsum(steps)])[nearest] + offset
+            period[np.r_[False, steps < dropped][nearest] & (offset < 0)] = -1
+        given = None if self.labels is self.index else self.index[nearest]
+        return replace(
+            dated,
+            frame=frame,
+            labels=self.labels[nearest] if self.labelled else index,
+            period=period,
+            group=np.zeros(self.total, dtype=int),
+            index=given if self.frame is None else self.frame.index,
+            resorted=resorted,
         )
 
     def lags_cross_holes(self, table: Table) -> bool:
@@ -116,7 +160,8 @@ class Sample:
 
 ACROSS_HOLES = (
     "Rows are missing inside the sample, and statsmodels built the model's own lags across the "
-    "hole. Fill the hole, or fit one run of consecutive rows, or use SUR.from_formula with lag()."
+    "hole. Fill the hole, or fit one run of consecutive rows, or use SUR.from_formula with lag(). "
+    "If the rows do follow one another, pass time=False."
 )
 
 
@@ -127,30 +172,37 @@ def disagreement(ours: Array, theirs: Array) -> float:
     return float((np.linalg.norm(ours - theirs, axis=1) / np.linalg.norm(ours, axis=1)).max())
 
 
+def cancels(exog: Array, params: Any, resid: Array) -> bool:
+    """Whether a fit's terms are so large, and opposed, that it has used nearly collinear ones."""
+    terms = np.abs(by_variable(params)) * magnitude(exog)
+    return bool(terms.max(initial=0) > _CANCELLING * magnitude(resid).min())
+
+
+def _rounding(system: System, normal_equations: bool) -> float:
+    """How far rounding alone could have moved the residuals of another program's fit."""
+    layout, worst = system.layout, 1.0
+    for i in np.flatnonzero(layout.sizes[: 1 if layout.common else None]):
+        x = system.exog[layout.column[layout.owner == i]]
+        # Normal equations square the collinearity, but not the differences in units.
+        squared = np.linalg.cond(unit_length(x)) ** 2 if normal_equations else 1
+        worst = max(worst, np.linalg.cond(x), squared)
+    signal = np.linalg.norm(system.fit.endog[0], axis=1) / np.linalg.norm(system.resid, axis=1)
+    return float(1e-14 * worst * signal.max())
+
+
 def check_residuals(
-    system: System, theirs: Array, normal_equations: bool = False, plain: bool = True
+    system: System, theirs: Array, normal_equations: bool = False, collinear: bool = False
 ) -> System:
     """Insist that our refit gives the fit's residuals, up to the fit's own rounding error.
 
-    That error has no bound if the regressors are collinear, which excuses only a `plain` estimator.
+    That error has no bound if the fit has used `collinear` regressors that we took out.
     """
     gap = disagreement(system.resid, theirs)
     if gap <= _AGREEMENT:
         return system
-    condition = max(
-        np.linalg.cond(system.exog[system.layout.column[system.layout.owner == i]]) if size else 1.0
-        for i, size in enumerate(system.layout.sizes[: 1 if system.layout.common else None])
-    )
-    signal = np.linalg.norm(system.fit.endog[0], axis=1) / np.linalg.norm(system.resid, axis=1)
-    rounding = 1e-13 * min(condition, 1e20) ** (2 if normal_equations else 1) * signal.max()
-    if plain and len(np.unique(system.layout.column)) < len(system.exog):
-        rounding = np.inf
-    if min(gap, 1.0) > rounding:
-        raise ValueError(
-            "Refitting the model does not give the residuals of these results. Either the data "
-            "were changed after the fit, in which case fit again, or the estimator is not plain "
-            "least squares, in which case pass its residuals to from_resid."
-        )
+    unbounded = collinear and len(np.unique(system.layout.column)) < len(system.exog)
+    if not unbounded and min(gap, 1.0) > _rounding(system, normal_equations):
+        raise ValueError(NOT_REPRODUCED)
     if gap <= _VISIBLE:
         return system
     return with_caution(

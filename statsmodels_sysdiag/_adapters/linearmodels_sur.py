@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data.axes import Stated
 from .._data.equations import Equation, own_values
 from .._data.filters import VarianceFilter
-from .._data.panel_index import one_series
 from .._data.rows import Rows
 from .._estimators.least_squares import Constraints, LeastSquares
 from .._system.build import build_system, with_estimator
@@ -59,11 +59,11 @@ def _complete_rows(model: Any, total: int) -> Array:
     return np.flatnonzero(complete)
 
 
-def complete_sample(model: Any) -> Sample:
+def complete_sample(model: Any, stated: Stated) -> Sample:
     """Where the complete rows were: linearmodels 7.0 records only their labels."""
     labels, total = model._dependent[0].pandas.index, len(model._original_index)
     if len(labels) == total:
-        return Sample(one_series(labels), np.arange(total), total, True)
+        return Sample.read(labels, np.arange(0), stated)
     codes = pd.factorize(model._original_index.append(labels), use_na_sentinel=False)[0]
     given, kept = codes[:total], codes[total:]
     rows = _first_matches(given, kept)
@@ -75,27 +75,28 @@ def complete_sample(model: Any) -> Sample:
             "Cannot tell which rows linearmodels dropped: the row labels repeat, and the data "
             "have changed since the fit. Fit the model again, or give the data a unique index."
         )
-    return Sample(one_series(labels), rows, total, True)
+    return Sample.read(labels, np.delete(np.arange(total), rows), stated)
 
 
-def from_linearmodels(results: Any) -> System:
+def from_linearmodels(results: Any, stated: Stated) -> System:
     model = results.model
+    sample = complete_sample(model, stated)
     equations = [
         Equation(
             name,
-            by_variable(y.ndarray)[0],
-            by_variable(x.ndarray),
+            by_variable(y.ndarray[sample.order])[0],
+            by_variable(x.ndarray[sample.order]),
             list(map(str, x.cols)),
             str(y.cols[0]),
         )
         for name, y, x in zip(results.equation_labels, model._dependent, model._exog)
     ]
-    std = np.vstack([by_variable(weights) for weights in model._w]) ** -0.5
+    std = np.vstack([by_variable(weights[sample.order]) for weights in model._w]) ** -0.5
     filters = [VarianceFilter(row) for row in std] if np.ptp(std) else []
-    sample = complete_sample(model)
     columns = {name: x for eq in equations for name, x in zip(eq.exog_names, eq.exog)}
     columns |= {eq.endog_name: eq.endog for eq in equations}
-    rows = Rows(sample.table(columns), sample.kept[None], own_values(equations))
+    kept = sample.kept[sample.order]
+    rows = Rows(sample.table(columns, kept), kept[None], own_values(equations))
     system = build_system(equations, rows, filters=filters)[0]
     # The results' own wresids are also whitened across equations.
     params = np.split(np.asarray(results.params), np.cumsum([len(eq.exog) for eq in equations]))

@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
 
-from .._data.calendar import comparable
+from .._data.axes import Axes, Stated
 from .._data.equations import Equation
 from .._data.expressions import unquote
 from .._data.filters import AutoregressiveFilter, CovarianceFilter, Filter, VarianceFilter
 from .._data.frames import refuse_numbers_as_text
+from .._data.labels import comparable
 from .._data.rows import Rows
 from .._system.build import build_system, with_caution
 from .._system.record import System
 from .._util.errors import InfeasibleTestError
 from .._util.types import Array
 from .._util.wording import counted, listing
-from .common import ACROSS_HOLES, Sample, by_variable, check_residuals, require_data
+from .common import ACROSS_HOLES, Sample, by_variable, cancels, check_residuals, require_data
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class Regression:
 
     `resid` is the fit's own, whitened, or None if it is known to be wrong. If `lags_by_position`,
     statsmodels made lags without regard to holes. `others` are further variables that the fit has
-    names for, and `plain` says that the estimator is statsmodels' own least squares.
+    names for, and `collinear` says that it has used regressors that rounding alone tells apart.
     """
 
     names: Sequence[str]
@@ -40,12 +41,25 @@ class Regression:
     resid: Array | None
     filter: Filter | None = None
     lags_by_position: bool = False
-    plain: bool = True
+    collinear: bool = False
     others: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def labels(self) -> pd.Index:
         return self.sample.labels[self.used]
+
+    def in_time_order(self) -> "Regression":
+        if isinstance(self.sample.order, slice):
+            return self
+        order = np.argsort(self.sample.dated.period[self.used])
+        return replace(
+            self,
+            endog=self.endog[:, order],
+            exog=self.exog[:, order],
+            used=self.used[order],
+            resid=None if self.resid is None else self.resid[:, order],
+            filter=self.filter and self.filter.on_rows(order),
+        )
 
 
 def _labels(names: Any, count: int, prefix: str) -> list[str]:
@@ -63,23 +77,26 @@ def _refuse_text_dummies(exog_names: Sequence[str], frame: pd.DataFrame | None) 
             refuse_numbers_as_text(name, column)
 
 
-def read_regression(results: Any) -> Regression:
+def read_regression(results: Any, stated: Stated) -> Regression:
     """OLS, WLS, GLS, GLSAR or MultivariateLS."""
     model = results.model
     require_data(model.endog)
     endog = by_variable(model.endog)
     nobs = endog.shape[1]
     exog = np.empty((0, nobs)) if model.exog is None else by_variable(model.exog)
-    sample, used = Sample.of(model.data, nobs), np.arange(nobs)
+    sample, used = Sample.of(model.data, nobs, stated), np.arange(nobs)
     exog_names = _labels(model.data.xnames, len(exog), "x")
     _refuse_text_dummies(exog_names, sample.frame)
     names = _labels(model.data.ynames, len(endog), "y")
-    plain = not isinstance(model, WLS | GLS) or type(model).fit is WLS.fit
-    if isinstance(model, OLS) or not isinstance(model, WLS | GLS):
-        return Regression(
-            names, endog, exog, exog_names, sample, used, by_variable(results.resid), plain=plain
-        )
-    resid: Array | None = by_variable(results.wresid)
+    weighted = isinstance(model, WLS | GLS) and not isinstance(model, OLS)
+    resid: Any = by_variable(results.wresid if weighted else results.resid)
+    collinear = cancels(by_variable(model.wexog) if weighted else exog, results.params, resid)
+    if not weighted:
+        return Regression(names, endog, exog, exog_names, sample, used, resid, collinear=collinear)
+    if isinstance(model, GLSAR) or (
+        np.ndim(getattr(model, "sigma", 0)) == 2 and not isinstance(sample.order, slice)
+    ):
+        sample.one_series(type(model).__name__)
     filter_: Filter | None
     if isinstance(model, GLSAR):
         filter_ = AutoregressiveFilter(np.array(model.rho, dtype=float).ravel())
@@ -105,18 +122,18 @@ def read_regression(results: Any) -> Regression:
         resid,
         filter_,
         isinstance(model, GLSAR),
-        plain,
+        collinear,
     )
 
 
-def read_autoregression(results: Any) -> Regression:
+def read_autoregression(results: Any, stated: Stated) -> Regression:
     """AutoReg, ARDL or UECM."""
     model = results.model
     require_data(model.endog, model._x)
     endog, exog, nobs = by_variable(model._y), by_variable(model._x), len(model.endog)
     used = np.arange(nobs - endog.shape[1], nobs)
     names = _labels(model.endog_names, 1, "y"), _labels(model.exog_names, len(exog), "x")
-    sample = Sample.of(model.data, nobs)
+    sample = Sample.of(model.data, nobs, stated).one_series(type(model).__name__)
     # In statsmodels 0.14, a UECM's resid subtracts the fitted changes from the levels.
     resid = endog - by_variable(results.params) @ exog
     given = (
@@ -124,7 +141,16 @@ def read_autoregression(results: Any) -> Regression:
     )
     others = {str(name): by_variable(model.data.orig_exog[name])[0, used] for name in given}
     return Regression(
-        names[0], endog, exog, names[1], sample, used, resid, lags_by_position=True, others=others
+        names[0],
+        endog,
+        exog,
+        names[1],
+        sample,
+        used,
+        resid,
+        lags_by_position=True,
+        collinear=cancels(exog, results.params, resid),
+        others=others,
     )
 
 
@@ -142,7 +168,7 @@ def _match(fits: Sequence[Regression]) -> list[Array]:
         if not same_length:
             raise ValueError(
                 "The fits have different numbers of rows, and no index on which to match them. "
-                "Fit them on pandas data that share an index."
+                "Fit them on pandas data that share an index, or pass time=."
             )
         labels = [pd.Index(rows) for rows in places]
     else:
@@ -150,15 +176,16 @@ def _match(fits: Sequence[Regression]) -> list[Array]:
     if not all(index.is_unique for index in labels):
         raise ValueError(
             "The fits have different rows, and an index with duplicate labels cannot match them. "
-            "Give each row its own label and fit again."
+            "Give each row its own label and fit again, or pass time=."
         )
     shared = labels[0]
     for index in labels[1:]:
         shared = shared[shared.isin(index)]
     if len(shared) < 3:
         raise InfeasibleTestError(
-            f"The fits share {counted(len(shared), 'row')} by their index. If they come from long "
-            "data, index each by time with set_index, or use SUR.from_formula with groups and time."
+            f"The fits share {counted(len(shared), 'row')} by their index. If their rows are "
+            "the same periods under other labels, name the column that dates them with time=, or "
+            "give them one index. For long data, use SUR.from_formula with groups and time."
         )
     found = [index.get_indexer(shared) for index in labels]
     if any((np.diff(rows) < 0).any() for rows in found):
@@ -166,7 +193,7 @@ def _match(fits: Sequence[Regression]) -> list[Array]:
             raise ValueError(
                 f"The fits have their rows in different orders, and labels such as "
                 f"{listing(shared[:2])} do not tell which is the order in time. Convert them with "
-                "pandas.to_datetime, or fit on data in one order."
+                "pandas.to_datetime, fit on data in one order, or pass time=."
             )
         found = [rows[shared.argsort()] for rows in found]
     return found
@@ -200,9 +227,11 @@ def _combine(fits: Sequence[Regression], matched: Sequence[Array], keys: Sequenc
         columns = {key: eq.endog for eq, key in zip(equations, keys)} | columns
         equations = [eq._replace(name=key) for eq, key in zip(equations, keys)]
     sample, rows = fits[0].sample, fits[0].used[matched[0]]
-    if (np.diff(rows) < 0).any():
+    if (np.diff(matched[0]) < 0).any():
         frame = None if sample.frame is None else sample.frame.iloc[sample.kept[rows]]
-        sample = Sample(sample.labels[rows], np.arange(len(rows)), len(rows), True, frame)
+        labels = sample.labels[rows]
+        axes = Axes(None, labels, sample.axes.order)
+        sample = Sample(labels, axes, np.arange(len(rows)), len(rows), True, frame)
         rows = np.arange(len(rows))
     table = sample.table(columns, sample.kept[rows])
     weighted = any(fit.filter for fit in fits)
@@ -220,12 +249,14 @@ def _check_alone(fit: Regression) -> None:
     """Reproduce one fit on its own rows, whose labels do not matter for that."""
     if fit.resid is not None:
         rows = np.arange(len(fit.used))
-        bare = replace(fit, sample=Sample(pd.Index(rows), rows, len(rows), False), used=rows)
-        check_residuals(_combine([bare], [rows], ()), fit.resid, plain=fit.plain)
+        index = pd.Index(rows)
+        bare = replace(fit, sample=Sample(index, Axes(None, index), rows, len(rows)), used=rows)
+        check_residuals(_combine([bare], [rows], ()), fit.resid, collinear=fit.collinear)
 
 
 def from_regressions(fits: Sequence[Regression], keys: Sequence[str] = ()) -> System:
     """The system of these fits, refitted on the rows that they share."""
+    fits = [fit.in_time_order() for fit in fits]
     matched = _match(fits)
     system = _combine(fits, matched, keys)
     nobs, most = len(matched[0]), max(len(fit.used) for fit in fits)
@@ -234,7 +265,9 @@ def from_regressions(fits: Sequence[Regression], keys: Sequence[str] = ()) -> Sy
         fit.resid for fit in fits if fit.resid is not None and fit.resid.shape[1] == system.nobs
     ]
     if aligned and len(theirs) == len(fits):
-        system = check_residuals(system, np.vstack(theirs), plain=all(fit.plain for fit in fits))
+        system = check_residuals(
+            system, np.vstack(theirs), collinear=any(fit.collinear for fit in fits)
+        )
     else:
         for fit in fits:
             _check_alone(fit)

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data.axes import Axes, Stated, read_axes
 from .._data.cells import Cells
 from .._data.equations import read_arrays
 from .._data.frames import as_frame, as_matrix
-from .._data.panel_index import split_panel
 from .._estimators.least_squares import Centered
-from .._system.build import build_system, with_estimator
+from .._estimators.panel import Pooled
+from .._simulation.vetting import vetted
+from .._system.build import build_system, require_periods, with_estimator
 from .._system.panel import pairwise_system
 from .._system.record import System
 from .._util.checks import check_choice, check_integer
@@ -21,50 +23,75 @@ from .._util.wording import counted
 from .common import disagreement
 
 _UNKNOWN = "Only residuals are known: the p-values cannot account for estimating the model."
+# Sums count as zero below this share of their usual square, which allows for rounded residuals.
+_ZERO_SUMS = 1e-4
 
 
-def from_residuals(resid: Any, exog: Any, var_order: int, missing: str) -> System:
+def from_residuals(resid: Any, exog: Any, var_order: int, missing: str, stated: Stated) -> System:
     check_choice("missing", missing, Missing)
     var_order = check_integer("var_order", var_order, 0)
-    if isinstance(resid, pd.Series | pd.DataFrame) and split_panel(resid.index)[0] is not None:
-        resid = _by_unit(resid, exog)
-        if missing == "drop" and (lost := resid.isna().any(axis=1).sum()):
-            warn(
-                f"{counted(lost, 'period')} that some units lack had to be dropped. To keep them, "
-                "pass missing='pairwise'."
-            )
+    frame, axes = as_frame(resid), None
+    if isinstance(resid, pd.Series | pd.DataFrame) or any(key is not None for key in stated):
+        axes = read_axes(frame.index, *stated)
+    long = axes is not None and axes.units is not None and frame.shape[1] == 1
+    if axes is not None and long:
+        resid, axes = _by_unit(frame, exog, axes, missing)
+    equations, rows = read_arrays(resid, exog, missing == "pairwise", axes)
+    # Residuals that were centred on their own rows are centred again on the common ones.
+    own = as_matrix(rows.table.frame)[: len(equations)]
+    may_be_panel = exog is None and stated.groups is not False and len(own) > 1
+    by_period = may_be_panel and _sum_to_zero(own)
     if missing == "pairwise":
-        system = pairwise_system(*read_arrays(resid, exog, pairwise=True))[0]
+        system = pairwise_system(equations, rows)[0]
+        if by_period:
+            scale = np.asarray(system.present, dtype=float)
+            effects = Pooled(scale, np.empty((0, *scale.shape)), _centered(own), True)
+            system = with_estimator(system, effects)
         return replace(system, notes=(*system.notes[:-1], _UNKNOWN))
-    system = build_system(*read_arrays(resid, exog))[0]
-    given = system.variables
+    system = build_system(equations, rows)[0]
     if exog is None:
         notes = [_UNKNOWN]
-        # Residuals that were centred on their own rows are centred again on the common ones.
-        own = as_matrix(system.rows.table.frame)
-        if _centered(given) or (own.shape != given.shape and _centered(own)):
+        centered = _centered(system.variables) or _centered(own)
+        if centered:
             system = with_estimator(system, Centered())
+        # The residuals of a pooled fit average zero only all together.
+        if by_period or (may_be_panel and not centered and (long or _centered(own.reshape(1, -1)))):
+            system = replace(system, as_panel=Centered(across=by_period))
     else:
         notes = [
             "Only residuals and regressors are known: the p-values assume least squares, and hold "
             "the regressors fixed even if they are lags."
         ]
-        if disagreement(system.resid, given) > 1e-6:
+        if disagreement(system.resid, system.variables) > 1e-6:
             notes.append("The residuals were not orthogonal to exog, which has been regressed out.")
-    return replace(system, notes=(*system.notes, *notes), complete=False, var_order=var_order)
+    return vetted(
+        replace(system, notes=(*system.notes, *notes), complete=False, var_order=var_order)
+    )
 
 
 def _centered(resid: Array) -> bool:
     return bool((np.abs(np.nanmean(resid, axis=1)) < 1e-6 * np.nanstd(resid, axis=1)).all())
 
 
-def _by_unit(resid: pd.Series | pd.DataFrame, exog: Any) -> pd.DataFrame:
+def _sum_to_zero(resid: Array) -> bool:
+    """Whether they do so in each period, as after time effects."""
+    return bool(np.sum(np.nansum(resid, axis=0) ** 2) < _ZERO_SUMS * np.nansum(resid**2))
+
+
+def _by_unit(resid: pd.DataFrame, exog: Any, axes: Axes, missing: str) -> tuple[pd.DataFrame, Axes]:
     """A panel's residuals with a column for each unit, in time order."""
-    units, times = split_panel(resid.index)
-    if as_frame(resid).shape[1] > 1 or exog is not None:
+    if exog is not None:
         raise InfeasibleTestError(
-            "These residuals are a panel, whose units become the equations. Pass one column of "
-            "them and no exog, or fit the units with SUR.from_formula(..., groups=, time=)."
+            "These residuals are a panel, whose units become the equations. Pass no exog, or fit "
+            "the units with SUR.from_formula(..., groups=, time=), or pass groups=False."
         )
-    cells = Cells.of_index(units, times)
-    return pd.DataFrame(cells.wide(as_matrix(as_frame(resid))[0]).T, cells.labels, cells.names)
+    cells = Cells.of_axes(axes)
+    wide = pd.DataFrame(cells.wide(as_matrix(resid)[0]).T, cells.labels, cells.names)
+    complete = int(wide.notna().all(axis=1).sum())
+    if missing == "drop" and complete < len(wide):
+        warn(
+            f"{counted(len(wide) - complete, 'period')} that some units lack had to be dropped. "
+            "To keep them, pass missing='pairwise'."
+        )
+    require_periods(complete if missing == "drop" else len(wide), len(cells.names))
+    return wide, Axes(None, cells.labels, "time", axes.note)

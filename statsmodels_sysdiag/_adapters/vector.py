@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.axes import Stated
 from .._data.equations import Equation
 from .._data.frames import as_frame, unique_names
 from .._data.links import Link
@@ -13,14 +14,21 @@ from .._system.build import build_system, with_caution, with_estimator
 from .._system.record import System
 from .._util.errors import InfeasibleTestError
 from .._util.types import Array
-from .common import ACROSS_HOLES, Sample, by_variable, check_residuals, require_data
+from .common import ACROSS_HOLES, Sample, by_variable, cancels, check_residuals, require_data
 
 
 def _build(
-    results: Any, levels: Array, endog: Array, exog: Array, exog_names: list[str], links: list[Link]
+    results: Any,
+    stated: Stated,
+    levels: Array,
+    endog: Array,
+    exog: Array,
+    exog_names: list[str],
+    links: list[Link],
 ) -> tuple[System, Array]:
     data, names = results.model.data, unique_names(results.names)
-    sample, lost = Sample.of(data, levels.shape[1]), levels.shape[1] - endog.shape[1]
+    sample = Sample.of(data, levels.shape[1], stated).one_series(type(results.model).__name__)
+    lost = levels.shape[1] - endog.shape[1]
     # The fit's own names for its regressors; lags have no value in the first rows.
     columns = {name: np.r_[np.full(lost, np.nan), x] for name, x in zip(exog_names, exog)}
     model = results.model
@@ -61,7 +69,7 @@ def _names(count: int, links: list[Link], variables: Any, prefix: str = "") -> l
     return names
 
 
-def from_var(results: Any) -> System:
+def from_var(results: Any, stated: Stated) -> System:
     require_data(results.endog, results.endog_lagged, results.model.endog)
     levels, exog, order = (
         by_variable(results.endog),
@@ -73,11 +81,12 @@ def from_var(results: Any) -> System:
     names = _names(len(exog), links, results.names)
     if len(results.exog_names) == len(names):
         names = list(map(str, results.exog_names))
-    system = _build(results, levels, levels[:, order:], exog, names, links)[0]
-    return check_residuals(system, by_variable(results.resid))
+    system = _build(results, stated, levels, levels[:, order:], exog, names, links)[0]
+    resid = by_variable(results.resid)
+    return check_residuals(system, resid, collinear=cancels(exog, results.params, resid))
 
 
-def from_vecm(results: Any) -> System:
+def from_vecm(results: Any, stated: Stated) -> System:
     require_data(results.y_all, results.model)
     dropped = list(getattr(results.model.data, "missing_row_idx", ()))
     if results.exog_coint is not None and dropped != list(range(len(dropped))):
@@ -92,7 +101,7 @@ def from_vecm(results: Any) -> System:
     links += [Link(size + i, i, 1, cumulative=True) for i in range(n)]
     changes = np.diff(levels)[:, results.k_ar - 1 :]
     names = _names(len(exog), links, results.names, "D.")
-    system, keep = _build(results, levels, changes, exog, names, links)
+    system, keep = _build(results, stated, levels, changes, exog, names, links)
     if not keep[size : size + n].all():
         raise InfeasibleTestError(ReducedRank.failure)
     columns = np.split(system.layout.column[: system.layout.sizes[0]], [keep[:size].sum()])
@@ -102,4 +111,4 @@ def from_vecm(results: Any) -> System:
     else:  # results.resid raises if there are also terms inside the cointegrating relation.
         coefs = [np.real(part) for part in (results.gamma, results.det_coef) if part.size]
         theirs = changes - np.hstack([np.empty((n, 0)), *coefs]) @ short_run
-    return check_residuals(system, theirs, normal_equations=True)
+    return check_residuals(system, theirs, normal_equations=True, collinear=True)

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._util.types import Array
+from .axes import Axes
+from .calendar import shown_as_dates
 from .rows import Rows
 from .table import Table
 
@@ -31,14 +33,13 @@ class Cells(NamedTuple):
         )
 
     @classmethod
-    def of_index(cls, units: pd.Index, times: pd.Index) -> Cells:
+    def of_axes(cls, axes: Axes) -> Cells:
         """With the units sorted, so that the order of the rows changes nothing."""
-        codes, names = pd.factorize(units, sort=True)
-        table = Table.read(pd.DataFrame(index=pd.RangeIndex(len(units))), units, times)
-        kept, group = np.unique(
-            np.where(table.period >= 0, codes, codes[table.period.argmax()]), return_inverse=True
-        )
-        return cls.of(replace(table, group=group, group_names=tuple(map(str, names[kept]))))
+        table = Table.of(pd.DataFrame(index=range(len(axes.times))), axes, stack=False)
+        group, dated = np.zeros(len(table.group), dtype=int), table.period >= 0
+        group[dated], names = pd.Index(axes.units)[dated].factorize(sort=True)
+        shown = {"labels": shown_as_dates(axes.times), "typed": axes.times}
+        return cls.of(replace(table, group=group, group_names=tuple(map(str, names)), **shown))
 
     @property
     def labels(self) -> pd.Index:

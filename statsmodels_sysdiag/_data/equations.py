@@ -1,6 +1,7 @@
 """Equations from arrays and frames."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from .._util.errors import warn
 from .._util.types import Array
 from .._util.wording import listing
+from .axes import Axes, read_axes
 from .expressions import unquote
 from .frames import as_frame, as_matrix, unique_names
 from .rows import Rows
@@ -75,7 +77,9 @@ def _regressors(exog: Any, endog: Any, nobs: int, name: str) -> tuple[Array, Seq
     return matrix, unique_names("const" if one else f"x{j}" for one, j in zip(constant, numbers))
 
 
-def read_arrays(endog: Any, exog: Any, pairwise: bool = False) -> tuple[list[Equation], Rows]:
+def read_arrays(
+    endog: Any, exog: Any, pairwise: bool = False, axes: Axes | None = None
+) -> tuple[list[Equation], Rows]:
     """The equations on their complete rows, or if `pairwise` on all that have a value."""
     frame = as_frame(endog, "y")
     if frame.empty:
@@ -94,8 +98,13 @@ def read_arrays(endog: Any, exog: Any, pairwise: bool = False) -> tuple[list[Equ
     index = next((x.index for x in (endog, *given) if _is_labelled(x)), frame.index)
     own = {name: row for name, row in columns.items() if name not in names}
     values = np.vstack([y, *own.values()]).T
-    table = Table.read(pd.DataFrame(values, index, [*names, *own], copy=False))
+    source = pd.DataFrame(values, index, [*names, *own], copy=False)
+    table = Table.of(source, axes := axes or read_axes(index, None, None))
     rows = np.flatnonzero(table.usable(~np.isnan(y).all(axis=0) if pairwise else ~missing))
+    if axes.order == "time":
+        table, rows = replace(table, resorted=True), rows[np.argsort(table.period[rows])]
+    elif axes.order == "rows":
+        table = table.without_holes(rows[None])
     read = {key: (matrix[:, rows], labels) for key, (matrix, labels) in read.items()}
     equations = [
         Equation(name, row, *read[id(x)]) for name, row, x in zip(names, y[:, rows], given)

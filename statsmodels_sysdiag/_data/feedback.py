@@ -26,6 +26,9 @@ _CLOSE = 0.15
 # The share of a regressor's news that the past must explain for it to be named.
 _ALMOST_WHOLLY = 0.95
 _MIN_ROWS = 8
+# A regressor that carries errors moves in most rows by more than this share of them. A step does
+# not, though lags can fit its few jumps.
+_STILL = 0.01
 
 
 class Feedback(NamedTuple):
@@ -92,7 +95,7 @@ def _select(target: Array, atoms: Array, start: list[int]) -> tuple[list[int], b
     """Forward selection among unit rows: the choice, and whether it explains nearly all.
 
     What the atoms in `start` explain does not count.
-    ."""
+    """
     rest, free, basis = target.copy(), dot(atoms, atoms), np.empty((0, len(target)))
     chosen: list[int] = []
     news = rest
@@ -208,6 +211,8 @@ class _Search:
         weights[1:] -= by_change
         carried = np.abs(weights) * self.noise
         weights[carried <= max(3 * rest / np.sqrt(len(change)), 1e-7 * carried.max())] = 0
+        if np.median(np.abs(np.diff(change))) < _STILL * carried.max():
+            return [], False
         if rest >= _CLOSE * carried.max() or not weights.any():
             return [], bool(2 * rest < carried.max() and weights.any())
         links = []

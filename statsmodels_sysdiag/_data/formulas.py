@@ -70,7 +70,7 @@ class Formulas(Record):
         cls, formula: Any, data: Any, groups: Any, time: Any, namespace: Namespace
     ) -> Formulas:
         formulas, keys = _listed(formula)
-        if groups is not None and (len(formulas) > 1 or keys):
+        if groups is not None and groups is not False and (len(formulas) > 1 or keys):
             raise ValueError("With groups, give one formula: each group becomes an equation.")
         table, used = Table.read(data, groups, time), set()
         for text in formulas:
@@ -101,6 +101,10 @@ class Formulas(Record):
         return vars(self) | {"values": {k: v for k, v in self.values.items() if not callable(v)}}
 
     @property
+    def grouped(self) -> bool:
+        return self.groups is not None and self.groups is not False
+
+    @property
     def namespace(self) -> Namespace:
         loaded = {name: sys.modules[m] for name, m in self.modules.items() if m in sys.modules}
         return loaded | self.values
@@ -115,7 +119,7 @@ class Formulas(Record):
                 raise ValueError(
                     f"The left side of {text!r} is not numeric. Convert it to numbers."
                 )
-            if left.shape[1] > 1 and (self.keys or self.groups is not None):
+            if left.shape[1] > 1 and (self.keys or self.grouped):
                 raise ValueError(f"Here {text!r} must have one variable on its left side.")
             right = table.evaluate(desc.rhs_termlist, self.namespace)[0]
             blocks.append((list(left), as_matrix(left), list(right), as_matrix(right)))
@@ -133,11 +137,13 @@ class Formulas(Record):
         )
         missing = np.any([np.isnan(part).any(axis=0) for part in parts], axis=0)
         positions = _common_periods(table, table.usable(~missing))
+        if self.time is False:
+            table = table.without_holes(positions)
         for group, rows in zip(table.group_names, positions):
             for labels, endog, terms, exog in blocks:
                 x = exog[:, rows]
                 for label, y in zip(labels, endog):
-                    name = unquote(label) if self.groups is None else group
+                    name = group if self.grouped else unquote(label)
                     equations.append(Equation(name, y[rows], x, terms, label))
         return self._named(equations), Rows(table, positions)
 
@@ -154,13 +160,13 @@ class Formulas(Record):
             )
             for label, y in zip(labels, endog):
                 for i, own in enumerate(cells.wide(y)):
-                    name = unquote(label) if self.groups is None else cells.names[i]
+                    name = cells.names[i] if self.grouped else unquote(label)
                     equations.append(Equation(name, own, x[:, i], terms, label))
         return self._named(equations), cells.rows
 
     def predict(self, data: Any, coefs: Mapping[str, Array], namespace: Namespace) -> pd.DataFrame:
         """Each equation's right side on new data."""
-        if any(pd.api.types.is_list_like(key) for key in (self.groups, self.time)):
+        if any(np.size(key) == len(self.table.frame) for key in (self.groups, self.time)):
             raise ValueError("To predict from new data, fit with groups and time as column names.")
         table, namespace = (
             Table.read(data, self.groups, self.time, self.table),
@@ -171,7 +177,7 @@ class Formulas(Record):
             info = self.table.evaluate(desc.rhs_termlist, namespace)[1]
             width = self.table.evaluate(desc.lhs_termlist, namespace)[0].shape[1]
             designs += [as_matrix(table.evaluate(info, namespace)[0])] * width
-        if self.groups is None:
+        if not self.grouped:
             return pd.DataFrame(
                 {name: b @ x for (name, b), x in zip(coefs.items(), designs)}, table.labels
             )

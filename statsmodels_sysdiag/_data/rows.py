@@ -12,6 +12,7 @@ from .._util.types import Array
 from .._util.wording import listing
 from .expressions import Namespace, names_in, parse_formula
 from .frames import as_frame, as_matrix
+from .labels import locate
 from .table import Table
 from .timeline import Timeline
 
@@ -37,6 +38,24 @@ class Rows(Record):
 
     def label(self, row: int) -> Any:
         return self.table.labels[self.positions[0, [row]]].tolist()[0]
+
+    def locate(self, value: Any) -> int | None:
+        """The first row that a label stands for, as the user typed it or as it is shown."""
+        table = self.table
+        levels = table.index if isinstance(table.index, pd.MultiIndex) else None
+        known = [each for each in (table.typed, table.labels, levels) if each is not None]
+        found = (locate(labels[self.positions[0]], value) for labels in known)
+        return next((row for row in found if row is not None), None)
+
+    @property
+    def places(self) -> Array:
+        """Where each row is in an array of the user's that has just these rows."""
+        rows = self.positions[0]
+        return rows.argsort().argsort() if self.table.resorted else np.arange(len(rows))
+
+    def as_given(self, matrix: Array) -> Array:
+        """(variables, T) as the array that a user would give to `select`."""
+        return matrix.T[self.places.argsort()]
 
     def select(self, values: Any, argument: str, namespace: Namespace) -> Array:
         """Extra variables on these rows, (variables, T), from a formula, a frame or an array."""
@@ -86,16 +105,17 @@ class Rows(Record):
     def _align(self, values: Any, argument: str) -> Array:
         frame, index, nrows = as_frame(values), self.index, len(self.table.frame)
         matrix = as_matrix(frame)
-        if isinstance(values, pd.Series | pd.DataFrame) and not frame.index.equals(index):
-            given = self.table.index
-            if (
-                given is not None
-                and given.is_unique
-                and frame.index.is_unique
-                and len(frame) == nrows
-                and given.isin(frame.index).all()
-            ):
-                return self._by_group(matrix[:, frame.index.get_indexer(given)])
+        labelled, given = isinstance(values, pd.Series | pd.DataFrame), self.table.index
+        if labelled and (self.table.resorted or not frame.index.equals(index)):
+            if given is not None and frame.index.is_unique and frame.index.nlevels == given.nlevels:
+                used = given[self.positions.ravel()]
+                found = frame.index.get_indexer(used)
+                if (
+                    used.is_unique
+                    and found.min() >= 0
+                    and (len(frame) == nrows or len(self.positions) == 1)
+                ):
+                    return matrix[:, found].reshape(-1, len(index))
             if (
                 frame.index.is_unique
                 and index.is_unique
@@ -107,13 +127,14 @@ class Rows(Record):
             by_position = frame.index.equals(unlabelled[0]) or self.table.labels.equals(
                 unlabelled[1]
             )
+            by_position |= given is not None and frame.index.equals(given)
             if not by_position and len(self.positions) == 1:
                 raise ValueError(
                     f"The index of {argument} lacks rows that the model uses: "
                     f"{listing(index[~index.isin(frame.index)], 3)}. Give it the data's index."
                 )
         if len(frame) == len(index):
-            return matrix
+            return matrix[:, self.places]
         if len(frame) == nrows:
             return self._by_group(matrix)
         raise ValueError(

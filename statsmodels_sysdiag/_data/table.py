@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,10 @@ from .._util.errors import warn
 from .._util.storage import Record, storable
 from .._util.types import Array
 from .._util.wording import counted, listing
-from .calendar import Calendar, read_index, read_time
-from .dates import as_times
+from .axes import Axes, read_axes
+from .calendar import Calendar, read_index, read_time, shown_as_dates
 from .expressions import Namespace, names_in, unquote
 from .frames import as_frame, for_patsy, real_values
-from .panel_index import one_series, time_likeness
 
 
 @storable("table")
@@ -31,6 +30,9 @@ class Table(Record):
 
     `labels` names each row's period, and `group` holds positions in `group_names`. A row without
     a date has period -1. `description` says how the dates were read, and `index` is the user's.
+    `typed` are the labels before text became dates. A panel that is `stacked` as one series has
+    its number of units there. If `resorted`, the user knows the rows only in the order given.
+    If `strict`, the labels alone tell whether rows are neighbours.
     """
 
     frame: pd.DataFrame
@@ -41,6 +43,10 @@ class Table(Record):
     group_names: tuple[str, ...] = ("",)
     description: str = ""
     index: pd.Index | None = None
+    typed: pd.Index | None = None
+    stacked: int = 0
+    resorted: bool = False
+    strict: bool = False
 
     @classmethod
     def read(
@@ -48,44 +54,58 @@ class Table(Record):
     ) -> Table:
         """New data keep the time step of the `fitted` table."""
         source = as_frame(data)
-        frame, before = source.reset_index(drop=True).copy(), fitted and fitted.labels
-        group = np.zeros(len(frame), dtype=int)
-        names: tuple[str, ...] = ("",)
-        if groups is not None:
-            group, unique = pd.factorize(_key(source, groups, "groups"))
-            names = tuple(map(str, unique))
-        times = None if time is None else _key(source, time, "time")
-        if times is None and groups is not None:
-            times = _times_in_index(source.index, group)
-        if times is not None:
-            labels, calendar = read_time(times, before)
-        elif groups is None:
-            labels = one_series(source.index)
-            calendar = read_index(labels, before)
+        axes = read_axes(source.index, time, groups, source)
+        table = cls.of(source, axes, groups is None, fitted and fitted.labels)
+        if axes.order != "time" or table.stacked:
+            return table
+        return replace(table, labels=shown_as_dates(table.labels), typed=table.labels)
+
+    @classmethod
+    def of(cls, source: pd.DataFrame, axes: Axes, stack: bool = True, fitted: Any = None) -> Table:
+        """If `stack`, a panel's units follow one another, too far apart for any lag."""
+        units, labels, order, note = axes
+        if order == "rows":
+            calendar = Calendar(np.arange(len(labels)))
         else:
-            if np.ptp(np.bincount(group[group >= 0])):
-                raise ValueError(
-                    "The groups have different numbers of rows, so their rows cannot be "
-                    "matched by position. Pass time=, the column that dates each row."
-                )
-            period = pd.Series(group).groupby(group).cumcount().to_numpy()
-            labels, calendar = pd.Index(period), Calendar(period)
-        dated = calendar.period >= 0
-        if (group[dated] < 0).any():
-            raise ValueError("groups has missing values. Drop those rows or fill them in.")
-        if groups is not None and not dated.all():  # A footer is no group.
-            kept, group[dated] = np.unique(group[dated], return_inverse=True)
-            names, group[~dated] = tuple(names[i] for i in kept), 0
-        if times is not None:
-            shown = names if groups is not None else None
-            _refuse_duplicates(group[dated], calendar.period[dated], labels[dated], shown)
-        period, season, description, _ = calendar
-        return cls(frame, labels, period, season, group, names, description, source.index)
+            calendar = (read_time if order == "time" else read_index)(labels, fitted)
+        period, season, description, strict = calendar
+        group, names, dated = np.zeros(len(labels), dtype=int), pd.Index([""]), period >= 0
+        if units is not None:  # A footer is no group.
+            group[dated], names = units[dated].factorize()
+            if group.min() < 0:
+                raise ValueError("groups has missing values. Drop those rows or fill them in.")
+        cell = np.where(dated, 2 * (period.max() + 1) * group + period, -1)
+        if order == "time" and (twice := pd.Index(cell).duplicated() & dated).any():
+            where = "" if units is None else f" of group '{units[twice][0]}'"
+            raise ValueError(
+                f"The data have a duplicate row for time {labels[twice][0]}{where}. Drop or "
+                "aggregate the duplicates, or state time= and groups=, which may be False."
+            )
+        frame, text = source.reset_index(drop=True).copy(), f"{description} {note}".strip()
+        table = cls(
+            frame, labels, period, season, group, tuple(map(str, names)), text, source.index
+        )
+        if not stack or len(names) == 1:
+            return replace(table, strict=strict)
+        labels = pd.MultiIndex.from_arrays([units, labels.to_flat_index()])
+        one: Any = {
+            "group": 0 * group,
+            "group_names": ("",),
+            "stacked": len(names),
+            "resorted": True,
+        }
+        return replace(table, labels=labels, period=cell, **one)
+
+    def without_holes(self, positions: Array) -> Table:
+        """With these (groups, T) rows in consecutive periods, and the others in none."""
+        period = np.full(len(self.period), -1)
+        period[positions] = np.arange(positions.shape[1])
+        return replace(self, period=period)
 
     def usable(self, complete: Array) -> Array:
         """The complete rows that have a date."""
         if lost := np.count_nonzero(complete & (self.period < 0)):
-            warn(f"{counted(lost, 'row')} with values but without a date had to be dropped.")
+            warn(f"{counted(lost, 'row')} with values but without a date were dropped; see time=.")
         return complete & (self.period >= 0)
 
     def aligned(self, value: Any) -> Any:
@@ -199,39 +219,6 @@ class Table(Record):
         return columns
 
 
-def _key(frame: pd.DataFrame, key: Any, argument: str) -> pd.Index:
-    """The values of `groups` or `time`: a column, an index level, or given outright."""
-    if pd.api.types.is_list_like(key):
-        if isinstance(key, pd.Series) and key.index.is_unique and frame.index.isin(key.index).all():
-            key = key.reindex(frame.index)
-        values = pd.Index(key)
-        if len(values) != len(frame):
-            raise ValueError(f"{argument} has {len(values)} values for {len(frame)} rows of data.")
-    elif key in frame.columns:
-        values = pd.Index(frame[key])
-    elif key in frame.index.names:
-        values = frame.index.get_level_values(key)
-    else:
-        raise ValueError(
-            f"{argument}={key!r} is not a column or index level of the data, whose columns are "
-            f"{listing(frame.columns, 12)}."
-        )
-    return values
-
-
-def _refuse_duplicates(
-    group: Array, period: Array, labels: pd.Index, names: tuple[str, ...] | None
-) -> None:
-    repeated = np.flatnonzero(
-        pd.Index(group * (int(period.max(initial=0)) + 1) + period).duplicated()
-    )
-    if len(repeated):
-        row = repeated[0]
-        where = f" of group '{names[group[row]]}'" if names else ""
-        advice = "Drop or aggregate the duplicates" + ("." if names else ", or pass groups=.")
-        raise ValueError(f"The data have a duplicate row for time {labels[row]}{where}. {advice}")
-
-
 def _logical_factors(terms: Sequence[patsy.Term]) -> set[str]:
     """The names that must stay boolean: as zeros and ones they would give another model."""
     present = {frozenset(factor.code for factor in term.factors) for term in terms}
@@ -242,21 +229,3 @@ def _logical_factors(terms: Sequence[patsy.Term]) -> set[str]:
         for name in names_in(code)
         if re.search("[~&|]", code) or (name == unquote(code) and term - {code} not in present)
     }
-
-
-def _times_in_index(index: pd.Index, group: Array) -> pd.Index | None:
-    """The level of long data's index that dates the rows, if there is one."""
-    levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    if index.nlevels > 1 and as_times(index) is not None:
-        return as_times(index)
-    ranked = sorted(
-        ((time_likeness(level.unique()), i) for i, level in enumerate(levels)), reverse=True
-    )
-    for likeness, i in ranked:
-        codes = pd.factorize(levels[i])[0]
-        shared = codes.max() + 1 < len(codes)
-        by_group = pd.Series(codes).groupby(group).nunique().max() <= 1
-        once = pd.Index(group * (codes.max() + 2) + codes).is_unique
-        if not by_group and shared and (likeness > 2 or (likeness and once)):
-            return levels[i]
-    return None

@@ -52,6 +52,11 @@ class Estimator(Record, ABC):
     failure = "The model cannot be estimated on these data."
     simultaneous = False
 
+    @property
+    def absorbs_periods(self) -> bool:
+        """Whether a shock that all equations share leaves no trace in the residuals."""
+        return False
+
     @abstractmethod
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         """Fit every sample; `start` is a fit of the same model before a change of rows."""

@@ -169,13 +169,25 @@ class LeastSquares(Estimator):
 @storable("centered")
 @dataclass(frozen=True, eq=False)
 class Centered(LeastSquares):
-    """For residuals of an unknown model that average zero, so that simulated ones do too."""
+    """For residuals of an unknown model that average zero, so that simulated ones do too.
+
+    If `across`, they also do so in each period, as after time effects.
+    """
+
+    across: bool = False
+
+    @property
+    def absorbs_periods(self) -> bool:
+        return self.across
+
+    def _within(self, endog: Array) -> Array:
+        return endog - endog.mean(axis=1, keepdims=True) if self.across else endog
 
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
-        return replace(super().fit(design, center(endog)), estimator=self)
+        return replace(super().fit(design, center(self._within(endog))), estimator=self)
 
     def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit) -> Fit:
-        return OLS.fit(Design(scale, Layout.shared(endog.shape[1], 1)), endog * scale)
+        return OLS.fit(Design(scale, Layout.shared(endog.shape[1], 1)), self._within(endog) * scale)
 
     def leverage(self, fit: Fit, scale: Array) -> Array:
         return scale**2 / dot(scale, scale)[..., None]

@@ -72,11 +72,18 @@ class Pooled(Estimator):
         kept = dot(x, x) > _ABSORBED**2 * sum_of_squares(self.regressors)
         return orthonormalize(x[None, kept])[0][0]
 
-    def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
+    def _residuals(self, endog: Array) -> Array:
         y = self._within(endog * self.present).reshape(len(endog), -1)
-        return Fit(
-            design, endog, (y - gram(y, self._basis) @ self._basis).reshape(endog.shape), self
-        )
+        return (y - gram(y, self._basis) @ self._basis).reshape(endog.shape)
+
+    def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
+        return Fit(design, endog, self._residuals(endog), self)
+
+    @cached_property
+    def absorbs_periods(self) -> bool:
+        """Whether there are time effects, even if they came as dummies among the regressors."""
+        shocks = self.scale * np.random.default_rng(0).standard_normal(self.scale.shape[1])
+        return bool(np.abs(self._residuals(shocks[None])).max() < 1e-6 * np.abs(shocks).max())
 
     def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit) -> Fit:
         weighted = replace(self, scale=self.scale * scale[0], regressors=self.regressors * scale)

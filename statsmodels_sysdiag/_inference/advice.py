@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from importlib.util import find_spec
 from typing import Any
 
+from .._estimators.panel import Pooled
 from .._results.finding import Finding
 from .._results.result import DiagnosticResult
 from .._system.record import System
@@ -156,8 +157,8 @@ def to_finding(
 
 def on_correlation(system: System) -> str:
     """What correlation across equations means for this model."""
-    if system.present is not None:
-        absorbed = getattr(system.estimator, "time_effects", True)
+    if system.present is not None or system.as_panel:
+        absorbed = system.estimator.absorbs_periods or not isinstance(system.estimator, Pooled)
         errors = "standard errors that allow for it, such as Driscoll and Kraay's."
         return f"Use {errors}" if absorbed else f"Add time effects, or use {errors}"
     if system.layout.common and getattr(system.estimator, "constraints", None) is None:

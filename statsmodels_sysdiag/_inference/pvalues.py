@@ -19,6 +19,7 @@ from .._simulation.schemes import (
     ErrorModel,
     MonteCarlo,
     Permutation,
+    SameSizes,
     Scheme,
     Wild,
     covariance_factor,
@@ -183,6 +184,8 @@ def _count(
 def _refit(
     tests: Sequence[Pending], process: Process, scheme: Scheme, reps: int, engine: Engine
 ) -> list[Null]:
+    if tests[0].plan.same_sizes:
+        scheme = SameSizes(scheme, process.fit, process.system.resid)
     task = Replicate(process, scheme, [(test.plan.kernel, test.plan.floats) for test in tests])
     return _count(tests, task, task.size, reps, engine)
 

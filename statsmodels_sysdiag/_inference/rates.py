@@ -100,10 +100,12 @@ def _evaluated(system: System, namespace: Namespace, options: dict[str, Any]) ->
     """The options with formulas turned into arrays, so that they can travel to workers."""
     options = dict(options)
     if options.get("exog_het") is not None:
-        options["exog_het"] = system.rows.select(options["exog_het"], "exog_het", namespace).T
+        options["exog_het"] = system.rows.as_given(
+            system.rows.select(options["exog_het"], "exog_het", namespace)
+        )
     if isinstance(omega := options.get("omega"), HeteroskedasticErrors):
         variance = system.rows.select(omega.variance, "variance", namespace)
-        options["omega"] = HeteroskedasticErrors(variance.T)
+        options["omega"] = HeteroskedasticErrors(system.rows.as_given(variance))
     return options
 
 

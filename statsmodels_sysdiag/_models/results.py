@@ -13,6 +13,7 @@ from statsmodels.base.model import LikelihoodModelResults
 from .._diagnostics.report import SystemDiagnostics
 from .._estimators.least_squares import Constraints
 from .._results.summary import Grid, Summary, format_number, format_pvalue
+from .._simulation.vetting import vetted
 from .._system.instruments import current_values
 from .._system.record import System
 from .._util.checks import check_signif
@@ -61,7 +62,7 @@ class SystemResults(SystemDiagnostics):
         self._maxlags, self.cov_type = read_cov_type(cov_type, cov_kwds), cov_type
         self.model = model
         self.method = method
-        self._system = system
+        self._system = vetted(system)
 
     def _state(self) -> dict[str, Any]:
         return {

@@ -18,6 +18,7 @@ from .._system.panel import pairwise_system
 from .._util.checks import check_choice
 from .._util.errors import InfeasibleTestError
 from .._util.types import CovType, Missing, SURMethod, Usual
+from .._util.wording import counted
 from .base import SystemModel
 from .results import SystemResults
 
@@ -77,13 +78,14 @@ class SUR(SystemModel):
             formula with `groups`. An equation is named by its key, group or left side.
         data : DataFrame
             A pandas or polars frame.
-        groups : str or array_like, optional
+        groups : str, array_like or False, optional
             For long data, the column or index level that says which equation a row belongs to.
             The equations come in order of first appearance. Transformations such as ``center()``
-            see all groups together.
-        time : str or array_like, optional
-            The column or index level that dates each row. Rows are sorted and matched on it, and
+            see all groups together. False says that the index is no panel.
+        time : str, list of str, array_like or False, optional
+            The columns or index levels that date each row. Rows are sorted and matched on it, and
             only the periods that all groups share are kept. Without it, rows are in time order.
+            False takes them as consecutive, whatever the index says.
         missing : {"drop", "pairwise"}, default "drop"
             With "pairwise" each equation keeps its own rows, even if no period is common to all.
             The model is then fitted by "ols", and has only the contemporaneous "lm", "scaled-lm"
@@ -97,6 +99,11 @@ class SUR(SystemModel):
         formulas = Formulas.create(formula, data, groups, time, caller_namespace())
         pairwise = missing == "pairwise"
         equations, rows = formulas.own_equations() if pairwise else formulas.equations()
+        if rows.table.stacked and len(equations) == 1:
+            raise InfeasibleTestError(
+                f"These data are a panel of {counted(rows.table.stacked, 'unit')}. Pass groups= "
+                "for an equation for each unit, or groups=False to take the rows as one series."
+            )
         model = cls.__new__(cls)
         built = pairwise_system(equations, rows) if pairwise else build_system(equations, rows)
         model._setup(*built, equations, formulas)

@@ -59,9 +59,9 @@ def fill_panels(figure: Any, names: Sequence[str], columns: int, **options: Any)
 def time_axis(labels: pd.Index) -> Array:
     """Where each row goes: at its date or number if those are in order, or else at its position."""
     with suppress(AmbiguousDates):
-        times = as_times(labels)
+        times = as_times(labels, local=True)
         if isinstance(times, pd.DatetimeIndex) and not times.hasnans:
-            return np.asarray(times.tz_localize(None))
+            return np.asarray(times)
         if times is not None and times.is_monotonic_increasing:
             return np.asarray(times)
     return np.arange(len(labels))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._data.calendar import locate
+from .._data.labels import locate
 from .._results.finding import Finding
 from .._results.report import Residuals
 from .._util.types import Array

@@ -124,7 +124,8 @@ class Process:
         system = self.system
         return system.fit.endog[0] - (_weights(system, self.coef) @ system.exog)[: system.neqs]
 
-    def _raw_samples(self, errors: Array) -> tuple[Array, Array]:
+    def raw_samples(self, errors: Array) -> tuple[Array, Array]:
+        """A dynamic model's variables and regressors, before any whitening."""
         raw, whitening = self.system.raw, self.system.whitening
         if whitening:
             early = np.broadcast_to(self._early_errors, (len(errors), *self._early_errors.shape))
@@ -147,7 +148,7 @@ class Process:
         system = self.system
         if not system.raw.links:
             return self._fitted + errors, system.exog[None]
-        samples = self._raw_samples(errors)
+        samples = self.raw_samples(errors)
         return system.whitening.apply(*samples) if system.whitening else samples
 
     def fit(self, errors: Array) -> Fit:
@@ -164,7 +165,7 @@ class Process:
         variables, exog = self.samples(errors[None])
         sample = replace(system, variables=variables[0], exog=exog[0])
         if system.whitening and system.raw.links:
-            variables, exog = self._raw_samples(errors[None])
+            variables, exog = self.raw_samples(errors[None])
             raw = replace(system.raw, variables=variables[0], exog=exog[0])
             sample = replace(sample, whitening=replace(system.whitening, raw=raw))
         return sample

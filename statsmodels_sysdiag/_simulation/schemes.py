@@ -9,11 +9,13 @@ import numpy as np
 
 from .._data.filters import Filter
 from .._estimators.base import Fit
-from .._util.linalg import gram_factor
+from .._util.linalg import dot, gram_factor
 from .._util.types import Array, ErrorDist
 from .recursion import Recursion
 
 Draw = Callable[[np.random.Generator, tuple[int, ...]], Array]
+# Each round leaves about 2 / n of the gap between the sizes of n equations.
+_RESCALINGS = 6
 
 
 class Scheme(Protocol):
@@ -99,6 +101,22 @@ class Permutation:
             return rng.permuted(np.tile(self.resid, (reps, 1, 1)), axis=-1)
         order = rng.permuted(np.tile(np.arange(nobs), (reps, 1)), axis=-1)
         return self.resid.take(order[:, None] + nobs * np.arange(n)[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class SameSizes:
+    """Another scheme's errors, rescaled until each equation's residuals are as large as `resid`."""
+
+    scheme: Scheme
+    fit: Callable[[Array], Fit]
+    resid: Array
+
+    def draw(self, rng: np.random.Generator, reps: int) -> Array:
+        errors, wanted = self.scheme.draw(rng, reps), dot(self.resid, self.resid)
+        for _ in range(_RESCALINGS):
+            u = self.fit(errors).resid
+            errors *= np.sqrt(wanted / np.maximum(dot(u, u), 1e-12 * wanted.mean()))[..., None]
+        return errors
 
 
 def _draw_frozen(

@@ -22,7 +22,7 @@ from .._util.types import Array
 from .._util.wording import describe_lags
 from .distributions import chi_square, lm_statistic
 from .plan import Plan, by_equation, with_parts
-from .requirements import has_common_ols, require_covariance, seasonal_lags
+from .requirements import about_holes, has_common_ols, require_covariance, seasonal_lags
 
 _MAX_DEFAULT_ARCH = 5
 
@@ -67,6 +67,7 @@ def plan_arch(system: System, nlags: int | None) -> Plan:
             f"The ARCH test regresses {g} residual products on {g * nlags} of their lags, which "
             f"needs {(g + 1) * nlags + 2} consecutive rows; the model has {nobs}. "
             + (f"Use nlags={fits[-1]} or fewer." if fits else "Test fewer equations at a time.")
+            + about_holes(system)
         )
     check_memory((nlags + 2.0) * g * nobs, "Use fewer lags or equations.")
     return Plan(

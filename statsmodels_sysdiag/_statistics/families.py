@@ -28,7 +28,7 @@ class Family:
 
     If `apart`, resampling treats each equation on its own. If `robust`, samples of a persistent
     model come from bias-corrected coefficients, and the textbook p-value is not trusted however
-    long the sample.
+    long the sample. If `in_time`, the rows must be one series.
     """
 
     key: str
@@ -36,12 +36,19 @@ class Family:
     schemes: tuple[str, ...]
     apart: bool = False
     robust: bool = False
+    in_time: bool = False
 
     def plan(self, system: System, namespace: Namespace, options: dict[str, Any]) -> Plan:
         if system.present is not None and not self.apart:
             raise InfeasibleTestError(
                 "A panel has only the tests of correlation across its units. The others need an "
-                "equation for each unit on common rows: fit SUR.from_formula with groups and time."
+                "equation for each unit on common rows: fit SUR.from_formula with groups and time. "
+                "To take the rows as one series, pass groups=False."
+            )
+        if system.rows.table.stacked and (self.in_time or options.get("method") == "break"):
+            raise InfeasibleTestError(
+                "This test follows one series through time, and the rows are a panel. To take "
+                "them as one series, pass groups=False, or fit on data.reset_index(drop=True)."
             )
         wanted = "namespace" in inspect.signature(self.planner).parameters
         return self.planner(system, **options, **({"namespace": namespace} if wanted else {}))
@@ -64,14 +71,14 @@ _SIGNS, _SHUFFLES = ("wild", "mc", "permutation"), ("permutation", "mc")
 FAMILIES = {
     family.key: family
     for family in (
-        Family("autocorr", plan_autocorr, _SIGNS, robust=True),
+        Family("autocorr", plan_autocorr, _SIGNS, robust=True, in_time=True),
         Family("contemporaneous", plan_contemporaneous, ("mc", "wild", "permutation"), apart=True),
         Family("normality", plan_normality, ("mc",)),
         Family("heteroskedasticity", _plan_heteroskedasticity, _SHUFFLES),
-        Family("arch", plan_arch, _SHUFFLES),
-        Family("stability", plan_stability, _SIGNS, robust=True),
+        Family("arch", plan_arch, _SHUFFLES, in_time=True),
+        Family("stability", plan_stability, _SIGNS, robust=True, in_time=True),
         Family("reset", plan_reset, _SIGNS, robust=True),
-        Family("variance_break", plan_variance_break, _SHUFFLES),
+        Family("variance_break", plan_variance_break, _SHUFFLES, in_time=True),
         Family("overidentification", plan_overidentification, _SIGNS, robust=True),
     )
 }

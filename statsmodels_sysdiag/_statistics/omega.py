@@ -212,7 +212,7 @@ def _known(system: System, omega: Any, namespace: Namespace) -> Filter:
         ):
             rows = omega.index.get_indexer(index)
         else:
-            rows = np.arange(nobs) if shape[0] == nobs else system.rows.positions[0]
+            rows = system.rows.places if shape[0] == nobs else system.rows.positions[0]
         matrix = matrix[np.ix_(rows, rows)]
         if (
             np.isfinite(matrix).all()

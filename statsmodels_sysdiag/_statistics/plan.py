@@ -40,6 +40,7 @@ class Plan:
     shortcut : for a long sample, makes a task that draws the kernel's values by blocks of rows.
     break_at : the label of the first row after a break.
     most_reps : the samples that "auto" can afford, if one is costly.
+    same_sizes : whether each equation's residuals must have their observed size in every sample.
     remedy : advice for when the statistic does not exist for the observed data.
     cautions : notes that are also warnings.
     """
@@ -63,6 +64,7 @@ class Plan:
     shortcut: Callable[[], Task[Array]] | None = None
     break_at: Any = None
     most_reps: int | None = None
+    same_sizes: bool = False
     remedy: str = ""
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from .._data.calendar import locate
 from .._estimators.base import Fit
 from .._simulation.replicate import Kernel
 from .._system.record import System
@@ -31,7 +30,7 @@ def read_break(system: System, break_at: Any, before: int, after: int) -> int:
             f"This test needs {before + after} rows for two regimes, and has {system.nobs}. Use "
             "fewer regressors or equations."
         )
-    row = locate(rows.index, break_at)
+    row = rows.locate(break_at)
     if row is None or not before <= row <= last:
         problem = "is not among the model's rows" if row is None else "leaves a regime too short"
         raise InfeasibleTestError(

@@ -10,7 +10,7 @@ from .._util.checks import check_memory
 from .._util.errors import InfeasibleTestError
 from .._util.linalg import center, diagonal, dot, gram, orthonormalize
 from .._util.types import Array
-from .._util.wording import listing
+from .._util.wording import counted, listing
 
 _SINGULAR = 1e-10
 _NEARLY_SINGULAR = 1e-4
@@ -74,6 +74,13 @@ def seasonal_lags(system: System) -> int:
     """The default number of lags: one cycle of the data, or four if that is unknown."""
     season = system.timeline.season
     return 4 if season is None else max(season, 2)
+
+
+def about_holes(system: System) -> str:
+    """The way out, where it may be holes that leave too few rows for a lag."""
+    holes = system.timeline.holes
+    advice = f" The sample has {counted(holes, 'hole')}; time=False takes the rows as consecutive."
+    return advice if holes else ""
 
 
 def require_coefficients(system: System, what: str) -> None:

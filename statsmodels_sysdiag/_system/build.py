@@ -68,8 +68,18 @@ def check_values(matrix: Array, names: Sequence[str], role: str) -> None:
             raise ValueError(f"The {role} '{names[int(np.argmax(bad))]}' has {problem}.")
 
 
+def require_periods(periods: int, units: int) -> None:
+    if periods < 3 and units > 1:
+        raise InfeasibleTestError(
+            f"The panel is too short: its {units:,} units share {counted(periods, 'period')}, and "
+            "the tests need at least 3. If they have other periods, pass missing='pairwise'. If "
+            "the axes were misread, state time= and groups=, or pass groups=False."
+        )
+
+
 def require_rows(rows: Rows) -> int:
     nobs = int(rows.positions.shape[1])
+    require_periods(nobs, len(rows.table.group_names))
     if nobs < 3:
         raise InfeasibleTestError(
             f"The equations share {counted(nobs, 'complete row')} and need at least 3. Look for a "

@@ -1,7 +1,6 @@
 """Systems whose equations have their own rows."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -79,10 +78,8 @@ def pooled_system(
     estimator = Pooled(
         scale, np.reshape(regressors, (len(exog), *scale.shape)), unit_effects, time_effects
     )
-    system = _system(
+    return _system(
         [Equation(name, row, none, []) for name, row in zip(grid.names, endog)],
         grid.rows,
         estimator,
     )
-    note = "Time effects force the correlations negative; only the simulated p-value allows for it."
-    return replace(system, notes=system.notes + (note,) * time_effects)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._data.expressions import term_variables, unquote
 from .._data.feedback import Feedback, declared_links, find_feedback
+from .._data.links import Link
 from .._estimators.design import Design
 from .._util.linalg import dot
 from .._util.wording import counted, listing, show_label
@@ -16,23 +17,29 @@ from .record import System
 
 def _calendar_notes(system: System) -> list[str]:
     notes = [system.rows.table.description]
-    if system.timeline.holes:
+    if units := system.rows.table.stacked:
+        notes.append(
+            f"The rows are a panel of {units:,} units, whose errors are taken as independent. If "
+            "they are one series, pass groups=False."
+        )
+    elif system.timeline.holes:
         first = show_label(system.rows.index[system.timeline.runs[1][0]])
         notes.append(
             f"The sample has {counted(system.timeline.holes, 'hole')} (missing rows or skipped "
-            f"periods), the first before {first}. No lag in the tests reaches across a hole."
+            f"periods), the first before {first}. No lag in the tests reaches across a hole; "
+            "time=False takes the rows as consecutive."
         )
     return [" ".join(filter(None, notes))] if any(notes) else []
 
 
-def _feedback(system: System, endog_names: Sequence[str]) -> Feedback:
-    """What the search for exact lags has missed."""
+def _feedback(system: System, endog_names: Sequence[str]) -> tuple[list[Link], Feedback]:
+    """What the search for exact lags has missed: lags declared by name, and the rest."""
     variables, exog, layout = system.variables, system.exog, system.layout
     unlinked = np.ptp(exog, axis=1) > 0
     unlinked[[link.column for link in system.links]] = False
     columns = np.flatnonzero(unlinked)
     if not len(columns):
-        return Feedback([], [])
+        return [], Feedback([], [])
     names = [system.exog_names[j] for j in columns]
     declared = declared_links(variables, exog[columns], names, endog_names, system.timeline)
     links = [link._replace(column=int(columns[link.column])) for link in declared]
@@ -50,7 +57,7 @@ def _feedback(system: System, endog_names: Sequence[str]) -> Feedback:
             dot(resid, resid) / np.maximum(resid.shape[1] - layout.sizes, 1)
         )
         found = find_feedback(variables, exog, system.timeline, columns, owner[columns], noise)
-    return Feedback(links + found.links, found.opaque)
+    return links, found
 
 
 def annotate(system: System, endog_names: Sequence[str], simultaneous: bool = False) -> System:
@@ -62,8 +69,8 @@ def annotate(system: System, endog_names: Sequence[str], simultaneous: bool = Fa
             f"{listing(current)}: both a regressor and a dependent variable. Unless the system is "
             "recursive, least squares is inconsistent; see SimultaneousEquations."
         )
-    found = _feedback(system, endog_names)
-    links = (*system.links, *found.links)
+    declared, found = _feedback(system, endog_names)
+    links = (*system.links, *declared, *found.links)
     linked = {link.column for link in links}
     dependent = set().union(*(term_variables(name) for name in set(endog_names)))
     fixed = dict.fromkeys(name for j, name in enumerate(names) if j not in linked)
@@ -78,4 +85,8 @@ def annotate(system: System, endog_names: Sequence[str], simultaneous: bool = Fa
             f"{listing(opaque)}: made from past dependent variables, but not linear in their lags, "
             "and so held fixed in the simulation."
         )
-    return replace(system, links=links, notes=(*system.notes, *notes), complete=not opaque)
+    guessed, notes = (
+        tuple(dict.fromkeys(link.column for link in found.links)),
+        [*system.notes, *notes],
+    )
+    return replace(system, links=links, notes=tuple(notes), complete=not opaque, guessed=guessed)

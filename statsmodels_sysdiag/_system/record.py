@@ -67,6 +67,9 @@ class System(Record):
     latent : how many of the last identities are reduced forms, which hold up to an error. They
         complete a system that has no equation for some endogenous regressors.
     varmax : whether the variables are the residuals of a model with moving-average terms.
+    fixed_lags : whether only some of the coefficients in `var_order` were estimated.
+    guessed : the regressors whose links are neither declared nor exact.
+    as_panel : for a panel's residuals, what removes their effects before units are compared.
     """
 
     names: tuple[str, ...]
@@ -86,6 +89,9 @@ class System(Record):
     var_order: int = 0
     latent: int = 0
     varmax: bool = False
+    fixed_lags: bool = False
+    guessed: tuple[int, ...] = ()
+    as_panel: Estimator | None = None
 
     def __post_init__(self) -> None:
         for array in (self.variables, self.exog):

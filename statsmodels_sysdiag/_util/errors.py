@@ -20,9 +20,10 @@ class DiagnosticWarning(_Public, UserWarning):
     """A caveat that changes how a result should be read."""
 
 
-def warn(message: str) -> None:
-    """Warn from the first caller outside this package."""
+def warn(message: str) -> str:
+    """Warn from the first caller outside this package, and return the message for a note."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("statsmodels_sysdiag."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DiagnosticWarning, stacklevel=level)
+    return message

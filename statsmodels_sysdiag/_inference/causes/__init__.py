@@ -23,7 +23,7 @@ from ..settings import Settings
 from .mean import autocorrelation, coefficient_break, functional_form
 from .shape import non_normal
 from .variance import heteroskedasticity, outliers, variance_break, volatility_clustering
-from .working import Remedy, Working, strongest
+from .working import Remedy, Working
 
 _MAX_CAUSES = 3
 _RETEST_REPS = 99
@@ -65,7 +65,7 @@ def _remedies(
 ) -> Iterator[Remedy]:
     shortest = max(system.nobs // 10, system.rank + system.neqs, system.neqs + 2)
     longest = max(min(max(seasonal_lags(system), system.order), system.nobs // 4), 1)
-    proposals = {
+    proposals: dict[FindingKind, Iterator[Remedy]] = {
         "autocorrelation": autocorrelation(work, longest),
         "coefficient break": coefficient_break(work, shortest),
         "functional form": functional_form(work),
@@ -82,12 +82,15 @@ def _remedies(
             possible = True
         else:  # The robust tests do not reject for the variance or shape of the errors.
             possible = not remaining or not all(FAMILIES[key].robust for key in remaining)
+        if system.rows.table.stacked and FAMILIES[OWN_TESTS[kind][0]].in_time:
+            possible = False
         if possible and kind not in found:
             yield from remedies
     if "overidentification" in remaining:
         test = tests["overidentification"]
-        equations = strongest(test.details["statistic"].to_numpy())[:1]
-        yield Remedy("invalid instruments", work, test.statistic, min(test.df, 2), equations)
+        worst = system.names.index(test.details["pvalue_analytic"].idxmin())
+        cost = min(test.details["df"].sum(), 2)
+        yield Remedy("invalid instruments", work, test.statistic, cost, (worst,))
 
 
 def _tails_or_outliers(tails: Remedy, spikes: Remedy) -> Remedy:
@@ -147,7 +150,9 @@ def _remaining(
         and again["heteroskedasticity"]["method"] != "break"
     ):
         few = 2 * len(work.regressors) + 2 < system.nobs
-        again["heteroskedasticity"]["exog_het"] = (work.regressors if few else work.fitted).T
+        again["heteroskedasticity"]["exog_het"] = system.rows.as_given(
+            work.regressors if few else work.fitted
+        )
     if "stability" in again and not work.design.layout.common:  # A search would be slow.
         again["stability"]["break_at"] = break_at
     try:

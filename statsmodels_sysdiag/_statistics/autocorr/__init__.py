@@ -53,6 +53,12 @@ def plan_autocorr(
             f"Method '{method}' is not valid after VARMAX, whose lags and moving-average terms "
             "cannot be fitted again here. Use method='portmanteau-adjusted'."
         )
+    if system.fixed_lags:
+        raise InfeasibleTestError(
+            "Some of the VARMAX's lag coefficients are fixed, as by fit_constrained, and this test "
+            "cannot allow for the others. Test a fit without those constraints, or fit the same "
+            "lags with SUR.from_formula and lag()."
+        )
     chosen, planner = _read_lags(nlags, lags), _PLANNERS[method]
     if planner in (plan_holgersson, plan_dhrymes) and chosen is not None and chosen[-1] != 1:
         raise ValueError(

@@ -17,7 +17,7 @@ from ..._util.wording import describe_lags
 from ..added import Form
 from ..distributions import Rao, chi_square, fisher
 from ..plan import Plan, by_equation, lag_shortcut
-from ..requirements import has_common_ols, seasonal_lags
+from ..requirements import about_holes, has_common_ols, seasonal_lags
 
 
 def choose_lags(system: System, method: str, lags: Sequence[int] | None) -> Sequence[int]:
@@ -41,7 +41,7 @@ def choose_lags(system: System, method: str, lags: Sequence[int] | None) -> Sequ
         runs = " in runs of consecutive periods" if system.timeline.holes else ""
         raise InfeasibleTestError(
             f"{nobs} rows{runs} are too few for method '{method}' at {describe_lags(lags)} with "
-            f"{n} equations of up to {nobs - room} regressors. {remedy}"
+            f"{n} equations of up to {nobs - room} regressors. {remedy}{about_holes(system)}"
         )
     return lags
 

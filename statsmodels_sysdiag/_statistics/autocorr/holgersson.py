@@ -24,7 +24,7 @@ from ..._util.linalg import (
 from ..._util.types import Array
 from ..distributions import Reference, fisher, largest_of, scaled_beta
 from ..plan import Plan, by_equation, lag_shortcut, with_parts
-from ..requirements import has_common_ols
+from ..requirements import about_holes, has_common_ols
 from .roy import MAX_ROOTS, roy
 
 _TITLES = {
@@ -82,7 +82,7 @@ def plan_holgersson(system: System, method: str, lags: Sequence[int] | None) -> 
     if pairs < 2 * n:
         raise InfeasibleTestError(
             f"Method '{method}' needs {2 * n + 1} consecutive rows for {n} equations and has "
-            f"{pairs + 1}. Use fewer equations, or method='portmanteau'."
+            f"{pairs + 1}. Use fewer equations, or method='portmanteau'.{about_holes(system)}"
         )
     tabulated = system.static and not system.estimator.simultaneous
     note = "The textbook distribution holds only for static regressions, so none is shown."

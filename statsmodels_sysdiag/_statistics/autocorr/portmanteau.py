@@ -27,7 +27,7 @@ from ..._util.types import Array
 from ..._util.wording import describe_lags
 from ..distributions import chi_square
 from ..plan import Plan, with_parts
-from ..requirements import has_common_ols, seasonal_lags
+from ..requirements import about_holes, has_common_ols, seasonal_lags
 
 
 def portmanteau(fit: Fit, timeline: Timeline, lags: Sequence[int], divisors: Array) -> Array:
@@ -75,6 +75,7 @@ def _choose_lags(system: System, lags: Sequence[int] | None) -> Sequence[int]:
         raise InfeasibleTestError(
             f"A portmanteau test must reach beyond the model's order ({order}) and stay below "
             f"the number of consecutive rows ({reach + 1}); got {describe_lags(lags)}. {remedy}"
+            + about_holes(system)
         )
     return lags
 

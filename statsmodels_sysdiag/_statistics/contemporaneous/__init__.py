@@ -19,6 +19,7 @@ from .harvey_phillips import plan_f
 from .pairs import TITLES, plan_pairs
 from .pairwise import plan_pairwise
 from .ratio import plan_ratio
+from .time_effects import after_time_effects
 
 
 def plan_contemporaneous(
@@ -32,13 +33,20 @@ def plan_contemporaneous(
     if system.neqs < 2:
         raise InfeasibleTestError(
             "Correlation across equations needs at least two equations; this model has one. "
-            "Wrap a list of fits."
+            "Wrap a list of fits, or if the rows are a panel, pass groups= and time=."
         )
     require_least_squares(
         system,
         "This test of contemporaneous correlation",
         "See sigma_u for the structural covariance, or fit the reduced form with SUR.",
     )
+    if system.as_panel is not None:
+        system = replace(system, estimator=system.as_panel, as_panel=None)
+    plan = _plan(system, method, iterations, equation, against)
+    return after_time_effects(plan) if system.estimator.absorbs_periods else plan
+
+
+def _plan(system: System, method: str, iterations: int, equation: Any, against: Any) -> Plan:
     if (present := system.present) is not None:
         sizes = np.maximum(
             present.sum(axis=1)

@@ -1,0 +1,151 @@
+"""Which labels are the units and which are time: as the user states, or else as the index shows."""
+
+import re
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._util.errors import warn
+from .._util.types import Array
+from .._util.wording import listing
+from .dates import AmbiguousDates, are_dates, are_years, as_times
+
+_PART = "half|f?qtr|quarter|month|week"
+_TIME = f"t|time|date|datetime|timestamp|period|wave|f?year|yr|semester|season|{_PART}|day|hour"
+_UNIT = "id|code|unit|entity|group|firm|company|bank|subject|person|individual|household|patient"
+_UNIT += "|school|store|plant|industry|sector|country|state|region|county|district|city|fips|zip"
+# How much a level looks like time. Its name outranks its values.
+_NAMES, _NUMBERS, CODES, _DATES, _NAMED = range(5)
+
+
+class Stated(NamedTuple):
+    """The keywords `time` and `groups`, as the user gave them."""
+
+    time: Any = None
+    groups: Any = None
+
+
+class Axes(NamedTuple):
+    """Each row's unit, if the rows are a panel, and its label in time.
+
+    `order` is "time" if the labels are to sort the rows, "index" if the rows stay as they are, and
+    "rows" if they are also consecutive, whatever the labels say.
+    """
+
+    units: pd.Index | None
+    times: pd.Index
+    order: str = "index"
+    note: str = ""
+
+
+def time_likeness(labels: pd.Index) -> int:
+    words = re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(labels.name))
+    for pattern, rank in ((_TIME, _NAMED), (_UNIT, _NAMES)):
+        if any(re.fullmatch(f"({pattern})s?", word.lower()) for word in words):
+            return rank
+    with suppress(AmbiguousDates):
+        if are_dates(times := as_times(labels)):
+            return CODES if str(labels[0]).replace(".", "").isdigit() else _DATES
+        return _NAMES if times is None else CODES if are_years(times) else _NUMBERS
+    return _DATES
+
+
+def _time_levels(levels: dict[int, pd.Index], rows: int) -> tuple[list[int], int]:
+    """The level that is most like time, or a year or date and those that divide it; their rank."""
+    rank = {i: time_likeness(level) for i, level in levels.items()}
+    whole = [i for i in levels if rank[i] and time_likeness(levels[i].rename(None)) >= CODES]
+    for i in (i for i in whole if are_years(levels[i]) and i + 1 in set(levels) - set(whole)):
+        if re.fullmatch(f"q|m|mo|mon|w|wk|{_PART}", str(levels[i + 1].name).lower()):
+            rank[i] = rank[i + 1] = _NAMED
+        elif levels[i + 1].name is None and levels[i + 1].astype(object).max() in (4, 12):
+            return [j for j in levels if j >= i], CODES
+    dated = [
+        (len(levels[i]) == rows, rank[i], len(levels[i]), i) for i in whole if rank[i] >= _DATES
+    ]
+    parts = [i for i in levels if rank[i] == _NAMED and i not in whole]
+    return [i for *_, i in sorted(dated)[-1:]] + parts or sorted(levels, key=rank.__getitem__)[
+        -1:
+    ], max(rank.values())
+
+
+def _joined(levels: list[Any]) -> pd.Index:
+    return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+
+
+def _apart(levels: dict[int, pd.Index], axis: pd.Index | None) -> dict[int, pd.Index]:
+    """The levels that do not follow from an axis."""
+    codes = None if axis is None else axis.factorize()[0]
+    return {
+        i: x
+        for i, x in levels.items()
+        if codes is None or pd.Series(x).groupby(codes).nunique().max() > 1
+    }
+
+
+def _stated(key: Any, argument: str, index: pd.Index, frame: Any, kept: Array) -> Any:
+    """The values of `groups` or `time` on the `kept` rows: by name, or given outright."""
+    if key is None or key is False:
+        return None
+    if not pd.api.types.is_list_like(key):
+        if key in (columns := getattr(frame, "columns", [])):
+            return pd.Index(frame[key])[kept]
+        if index.names.count(key) == 1:
+            return index.get_level_values(key)
+        raise ValueError(
+            f"{argument}={key!r} is not a column or one index level of the data, which have "
+            f"{listing([*index.names, *columns], 12)}. Give a name, a label for each row, or False."
+        )
+    if isinstance(key, list | tuple) and 0 < len(key) < min(len(index), 6):
+        return _joined([_stated(name, argument, index, frame, kept) for name in key])
+    if isinstance(key, pd.Series) and key.index.is_unique and key.index.nlevels == index.nlevels:
+        key = key.reindex(index) if index.isin(key.index).all() else key
+    values = pd.MultiIndex.from_frame(key) if isinstance(key, pd.DataFrame) else pd.Index(key)
+    if len(values) not in (len(kept), len(index)):
+        raise ValueError(f"{argument} has {len(values)} values for {len(kept)} rows of data.")
+    return values[kept] if len(values) == len(kept) else values
+
+
+def read_axes(index: pd.Index, time: Any, groups: Any, frame: Any = None, lost: Any = ()) -> Axes:
+    """For the `index` that is left when the rows `lost` are taken from the user's, or `frame`."""
+    kept, note = ~np.isin(np.arange(len(index) + len(lost)), lost), ""
+    units = _stated(groups, "groups", index, frame, kept)
+    times = _stated(time, "time", index, frame, kept)
+    order = "rows" if time is False else "index" if times is None else "time"
+    if units is None and not isinstance(index, pd.MultiIndex):
+        return Axes(None, index if times is None else times, order)
+    free = dict(enumerate(map(index.get_level_values, range(index.nlevels))))
+    free = {i: x for i, x in free.items() if x.nunique() > 1 or x.name == "year"}
+    free = _apart(_apart(free, units), times)
+    if times is None and free:
+        clock, rank = _time_levels({i: x.unique().dropna() for i, x in free.items()}, len(index))
+        first, *parts = map(free.pop, clock)
+        whole = _joined([first, *free.values(), *([] if units is None else [units])]).is_unique
+        times = first if whole else _joined([first, *parts])
+        if units is not None:  # Row numbers do not date long data.
+            times = None if rank < _DATES and (times.is_unique or not rank or not whole) else times
+        elif rank >= CODES:
+            free = _apart(free, times)
+        elif 4 * times.nunique() > 3 * len(times):  # Such as (state, county).
+            return Axes(None, index, order)
+        if groups is None and order == "index" and (rank < _DATES or (parts and not whole)):
+            note = f"Level {listing(index.names[i] or i for i in clock)} of the index was read as "
+            note += "time. If that is wrong, state time= and groups=."
+            if any(i > clock[-1] and time_likeness(x.unique()) for i, x in free.items()):
+                warn(note)  # Time usually comes last.
+    if groups is None and free and not (others := _joined([*free.values()])).is_unique:
+        units = others
+    if units is None:
+        return Axes(
+            None, index if times is None or (free and order != "time") else times, order, note
+        )
+    if times is None or time is False:
+        codes = pd.Series(units.factorize()[0])
+        if len(lost) or codes.value_counts().nunique() > 1:
+            raise ValueError(
+                "The groups have different numbers of rows, or have lost some, so their rows "
+                "cannot be matched by position. Pass time=, the label that dates each row."
+            )
+        times = pd.Index(codes.groupby(codes).cumcount())
+    return Axes(units.to_flat_index(), times, "time", note)
