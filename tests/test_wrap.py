@@ -148,3 +148,10 @@ def test_wrapper_goes_where_the_fit_goes():
     assert len(sd.wrap([res, other])) == 2
     theirs = family("linearmodels SUR")
     assert str(theirs) == str(theirs.original)
+
+
+@pytest.mark.parametrize("name", ["VAR", "VECM", "list of fits", "linearmodels SUR", "from_resid"])
+def test_results_that_cannot_remove_their_data(name, tmp_path):
+    with pytest.raises(ValueError, match="no remove_data"):
+        family(name).save(tmp_path / "results.pickle", remove_data=True)
+    assert not list(tmp_path.iterdir())

@@ -18,7 +18,7 @@ from .._system.instruments import by_instruments
 from .._system.reading import annotate
 from .._system.record import System
 from .._util.types import Array
-from .common import Sample, by_variable, check_residuals
+from .common import Sample, by_variable, check_residuals, disagreement
 from .linearmodels_sur import closest, complete_sample, from_linearmodels, possible_estimators
 
 
@@ -83,6 +83,13 @@ def from_iv2sls(results: Any, stated: Stated) -> System:
     return check_residuals(system, theirs, normal_equations=True)
 
 
+def _weighted_first_stage(model: Any) -> bool:
+    return all(
+        disagreement(fitted.T, (z @ np.linalg.lstsq(z, x, rcond=None)[0]).T) < 1e-4
+        for z, x, fitted in zip(model._wz, model._wx, model._wxhat)
+    )
+
+
 def from_iv3sls(results: Any, stated: Stated) -> System:
     model = results.model
     if not any(endog.shape[1] for endog in model._endog):
@@ -90,6 +97,11 @@ def from_iv3sls(results: Any, stated: Stated) -> System:
     parts = list(zip(model._dependent, model._exog, model._endog, model._instr))
     weights = np.vstack([by_variable(own) for own in model._w])
     sample = complete_sample(model, stated)
+    if np.ptp(weights) and not _weighted_first_stage(model):
+        raise ValueError(
+            "This IV3SLS has weights, which linearmodels 7.0 leaves out of the first stage. Fit "
+            "it with linearmodels 7.1 or later, or pass its weighted residuals to from_resid."
+        )
     system, instruments = _build(parts, list(map(str, results.equation_labels)), weights, sample)
     fitted = np.split(np.asarray(results.params), np.cumsum([x.shape[1] for x in model._x])[:-1])
     theirs = np.array([y[:, 0] - x @ b for y, x, b in zip(model._y, model._x, fitted)])

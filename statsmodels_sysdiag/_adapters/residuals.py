@@ -43,10 +43,10 @@ def from_residuals(resid: Any, exog: Any, var_order: int, missing: str, stated: 
     by_period = may_be_panel and _sum_to_zero(own)
     if missing == "pairwise":
         system = pairwise_system(equations, rows)[0]
-        if by_period:
-            scale = np.asarray(system.present, dtype=float)
-            effects = Pooled(scale, np.empty((0, *scale.shape)), _centered(own), True)
-            system = with_estimator(system, effects)
+        if by_period or (may_be_panel and not _centered(own)):
+            scale, centered = np.asarray(system.present, dtype=float), _centered(own)
+            effects = Pooled(scale, np.empty((0, *scale.shape)), centered, by_period, not centered)
+            system = replace(system, as_panel=effects)
         return replace(system, notes=(*system.notes[:-1], _UNKNOWN))
     system = build_system(equations, rows)[0]
     if exog is None:
@@ -70,7 +70,8 @@ def from_residuals(resid: Any, exog: Any, var_order: int, missing: str, stated: 
 
 
 def _centered(resid: Array) -> bool:
-    return bool((np.abs(np.nanmean(resid, axis=1)) < 1e-6 * np.nanstd(resid, axis=1)).all())
+    squares = np.nansum(resid**2, axis=1) * np.isfinite(resid).sum(axis=1)
+    return bool((np.abs(np.nansum(resid, axis=1)) <= 1e-6 * np.sqrt(squares)).all())
 
 
 def _sum_to_zero(resid: Array) -> bool:

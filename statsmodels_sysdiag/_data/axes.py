@@ -21,22 +21,14 @@ _NAMES, _NUMBERS, CODES, _DATES, _NAMED = range(5)
 
 
 class Stated(NamedTuple):
-    """The keywords `time` and `groups`, as the user gave them."""
-
     time: Any = None
     groups: Any = None
 
 
 class Axes(NamedTuple):
-    """Each row's unit, if the rows are a panel, and its label in time.
-
-    `order` is "time" if the labels are to sort the rows, "index" if the rows stay as they are, and
-    "rows" if they are also consecutive, whatever the labels say.
-    """
-
-    units: pd.Index | None
+    units: pd.Index | None  # Of each row, if the rows are a panel.
     times: pd.Index
-    order: str = "index"
+    order: str = "index"  # Or "time" if they sort the rows, or "rows" if the rows are consecutive.
     note: str = ""
 
 
@@ -61,13 +53,11 @@ def _time_levels(levels: dict[int, pd.Index], rows: int) -> tuple[list[int], int
             rank[i] = rank[i + 1] = _NAMED
         elif levels[i + 1].name is None and levels[i + 1].astype(object).max() in (4, 12):
             return [j for j in levels if j >= i], CODES
-    dated = [
-        (len(levels[i]) == rows, rank[i], len(levels[i]), i) for i in whole if rank[i] >= _DATES
-    ]
     parts = [i for i in levels if rank[i] == _NAMED and i not in whole]
-    return [i for *_, i in sorted(dated)[-1:]] + parts or sorted(levels, key=rank.__getitem__)[
-        -1:
-    ], max(rank.values())
+    # A level that labels every row is the time, and otherwise the finest of the likeliest.
+    best = sorted(levels, key=lambda i: (len(levels[i]) == rows, rank[i], len(levels[i]), i))
+    best = [i for i in best if i in whole and rank[i] >= _DATES][-1:] + parts
+    return best or sorted(levels, key=rank.__getitem__)[-1:], max(rank.values())
 
 
 def _joined(levels: list[Any]) -> pd.Index:
@@ -76,12 +66,10 @@ def _joined(levels: list[Any]) -> pd.Index:
 
 def _apart(levels: dict[int, pd.Index], axis: pd.Index | None) -> dict[int, pd.Index]:
     """The levels that do not follow from an axis."""
-    codes = None if axis is None else axis.factorize()[0]
-    return {
-        i: x
-        for i, x in levels.items()
-        if codes is None or pd.Series(x).groupby(codes).nunique().max() > 1
-    }
+    if axis is None:
+        return levels
+    codes, distinct = axis.factorize(use_na_sentinel=False)
+    return {i: x for i, x in levels.items() if len(_joined([codes, x]).unique()) > len(distinct)}
 
 
 def _stated(key: Any, argument: str, index: pd.Index, frame: Any, kept: Array) -> Any:
@@ -132,14 +120,13 @@ def read_axes(index: pd.Index, time: Any, groups: Any, frame: Any = None, lost: 
         if groups is None and order == "index" and (rank < _DATES or (parts and not whole)):
             note = f"Level {listing(index.names[i] or i for i in clock)} of the index was read as "
             note += "time. If that is wrong, state time= and groups=."
-            if any(i > clock[-1] and time_likeness(x.unique()) for i, x in free.items()):
+            if rank < _DATES and any(i > clock[0] and time_likeness(x) for i, x in free.items()):
                 warn(note)  # Time usually comes last.
     if groups is None and free and not (others := _joined([*free.values()])).is_unique:
         units = others
     if units is None:
-        return Axes(
-            None, index if times is None or (free and order != "time") else times, order, note
-        )
+        dates = times is not None and (order == "time" or not free)
+        return Axes(None, times if dates else index, order, note)
     if times is None or time is False:
         codes = pd.Series(units.factorize()[0])
         if len(lost) or codes.value_counts().nunique() > 1:

@@ -15,38 +15,33 @@ from .dates import AmbiguousDates, are_dates, are_years, as_times, count_days
 _DAY = 86400
 # A market that is shut for more working days than this has a hole.
 _LONGEST_CLOSURE = 10
-# Dates are regular, and holes a rhythm, if this share of them come one step after the last.
+# Dates are regular if this share of them come one step after the last.
 _REGULAR = 2 / 3
 # How far the recurring holes may differ: years have 52 or 53 weeks.
 _ALIKE = 0.03
 _BY_MONTHS = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "annual"}
 _IRREGULAR = "The dates are irregular, so the rows are taken as consecutive."
 _RHYTHM = "Gaps that recur in a fixed pattern are no holes; time= can state other periods."
+_DISORDER = (
+    "The dates are out of order or repeat, and the rows are taken as they come. Pass time= to sort "
+    "them, groups= if they are a panel, or time=False to keep this order."
+)
+_REVERSED = "The dates run newest first, so every lag is a lead. Sort the data, or pass time=."
 
 
 class Calendar(NamedTuple):
-    """Each row's period, where a skipped period skips a number and -1 is a row without a date.
-
-    If `strict`, every period has a date, so that dates alone tell whether rows are neighbours.
-    """
-
-    period: Array
+    period: Array  # Of each row. A skipped period skips a number, and -1 is a row without a date.
     season: int | None = None
     description: str = ""
-    strict: bool = False
+    strict: bool = False  # Whether the dates alone tell which rows are neighbours.
 
 
 class Rule(NamedTuple):
-    """Times are counted in `ticks`, and one period is `step` of them; 0 means irregular.
-
-    A gap whose periods are within a range in `closed` is no hole.
-    """
-
-    ticks: Callable[[Any], Array]
-    step: float
+    ticks: Callable[[Any], Array]  # What times are counted in.
+    step: float  # The ticks in a period; 0 means irregular.
     season: int | None = None
     description: str = ""
-    closed: tuple[tuple[float, float], ...] = ()
+    closed: tuple[tuple[float, float], ...] = ()  # The ranges of gaps that are no holes.
 
     def steps(self, times: pd.Index) -> Array:
         """The periods from each of these distinct times, in order, to the next."""
@@ -65,19 +60,12 @@ def _seconds(times: pd.DatetimeIndex) -> Array:
 def days(times: pd.DatetimeIndex) -> Array:
     """Summer time must not move a date, whichever zone it is shown in."""
     day = times.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
-    since = np.asarray((times - times[0]) / pd.Timedelta(days=1))
-    return (
-        day[0] + np.rint(since).astype(int) if np.abs(since - np.rint(since)).max() < 0.05 else day
-    )
+    whole = np.rint(since := np.asarray((times - times[0]) / pd.Timedelta(days=1)))
+    return day[0] + whole.astype(int) if np.abs(since - whole).max() < 0.05 else day
 
 
 def months(times: pd.DatetimeIndex) -> Array:
     return times.tz_localize(None).to_numpy().astype("datetime64[M]").astype(np.int64)
-
-
-def _working_days(times: pd.DatetimeIndex, mask: Array) -> Array:
-    weeks, day = np.divmod(days(times), 7)
-    return weeks * mask.sum() + (np.cumsum(mask) - mask)[day]
 
 
 def _spacing(ticks: Array) -> tuple[Array, float]:
@@ -126,14 +114,12 @@ def _date_rule(times: pd.DatetimeIndex) -> Rule:
                 return rule(count, each, 12 // int(each) if each in _BY_MONTHS else None, name)
     if step == 1:
         counts = np.bincount(days(times) % 7, minlength=7)
-        ticks = partial(_working_days, mask=(mask := counts >= counts.max() / 3))
+        # Day 0 is a Thursday, and numpy's weeks start on Monday.
+        mask = np.roll(counts >= counts.max() / 3, 3).tolist()
+        ticks = lambda own: np.busday_count("1600", days(own).astype("M8[D]"), mask)  # noqa: E731
         if np.mean(np.diff(ticks(times)) <= 1) >= _REGULAR:
-            name, closed = "trading days, so holidays are no holes", (2, _LONGEST_CLOSURE + 1)
-            return (
-                rule(days, 1, 7, "daily")
-                if mask.all()
-                else rule(ticks, 1, int(mask.sum()), name, closed)
-            )
+            trading = "trading days, so holidays are no holes", (2, _LONGEST_CLOSURE + 1)
+            return rule(days, 1, 7, "daily") if all(mask) else rule(ticks, 1, sum(mask), *trading)
     elif np.mean(gaps == 7) >= 0.5 and np.mean((gaps >= 4) & (gaps <= 10)) >= _REGULAR:
         return rule(days, 7, None, "weekly")  # A holiday moves a date by a day or so.
     elif np.mean(gaps == step) >= _REGULAR and not (gaps % step).any():
@@ -149,12 +135,12 @@ def _with_rhythm(rule: Rule, times: pd.Index) -> Rule:
     for width in pd.Series(steps[steps > 1]).value_counts().index[:3]:
         ticks = rule.ticks(times) / rule.step
         apart = np.diff(ticks[1:][np.abs(steps - width) <= _ALIKE * width])
-        cycle = np.median(apart) if len(apart) > 1 else np.inf
+        cycle = np.sort(apart)[(len(apart) - 1) // 2] if len(apart) > 1 else np.inf
         # A few narrow holes can line up by chance, and dropna() leaves such holes in row numbers.
         narrow = 4 * (width - 1) <= cycle + 0.01
         if narrow and (len(apart) < 4 or (not are_dates(times) and times[0] < 1000)):
             continue
-        even = np.mean(np.abs(apart - cycle) <= _ALIKE * cycle) >= _REGULAR
+        even = np.mean(np.abs(apart / cycle - np.rint(apart / cycle)) <= _ALIKE) > 0.75
         if even and 2 * (len(apart) + 2) * cycle >= np.ptp(ticks):
             season = rule.season if cycle > 2 * (rule.season or 0) else None
             text = f"{rule.description.removesuffix(_RHYTHM).strip()} {_RHYTHM}".strip()
@@ -203,23 +189,12 @@ def read_index(labels: pd.Index, fitted: pd.Index | None = None) -> Calendar:
         return Calendar(rows)
     known, dated = times.dropna(), are_dates(times) or are_years(times)
     if not (known.is_unique and (known.is_monotonic_increasing or known.is_monotonic_decreasing)):
-        problem = (
-            "The dates are out of order or repeat, and the rows are taken as they come. Pass "
-            "time= to sort them, groups= if they are a panel, or time=False to keep this order."
-        )
-        return (
-            Calendar(np.where(times.isna(), -1, rows), None, warn(problem))
-            if dated
-            else Calendar(rows)
-        )
+        period = np.where(times.isna(), -1, rows)
+        return Calendar(period, None, warn(_DISORDER)) if dated else Calendar(rows)
     period, season, text, strict = _calendar(labels, times, fitted)
     if not known.is_monotonic_increasing:
         period = np.where(period < 0, -1, period.max() - period)
-        problem = (
-            "The dates run newest first, so every lag is really a lead. Reverse the rows with "
-            "iloc[::-1] and fit again, or pass time= to sort them."
-        )
-        text = f"{text} {warn(problem) if dated else ''}".strip()
+        text = f"{text} {warn(_REVERSED) if dated else ''}".strip()
     return Calendar(period, season, text, strict and bool(text))
 
 
@@ -247,9 +222,6 @@ def shown_as_dates(labels: pd.Index) -> pd.Index:
     words, numbers = labels[times.notna()], pd.to_numeric(labels.astype(object), errors="coerce")
     if numbers.nunique() == words.nunique():
         return numbers
-    shown = times.to_period("Q") if words.str.contains("[Qq]").all() else times
-    return (
-        shown.rename(labels.name)
-        if are_dates(times) and times.nunique() == words.nunique()
-        else labels
-    )
+    if not are_dates(times) or times.nunique() < words.nunique():
+        return labels
+    return (times.to_period("Q") if words.str.contains("[Qq]").all() else times).rename(labels.name)

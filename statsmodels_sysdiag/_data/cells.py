@@ -10,7 +10,6 @@ import pandas as pd
 
 from .._util.types import Array
 from .axes import Axes
-from .calendar import shown_as_dates
 from .rows import Rows
 from .table import Table
 
@@ -38,8 +37,7 @@ class Cells(NamedTuple):
         table = Table.of(pd.DataFrame(index=range(len(axes.times))), axes, stack=False)
         group, dated = np.zeros(len(table.group), dtype=int), table.period >= 0
         group[dated], names = pd.Index(axes.units)[dated].factorize(sort=True)
-        shown = {"labels": shown_as_dates(axes.times), "typed": axes.times}
-        return cls.of(replace(table, group=group, group_names=tuple(map(str, names)), **shown))
+        return cls.of(replace(table, group=group, group_names=tuple(map(str, names))))
 
     @property
     def labels(self) -> pd.Index:

@@ -88,10 +88,8 @@ def _mostly(flags: Any) -> bool:
 
 def _from_levels(index: pd.MultiIndex) -> pd.Index | None:
     """Levels such as (year, quarter) or (date, hour), read as the text that they make together."""
-    *first, last = (
-        x.astype(str).str.removesuffix(".0")
-        for _, x in index.to_frame(allow_duplicates=True).items()
-    )
+    levels = map(index.get_level_values, range(index.nlevels))
+    *first, last = (level.astype(str).str.removesuffix(".0") for level in levels)
     unit = index.nlevels == 2 and re.match("f?(q|m(?!i)|w(?!a))", str(index.names[-1]).lower())
     last = last.str.zfill(2).str.replace(r"^(?=\d+$)", unit[1] if unit else "", regex=True)
     times = as_times(pd.Index([" ".join(map(str, row)) for row in zip(*first, last)]))
@@ -148,13 +146,10 @@ def _from_numbers(values: Array) -> pd.DatetimeIndex | None:
         valid = dates.notna().sum() == len(known) and size < _LAST_YEAR * 10**digits
         return dates if valid and distinct[0] >= _FIRST_YEAR * 10**digits else None
     year, part = np.divmod(values, 10**digits)
-    if digits == 3 and np.nanmin(part) >= 1 and 360 <= np.nanmax(part) <= 366:
-        dates = _from_parts(year, part * 0 + 1, 12)
-        dates = dates if dates is None else dates + pd.to_timedelta(part - 1, "D")
-    else:
-        whole = digits == 2 or (digits == 1 and np.nanmax(part) == 4)
-        dates = _from_parts(year, part) if whole else None
-    if dates is not None and np.nanmin(year) < np.nanmax(year) and _dense(dates):
+    dates = _from_parts(year, part) if digits == 2 or (digits, np.nanmax(part)) == (1, 4) else None
+    if digits == 3 and np.nanmin(part) >= 1 and 360 <= np.nanmax(part) <= 366:  # Days of years.
+        dates = _parse(pd.Series(values).astype(str).str[:7], "%Y%j")
+    if np.nanmin(year) < np.nanmax(year) and _dense(dates):
         return dates
     if _SPREADSHEET[0] <= distinct[0] < size < _SPREADSHEET[1] and count_days(distinct):
         dates = pd.to_datetime(values, unit="D", origin="1899-12-30")
@@ -175,10 +170,10 @@ def count_days(distinct: Array) -> bool:
     return bool(len(distinct) >= max(20, 3.5 * weeks) and weekend <= 0.02 * len(distinct))
 
 
-def _dense(dates: pd.DatetimeIndex) -> bool:
+def _dense(dates: pd.DatetimeIndex | None) -> bool:
     """Whether most neighbours are one step apart, which chance would not bring about."""
-    gaps = np.diff(np.unique(dates.dropna().to_numpy()))
-    return bool(np.mean(gaps <= 1.15 * gaps.min()) >= 0.5)
+    gaps: Any = [] if dates is None else np.diff(np.unique(dates.dropna().to_numpy()))
+    return bool(len(gaps) and np.mean(gaps <= 1.15 * np.min(gaps)) >= 0.5)
 
 
 def _from_decimals(values: Array, distinct: Array) -> pd.DatetimeIndex | None:
@@ -186,9 +181,10 @@ def _from_decimals(values: Array, distinct: Array) -> pd.DatetimeIndex | None:
     for count, shift in ((10, 0), (100, 0), *product((2, 4, 12), (0, 0.5))):  # Starts or middles.
         ticks, every = distinct * count - shift, np.rint(values * count - shift)
         if np.abs(ticks - np.rint(ticks)).max() < (0.006 * count if count % 10 else 0.02):
+            year, part = np.divmod(every, count)
             if count % 10:
-                return _from_parts(every // count, every % count + 1, count)
-            if (dates := _from_numbers(every)) is not None:
+                return _from_parts(year, part + 1, count)
+            if (count > 10 or np.nanmax(part) <= 4) and _dense(dates := _from_parts(year, part)):
                 return dates
     return None
 

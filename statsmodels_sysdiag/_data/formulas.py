@@ -169,7 +169,7 @@ class Formulas(Record):
         if any(np.size(key) == len(self.table.frame) for key in (self.groups, self.time)):
             raise ValueError("To predict from new data, fit with groups and time as column names.")
         table, namespace = (
-            Table.read(data, self.groups, self.time, self.table),
+            Table.read(data, self.groups, self.time, self.table.labels),
             namespace | self.namespace,
         )
         designs = []

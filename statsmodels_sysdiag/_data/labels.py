@@ -18,8 +18,11 @@ def _as_periods(labels: pd.Index, fiscal: Any = None) -> pd.Index:
     """Periods, also as objects or as the text of weeks or `fiscal` quarters; or else the labels."""
     text = show_label(labels[0])
     with suppress(ValueError, TypeError):
-        if isinstance(labels[0], pd.Period) or re.fullmatch(r"[-\d]{10}/[-\d]{10}", text):
-            return pd.PeriodIndex(labels, freq=pd.Period(labels[0]).freq)
+        if isinstance(labels[0], pd.Period):
+            return pd.PeriodIndex(labels, freq=labels[0].freq)
+        if re.fullmatch(r"[-\d]{10}/[-\d]{10}", text):
+            ends = pd.to_datetime(labels.str[11:])
+            return ends.to_period(f"W-{ends[0].day_name()[:3].upper()}")
         if fiscal and re.fullmatch(quarter := r"(\d{4})\W*[Qq]?([1-4])", text):
             names = [re.sub(quarter, r"\1Q\2", show_label(label)) for label in labels]
             return pd.PeriodIndex(names, freq=fiscal)
@@ -60,10 +63,11 @@ def comparable(indexes: Sequence[pd.Index]) -> list[pd.Index]:
     clocks = [_clock(index) for index in indexes]
     if all(t.tz for t in times) and not all(t.is_normalized for t in clocks):
         times = [t.tz_convert("UTC") for t in times]
-        clocks = clocks * (not all(t.isin(times[0]).any() for t in times))
-    if not clocks or not all(t.normalize().is_unique for t in clocks):
+        if all(t.isin(times[0]).any() for t in times):
+            return times
+    if not all(t.normalize().is_unique for t in clocks):
         return times
-    keys = [pd.Index((number or days)(t)) for number in [_numbering(indexes)] for t in clocks]
+    keys = [*map(pd.Index, map(_numbering(indexes) or days, clocks))]
     # Weekly rows that are always less than a week apart are the same weeks.
     alike = len({len(key) for key in keys}) == 1 and np.abs(np.diff(keys)).min(initial=7) == 7
     return [keys[0]] * len(keys) if alike and np.ptp(keys, axis=0).max() < 7 else keys
@@ -81,18 +85,11 @@ def _matches(labels: pd.Index, value: Any) -> Any:
     labels, coded = _as_periods(labels), re.fullmatch(r"(\d{4}) ?[mM:](\d\d?)", text)
     if re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", text) and getattr(as_times(labels), "tz", None):
         return as_times(labels) == pd.Timestamp(text)
-    period = (
-        value
-        if isinstance(value, pd.Period)
-        else pd.Period(coded.expand(r"\1-\2") if coded else text)
-    )
-    kinds = period.freqstr[0], getattr(labels, "freqstr", None) or "-"
-    if (
-        isinstance(labels, pd.PeriodIndex)
-        and period is not value
-        and {kinds[0], kinds[1][0]} < {*"AYQ"}
-    ):
-        period = pd.Period(str(period), kinds[0] + kinds[1][-4:])  # In the labels' fiscal year.
+    period = pd.Period(coded.expand(r"\1-\2") if coded else text)
+    kind, own = period.freqstr[0], labels.freqstr if isinstance(labels, pd.PeriodIndex) else "D"
+    if kind in "AYQ" and own[0] in "AYQ":
+        period = pd.Period(str(period), kind + own[-4:])  # In the labels' fiscal year.
+    period = value if isinstance(value, pd.Period) else period
     times: Any = as_times(labels, local=True)
     inside = (times >= period.start_time) & (times <= period.end_time)
     if inside.any() or (number := _numbering([labels])) is None:

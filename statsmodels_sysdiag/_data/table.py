@@ -30,9 +30,6 @@ class Table(Record):
 
     `labels` names each row's period, and `group` holds positions in `group_names`. A row without
     a date has period -1. `description` says how the dates were read, and `index` is the user's.
-    `typed` are the labels before text became dates. A panel that is `stacked` as one series has
-    its number of units there. If `resorted`, the user knows the rows only in the order given.
-    If `strict`, the labels alone tell whether rows are neighbours.
     """
 
     frame: pd.DataFrame
@@ -43,31 +40,24 @@ class Table(Record):
     group_names: tuple[str, ...] = ("",)
     description: str = ""
     index: pd.Index | None = None
-    typed: pd.Index | None = None
-    stacked: int = 0
-    resorted: bool = False
-    strict: bool = False
+    typed: pd.Index | None = None  # The labels before text became dates.
+    stacked: int = 0  # The units of a panel that is laid out as one series.
+    resorted: bool = False  # Whether the user knows the rows only in the order given.
+    strict: bool = False  # As in Calendar.
 
     @classmethod
-    def read(
-        cls, data: Any, groups: Any = None, time: Any = None, fitted: Table | None = None
-    ) -> Table:
-        """New data keep the time step of the `fitted` table."""
+    def read(cls, data: Any, groups: Any, time: Any, fitted: pd.Index | None = None) -> Table:
+        """New data keep the time step of the `fitted` labels."""
         source = as_frame(data)
         axes = read_axes(source.index, time, groups, source)
-        table = cls.of(source, axes, groups is None, fitted and fitted.labels)
-        if axes.order != "time" or table.stacked:
-            return table
-        return replace(table, labels=shown_as_dates(table.labels), typed=table.labels)
+        return cls.of(source, axes, groups is None and axes.units is not None, fitted)
 
     @classmethod
     def of(cls, source: pd.DataFrame, axes: Axes, stack: bool = True, fitted: Any = None) -> Table:
-        """If `stack`, a panel's units follow one another, too far apart for any lag."""
+        """If `stack`, the labels stay the user's, and a panel's units follow one another."""
         units, labels, order, note = axes
-        if order == "rows":
-            calendar = Calendar(np.arange(len(labels)))
-        else:
-            calendar = (read_time if order == "time" else read_index)(labels, fitted)
+        read = {"time": read_time, "index": read_index}.get(order)
+        calendar = read(labels, fitted) if read else Calendar(np.arange(len(labels)))
         period, season, description, strict = calendar
         group, names, dated = np.zeros(len(labels), dtype=int), pd.Index([""]), period >= 0
         if units is not None:  # A footer is no group.
@@ -82,19 +72,13 @@ class Table(Record):
                 "aggregate the duplicates, or state time= and groups=, which may be False."
             )
         frame, text = source.reset_index(drop=True).copy(), f"{description} {note}".strip()
-        table = cls(
-            frame, labels, period, season, group, tuple(map(str, names)), text, source.index
-        )
-        if not stack or len(names) == 1:
-            return replace(table, strict=strict)
-        labels = pd.MultiIndex.from_arrays([units, labels.to_flat_index()])
-        one: Any = {
-            "group": 0 * group,
-            "group_names": ("",),
-            "stacked": len(names),
-            "resorted": True,
-        }
-        return replace(table, labels=labels, period=cell, **one)
+        table = cls(frame, labels, period, season, 0 * group, ("",), text, source.index)
+        if stack and len(names) > 1:
+            labels = pd.MultiIndex.from_arrays([units, labels.to_flat_index()])
+            return replace(table, labels=labels, period=cell, stacked=len(names), resorted=True)
+        if order == "time" and not stack:
+            table = replace(table, labels=shown_as_dates(labels), typed=labels)
+        return replace(table, group=group, group_names=tuple(map(str, names)), strict=strict)
 
     def without_holes(self, positions: Array) -> Table:
         """With these (groups, T) rows in consecutive periods, and the others in none."""

@@ -31,13 +31,15 @@ class Pairwise(LeastSquares):
 class Pooled(Estimator):
     """One regression for all units on fixed `regressors`, (K, n, T), perhaps with effects.
 
-    `scale` is the square root of each cell's weight, by which the data have been multiplied.
+    `scale` is the square root of each cell's weight, by which the data have been multiplied. If
+    `centered`, each unit's mean is taken from its residuals afterwards.
     """
 
     scale: Array
     regressors: Array
     unit_effects: bool
     time_effects: bool
+    centered: bool = False
 
     @cached_property
     def present(self) -> Array:
@@ -74,7 +76,11 @@ class Pooled(Estimator):
 
     def _residuals(self, endog: Array) -> Array:
         y = self._within(endog * self.present).reshape(len(endog), -1)
-        return (y - gram(y, self._basis) @ self._basis).reshape(endog.shape)
+        resid = (y - gram(y, self._basis) @ self._basis).reshape(endog.shape)
+        if self.centered:
+            unit = unit_length(self.present.astype(float))
+            resid -= dot(resid, unit)[..., None] * unit
+        return resid
 
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         return Fit(design, endog, self._residuals(endog), self)
@@ -91,7 +97,7 @@ class Pooled(Estimator):
 
     def leverage(self, fit: Fit, scale: Array) -> Array:
         slack = 1 - (self._basis**2).sum(axis=0).reshape(self.scale.shape)
-        if self.unit_effects:
+        if self.unit_effects or self.centered:
             slack = slack * (1 - unit_length(self.scale) ** 2)
         if self.time_effects:
             slack = slack * (1 - unit_length(self.scale.T).T ** 2)

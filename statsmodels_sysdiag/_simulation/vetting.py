@@ -20,6 +20,8 @@ _CELLS = 10**6
 
 def _like_the_data(system: System) -> bool:
     raw, count = system.raw, int(np.clip(_CELLS // system.raw.exog.size, 1, _SAMPLES))
+    if not raw.links:
+        return True
     errors = Wild(system.resid, apart=False).draw(np.random.default_rng(0), count)
     try:
         with np.errstate(all="ignore"):

@@ -1,6 +1,7 @@
 """Systems whose equations have their own rows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -78,8 +79,10 @@ def pooled_system(
     estimator = Pooled(
         scale, np.reshape(regressors, (len(exog), *scale.shape)), unit_effects, time_effects
     )
-    return _system(
+    system = _system(
         [Equation(name, row, none, []) for name, row in zip(grid.names, endog)],
         grid.rows,
         estimator,
     )
+    # Correlations are centred, so the units' means must not count among the simulated errors.
+    return system if unit_effects else replace(system, as_panel=replace(estimator, centered=True))

@@ -69,7 +69,7 @@ class System(Record):
     varmax : whether the variables are the residuals of a model with moving-average terms.
     fixed_lags : whether only some of the coefficients in `var_order` were estimated.
     guessed : the regressors whose links are neither declared nor exact.
-    as_panel : for a panel's residuals, what removes their effects before units are compared.
+    as_panel : what removes a panel's effects before units are compared, unless `estimator` has.
     """
 
     names: tuple[str, ...]

@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 import statsmodels.api as sm
 from cases import grunfeld_model, noise, ols_list, pairwise_grunfeld, panel_fit, ragged_grunfeld
 from numpy.testing import assert_allclose
@@ -111,3 +112,64 @@ def test_large_panels_draw_fewer_samples(monkeypatch):
     result = pairwise_grunfeld().test_contemporaneous_corr()
     assert result.reps == 39 and "only 39 samples" in " ".join(result.notes)
     assert pairwise_grunfeld().test_contemporaneous_corr(inference="mc").reps == 1999
+
+
+def two_way(seed, units, periods, spread=0.0):
+    """Residuals after unit and time effects, whose errors are independent."""
+    rng = np.random.default_rng([seed, units])
+    errors = rng.normal(size=(periods, units)) * np.exp(spread * rng.normal(size=units))
+    return errors - errors.mean(axis=0) - errors.mean(axis=1, keepdims=True) + errors.mean()
+
+
+@pytest.mark.parametrize(
+    "method, shape, spread", [("cd", (20, 20), 0), ("cd", (40, 8), 0), ("lm", (5, 60), 0.5)]
+)
+def test_size_after_time_effects(method, shape, spread):
+    """Samples with the estimated variances reject 20 to 40% of these."""
+    tests = (
+        sd.from_resid(two_way(seed, *shape, spread)).test_contemporaneous_corr(
+            method, reps=19, rng=seed
+        )
+        for seed in range(200)
+    )
+    assert sum(test.pvalue <= 0.05 for test in tests) <= scipy.stats.binom.ppf(0.999, 200, 0.05)
+
+
+@pytest.mark.parametrize("effects", ["", "+ TimeEffects", "+ EntityEffects + TimeEffects"])
+@pytest.mark.parametrize("form", ["long", "wide", "pairwise"])
+@pytest.mark.parametrize("method", ["cd", "lm"])
+def test_residuals_are_tested_like_their_fit(effects, form, method):
+    data = noise(8 * 25, "yx").set_axis(pd.MultiIndex.from_product([range(8), range(25)]))
+    data["y"] += np.repeat(np.arange(8), 25)
+    data = data[np.arange(200) % 11 > 0] if form == "pairwise" else data
+    fit = pytest.importorskip("linearmodels").PanelOLS.from_formula(f"y ~ 1 {effects}", data)
+    resid = (fit := fit.fit()).resids
+    res = sd.from_resid(
+        resid.unstack(0) if form == "wide" else resid,
+        missing="pairwise" if form == "pairwise" else "drop",
+    )
+    ours, theirs = (r.test_contemporaneous_corr(method, reps=999) for r in (res, sd.wrap(fit)))
+    assert ours.statistic == pytest.approx(theirs.statistic)
+    assert ours.pvalue == pytest.approx(theirs.pvalue, abs=4 * np.sqrt(2) * theirs.pvalue_se + 0.01)
+    assert ("sum to zero" in " ".join(ours.notes)) == ("Time" in effects)
+
+
+def test_time_effects_under_other_names():
+    panel = pytest.importorskip("linearmodels.panel")
+    data = noise(320, "yx").set_axis(pd.MultiIndex.from_product([range(8), range(40)]))
+    data["y"] += np.outer(np.linspace(-2, 2, 8), noise(40, "f").f).ravel()
+    data["t"] = data.index.get_level_values(1)
+    for fit in (
+        panel.PanelOLS(data.y, data.x, time_effects=True).fit(),
+        panel.PanelOLS(data.y, data.x, other_effects=data.t).fit(),
+        ols_list(["y ~ x + C(t)"], data)[0],
+    ):
+        text = " ".join(str(sd.wrap(fit).diagnose(reps=99)).split())
+        assert "sum to zero" in text and "Driscoll" in text and "Add time effects" not in text
+    report = sd.wrap(ols_list(["y ~ x"], data)[0]).diagnose(reps=99)
+    assert "Add time effects" in report.summary_frame().note["contemporaneous"]
+
+
+def test_two_units_after_time_effects():
+    with pytest.raises(sd.InfeasibleTestError, match="opposites"):
+        sd.from_resid(two_way(0, 2, 30)).test_contemporaneous_corr()

@@ -7,6 +7,7 @@ import statsmodels.api as sm
 from cases import noise, ols_list
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from indexes import KINDS
 from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR, VECM
 
@@ -264,3 +265,44 @@ def test_nested_names_are_no_panel():
 def test_stacked_years_are_not_taken_silently():
     with pytest.warns(sd.DiagnosticWarning, match="repeat.*panel"):
         notes(np.tile(range(2000, 2020), 3))
+
+
+def _without(dates, skipped):
+    return dates[~skipped(dates)]
+
+
+DAYS, WEEKS = (pd.date_range("2001-01-05", "2009", freq=step) for step in ("D", "7D"))
+RHYTHMS = {
+    "school months": _without(
+        pd.date_range("2001", "2013", freq="MS"), lambda t: t.month // 2 == 4
+    ),
+    "summers": _without(DAYS, lambda t: t.month != 7),
+    "no Christmas": _without(DAYS, lambda t: (t.month == 12) & (t.day == 25)),
+    "autumn weeks": _without(WEEKS, lambda t: t.month < 9),
+    "no weekend hours": _without(
+        pd.date_range("2021-01-04", periods=800, freq="60min"), lambda t: t.day_of_week > 4
+    ),
+    **{name: KINDS[name](0, 200) for name in ("bars", "half-years", "thirteen periods")},
+}
+
+
+@pytest.mark.parametrize("name", RHYTHMS)
+def test_recurring_gaps_are_no_holes_but_others_are(name):
+    assert "The sample has" not in notes(RHYTHMS[name])
+    skipped = {"school months": [42, 43, 44], "no Christmas": range(40, 50)}.get(name, 43)
+    assert "1 hole" in notes(RHYTHMS[name].delete(skipped))
+
+
+def test_gaps_that_are_no_rhythm():
+    assert "3 holes" in notes(pd.period_range("2001", periods=120, freq="M").delete([30, 60, 90]))
+    assert "9 holes" in notes(pd.Index([row for row in range(130) if row % 13]))
+
+
+@pytest.mark.parametrize("origin", ["1960", "1970", "1858-11-17"])
+def test_other_programs_days_get_no_date(origin):
+    months = pd.date_range("1995", periods=80, freq="MS")
+    res = sur(noise(80, "abx").set_axis((months - pd.Timestamp(origin)).days))
+    assert res.test_vector_autocorr(reps=9).h0.endswith("1 to 12")
+    for shifted in months[40] + (EPOCH - pd.Timestamp(origin)), months[40]:
+        with pytest.raises(sd.InfeasibleTestError, match="not among"):
+            res.test_stability(break_at=f"{shifted:%Y-%m}")

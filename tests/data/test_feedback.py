@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import noise
+from cases import macro, noise, ols_list
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
-from statsmodels.tsa.api import AutoReg
+from statsmodels.tsa.api import VAR, AutoReg
 
 import statsmodels_sysdiag as sd
+from statsmodels_sysdiag._data.feedback import Feedback
+from statsmodels_sysdiag._data.links import Link
 from statsmodels_sysdiag._simulation.process import Process
 
 
@@ -126,3 +128,22 @@ def test_lag_shifted_across_units():
     data["past"] = data.a.shift().fillna(0).round(3)
     res = sd.SUR.from_formula("a ~ past", data, groups="unit", time="t").fit("ols")
     assert {(link.variable, link.lag) for link in res._system.links} == {(i, 1) for i in range(60)}
+
+
+@pytest.mark.parametrize("seed", [11, 14, 16, 23])
+def test_a_step_is_no_error_correction_term(seed):
+    fit = VAR(macro()[["infl", "unemp", "tbilrate"]].to_numpy()[:165]).fit(4)
+    levels = [1, 2.2, 0.9, 4.1, 1.9, 0.8] * np.exp(0.1 * np.random.default_rng(seed).normal(size=6))
+    scale = np.repeat(levels, [42, 27, 10, 10, 11, 61])[:, None]
+    res = sd.SUR(fit.endog[4:] / scale, fit.endog_lagged / scale).fit()
+    assert 0 not in [link.column for link in res._system.links]
+    assert res.test_contemporaneous_corr(reps=99).pvalue == 0.01
+
+
+def test_a_guessed_link_that_explodes_is_dropped(monkeypatch):
+    wrong = Feedback([Link(2, 0, 1, 50.0, 0.0, True)], [])
+    monkeypatch.setattr("statsmodels_sysdiag._system.reading.find_feedback", lambda *_: wrong)
+    data = series().assign(a=lambda d: d.a + d.z)
+    for res in (fit(data, data.z), sd.wrap(ols_list(["a ~ x + z"], data))):
+        result = res.test_vector_autocorr(inference="mc", reps=19)
+        assert "unlike the data" in result.notes[0] and not (result.exact or res._system.links)

@@ -1,5 +1,6 @@
 """Every method on every model family, against the table in the manual."""
 
+import copy
 import csv
 import re
 import textwrap
@@ -9,10 +10,11 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from cases import EVERY_TEST, TESTS, growth, run
+from cases import EVERY_TEST, TESTS, growth, noise, run
 from families import FAMILIES, METHODS, VARIANTS, family, options
 
 import statsmodels_sysdiag as sd
+from statsmodels_sysdiag._simulation.process import Process
 
 REASONS = {
     "a": "first lag of every dependent variable",
@@ -96,3 +98,47 @@ def test_every_omega(name, kind):
     if kind in ("variances", "matrix"):
         plain = res.test_normality_robust(omega="identity", reps=19)
         assert result.statistic == pytest.approx(plain.statistic, rel=1e-6)
+
+
+def _late(errors):
+    return np.arange(errors.shape[1]) >= 0.6 * errors.shape[1]
+
+
+FAULTS = {
+    "outliers": lambda e: e + 15 * (np.arange(e.shape[1]) == e.shape[1] // 2),
+    "variance break": lambda e: e * np.where(_late(e), 6, 1),
+    "autocorrelation": lambda e: e + 0.9 * np.roll(e, 4, axis=1) + 0.5 * np.roll(e, 1, axis=1),
+    "shift": lambda e: e + 4 * _late(e),
+    "shared shocks": lambda e: e + e[:1],
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*failed to refit")
+@pytest.mark.parametrize("name", FAMILIES)
+def test_planted_faults_are_diagnosed(name):
+    """With enough samples to reject, so that the search for a cause runs."""
+    found = 0
+    for plant in FAULTS.values():
+        res = copy.copy(family(name))
+        system = res._system
+        errors = plant(np.random.default_rng(0).standard_normal(system.resid.shape))
+        res._system = Process(system).as_system(errors * system.resid.std(axis=1, keepdims=True))
+        report = res.diagnose(reps=39, signif=0.2)
+        assert max(map(len, str(report).splitlines())) <= 100
+        assert all(set(finding.equations) <= set(system.names) for finding in report.findings)
+        found += bool(report.findings)
+    # A panel has no search for causes, and must notice the last fault.
+    assert found >= 3 if system.present is None else report["contemporaneous"].pvalue < 0.05
+
+
+@pytest.mark.parametrize("invalid", ["a", "b"])
+def test_invalid_instrument_of_one_equation(invalid):
+    data = noise(200, ["z1", "z2", "z3", "z4", "u", "v", "w"])
+    data["p"] = data.z1 + data.z2 + data.z3 + data.z4 + data.u
+    data = data.assign(a=data.p + data.v, b=data.p + data.w, c=data.z4 + data.v - data.u)
+    data[invalid] += data.z1
+    # The first is just identified, and has no row in the test's details.
+    formulas = {"c": "c ~ z4 + [p ~ z2]", "a": "a ~ [p ~ z1 + z2]", "b": "b ~ [p ~ z1 + z3 + z4]"}
+    fit = pytest.importorskip("linearmodels").IV3SLS.from_formula(formulas, data).fit(method="ols")
+    findings = sd.wrap(fit).diagnose(reps=199).findings
+    assert (findings[0].kind, findings[0].equations) == ("invalid instruments", (invalid,))
