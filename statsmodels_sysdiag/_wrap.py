@@ -163,7 +163,7 @@ class WrappedResults(SystemDiagnostics):
     def _state(self) -> dict[str, Any]:
         stored = self._original
         payload = stored.payload if isinstance(stored, _Payload) else pickle.dumps(stored)
-        return vars(self) | {"_original": payload}
+        return super()._state() | {"_original": payload}
 
     def _restore(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _original=_Payload(state["_original"]))

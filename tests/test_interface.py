@@ -7,10 +7,13 @@
 import inspect
 import re
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
 import statsmodels_sysdiag as sd
+from statsmodels_sysdiag._statistics.families import FAMILIES
+from statsmodels_sysdiag._util import types
 
 RELEASED = Path(__file__).with_name("signatures.txt").read_text().splitlines()
 # Results come from other calls, so how they are constructed is no promise.
@@ -68,6 +71,13 @@ def test_docstrings_are_complete_as_written(name):
     source = inspect.getsource(getattr(sd.SystemDiagnostics, name))
     assert all(f"{part}\n        ---" in source for part in ("Notes", "References", "Examples"))
     assert "{shared}" not in source
+
+
+def test_the_types_name_every_test_and_fault():
+    assert set(get_args(types.TestName)) == set(FAMILIES)
+    assert set(get_args(types.FindingKind)) == {
+        kind for f in FAMILIES.values() for kind in f.faults
+    }
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from typing import Any, Final
 
+from .._inference.null_models import NullModels
 from .._inference.run import run_tests
 from .._inference.settings import Settings
 from .._results.result import DiagnosticResult
@@ -25,11 +26,21 @@ class Tested(Stored):
 
     _system: System
 
+    @property
+    def _null_models(self) -> NullModels:
+        """Kept from one test to the next, and never stored."""
+        if getattr(vars(self).get("_kept"), "system", None) is not self._system:
+            vars(self)["_kept"] = NullModels(self._system)
+        return vars(self)["_kept"]
+
+    def _state(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_kept"}
+
     def _test(self, key: str, arguments: dict[str, Any]) -> DiagnosticResult:
         """Run a test on the ``locals()`` of its public method."""
         options = {name: value for name, value in arguments.items() if name != "self"}
         settings, engine = read_shared(options)
-        results, skipped = run_tests(self._system, {key: options}, settings, engine)
+        results, skipped = run_tests(self._null_models, {key: options}, settings, engine)
         if skipped:
             raise skipped[key]
         return results[key]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from .._inference.settings import Settings
 from .._plots.residuals import plot_residuals
 from .._results.report import DiagnosticReport
 from .._simulation.engine import Engine
-from .._statistics.families import families_of
+from .._statistics.families import FAMILIES, families_of
 from .._util.checks import check_choice, check_integer
 from .._util.types import (
     AutocorrMethod,
@@ -35,24 +35,13 @@ from .specification_tests import SpecificationTests
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_METHODS = {
-    "autocorr": ResidualTests.test_vector_autocorr,
-    "contemporaneous": ResidualTests.test_contemporaneous_corr,
-    "normality": ResidualTests.test_normality_robust,
-    "heteroskedasticity": ResidualTests.test_vector_heteroskedasticity,
-    "arch": ResidualTests.test_vector_arch,
-    "stability": SpecificationTests.test_stability,
-    "reset": SpecificationTests.test_vector_reset,
-    "overidentification": SpecificationTests.test_overidentification,
-    "variance_break": ResidualTests.test_vector_heteroskedasticity,
-}
 _RATES_REPS = 199
 _SHARED = ("self", "inference", "reps", "rng", "error_dist", "signif", "workers", "progress")
 
 
 def _with_defaults(key: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """A test's own options, completed from the signature of its public method."""
-    parameters = inspect.signature(cast(Any, _METHODS[key])).parameters
+    parameters = inspect.signature(getattr(SystemDiagnostics, FAMILIES[key].method)).parameters
     defaults = {name: p.default for name, p in parameters.items() if name not in _SHARED}
     if key == "variance_break":
         del defaults["method"], defaults["exog_het"]
@@ -140,7 +129,7 @@ class SystemDiagnostics(ResidualTests, SpecificationTests):
                 )
             given[key] = {**({} if "lags" in own else given.get(key, {})), **own}
         chosen = {key: _with_defaults(key, given.get(key, {})) for key in families_of(self._system)}
-        return build_report(self._system, chosen, settings, engine, self._robust_call)
+        return build_report(self._null_models, chosen, settings, engine, self._robust_call)
 
     def _robust_call(self, maxlags: int) -> str:
         """The call that gives robust standard errors, if there is one."""

@@ -13,6 +13,11 @@ _STRETCH = 160
 _RIDGE = 1e-9
 
 
+def shortest_regime(neqs: int, nobs: int, share: float, regressors: int = 0) -> int:
+    """The rows that a regime needs: a share of all, and enough for its own fit and covariance."""
+    return max(int(share * nobs + 1e-9), neqs + max(regressors, 1))
+
+
 def ridged(products: Array) -> Array:
     """Cross-products of orthonormal regressors over some rows, made invertible if they are not."""
     # No pivot exceeds one, so none is below the determinant.

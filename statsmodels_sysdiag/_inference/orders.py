@@ -15,6 +15,7 @@ from .._util.checks import check_integer
 from .._util.errors import InfeasibleTestError
 from .._util.linalg import gram, logdet
 from .._util.types import Array
+from .null_models import NullModels
 from .run import run_tests
 from .settings import Settings
 
@@ -94,7 +95,10 @@ def autocorr_by_order(
         if nlags is None and method.startswith(("rao", "lm")):
             nlags = choose_lags(model, method, None)[-1]
         results, skipped = run_tests(
-            model, {"autocorr": {"nlags": nlags, "method": method, "lags": None}}, settings, engine
+            NullModels(model),
+            {"autocorr": {"nlags": nlags, "method": method, "lags": None}},
+            settings,
+            engine,
         )
         if skipped and order == maxlags:
             raise skipped["autocorr"]

@@ -19,7 +19,9 @@ from .._system.record import System
 from .._util.errors import InfeasibleTestError, warn
 from .._util.linalg import cholesky, sparse_diagonal
 from .._util.types import Array, ErrorDist
-from .pvalues import find_tested, null_errors, prepare
+from .choice import prepare
+from .null_models import NullModels, null_errors
+from .pvalues import find_tested
 from .settings import Settings, check_count
 
 # A chunk holds about this many inner replications, so that Ctrl-C is answered promptly.
@@ -50,7 +52,7 @@ class _Study:
             engine, sample = Engine.create(rng, 1, False), self.process.as_system(errors)
             if (np.abs(sample.variables) < 1e100).all():
                 for key, (test, null) in find_tested(
-                    sample, self.options, self.settings, engine, {}
+                    NullModels(sample), self.options, self.settings, engine, {}
                 )[0].items():
                     textbook = (
                         test.plan.reference.sf(test.observed[0]) if test.plan.reference else np.nan

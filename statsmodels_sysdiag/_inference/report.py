@@ -6,29 +6,31 @@ from typing import Any
 
 from .._results.report import DiagnosticReport, Residuals
 from .._simulation.engine import Engine
-from .._system.record import System
+from .._statistics.families import FAMILIES
 from .advice import on_correlation, to_finding
 from .causes import find_causes
+from .null_models import NullModels
 from .run import run_tests
 from .settings import Settings
 
-_SPECIFICATION = ("stability", "reset", "variance_break", "overidentification")
-
 
 def build_report(
-    system: System,
+    models: NullModels,
     options: Mapping[str, dict[str, Any]],
     settings: Settings,
     engine: Engine,
     robust: Callable[[int], str],
 ) -> DiagnosticReport:
     """`robust(maxlags)` is the call that gives this model robust standard errors, or nothing."""
-    results, errors = run_tests(system, options, settings, engine)
+    system = models.system
+    results, errors = run_tests(models, options, settings, engine)
     reasons = {key: str(errors[key]) for key in options if key in errors}
 
     def split(every: Mapping[str, Any], specification: bool) -> dict[str, Any]:
         return {
-            key: value for key, value in every.items() if (key in _SPECIFICATION) == specification
+            key: value
+            for key, value in every.items()
+            if FAMILIES[key].specification == specification
         }
 
     report = DiagnosticReport(

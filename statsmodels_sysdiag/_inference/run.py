@@ -11,10 +11,12 @@ from .._results.result import DiagnosticResult
 from .._simulation.engine import Engine
 from .._statistics.distributions import Reference
 from .._statistics.plan import Plan
-from .._system.record import System
 from .._util.errors import InfeasibleTestError, warn
 from .._util.types import Array
-from .pvalues import Null, Pending, find_tested, is_exact_analytic
+from .choice import Pending, is_exact_analytic
+from .counting import Null
+from .null_models import NullModels
+from .pvalues import find_tested
 from .settings import Settings
 
 _FAILURES_TO_WARN = 0.05
@@ -103,8 +105,8 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
 
 
 def run_tests(
-    system: System, options: Mapping[str, dict[str, Any]], settings: Settings, engine: Engine
+    models: NullModels, options: Mapping[str, dict[str, Any]], settings: Settings, engine: Engine
 ) -> tuple[dict[str, DiagnosticResult], dict[str, InfeasibleTestError]]:
     """The results of the tests that `options` lists, and why the others could not be run."""
-    done, skipped = find_tested(system, options, settings, engine, caller_namespace())
+    done, skipped = find_tested(models, options, settings, engine, caller_namespace())
     return {key: _result(*found, settings) for key, found in done.items()}, skipped

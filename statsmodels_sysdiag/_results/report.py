@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.timeline import Timeline
+from .._statistics.families import FAMILIES
 from .._util.storage import storable
 from .._util.types import Array
 from .._util.wording import counted, listing, show_label
@@ -20,17 +21,7 @@ from .summary import Grid, Summarized, Summary, csv_text, format_number, format_
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LABELS = {
-    "autocorr": "Autocorrelation",
-    "contemporaneous": "Contemporaneous",
-    "normality": "Normality",
-    "heteroskedasticity": "Heteroskedasticity",
-    "arch": "ARCH",
-    "stability": "Stability",
-    "reset": "RESET",
-    "variance_break": "Variance break",
-    "overidentification": "Over-identification",
-}
+_LABELS = {key: family.label for key, family in FAMILIES.items()}
 # A verdict is marked if it changes within this many simulation standard errors.
 _MARGIN = 2.5
 

@@ -9,7 +9,7 @@ from .._data.expressions import Namespace
 from .._system.record import System
 from .._util.checks import check_choice
 from .._util.errors import InfeasibleTestError
-from .._util.types import HeteroskedasticityMethod
+from .._util.types import FindingKind, HeteroskedasticityMethod
 from .arch import plan_arch
 from .autocorr import plan_autocorr
 from .contemporaneous import plan_contemporaneous
@@ -24,22 +24,34 @@ from .white import plan_white
 
 @dataclass(frozen=True)
 class Family:
-    """`schemes` are those that remove the departure under test, the default first.
+    """One test of the report. This is the only list of them.
 
-    If `apart`, resampling treats each equation on its own. If `robust`, samples of a persistent
-    model come from bias-corrected coefficients, and the textbook p-value is not trusted however
-    long the sample. If `in_time`, the rows must be one series.
+    Attributes
+    ----------
+    key, label, method : its names in code, in print, and as a public method.
+    schemes : those that remove the departure under test, the default first.
+    faults : the kinds of fault that are meant to trip it.
+    specification : whether the report lists it among the tests of specification.
+    of_the_mean : whether it asks about the conditional mean, and so must ignore the variance.
+    across : whether it asks about dependence across equations, which resampling must then break.
+    on_panels : whether units may have their own rows.
+    in_time : whether the rows must be one series.
     """
 
     key: str
+    label: str
+    method: str
     planner: Callable[..., Plan]
     schemes: tuple[str, ...]
-    apart: bool = False
-    robust: bool = False
+    faults: tuple[FindingKind, ...] = ()
+    specification: bool = False
+    of_the_mean: bool = False
+    across: bool = False
+    on_panels: bool = False
     in_time: bool = False
 
     def plan(self, system: System, namespace: Namespace, options: dict[str, Any]) -> Plan:
-        if system.present is not None and not self.apart:
+        if system.present is not None and not self.on_panels:
             raise InfeasibleTestError(
                 "A panel has only the tests of correlation across its units. The others need an "
                 "equation for each unit on common rows: fit SUR.from_formula with groups and time. "
@@ -71,15 +83,91 @@ _SIGNS, _SHUFFLES = ("wild", "mc", "permutation"), ("permutation", "mc")
 FAMILIES = {
     family.key: family
     for family in (
-        Family("autocorr", plan_autocorr, _SIGNS, robust=True, in_time=True),
-        Family("contemporaneous", plan_contemporaneous, ("mc", "wild", "permutation"), apart=True),
-        Family("normality", plan_normality, ("mc",)),
-        Family("heteroskedasticity", _plan_heteroskedasticity, _SHUFFLES),
-        Family("arch", plan_arch, _SHUFFLES, in_time=True),
-        Family("stability", plan_stability, _SIGNS, robust=True, in_time=True),
-        Family("reset", plan_reset, _SIGNS, robust=True),
-        Family("variance_break", plan_variance_break, _SHUFFLES, in_time=True),
-        Family("overidentification", plan_overidentification, _SIGNS, robust=True),
+        Family(
+            "autocorr",
+            "Autocorrelation",
+            "test_vector_autocorr",
+            plan_autocorr,
+            _SIGNS,
+            ("autocorrelation",),
+            of_the_mean=True,
+            in_time=True,
+        ),
+        Family(
+            "contemporaneous",
+            "Contemporaneous",
+            "test_contemporaneous_corr",
+            plan_contemporaneous,
+            ("mc", "wild", "permutation"),
+            across=True,
+            on_panels=True,
+        ),
+        Family(
+            "normality",
+            "Normality",
+            "test_normality_robust",
+            plan_normality,
+            ("mc",),
+            ("non-normal errors", "outliers"),
+        ),
+        Family(
+            "heteroskedasticity",
+            "Heteroskedasticity",
+            "test_vector_heteroskedasticity",
+            _plan_heteroskedasticity,
+            _SHUFFLES,
+            ("heteroskedasticity",),
+        ),
+        Family(
+            "arch",
+            "ARCH",
+            "test_vector_arch",
+            plan_arch,
+            _SHUFFLES,
+            ("volatility clustering",),
+            in_time=True,
+        ),
+        Family(
+            "stability",
+            "Stability",
+            "test_stability",
+            plan_stability,
+            _SIGNS,
+            ("coefficient break",),
+            specification=True,
+            of_the_mean=True,
+            in_time=True,
+        ),
+        Family(
+            "reset",
+            "RESET",
+            "test_vector_reset",
+            plan_reset,
+            _SIGNS,
+            ("functional form",),
+            specification=True,
+            of_the_mean=True,
+        ),
+        Family(
+            "variance_break",
+            "Variance break",
+            "test_vector_heteroskedasticity",
+            plan_variance_break,
+            _SHUFFLES,
+            ("variance break",),
+            specification=True,
+            in_time=True,
+        ),
+        Family(
+            "overidentification",
+            "Over-identification",
+            "test_overidentification",
+            plan_overidentification,
+            _SIGNS,
+            ("invalid instruments",),
+            specification=True,
+            of_the_mean=True,
+        ),
     )
 }
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._estimators.base import Fit
+from .._estimators.nested import shortest_regime
 from .._simulation.replicate import Kernel
 from .._system.record import System
 from .._util.errors import InfeasibleTestError
@@ -40,10 +41,10 @@ def read_break(system: System, break_at: Any, before: int, after: int) -> int:
     return row
 
 
-def shortest_regime(system: System, trim: float, regressors: int) -> int:
+def read_trim(system: System, trim: float, regressors: int) -> int:
     if isinstance(trim, bool) or not isinstance(trim, numbers.Real) or not 0 <= float(trim) < 0.5:
         raise ValueError(f"trim must be at least 0 and below 0.5, such as 0.15; got {trim!r}.")
-    shortest = max(int(trim * system.nobs + 1e-9), regressors + system.neqs, system.neqs + 1)
+    shortest = shortest_regime(system.neqs, system.nobs, trim, regressors)
     if 2 * shortest > system.nobs:
         raise InfeasibleTestError(
             f"The search for a break needs {shortest} rows in each regime, and the model has "

@@ -39,7 +39,7 @@ from .._util.types import Array, StabilityMethod
 from .._util.wording import show_label
 from .distributions import Rao, fisher
 from .plan import LARGE_SAMPLE, Plan, by_equation, with_parts
-from .regimes import leading_products, plan_search, read_break, shortest_regime
+from .regimes import leading_products, plan_search, read_break, read_trim
 from .requirements import (
     has_common_ols,
     instrument_columns,
@@ -249,7 +249,7 @@ def plan_stability(system: System, method: str, break_at: Any, trim: float) -> P
             floats=plan.floats + 3 * width * (system.neqs + width * bool(system.raw.links)) * dates,
         )
         check_memory(4.0 * width**2 * dates, "Give break_at, or test fewer equations at a time.")
-    shortest = shortest_regime(system, trim, size)
+    shortest = read_trim(system, trim, size)
     every = partial(sup_lm_path, columns=columns, shortest=shortest)
     return plan_search(
         plan,

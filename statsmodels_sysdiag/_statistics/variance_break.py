@@ -19,7 +19,7 @@ from .._util.types import Array
 from .._util.wording import show_label
 from .distributions import chi_square
 from .plan import Plan, by_equation, with_parts
-from .regimes import leading_products, plan_search, read_break, shortest_regime
+from .regimes import leading_products, plan_search, read_break, read_trim
 from .requirements import has_common_ols, require_covariance
 
 
@@ -99,5 +99,5 @@ def plan_variance_break(system: System, break_at: Any, trim: float) -> Plan:
     )
     if label is not None:
         return plan
-    shortest = shortest_regime(system, trim, system.rank)
+    shortest = read_trim(system, trim, system.rank)
     return plan_search(plan, shortest, partial(_every_date, shortest=shortest), ratio_at, _blocks)

@@ -148,11 +148,6 @@ class System(Record):
         return Design(self.exog[None], self.layout)
 
     @cached_property
-    def generators(self) -> dict[Any, Any]:
-        """Kept for the next test, since some take a simulation of their own to set up."""
-        return {}
-
-    @cached_property
     def fit(self) -> Fit:
         """The observed data, fitted as a stack of one."""
         with np.errstate(all="ignore"):

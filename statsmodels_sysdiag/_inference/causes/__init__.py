@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._data.expressions import caller_namespace
+from ..._estimators.nested import shortest_regime
 from ..._results.result import DiagnosticResult
 from ..._simulation.engine import Engine
 from ..._statistics.families import FAMILIES
@@ -18,6 +19,7 @@ from ..._statistics.requirements import seasonal_lags
 from ..._system.record import System
 from ..._util.errors import InfeasibleTestError
 from ..._util.types import FindingKind
+from ..null_models import NullModels
 from ..pvalues import find_tested
 from ..settings import Settings
 from .mean import autocorrelation, coefficient_break, functional_form
@@ -27,23 +29,15 @@ from .working import Remedy, Working
 
 _MAX_CAUSES = 3
 _RETEST_REPS = 99
+# The share of the rows that a regime must have.
+_SHORTEST = 0.1
 # Many faults mimic autocorrelation, so it is named first only if its test has a p-value below this.
 _HINT = 0.2
 _OF_THE_MEAN = ("autocorrelation", "coefficient break", "functional form")
 # A runner-up within this much of the best score is named too.
 _CLOSE = 4.0
-# The tests that each kind of fault is meant to trip.
-OWN_TESTS: dict[FindingKind, tuple[str, ...]] = {
-    "autocorrelation": ("autocorr",),
-    "coefficient break": ("stability",),
-    "functional form": ("reset",),
-    "variance break": ("variance_break",),
-    "non-normal errors": ("normality",),
-    "outliers": ("normality",),
-    "volatility clustering": ("arch",),
-    "heteroskedasticity": ("heteroskedasticity",),
-    "invalid instruments": ("overidentification",),
-}
+# The test that each kind of fault is meant to trip.
+OWN_TEST = {kind: key for key, family in FAMILIES.items() for kind in family.faults}
 
 
 class Cause(NamedTuple):
@@ -53,7 +47,8 @@ class Cause(NamedTuple):
 
 
 def _shortest(work: Working) -> int:
-    return int(max(work.y.shape[1] // 10, 2 * len(work.y) + 2))
+    n, nobs = work.y.shape
+    return shortest_regime(n, nobs, _SHORTEST, n + 2)
 
 
 def _remedies(
@@ -63,7 +58,7 @@ def _remedies(
     remaining: Sequence[str],
     found: set[str],
 ) -> Iterator[Remedy]:
-    shortest = max(system.nobs // 10, system.rank + system.neqs, system.neqs + 2)
+    shortest = shortest_regime(system.neqs, system.nobs, _SHORTEST, max(system.rank, 2))
     longest = max(min(max(seasonal_lags(system), system.order), system.nobs // 4), 1)
     proposals: dict[FindingKind, Iterator[Remedy]] = {
         "autocorrelation": autocorrelation(work, longest),
@@ -81,8 +76,8 @@ def _remedies(
         elif kind in _OF_THE_MEAN:
             possible = True
         else:  # The robust tests do not reject for the variance or shape of the errors.
-            possible = not remaining or not all(FAMILIES[key].robust for key in remaining)
-        if system.rows.table.stacked and FAMILIES[OWN_TESTS[kind][0]].in_time:
+            possible = not remaining or not all(FAMILIES[key].of_the_mean for key in remaining)
+        if system.rows.table.stacked and FAMILIES[OWN_TEST[kind]].in_time:
             possible = False
         if possible and kind not in found:
             yield from remedies
@@ -131,9 +126,9 @@ def _remaining(
     break_at: Any,
 ) -> list[str]:
     """The tests among `keys` that still reject after the remedy."""
-    own, work = OWN_TESTS[remedy.kind], remedy.result
+    own, work = OWN_TEST[remedy.kind], remedy.result
     if remedy.kind == "invalid instruments":
-        return [key for key in keys if key not in own]
+        return [key for key in keys if key != own]
     # A remedy is fitted to its own test, which would be no fair judge of it.
     again = {
         key: dict(options[key])
@@ -141,7 +136,7 @@ def _remaining(
         if key != "overidentification"
         and (
             remedy.kind == "outliers"
-            or (key not in own and (remedy.kind in _OF_THE_MEAN or not FAMILIES[key].robust))
+            or (key != own and (remedy.kind in _OF_THE_MEAN or not FAMILIES[key].of_the_mean))
         )
     }
     if (
@@ -158,12 +153,12 @@ def _remaining(
     try:
         settings = Settings("auto", max(_RETEST_REPS, int(5 / signif)), None, signif)
         done = find_tested(
-            work.as_system(system), again, settings, Engine((0,)), caller_namespace()
+            NullModels(work.as_system(system)), again, settings, Engine((0,)), caller_namespace()
         )[0]
         pvalues = {key: null.pvalues[0] for key, (_, null) in done.items()}
     except InfeasibleTestError:
         pvalues = {}
-    return [key for key in keys if (pvalues[key] <= signif if key in pvalues else key not in own)]
+    return [key for key in keys if (pvalues[key] <= signif if key in pvalues else key != own)]
 
 
 def find_causes(
@@ -196,9 +191,9 @@ def find_causes(
                 break
             # No remedy pays for itself, so the test that rejects most clearly has the word.
             key = min(remaining, key=lambda key: tests[key].pvalue)
-            kind = next(kind for kind, own in OWN_TESTS.items() if key in own)
+            kind = FAMILIES[key].faults[0]
             plain = Remedy(kind, work, 0, 0, tuple(range(system.neqs)))
-            ranked = [next((remedy for remedy in ranked if key in OWN_TESTS[remedy.kind]), plain)]
+            ranked = [next((remedy for remedy in ranked if key == OWN_TEST[remedy.kind]), plain)]
         remedy, work = ranked[0], ranked[0].result
         left = _remaining(
             remedy,
@@ -221,6 +216,8 @@ def find_causes(
     # A remedy that cleared nothing alone shares the credit with the next, or is no finding.
     for i in reversed(range(len(causes) - 1)):
         of_mean = causes[i].remedy.kind in _OF_THE_MEAN
-        shared = tuple(key for key in causes[i + 1].explains if of_mean or not FAMILIES[key].robust)
+        shared = tuple(
+            key for key in causes[i + 1].explains if of_mean or not FAMILIES[key].of_the_mean
+        )
         causes[i] = causes[i]._replace(explains=causes[i].explains or shared)
     return [cause for i, cause in enumerate(causes) if cause.explains or not i or cause is hidden]

@@ -1,0 +1,75 @@
+"""Which kind of p-value a planned test gets."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._simulation.process import workspace
+from .._statistics.families import Family
+from .._statistics.plan import LARGE_SAMPLE, ROWS_PER_DF, Plan
+from .._util.checks import check_memory
+from .._util.errors import InfeasibleTestError
+from .._util.types import Array
+from .._util.wording import listing
+
+
+class Pending(NamedTuple):
+    """A planned test with its observed values, and the inference that it is to get."""
+
+    family: Family
+    plan: Plan
+    observed: Array
+    inference: str
+    by_blocks: bool
+
+
+def observe(plan: Plan) -> Array:
+    """The statistic and its parts for the observed data."""
+    check_memory(workspace(plan.system) + plan.floats, "Use fewer lags, equations or terms.")
+    with np.errstate(all="ignore"):
+        observed = plan.kernel(plan.system.fit)[0]
+    if not np.isfinite(observed).all():
+        raise InfeasibleTestError(
+            f"The '{plan.method}' statistic does not exist for these data. "
+            + (
+                plan.remedy
+                or "The residuals, or the terms made from them, are collinear with one another or "
+                "with the regressors. Use fewer lags, regressors or equations, or another method."
+            )
+        )
+    return observed
+
+
+def is_exact_analytic(plan: Plan) -> bool:
+    return plan.analytic == "exact" and plan.system.fixed_regressors
+
+
+def _large_sample(plan: Plan) -> bool:
+    df = plan.reference and plan.reference.df
+    size = df[0] if isinstance(df, tuple) else df or plan.system.neqs**2
+    return bool(plan.system.nobs >= max(LARGE_SAMPLE, ROWS_PER_DF * size))
+
+
+def prepare(family: Family, plan: Plan, requested: str) -> Pending:
+    inference, by_blocks = requested, False
+    if requested == "auto":
+        inference = "analytic" if is_exact_analytic(plan) else family.schemes[0]
+        if _large_sample(plan):
+            trusted = plan.analytic == "robust" or (
+                plan.analytic != "rough" and not family.of_the_mean
+            )
+            if plan.shortcut:
+                inference, by_blocks = "wild" if "wild" in family.schemes else inference, True
+            elif plan.reference and trusted:
+                inference = "analytic"
+    elif requested == "analytic" and plan.reference is None:
+        raise InfeasibleTestError(
+            f"Method '{plan.method}' has no analytic p-value for this model. Use "
+            "inference='auto', which simulates one."
+        )
+    elif requested not in (*family.schemes, "analytic"):
+        raise InfeasibleTestError(
+            f"inference='{requested}' would carry the very departure that the {family.key} test "
+            f"looks for into the simulated samples. Use {listing(family.schemes)}."
+        )
+    return Pending(family, plan, observe(plan), inference, by_blocks)
