@@ -9,8 +9,8 @@ import numpy as np
 from statsmodels.iolib.smpickle import save_pickle
 
 from ._adapters import adapt, result_classes
+from ._adapters.common import Stated
 from ._adapters.residuals import from_residuals
-from ._data.axes import Stated
 from ._data.expressions import caller_namespace
 from ._diagnostics.report import SystemDiagnostics
 from ._system.record import System

@@ -4,6 +4,8 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, cast
 
+import numpy as np
+import pandas as pd
 from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.multivariate import multivariate_ols
 from statsmodels.regression.linear_model import GLS, WLS, RegressionResults
@@ -12,9 +14,9 @@ from statsmodels.tsa.statespace.varmax import VARMAXResults
 from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
-from .._data.axes import Stated
 from .._simulation.vetting import vetted
 from .._system.record import System
+from .common import Sample, Stated
 from .linearmodels_iv import from_iv2sls, from_iv3sls
 from .linearmodels_sur import from_linearmodels
 from .panel import from_linearmodels_panel, from_pooled
@@ -90,6 +92,20 @@ def _read(results: Any, stated: Stated, where: str = "") -> Regression:
     raise _unsupported(results, where)
 
 
+def _require_one_order(samples: list[Sample], stated: Stated) -> None:
+    """One array cannot label the rows of fits that have them in different orders."""
+    first, *others = (sample.index for sample in samples)
+    plain = [x for x in stated if np.ndim(x) == 1 and len(x) >= len(first)]
+    if any(not isinstance(x, pd.Series) for x in plain) and any(
+        not first.equals(index) and first.isin(index).all() and len(index) == len(first)
+        for index in others
+    ):
+        raise ValueError(
+            "The fits have their rows in different orders, so an array cannot label them all. "
+            "Give time= and groups= as names, or as Series with the data's index."
+        )
+
+
 def adapt(results: Any, stated: Stated) -> System:
     return vetted(_adapt(results, stated))
 
@@ -103,6 +119,7 @@ def _adapt(results: Any, stated: Stated) -> System:
         fits = [_read(_inner(member), stated, " as one equation of a system") for member in members]
         if keys and any(len(fit.endog) > 1 for fit in fits):
             raise ValueError("Each fit in a dict must have one dependent variable. Use a list.")
+        _require_one_order([fit.sample for fit in fits], stated)
         return from_regressions(fits, keys)
     results = _inner(results)
     if isinstance(results, VARResults):

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._data.axes import CODES, Axes, Stated, read_axes, time_likeness
+from .._data.axes import CODES, Axes, read_axes, time_likeness
 from .._data.frames import as_frame
 from .._data.table import Table
 from .._system.build import with_caution
@@ -49,6 +49,21 @@ def require_data(*arrays: Any) -> None:
         )
 
 
+class Stated(NamedTuple):
+    """The axes as the user gave them."""
+
+    time: Any = None
+    groups: Any = None
+
+
+def matched(stated: Stated, source: Any) -> Stated:
+    """Data that came as arrays have no labels to match a Series on, so it goes by position."""
+    if isinstance(source, pd.Index | pd.Series | pd.DataFrame):
+        return stated
+    kinds = pd.Series | pd.DataFrame
+    return Stated(*(x.set_axis([None] * len(x)) if isinstance(x, kinds) else x for x in stated))
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """The rows that a fit kept: their `index`, and their positions among the `total` it was given.
@@ -67,6 +82,8 @@ class Sample:
     def read(cls, index: pd.Index, lost: Array, stated: Stated, frame: Any = None) -> Sample:
         total = len(index) + len(lost)
         axes = read_axes(index, *stated, frame, lost)
+        if axes.units is not None and axes.times.to_frame().isna().any(axis=None):
+            raise ValueError("The fit used rows without a date. Drop them and fit again.")
         return cls(index, axes, np.delete(np.arange(total), lost), total, True, frame)
 
     @classmethod
@@ -82,6 +99,7 @@ class Sample:
             frame = {key: v for key, v in frame.items() if np.shape(v) == (total,)}
         frame = as_frame(frame) if isinstance(frame, dict) or hasattr(frame, "columns") else None
         frame = frame if frame is not None and len(frame) == total else None
+        stated = matched(stated, labels)
         sample = cls.read(pd.Index(kept) if labels is None else labels, lost, stated, frame)
         return replace(sample, labelled=labels is not None or sample.axes.order == "time")
 

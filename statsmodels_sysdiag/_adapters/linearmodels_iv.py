@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .._data.axes import Stated
 from .._data.equations import Equation
 from .._data.frames import unique_names
 from .._data.links import Link
@@ -18,7 +17,7 @@ from .._system.instruments import by_instruments
 from .._system.reading import annotate
 from .._system.record import System
 from .._util.types import Array
-from .common import Sample, by_variable, check_residuals, disagreement
+from .common import Sample, Stated, by_variable, check_residuals, disagreement, matched
 from .linearmodels_sur import closest, complete_sample, from_linearmodels, possible_estimators
 
 
@@ -74,6 +73,7 @@ def _weighted(values: Array, weights: Array, sample: Sample) -> Array:
 def from_iv2sls(results: Any, stated: Stated) -> System:
     model = results.model
     weights = by_variable(model.weights.ndarray)
+    stated = matched(stated, model.dependent.original)
     sample = Sample.read(model.dependent.pandas.index, np.flatnonzero(model._drop_locs), stated)
     parts = [(model.dependent, model.exog, model.endog, model.instruments)]
     system, instruments = _build(parts, [str(model.dependent.cols[0])], weights, sample)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.axes import Stated
 from .._data.equations import Equation, own_values
 from .._data.filters import VarianceFilter
 from .._data.rows import Rows
@@ -17,7 +16,7 @@ from .._system.build import build_system, with_estimator
 from .._system.record import System
 from .._util.errors import InfeasibleTestError
 from .._util.types import Array
-from .common import Sample, by_variable, check_residuals, disagreement
+from .common import Sample, Stated, by_variable, check_residuals, disagreement, matched
 
 _PARTS = ("dependent", "exog", "endog", "instruments", "weights")
 
@@ -62,6 +61,7 @@ def _complete_rows(model: Any, total: int) -> Array:
 def complete_sample(model: Any, stated: Stated) -> Sample:
     """Where the complete rows were: linearmodels 7.0 records only their labels."""
     labels, total = model._dependent[0].pandas.index, len(model._original_index)
+    stated = matched(stated, model._dependent[0].original)
     if len(labels) == total:
         return Sample.read(labels, np.arange(0), stated)
     codes = pd.factorize(model._original_index.append(labels), use_na_sentinel=False)[0]

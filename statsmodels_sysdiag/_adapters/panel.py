@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.axes import Axes, Stated
+from .._data.axes import Axes
 from .._data.cells import Cells
 from .._data.filters import VarianceFilter
 from .._system.panel import pooled_system
 from .._system.record import System
 from .._util.checks import check_memory
 from .._util.types import Array
-from .common import NOT_REPRODUCED, Sample, by_variable, disagreement
+from .common import NOT_REPRODUCED, Sample, Stated, by_variable, disagreement
 from .regression import Regression, from_regressions
 
 

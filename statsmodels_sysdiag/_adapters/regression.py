@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
 
-from .._data.axes import Axes, Stated
+from .._data.axes import Axes
 from .._data.equations import Equation
 from .._data.expressions import unquote
 from .._data.filters import AutoregressiveFilter, CovarianceFilter, Filter, VarianceFilter
@@ -20,7 +20,15 @@ from .._system.record import System
 from .._util.errors import InfeasibleTestError
 from .._util.types import Array
 from .._util.wording import counted, listing
-from .common import ACROSS_HOLES, Sample, by_variable, cancels, check_residuals, require_data
+from .common import (
+    ACROSS_HOLES,
+    Sample,
+    Stated,
+    by_variable,
+    cancels,
+    check_residuals,
+    require_data,
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from .._data.axes import Axes, Stated, read_axes
+from .._data.axes import Axes, read_axes
 from .._data.cells import Cells
 from .._data.equations import read_arrays
 from .._data.frames import as_frame, as_matrix
@@ -20,11 +21,15 @@ from .._util.checks import check_choice, check_integer
 from .._util.errors import InfeasibleTestError, warn
 from .._util.types import Array, Missing
 from .._util.wording import counted
-from .common import disagreement
+from .common import Stated, disagreement, matched
 
 _UNKNOWN = "Only residuals are known: the p-values cannot account for estimating the model."
 # Sums count as zero below this share of their usual square, which allows for rounded residuals.
 _ZERO_SUMS = 1e-4
+_NEARLY = (
+    "The residuals nearly sum to zero in each period. If they come from a weighted fit with time "
+    "effects, the tests across units reject for that reason alone: pass the fit itself to wrap."
+)
 
 
 def from_residuals(resid: Any, exog: Any, var_order: int, missing: str, stated: Stated) -> System:
@@ -32,7 +37,10 @@ def from_residuals(resid: Any, exog: Any, var_order: int, missing: str, stated: 
     var_order = check_integer("var_order", var_order, 0)
     frame, axes = as_frame(resid), None
     if isinstance(resid, pd.Series | pd.DataFrame) or any(key is not None for key in stated):
-        axes = read_axes(frame.index, *stated)
+        axes = read_axes(frame.index, *matched(stated, resid), frame)
+        names = [key for each in stated for key in (each if isinstance(each, list) else [each])]
+        if used := [key for key in names if isinstance(key, str) and key in frame.columns]:
+            resid = frame = frame.drop(columns=used)
     long = axes is not None and axes.units is not None and frame.shape[1] == 1
     if axes is not None and long:
         resid, axes = _by_unit(frame, exog, axes, missing)
@@ -41,16 +49,17 @@ def from_residuals(resid: Any, exog: Any, var_order: int, missing: str, stated: 
     own = as_matrix(rows.table.frame)[: len(equations)]
     may_be_panel = exog is None and stated.groups is not False and len(own) > 1
     by_period = may_be_panel and _sum_to_zero(own)
+    cautions = [warn(_NEARLY)] if long and not by_period and _nearly_sum_to_zero(own) else []
     if missing == "pairwise":
         system = pairwise_system(equations, rows)[0]
         if by_period or (may_be_panel and not _centered(own)):
             scale, centered = np.asarray(system.present, dtype=float), _centered(own)
             effects = Pooled(scale, np.empty((0, *scale.shape)), centered, by_period, not centered)
             system = replace(system, as_panel=effects)
-        return replace(system, notes=(*system.notes[:-1], _UNKNOWN))
+        return replace(system, notes=(*system.notes[:-1], _UNKNOWN, *cautions))
     system = build_system(equations, rows)[0]
     if exog is None:
-        notes = [_UNKNOWN]
+        notes = [_UNKNOWN, *cautions]
         centered = _centered(system.variables) or _centered(own)
         if centered:
             system = with_estimator(system, Centered())
@@ -79,6 +88,13 @@ def _sum_to_zero(resid: Array) -> bool:
     return bool(np.sum(np.nansum(resid, axis=0) ** 2) < _ZERO_SUMS * np.nansum(resid**2))
 
 
+def _nearly_sum_to_zero(resid: Array) -> bool:
+    """Whether the periods' sums are far smaller than independent units would make them."""
+    resid = resid - np.nanmean(resid, axis=1, keepdims=True)
+    share, periods = np.sum(np.nansum(resid, axis=0) ** 2) / np.nansum(resid**2), resid.shape[1] - 1
+    return bool(share < 0.5 and special.chdtr(periods, share * periods) < 0.01)
+
+
 def _by_unit(resid: pd.DataFrame, exog: Any, axes: Axes, missing: str) -> tuple[pd.DataFrame, Axes]:
     """A panel's residuals with a column for each unit, in time order."""
     if exog is not None:
@@ -87,7 +103,7 @@ def _by_unit(resid: pd.DataFrame, exog: Any, axes: Axes, missing: str) -> tuple[
             "the units with SUR.from_formula(..., groups=, time=), or pass groups=False."
         )
     cells = Cells.of_axes(axes)
-    wide = pd.DataFrame(cells.wide(as_matrix(resid)[0]).T, cells.labels, cells.names)
+    wide = pd.DataFrame(cells.wide(as_matrix(resid)[0]).T, cells.rows.index, cells.names)
     complete = int(wide.notna().all(axis=1).sum())
     if missing == "drop" and complete < len(wide):
         warn(
@@ -95,4 +111,4 @@ def _by_unit(resid: pd.DataFrame, exog: Any, axes: Axes, missing: str) -> tuple[
             "To keep them, pass missing='pairwise'."
         )
     require_periods(complete if missing == "drop" else len(wide), len(cells.names))
-    return wide, Axes(None, cells.labels, "time", axes.note)
+    return wide, Axes(None, cells.rows.index, "time", axes.note)

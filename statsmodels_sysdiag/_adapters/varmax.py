@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.axes import Stated
 from .._data.equations import read_arrays
 from .._system.build import build_system
 from .._system.record import System
 from .._util.linalg import cholesky, diagonal, solve_lower
 from .._util.types import Array
-from .common import NOT_REPRODUCED, Sample, disagreement, require_data
+from .common import NOT_REPRODUCED, Sample, Stated, disagreement, require_data
 
 # An error of the Kalman filter whose variance is this many times the settled one is scaled down.
 _STARTING = 2

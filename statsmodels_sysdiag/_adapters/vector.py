@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from .._data.axes import Stated
 from .._data.equations import Equation
 from .._data.frames import as_frame, unique_names
 from .._data.links import Link
@@ -14,7 +13,15 @@ from .._system.build import build_system, with_caution, with_estimator
 from .._system.record import System
 from .._util.errors import InfeasibleTestError
 from .._util.types import Array
-from .common import ACROSS_HOLES, Sample, by_variable, cancels, check_residuals, require_data
+from .common import (
+    ACROSS_HOLES,
+    Sample,
+    Stated,
+    by_variable,
+    cancels,
+    check_residuals,
+    require_data,
+)
 
 
 def _build(

@@ -13,16 +13,11 @@ from .._util.wording import listing
 from .dates import AmbiguousDates, are_dates, are_years, as_times
 
 _PART = "half|f?qtr|quarter|month|week"
-_TIME = f"t|time|date|datetime|timestamp|period|wave|f?year|yr|semester|season|{_PART}|day|hour"
+_TIME = f"t|time|date|datetime|timestamp|period|wave|f?year|fy|yr|semester|season|{_PART}|day|hour"
 _UNIT = "id|code|unit|entity|group|firm|company|bank|subject|person|individual|household|patient"
 _UNIT += "|school|store|plant|industry|sector|country|state|region|county|district|city|fips|zip"
 # How much a level looks like time. Its name outranks its values.
 _NAMES, _NUMBERS, CODES, _DATES, _NAMED = range(5)
-
-
-class Stated(NamedTuple):
-    time: Any = None
-    groups: Any = None
 
 
 class Axes(NamedTuple):
@@ -33,10 +28,12 @@ class Axes(NamedTuple):
 
 
 def time_likeness(labels: pd.Index) -> int:
-    words = re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(labels.name))
-    for pattern, rank in ((_TIME, _NAMED), (_UNIT, _NAMES)):
-        if any(re.fullmatch(f"({pattern})s?", word.lower()) for word in words):
-            return rank
+    # The plural in "maturity_months" is a length of time, and "time_id" or "t_id" says nothing.
+    words = [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(labels.name))]
+    patterns = f"({_TIME})" + "s?" * (len(words) == 1), f"({_UNIT})s?"
+    time, unit = (any(re.fullmatch(pattern, word) for word in words) for pattern in patterns)
+    if time != unit:
+        return _NAMED if time else _NAMES
     with suppress(AmbiguousDates):
         if are_dates(times := as_times(labels)):
             return CODES if str(labels[0]).replace(".", "").isdigit() else _DATES
@@ -83,12 +80,13 @@ def _stated(key: Any, argument: str, index: pd.Index, frame: Any, kept: Array) -
             return index.get_level_values(key)
         raise ValueError(
             f"{argument}={key!r} is not a column or one index level of the data, which have "
-            f"{listing([*index.names, *columns], 12)}. Give a name, a label for each row, or False."
+            f"[{listing(filter(None, [*index.names, *columns]), 12)}]. Give a label for each row."
         )
     if isinstance(key, list | tuple) and 0 < len(key) < min(len(index), 6):
         return _joined([_stated(name, argument, index, frame, kept) for name in key])
-    if isinstance(key, pd.Series) and key.index.is_unique and key.index.nlevels == index.nlevels:
-        key = key.reindex(index) if index.isin(key.index).all() else key
+    key = pd.Series(key) if isinstance(key, dict) else key
+    if isinstance(own := getattr(key, "index", None), pd.Index) and own.nlevels == index.nlevels:
+        key = key.reindex(index) if own.is_unique and index.isin(own).all() else key
     values = pd.MultiIndex.from_frame(key) if isinstance(key, pd.DataFrame) else pd.Index(key)
     if len(values) not in (len(kept), len(index)):
         raise ValueError(f"{argument} has {len(values)} values for {len(kept)} rows of data.")
@@ -117,10 +115,12 @@ def read_axes(index: pd.Index, time: Any, groups: Any, frame: Any = None, lost: 
             free = _apart(free, times)
         elif 4 * times.nunique() > 3 * len(times):  # Such as (state, county).
             return Axes(None, index, order)
-        if groups is None and order == "index" and (rank < _DATES or (parts and not whole)):
+        last_word = first.unique().rename(str(first.name).split("_")[-1])  # Not in "time_zone".
+        unsure = min(rank, time_likeness(last_word)) < _DATES
+        if groups is None and order == "index" and (unsure or (parts and not whole)):
             note = f"Level {listing(index.names[i] or i for i in clock)} of the index was read as "
             note += "time. If that is wrong, state time= and groups=."
-            if rank < _DATES and any(i > clock[0] and time_likeness(x) for i, x in free.items()):
+            if unsure and any(i > clock[0] and time_likeness(x) for i, x in free.items()):
                 warn(note)  # Time usually comes last.
     if groups is None and free and not (others := _joined([*free.values()])).is_unique:
         units = others
@@ -135,4 +135,7 @@ def read_axes(index: pd.Index, time: Any, groups: Any, frame: Any = None, lost: 
                 "cannot be matched by position. Pass time=, the label that dates each row."
             )
         times = pd.Index(codes.groupby(codes).cumcount())
+        note = "The groups' rows were matched by position. If that is wrong, state time=."
+        if time is None and not (codes.is_monotonic_increasing or times.is_monotonic_increasing):
+            warn(note)
     return Axes(units.to_flat_index(), times, "time", note)

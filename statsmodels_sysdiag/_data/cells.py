@@ -27,9 +27,8 @@ class Cells(NamedTuple):
     def of(cls, table: Table, usable: Array | None = None) -> Cells:
         dated = np.flatnonzero(table.period >= 0 if usable is None else usable)
         _, first, period = np.unique(table.period[dated], return_index=True, return_inverse=True)
-        return cls(
-            table.group_names, dated, table.group[dated], period, Rows(table, dated[None, first])
-        )
+        rows = Rows(table, dated[None, first])
+        return cls(table.group_names, dated, table.group[dated], period, rows)
 
     @classmethod
     def of_axes(cls, axes: Axes) -> Cells:
@@ -38,10 +37,6 @@ class Cells(NamedTuple):
         group, dated = np.zeros(len(table.group), dtype=int), table.period >= 0
         group[dated], names = pd.Index(axes.units)[dated].factorize(sort=True)
         return cls.of(replace(table, group=group, group_names=tuple(map(str, names))))
-
-    @property
-    def labels(self) -> pd.Index:
-        return self.rows.index
 
     def wide(self, values: Array) -> Array:
         """(units, periods), with NaN in the empty cells."""

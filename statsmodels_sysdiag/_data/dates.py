@@ -211,13 +211,12 @@ def _spaced(text: pd.Series) -> pd.Series:
 
 def _from_text(raw: pd.Series, local: bool) -> pd.Index | None:
     """The first reading that suits a probe of the labels is applied to them all."""
+    raw = raw.str.replace(r"^FY ?(?=\d{4}$)|(?<=^\d{4})[-/]\d{4}$", "", regex=True)  # 1990-1991.
     probe = raw.iloc[:: max(len(raw) // _PROBE, 1)]
     if _mostly(probe.str.match(r"\d{4}-\d\d-\d\d", na=False)):
         if probe.str.extract(f"({_OFFSET})")[0].notna().any():
             if not local:
-                return pd.DatetimeIndex(
-                    pd.to_datetime(raw, format="ISO8601", errors="coerce", utc=True)
-                )
+                return pd.Index(pd.to_datetime(raw, format="ISO8601", errors="coerce", utc=True))
             raw = raw.str.replace(_OFFSET, r"\1", regex=True)
         weeks = probe.str.contains("/", na=False).any()  # pandas writes their first and last days.
         return _parse(raw.str[:10] if weeks else raw, "ISO8601")
@@ -237,9 +236,8 @@ def _from_text(raw: pd.Series, local: bool) -> pd.Index | None:
             return pd.Index(year) if seasons and len(year) > 1 else _from_parts(year, part, count)
     for clock, forms in product(_CLOCKS if probe.str.contains(":").any() else [""], _FORMATS):
         if fit := [f + clock for f in forms if _mostly(_parse(probe, f + clock).notna())]:
-            best, *other = sorted(
-                (_parse(_spaced(raw), f) for f in fit), key=lambda d: d.isna().sum()
-            )
+            readings = (_parse(_spaced(raw), form) for form in fit)
+            best, *other = sorted(readings, key=lambda dates: dates.isna().sum())
             if other and other[0].isna().sum() == best.isna().sum() and not best.equals(other[0]):
                 raise AmbiguousDates(
                     f"Dates such as {listing(raw[best != other[0]].head(2))} are ambiguous: day "

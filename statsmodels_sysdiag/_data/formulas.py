@@ -155,9 +155,8 @@ class Formulas(Record):
         )
         cells = Cells.of(self.table, self.table.usable(usable))
         for labels, endog, terms, exog in blocks:
-            x = np.reshape(
-                [cells.wide(row) for row in exog], (len(exog), len(cells.names), len(cells.labels))
-            )
+            shape = len(exog), len(cells.names), len(cells.rows.index)
+            x = np.reshape([cells.wide(row) for row in exog], shape)
             for label, y in zip(labels, endog):
                 for i, own in enumerate(cells.wide(y)):
                     name = cells.names[i] if self.grouped else unquote(label)

@@ -13,26 +13,30 @@ from .._util.wording import show_label
 from .calendar import days, find_rule, months
 from .dates import AmbiguousDates, are_dates, as_times
 
+_QUARTER = r"^(?:[Qq]([1-4])\W*)?(\d{4})(?(1)|\W*[Qq]?([1-4]))$"
+
 
 def _as_periods(labels: pd.Index, fiscal: Any = None) -> pd.Index:
-    """Periods, also as objects or as the text of weeks or `fiscal` quarters; or else the labels."""
-    text = show_label(labels[0])
+    """Periods, also as objects or as the text of weeks or `fiscal` periods; or else the labels."""
     with suppress(ValueError, TypeError):
         if isinstance(labels[0], pd.Period):
             return pd.PeriodIndex(labels, freq=labels[0].freq)
-        if re.fullmatch(r"[-\d]{10}/[-\d]{10}", text):
+        if re.fullmatch(r"[-\d]{10}/[-\d]{10}", text := show_label(labels[0])):
             ends = pd.to_datetime(labels.str[11:])
             return ends.to_period(f"W-{ends[0].day_name()[:3].upper()}")
-        if fiscal and re.fullmatch(quarter := r"(\d{4})\W*[Qq]?([1-4])", text):
-            names = [re.sub(quarter, r"\1Q\2", show_label(label)) for label in labels]
+        if fiscal and re.fullmatch(_QUARTER if fiscal[0] == "Q" else r"\d{4}", text):
+            names = [re.sub(_QUARTER, r"\2Q\1\3", show_label(label)) for label in labels]
             return pd.PeriodIndex(names, freq=fiscal)
     return labels
 
 
 def _clock(labels: pd.Index) -> Any:
     """What the clock showed. A period has its last day, which tells how its year or week turns."""
-    longer = isinstance(labels, pd.PeriodIndex) and labels.freqstr[0] in "AYQMW"
-    return labels.end_time.normalize() if longer else as_times(labels, local=True)
+    if isinstance(labels, pd.PeriodIndex) and labels.freqstr[0] in "AYQMW":
+        return labels.end_time.normalize()
+    clock: Any = as_times(labels, local=True)
+    zoned = getattr(as_times(labels), "tz", None) and not (clock.minute % 15).any()
+    return clock.round("D") if zoned and (clock.round("D").day == 1).all() else clock
 
 
 def _numbering(indexes: Sequence[pd.Index]) -> Callable[[Any], Array] | None:
@@ -52,7 +56,7 @@ def _numbering(indexes: Sequence[pd.Index]) -> Callable[[Any], Array] | None:
 
 def comparable(indexes: Sequence[pd.Index]) -> list[pd.Index]:
     """Keys on which series can be matched and sorted: their own periods or instants."""
-    fiscal = [i.freq for i in indexes if isinstance(i, pd.PeriodIndex) and i.freqstr[0] == "Q"]
+    fiscal = [i.freqstr for i in indexes if isinstance(i, pd.PeriodIndex) and i.freqstr[0] in "AYQ"]
     indexes = [_as_periods(index, *fiscal[:1]) for index in indexes]
     try:
         times: list[Any] = [as_times(index) for index in indexes]
@@ -82,10 +86,17 @@ def _matches(labels: pd.Index, value: Any) -> Any:
             return gap == np.nanmin(gap)
     elif not are_dates(labels) and any(same := [text in (show_label(x), str(x)) for x in labels]):
         return same
-    labels, coded = _as_periods(labels), re.fullmatch(r"(\d{4}) ?[mM:](\d\d?)", text)
+    labels = _as_periods(labels)
     if re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", text) and getattr(as_times(labels), "tz", None):
         return as_times(labels) == pd.Timestamp(text)
-    period = pd.Period(coded.expand(r"\1-\2") if coded else text)
+    # pandas would read 200305 as March 2005, 2010.25 as 2010, and 4/5/2003 always as April.
+    swapped = r"|((0?\d|1[0-2])\W){2}\d.*" * (labels.inferred_type == "string")
+    if re.fullmatch(r"\d{5,7}|\d+\.\d+" + swapped, text):
+        return False
+    if coded := re.fullmatch(r"(\d{4})(?: ?[mM]|(:|-(?=\d$)))(\d\d?)", text):
+        quarter = coded[2] and find_rule(as_times(labels)).season == 4
+        text = coded.expand(r"\1Q" if quarter else r"\1-") + str(int(coded[3]))
+    period = pd.Period(text)
     kind, own = period.freqstr[0], labels.freqstr if isinstance(labels, pd.PeriodIndex) else "D"
     if kind in "AYQ" and own[0] in "AYQ":
         period = pd.Period(str(period), kind + own[-4:])  # In the labels' fiscal year.

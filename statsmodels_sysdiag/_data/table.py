@@ -48,8 +48,7 @@ class Table(Record):
     @classmethod
     def read(cls, data: Any, groups: Any, time: Any, fitted: pd.Index | None = None) -> Table:
         """New data keep the time step of the `fitted` labels."""
-        source = as_frame(data)
-        axes = read_axes(source.index, time, groups, source)
+        axes = read_axes((source := as_frame(data)).index, time, groups, source)
         return cls.of(source, axes, groups is None and axes.units is not None, fitted)
 
     @classmethod
@@ -100,9 +99,8 @@ class Table(Record):
         numbered = value.index.equals(pd.RangeIndex(size))
         if value.index.is_unique and not value.index.equals(own):
             for index in (own, *([] if numbered else [self.labels])):
-                if index.nlevels == value.index.nlevels and (
-                    index is not own or own.is_unique or not numbered
-                ):
+                usable = index is not own or own.is_unique or not numbered
+                if usable and index.nlevels == value.index.nlevels:
                     found = value.index.get_indexer(index)
                     if (found >= 0).all() or (2 * np.sum(found >= 0) > size and not numbered):
                         return value.reset_index(drop=True).reindex(found).reset_index(drop=True)

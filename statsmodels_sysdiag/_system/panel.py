@@ -69,7 +69,7 @@ def pooled_system(
 ) -> System:
     """One regression on long data, in whitened form if it has weights."""
     check_memory(
-        3.0 * (len(exog) + 2) * len(grid.names) * len(grid.labels),
+        3.0 * (len(exog) + 2) * len(grid.names) * len(grid.rows.index),
         "Use fewer regressors or periods.",
     )
     scale, endog, *regressors = (

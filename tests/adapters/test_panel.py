@@ -1,5 +1,7 @@
 """Panels, whose units have their own rows."""
 
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -47,7 +49,10 @@ def test_effects_are_dummies(effects, weighted):
         sd.wrap(res).test_contemporaneous_corr(inference="mc", reps=19) for res in (fit, plain)
     )
     assert_allclose(ours.statistic, theirs.statistic)
-    assert_allclose(statistics(fit), statistics(sd.from_resid(plain.wresid, missing="pairwise")))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The residuals nearly sum to zero")
+        bare = sd.from_resid(plain.wresid, missing="pairwise")
+    assert_allclose(statistics(fit), statistics(bare))
 
 
 def test_many_units_against_pandas():
@@ -168,6 +173,18 @@ def test_time_effects_under_other_names():
         assert "sum to zero" in text and "Driscoll" in text and "Add time effects" not in text
     report = sd.wrap(ols_list(["y ~ x"], data)[0]).diagnose(reps=99)
     assert "Add time effects" in report.summary_frame().note["contemporaneous"]
+
+
+def test_weighted_time_effects_in_bare_residuals_are_pointed_out():
+    linearmodels = pytest.importorskip("linearmodels")
+    data = noise(200, "yx").set_axis(pd.MultiIndex.from_product([range(10), range(20)]))
+    weights = pd.Series(np.repeat(np.linspace(1, 3, 10), 20), data.index)
+    fit = linearmodels.PanelOLS(data.y, data.x, weights=weights, time_effects=True).fit()
+    with pytest.warns(sd.DiagnosticWarning, match="nearly sum to zero.*wrap"):
+        res = sd.from_resid(fit.resids)
+    assert any("nearly sum" in note for note in res.test_contemporaneous_corr("cd", reps=9).notes)
+    notes = sd.from_resid(data.y).test_contemporaneous_corr("cd", reps=9).notes
+    assert not any("nearly sum" in note for note in notes)
 
 
 def test_two_units_after_time_effects():

@@ -43,6 +43,10 @@ EXPECTED = across(ols(PANEL))
         {"t": STEP, "hospital": 2001 + UNIT},
         {"fiscal_year": STEP, "candidate": UNIT},
         {"daycare": UNIT, "visit": STEP},
+        {"T_ID": UNIT, "visit": STEP},
+        {"maturity_months": UNIT, "date": pd.to_datetime(STEP, unit="D")},
+        {"school_year": [f"{1990 + t}-{1991 + t}" for t in STEP], "school_id": UNIT},
+        {"state": UNIT, "fy": [f"FY{1990 + t}" for t in STEP]},
         {"firm": UNIT, "year": 1990 + STEP // 4, "quarter": 1 + STEP % 4},
         {"year": 1990 + STEP // 2, "semester": 1 + STEP % 2, "name": UNIT.astype(str)},
         {"gvkey": UNIT, "fyear": 1990 + STEP // 4, "fqtr": 1 + STEP % 4},
@@ -60,6 +64,10 @@ def test_names_outrank_values(levels):
 def test_a_guess_from_values_says_so():
     with pytest.warns(sd.DiagnosticWarning, match="'a'.*time= and groups="):
         sd.wrap(ols(indexed(a=2001 + UNIT, b=STEP)))
+    with pytest.warns(sd.DiagnosticWarning, match="'time_zone'.*time= and groups="):
+        sd.wrap(ols(indexed(time_zone=UNIT, obs=STEP)))
+    with pytest.warns(sd.DiagnosticWarning, match="matched by position.*time="):
+        sd.wrap(ols(DATA.sample(frac=1, random_state=0)), groups="firm")
     notes = sd.wrap(ols(indexed(a=UNIT, b=STEP))).test_contemporaneous_corr(reps=19).notes
     assert "'b' of the index was read as time" in notes[0]
 
@@ -139,6 +147,26 @@ def test_time_sorts_the_rows(name):
         for each in (res, clean)
     )
     assert_allclose(*rates)
+
+
+def test_labels_go_by_the_index_and_for_arrays_by_position():
+    dated = DATA.assign(t=MONTHS, a=MONTHS.year, b=MONTHS.month)
+    mixed = dated.sample(frac=1, random_state=0)
+    y, x = mixed.y.to_numpy(), sm.add_constant(mixed.x.to_numpy())
+    linearmodels = _linearmodels()
+    for res in (
+        sd.wrap(sm.OLS(y, x).fit(), time=mixed.t),
+        sd.wrap(linearmodels.IV2SLS(y, x, None, None).fit(), time=mixed.t),
+        sd.wrap(linearmodels.SUR({"y": (y, x)}).fit(), time=mixed.t),
+        sd.from_resid(y, x, time=mixed.t),
+        sd.from_resid(mixed[["y", "t"]], x, time="t"),
+        sd.wrap(ols(mixed), time=dated[["a", "b"]]),
+        sd.wrap(ols(mixed), time=dict(dated.t)),
+    ):
+        expected = sd.wrap(ols(dated), time="t").test_vector_autocorr(2, reps=9).statistic
+        assert res.test_vector_autocorr(2, reps=9).statistic == pytest.approx(expected)
+    with pytest.raises(ValueError, match="different orders"):
+        sd.wrap([ols(dated), *ols_list(["v ~ z"], mixed)], time=MONTHS)
 
 
 def test_time_sorts_residuals():
@@ -231,6 +259,7 @@ def test_wrapping_again_states_the_axes():
         ({"groups": UNIT[1:]}, "119 values for 120 rows"),
         ({"time": "year"}, "duplicate row for time 1990.*groups="),
         ({"time": np.r_[np.nan, 1:120]}, "without a date"),
+        ({"time": np.r_[np.nan, STEP[1:]], "groups": "firm"}, "without a date"),
         ({"time": [f"row {chr(65 + i)}" for i in range(120)]}, "order in time is unclear"),
         ({"time": "year", "groups": np.where(UNIT, UNIT, np.nan)}, "groups has missing"),
     ],

@@ -63,6 +63,9 @@ def test_labels_of_a_time_column(kind):
         (pd.period_range("2000", periods=ROWS, freq="M").end_time, "2001M3", 14),
         (pd.period_range("2000", periods=ROWS, freq="M").start_time, 2002, 24),
         (pd.Index(2000 + np.arange(ROWS) / 12), "2001.083333", 13),
+        (pd.period_range("2000Q1", periods=ROWS, freq="Q-MAR"), (2005, 4), 23),
+        (pd.period_range("2000Q1", periods=ROWS, freq="Q").start_time, "2005:2", 21),
+        (pd.period_range("2000", periods=ROWS, freq="M"), "2002:2", 25),
         (hours(20, ROWS), "2021-10-31 12:00", 33),
         (hours(20, ROWS), "2021-10-31 11:00Z", 33),
     ],
@@ -76,6 +79,26 @@ def test_other_names_of_a_period(index, label, row):
 def test_labels_that_name_no_row(kind, label):
     with pytest.raises(sd.InfeasibleTestError, match="not among the model's rows"):
         chow(sd.wrap(fit(KINDS[kind](0, ROWS))), label)
+
+
+@pytest.mark.parametrize("label", [200305, "200305", 2003.42, "2003.2", "4/5/2003"])
+def test_labels_that_pandas_would_misread(label):
+    ends = pd.period_range("2000", periods=ROWS, freq="M").end_time.strftime("%d/%m/%Y")
+    with pytest.raises(sd.InfeasibleTestError, match="not among the model's rows"):
+        chow(sd.wrap(fit(ends)), label)
+
+
+@pytest.mark.parametrize(
+    "freq, other",
+    [
+        ("M", lambda p: p.start_time.tz_localize("Europe/Berlin").tz_convert("UTC")),
+        ("Q-MAR", lambda p: p.strftime("Q%q %F")),
+        (f"{YEAR}-JUN", lambda p: p.year),
+    ],
+)
+def test_periods_against_their_other_names(freq, other):
+    dates = periods(freq, 3, ROWS)
+    assert lm(fit(dates), fit(other(dates), "b")) == pytest.approx(lm(fit(dates), fit(dates, "b")))
 
 
 SPELLINGS = {
@@ -105,10 +128,6 @@ def test_fits_on_the_same_periods_are_matched_row_by_row(freq, start, names):
 @pytest.mark.parametrize("other", SPELLINGS)
 def test_fits_that_overlap_are_never_one_off(freq, other):
     dates = periods(freq, 3, ROWS)
-    if other == "printed" and freq.startswith(YEAR):
-        with pytest.raises(sd.InfeasibleTestError, match="share 0 rows.*time="):
-            lm(fit(dates), fit(dates.astype(str), "b"))
-        return
     with pytest.warns(sd.DiagnosticWarning, match="70 common rows"):
         found = lm(fit(dates, rows=slice(1, None)), fit(SPELLINGS[other](dates), "b", slice(-1)))
     assert found == pytest.approx(lm(*(fit(dates, name, slice(1, -1)) for name in "ab")))
