@@ -62,8 +62,8 @@ def autoregressive(rng, rows, n, rho=0.7, innovations=normal):
     return lfilter([1], [1, -rho], innovations(rng, rows, n), axis=0)
 
 
-def moving_average(rng, rows, n, lag=1, theta=0.8):
-    return lfilter([1, *[0] * (lag - 1), theta], [1], normal(rng, rows, n), axis=0)
+def moving_average(rng, rows, n, lag=1, theta=0.8, innovations=normal):
+    return lfilter([1, *[0] * (lag - 1), theta], [1], innovations(rng, rows, n), axis=0)
 
 
 FAULTS = {

@@ -1,7 +1,9 @@
 """Data and fitted models that the tests share."""
 
 import tracemalloc
+from contextlib import contextmanager
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -119,6 +121,19 @@ def run(res, key, **options):
 def outcomes(res, keys=TESTS, reps=39):
     """The statistic and simulated p-value of each default test."""
     return np.array([tuple(run(res, key, reps=reps)) for key in keys])
+
+
+def simulated(result):
+    """The draws on the scale of the statistic that was simulated."""
+    robust = result.statistic_robust
+    return result.null_distribution * (1 if robust is None else abs(robust / result.statistic))
+
+
+@contextmanager
+def whole_samples():
+    """The default tests refit whole samples, however long."""
+    with mock.patch("statsmodels_sysdiag._inference.choice._large_sample", return_value=False):
+        yield
 
 
 def peak_bytes(work):

@@ -51,8 +51,8 @@ class ResidualTests(Tested):
 
             - "rao", "lm": refit with the lagged residuals added to every equation; Rao's F or
               the LM form (Doornik 1996). With one equation these are Breusch-Godfrey.
-            - "rao-weighted": "rao" with less weight on rows whose errors are large. It has more
-              power under outliers and changes in variance, and less under normal errors.
+            - "rao-weighted": "rao" with less weight on every row whose errors are large. Unlike
+              the default's weights, these are estimated again in each simulated sample.
             - "lm-hc0", "lm-hc2", "lm-hc3": LM forms that are robust to heteroskedasticity.
             - "portmanteau", "portmanteau-adjusted": Hosking's Q and Q*. Only these are valid
               after VARMAX, where the second is the default.
@@ -72,8 +72,9 @@ class ResidualTests(Tested):
         Returns
         -------
         DiagnosticResult
-            By default with a wild bootstrap p-value. Its details are by equation, or by lag for
-            the portmanteau tests.
+            By default with a wild bootstrap p-value. For "rao", the LM forms and the portmanteau
+            tests, that gives less weight to outliers and volatile periods, which the notes name.
+            Its details are by equation, or by lag for the portmanteau tests.
 
         Raises
         ------
@@ -156,10 +157,11 @@ class ResidualTests(Tested):
         Returns
         -------
         DiagnosticResult
-            By default with a Monte Carlo p-value, which is exact in a static model with normal
-            errors. If the residuals show shared volatility, fat tails or autocorrelation, it is
-            the larger of that and a wild bootstrap's. Its details
-            are by pair, or by equation for the F tests and for more than 100 equations.
+            By default with a wild bootstrap p-value, after filtering out each equation's own
+            autocorrelation and giving less weight to outliers and volatile periods; the notes say
+            what was done. ``inference="mc"`` is the exact test for a static model with
+            independent normal rows. Its details are by pair, or by equation for the F tests and
+            for more than 100 equations.
 
         Raises
         ------

@@ -111,7 +111,8 @@ class SpecificationTests(Tested):
         Returns
         -------
         DiagnosticResult
-            By default with a wild bootstrap p-value. Its details are by equation.
+            By default with a wild bootstrap p-value that gives less weight to outliers and
+            volatile periods. Its details are by equation.
 
         Raises
         ------

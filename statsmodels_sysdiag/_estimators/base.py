@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .._data.links import Link
@@ -19,19 +19,25 @@ class Fit:
     """A stack of fitted samples. A sample whose fit failed has NaN residuals.
 
     `design` holds the regressors as the tests see them, and `estimator` is the one that goes
-    with them. They differ from the model's only in a VECM.
+    with them. They differ from the model's only in a VECM. If there is a `scale`, (1, 1, T), all
+    rows have been multiplied by it.
     """
 
     design: Design
     endog: Array
     resid: Array
     estimator: Estimator
+    scale: Array | None = None
 
     def take(self, samples: slice) -> Fit:
         if len(range(len(self.resid))[samples]) == len(self.resid):
             return self
         return Fit(
-            self.design.take(samples), self.endog[samples], self.resid[samples], self.estimator
+            self.design.take(samples),
+            self.endog[samples],
+            self.resid[samples],
+            self.estimator,
+            self.scale,
         )
 
 
@@ -61,9 +67,15 @@ class Estimator(Record, ABC):
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         """Fit every sample; `start` is a fit of the same model before a change of rows."""
 
-    def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit) -> Fit:
+    def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit | None) -> Fit:
         """Fit with every row multiplied by its `scale`."""
         return self.fit(Design(design.columns * scale, design.layout), endog * scale, start)
+
+    def fit_scaled(self, design: Design, endog: Array, scale: Array | None) -> Fit:
+        """Fit on rows that have fixed weights, or none."""
+        if scale is None:
+            return self.fit(design, endog)
+        return replace(self.fit_weighted(design, endog, scale, None), scale=scale)
 
     def leverage(self, fit: Fit, scale: Array) -> Array:
         """How much each row of a weighted fit pulls its own fitted value."""

@@ -186,7 +186,7 @@ class Centered(LeastSquares):
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         return replace(super().fit(design, center(self._within(endog))), estimator=self)
 
-    def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit) -> Fit:
+    def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit | None) -> Fit:
         return OLS.fit(Design(scale, Layout.shared(endog.shape[1], 1)), self._within(endog) * scale)
 
     def leverage(self, fit: Fit, scale: Array) -> Array:

@@ -91,7 +91,7 @@ class Pooled(Estimator):
         shocks = self.scale * np.random.default_rng(0).standard_normal(self.scale.shape[1])
         return bool(np.abs(self._residuals(shocks[None])).max() < 1e-6 * np.abs(shocks).max())
 
-    def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit) -> Fit:
+    def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit | None) -> Fit:
         weighted = replace(self, scale=self.scale * scale[0], regressors=self.regressors * scale)
         return weighted.fit(design, endog * scale)
 

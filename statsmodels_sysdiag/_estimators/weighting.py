@@ -4,7 +4,7 @@ Least squares shrinks the residuals of volatile rows, and smears an outlier over
 as for Student's t, from residuals that leave their own row out, undo both.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,31 +33,40 @@ class Reweighted(NamedTuple):
         return self.fit.resid / (self.scale * np.where(slack > _EXACT, slack, 1) ** power)
 
 
-def _weights(errors: Array, scale: Array, present: Array | None) -> Array:
+def distances(errors: Array, scale: Array, present: Array | None, apart: bool) -> tuple[Array, Any]:
+    """Each row's squared Mahalanobis length, (samples, 1, T), and how many errors it has.
+
+    The covariance is that of the rows times `scale`, and if `apart` only its diagonal.
+    """
     n, nobs = errors.shape[1:]
     weighted = errors * scale
-    if present is None and 2 * n <= nobs:
+    if present is None and 2 * n <= nobs and not apart:
         lower = cholesky(gram(weighted) / nobs)
         if np.isfinite(lower).any():
-            return (_DEGREES + n) / (
-                _DEGREES + ((invert_lower(lower) @ errors) ** 2).sum(axis=1, keepdims=True)
-            )
+            return ((invert_lower(lower) @ errors) ** 2).sum(axis=1, keepdims=True), n
     # There is no covariance to invert.
     by_row, by_equation = (
         (n, nobs) if present is None else (present.sum(axis=0), present.sum(axis=1))
     )
     total = dot(weighted, weighted)
-    return (_DEGREES + by_row) / (
-        _DEGREES + (by_equation / np.where(total > 0, total, np.inf))[:, None] @ errors**2
-    )
+    return (by_equation / np.where(total > 0, total, np.inf))[:, None] @ errors**2, by_row
 
 
-def reweight(estimator: Estimator, design: Design, fit: Fit, steps: int) -> Reweighted:
+def reweight(
+    estimator: Estimator, design: Design, fit: Fit, steps: int, apart: bool = False
+) -> Reweighted:
     """Refit `steps` times. `fit` is that of `estimator` on `design`."""
-    current = Reweighted(fit, np.ones((1, 1, fit.resid.shape[-1])))
+    current = Reweighted(
+        fit, np.ones((1, 1, fit.resid.shape[-1])) if fit.scale is None else fit.scale
+    )
+    endog, known = fit.endog / current.scale, current.scale
     for _ in range(steps):
-        scale = np.sqrt(
-            _weights(current.errors(), current.scale, getattr(estimator, "present", None))
+        lengths, n = distances(
+            current.errors() * known,
+            current.scale / known,
+            getattr(estimator, "present", None),
+            apart,
         )
-        current = Reweighted(estimator.fit_weighted(design, fit.endog, scale, current.fit), scale)
+        scale = known * np.sqrt((_DEGREES + n) / (_DEGREES + lengths))
+        current = Reweighted(estimator.fit_weighted(design, endog, scale, current.fit), scale)
     return current

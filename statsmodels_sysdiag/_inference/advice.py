@@ -73,12 +73,6 @@ def _advise(
         if (y.min(axis=1) > 0).all() and (y.max(axis=1) > 3 * y.min(axis=1)).all()
         else ""
     )
-    weighted = (
-        "autocorr" in tests
-        and tests["autocorr"].method == "rao"
-        and not system.estimator.simultaneous
-    )
-    sharper = 'res.test_vector_autocorr(method="rao-weighted")' if weighted else ""
     errors = "The estimates stay consistent, but plain standard errors and intervals are off"
     if remedy.kind == "autocorrelation":
         if (
@@ -114,11 +108,11 @@ def _advise(
             "res.test_vector_reset().details" if "reset" in tests else "",
         )
     if remedy.kind == "variance break":
-        return f"{errors}: weight the rows, or fit the later period alone.", robust(0) or sharper
+        return f"{errors}: weight the rows, or fit the later period alone.", robust(0)
     if remedy.kind == "outliers":
         return (
             "Check the data there. If they are right, add a dummy for each of those rows.",
-            "res.plot_residuals()" if plots else sharper,
+            "res.plot_residuals()" if plots else "",
         )
     if remedy.kind == "non-normal errors":
         return (
@@ -126,11 +120,9 @@ def _advise(
             'res.plot_residuals("qq")' if plots else "",
         )
     if remedy.kind == "volatility clustering":
-        return f"{errors}: use robust or wild-bootstrap ones, or model the volatility.", robust(
-            0
-        ) or sharper
+        return f"{errors}: use robust or wild-bootstrap ones, or model the volatility.", robust(0)
     if remedy.kind == "heteroskedasticity":
-        return f"{errors}: use robust ones, or weight the rows.{logs}", robust(0) or sharper
+        return f"{errors}: use robust ones, or weight the rows.{logs}", robust(0)
     return (
         "An excluded variable may belong in that equation: add it, or drop it as an instrument.",
         'res.test_overidentification("sargan").details',

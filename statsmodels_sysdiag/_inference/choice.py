@@ -14,13 +14,18 @@ from .._util.wording import listing
 
 
 class Pending(NamedTuple):
-    """A planned test with its observed values, and the inference that it is to get."""
+    """A planned test with its observed values, and the inference that it is to get.
+
+    It may stand in for a `textbook` test. Then `rows` says how they were weighted or filtered.
+    """
 
     family: Family
     plan: Plan
     observed: Array
     inference: str
     by_blocks: bool
+    textbook: "Pending | None" = None
+    rows: str = ""
 
 
 def observe(plan: Plan) -> Array:

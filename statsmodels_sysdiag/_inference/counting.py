@@ -24,7 +24,6 @@ class Null(NamedTuple):
     pvalues: Array
     failed: int = 0
     notes: tuple[str, ...] = ()
-    others: tuple[Null, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """The models that simulated samples are drawn from, one for each kind of inference."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +17,17 @@ from .._simulation.schemes import (
     Wild,
     covariance_factor,
 )
+from .._simulation.unit_roots import with_unit_roots
 from .._statistics.families import Family
 from .._statistics.plan import LARGE_SAMPLE, Plan
 from .._system.record import System
 from .._util.linalg import center
 from .._util.types import Array
 from .choice import Pending
+from .sharpening import Sharpened, sharpened
+
+# How far the coefficients move towards unit roots. All the way, tests reject too seldom.
+_TOWARDS_UNIT_ROOTS = 0.75
 
 
 class NullModel(NamedTuple):
@@ -33,8 +39,18 @@ def null_errors(plan: Plan) -> ErrorModel:
     return plan.errors or ErrorModel(covariance_factor(plan.system.fit))
 
 
+def _persistent(process: Process, errors: Array, share: float) -> Process:
+    """The process without its bias, and if it then has a unit root, moved by `share` to more."""
+    corrected = without_bias(process, errors)
+    if corrected is process or (corrected.largest_root() or 0) < 1:
+        return corrected
+    if (coef := with_unit_roots(process.system)) is None:
+        return corrected
+    return corrected.with_coef(share * coef + (1 - share) * corrected.coef)
+
+
 def _corrected(process: Process, errors: Array, family: Family) -> Process:
-    return without_bias(process, errors) if family.of_the_mean else process
+    return _persistent(process, errors, _TOWARDS_UNIT_ROOTS) if family.of_the_mean else process
 
 
 def monte_carlo(plan: Plan, family: Family, distribution: Draw | None) -> NullModel:
@@ -44,11 +60,20 @@ def monte_carlo(plan: Plan, family: Family, distribution: Draw | None) -> NullMo
 
 
 def wild(plan: Plan, family: Family) -> NullModel:
-    # Errors of prediction overstate the noise in rows of high leverage, which matters for
-    # products across equations and not for products across time.
-    process, errors = robust_model(plan.system, plan.estimator, 0.5 if family.across else 1)
+    if plan.system.scale is not None:  # The weights have dealt with large errors already.
+        process, errors = robust_model(plan.system, plan.estimator, 0.5, steps=0)
+    else:
+        # Errors of prediction overstate the noise in rows of high leverage, which matters for
+        # products across equations and not for products across time.
+        process, errors = robust_model(plan.system, plan.estimator, 0.5 if family.across else 1)
     scheme = Wild(np.vstack([errors, plan.system.latent_errors]), family.across)
     return NullModel(_corrected(process, errors, family), scheme)
+
+
+def innovation_signs(plan: Plan) -> NullModel:
+    """For a static system that has been filtered and weighted already."""
+    process, errors = robust_model(plan.system, None, 0.5, steps=0)
+    return NullModel(process, Wild(errors, apart=True))
 
 
 def permutation(plan: Plan, family: Family) -> NullModel:
@@ -57,7 +82,7 @@ def permutation(plan: Plan, family: Family) -> NullModel:
         scheme = Permutation(np.vstack([system.resid, system.latent_errors]), family.across)
         return NullModel(_corrected(process, system.resid, family), scheme)
     # The residuals of a persistent model have lost much of the errors' shape.
-    process = without_bias(*robust_model(system, plan.estimator))
+    process = _persistent(*robust_model(system, plan.estimator), share=1)
     return NullModel(process, Permutation(center(process.own_errors()), apart=False))
 
 
@@ -68,13 +93,24 @@ class NullModels:
         self.system = system
         self._kept: dict[Any, NullModel] = {}
 
+    @cached_property
+    def _weighted(self) -> Sharpened:
+        return sharpened(self.system, across=False)
+
+    def sharpened(self, system: System, across: bool) -> Sharpened:
+        return self._weighted if system is self.system and not across else sharpened(system, across)
+
     def of(self, test: Pending, distribution: Draw | None) -> NullModel:
         plan, family = test.plan, test.family
         if test.inference == "mc":
             return monte_carlo(plan, family, distribution)
+        if test.textbook and family.across:
+            return innovation_signs(plan)
         make = wild if test.inference == "wild" else permutation
-        if plan.system is not self.system or plan.estimator or plan.system.nobs >= LARGE_SAMPLE:
+        own = plan.system is self.system or (test.textbook and plan.system is self._weighted.system)
+        if not own or plan.estimator or plan.system.nobs >= LARGE_SAMPLE:
             return make(plan, family)
-        if (key := (test.inference, family.across, family.of_the_mean)) not in self._kept:
+        key = test.inference, test.textbook is None, family.across, family.of_the_mean
+        if key not in self._kept:
             self._kept[key] = make(plan, family)
         return self._kept[key]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, cast
 
@@ -9,18 +10,23 @@ import numpy as np
 
 from .._data.expressions import Namespace
 from .._simulation.engine import Engine
-from .._simulation.schemes import Wild
-from .._simulation.sieve import fit_sieve
 from .._statistics.distributions import Reference
 from .._statistics.families import FAMILIES
 from .._util.errors import InfeasibleTestError
 from .choice import Pending, is_exact_analytic, prepare
 from .counting import Null, count, count_refits
-from .guard import symptoms
-from .null_models import NullModel, NullModels
+from .null_models import NullModels
 from .settings import Settings
 
 _BLOCK_CHUNK = 250
+# With more equations than this for each row, what a filter leaves adds up over the pairs.
+_WIDE = 3
+# A filter with smaller partial autocorrelations leaves nothing that could add up.
+_SLIGHT = 0.1
+_SHORT = (
+    "The errors are autocorrelated, and there are too few periods for so many units to filter "
+    "that out. This test then rejects a true model too often: use method='cd'."
+)
 
 
 def _analytic(test: Pending, settings: Settings) -> Null:
@@ -38,30 +44,19 @@ def _analytic(test: Pending, settings: Settings) -> Null:
     )
 
 
-def _guarded(
-    test: Pending, exact: Null, models: NullModels, settings: Settings, engine: Engine
-) -> Null:
-    """The larger of the exact and the wild p-value, if the data cast doubt on the first."""
-    found = symptoms(*models.of(test._replace(inference="mc"), None))
-    if not any(found):
-        return exact
-    test = test._replace(inference="wild")
-    process, scheme = models.of(test, None)
-    shown = "shared volatility, outliers or fat tails"
-    caveat = ""
-    if found.autocorrelated:
-        scheme, shown = fit_sieve(process, cast(Wild, scheme).resid), "autocorrelation"
-        caveat = (
-            " That allows for an AR(1) in each equation; with strong autocorrelation in a short "
-            "sample the test still rejects somewhat too often."
-        )
-    (wild,) = count_refits([test], NullModel(process, scheme), settings.reps, engine)
-    note = (
-        f"The residuals show {shown}, so the p-value is the larger of that for normal, independent "
-        f"errors ({exact.pvalues[0]:.4f}) and the wild bootstrap's ({wild.pvalues[0]:.4f}).{caveat}"
-    )
-    smaller, larger = sorted([exact, wild], key=lambda null: null.pvalues[0])
-    return larger._replace(notes=(*exact.notes, note), others=(smaller,))
+def _sharpen(test: Pending, models: NullModels, namespace: Namespace, options: Any) -> Pending:
+    """The test on weighted or filtered rows, if they differ from its own and can carry it."""
+    family = test.family
+    with suppress(InfeasibleTestError):
+        system, memory, rows = models.sharpened(test.plan.system, family.across)
+        if rows or (family.across and test.inference != "analytic"):
+            plan = replace(family.plan(system, namespace, options), analytic="rough")
+            if memory > _SLIGHT and plan.method != "cd" and system.neqs > _WIDE * system.nobs:
+                test = test._replace(
+                    plan=replace(test.plan, cautions=(*test.plan.cautions, _SHORT))
+                )
+            return prepare(family, plan, "auto")._replace(textbook=test, rows=rows)
+    return test
 
 
 def _find_nulls(
@@ -69,7 +64,7 @@ def _find_nulls(
 ) -> list[Null | InfeasibleTestError]:
     """Each test's p-values. Tests with the same null model share their samples and refits."""
     groups: dict[Any, list[int]] = {}
-    for i, (family, plan, _, inference, by_blocks) in enumerate(tests):
+    for i, (family, plan, _, inference, by_blocks, *_) in enumerate(tests):
         model = (
             id(plan.system),
             id(plan.estimator),
@@ -125,8 +120,6 @@ def _nulls_of_group(
                 tests, models.of(first, settings.distribution), settings.reps, engine
             )
         ]
-    if first.family.across and settings.inference == "auto":
-        return [_guarded(test, null, models, settings, engine) for test, null in zip(tests, nulls)]
     return nulls
 
 
@@ -144,6 +137,8 @@ def find_tested(
             tests[key] = prepare(
                 FAMILIES[key], FAMILIES[key].plan(models.system, namespace, own), settings.inference
             )
+            if settings.inference == "auto" and tests[key].plan.weighable:
+                tests[key] = _sharpen(tests[key], models, namespace, own)
         except InfeasibleTestError as error:
             skipped[key] = error
     for (key, test), null in zip(

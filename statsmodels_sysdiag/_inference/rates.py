@@ -54,9 +54,8 @@ class _Study:
                 for key, (test, null) in find_tested(
                     NullModels(sample), self.options, self.settings, engine, {}
                 )[0].items():
-                    textbook = (
-                        test.plan.reference.sf(test.observed[0]) if test.plan.reference else np.nan
-                    )
+                    _, plan, observed, *_ = test.textbook or test
+                    textbook = plan.reference.sf(observed[0]) if plan.reference else np.nan
                     row[list(self.options).index(key)] = textbook, null.pvalues[0]
         return pvalues
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.expressions import caller_namespace
-from .._results.result import DiagnosticResult
+from .._results.result import DiagnosticResult, rescaled
 from .._simulation.engine import Engine
 from .._statistics.distributions import Reference
 from .._statistics.plan import Plan
@@ -28,7 +28,8 @@ def _critical_value(null: Array, signif: float) -> float:
     return float(np.partition(null, -allowed)[-allowed]) if 0 < allowed <= len(null) else np.inf
 
 
-def _details(plan: Plan, observed: Array, pvalues: Array | None) -> pd.DataFrame:
+def _details(test: Pending, pvalues: Array | None) -> pd.DataFrame:
+    _, plan, observed, *_ = test.textbook or test
     columns = dict(plan.columns)
     if len(observed) > 1:
         analytic = plan.part_reference and plan.part_reference.sf(observed[1:])
@@ -38,6 +39,10 @@ def _details(plan: Plan, observed: Array, pvalues: Array | None) -> pd.DataFrame
             "pvalue_analytic": analytic,
         }
         columns = {name: v for name, v in parts.items() if v is not None} | columns
+    if test.rows:
+        robust = test.observed[1:] if len(observed) > 1 else test.plan.columns.get("statistic")
+        if robust is not None and np.array_equal(test.plan.index[1], plan.index[1]):
+            columns["statistic_robust"] = robust
     name, labels = plan.index
     if isinstance(name, list):
         return pd.DataFrame(
@@ -57,16 +62,14 @@ def _critical(plan: Plan, null: Null, signif: float) -> float:
 
 
 def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
-    plan, observed, draws, signif = test.plan, test.observed, null.draws, settings.signif
+    (_, plan, observed, *_), draws, signif = test.textbook or test, null.draws, settings.signif
     reference, pvalue = plan.reference, float(null.pvalues[0])
-    notes, cautions = [*plan.system.notes, *plan.notes, *null.notes], list(plan.cautions)
-    critical = max(_critical(plan, each, signif) for each in (null, *null.others))
+    notes = [*plan.system.notes, *plan.notes, *filter(None, [test.rows]), *null.notes]
+    cautions, critical = list(plan.cautions), _critical(test.plan, null, signif)
+    robust = float(test.observed[0]) if test.rows else None
     error, exact, h0 = 0.0, is_exact_analytic(plan), plan.h0
     if draws is not None:
-        error, failed = (
-            float(np.sqrt(pvalue * (1 - pvalue) / len(draws))),
-            null.failed,
-        )
+        error, failed = float(np.sqrt(pvalue * (1 - pvalue) / len(draws))), null.failed
         pivotal = plan.pivotal or (plan.analytic == "exact" and settings.distribution is None)
         exact = null.inference == "mc" and pivotal and plan.system.fixed_regressors and not failed
         if failed:
@@ -79,6 +82,10 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
             notes.append(f"{len(draws):,} samples are too few to reject at {signif:g}: raise reps.")
         if settings.distribution is not None and test.family.key == "normality":
             h0 = "The errors follow error_dist"
+    if robust is not None and draws is not None:
+        draws, critical = (
+            rescaled(x, robust, observed[0], plan.two_sided) for x in (draws, critical)
+        )
     for caution in cautions:
         warn(caution)
     return DiagnosticResult(
@@ -90,17 +97,18 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
         inference=null.inference,
         reps=0 if draws is None else len(draws),
         pvalue_se=error,
-        exact=bool(exact and not null.others),
+        exact=bool(exact),
         null_distribution=draws,
         method=plan.method,
         title=plan.title,
         h0=h0,
         nobs=plan.nobs or plan.system.nobs,
         notes=(*notes, *cautions),
-        details=_details(plan, observed, None if draws is None else null.pvalues),
+        details=_details(test, None if draws is None else null.pvalues),
         signif=signif,
-        crit_value=critical,
+        crit_value=float(critical),
         break_at=plan.break_at,
+        statistic_robust=robust,
     )
 
 

@@ -48,7 +48,7 @@ class SUR(SystemModel):
     >>> import statsmodels_sysdiag as sd
     >>> data = sm.datasets.grunfeld.load_pandas().data
     >>> model = sd.SUR.from_formula("invest ~ value + capital", data, groups="firm", time="year")
-    >>> model.fit().test_contemporaneous_corr(inference="mc").conclusion
+    >>> model.fit().test_contemporaneous_corr().conclusion
     'reject'
     """
 

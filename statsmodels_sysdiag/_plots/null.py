@@ -1,11 +1,12 @@
 """The pictures of one test."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.stats
 
-from .._results.result import DiagnosticResult, describe_distribution
+from .._results.result import DiagnosticResult, describe_distribution, rescaled
 from .._results.summary import format_number, format_pvalue
 from .canvas import ACCENT, MAIN, MUTED, PLAIN, format_time, label_date, pyplot, time_axis
 
@@ -23,7 +24,20 @@ def _pvalue(value: float | None) -> str:
     return f"p = {format_pvalue(value)}".replace("= <", "< ")
 
 
+def _as_simulated(result: DiagnosticResult) -> tuple[DiagnosticResult, str]:
+    """The result on the scale of the statistic that was simulated, and that one's name."""
+    if (robust := result.statistic_robust) is None:
+        return result, "statistic"
+    null, critical = (
+        rescaled(values, result.statistic, robust, result.distribution == "normal")
+        for values in (result.null_distribution, result.crit_value)
+    )
+    shown = replace(result, statistic=robust, null_distribution=null, crit_value=critical)
+    return shown, "robust statistic"
+
+
 def plot_null(result: DiagnosticResult, ax: Any) -> Any:
+    result, name = _as_simulated(result)
     null, textbook = result.null_distribution, _textbook(result)
     if null is None and textbook is None:
         raise ValueError(
@@ -53,7 +67,7 @@ def plot_null(result: DiagnosticResult, ax: Any) -> Any:
     for number, value in enumerate(critical if np.isfinite(result.crit_value) else []):
         label = f"{100 * result.signif:g}% critical value" if number == 0 else ""
         ax.axvline(value, color=MUTED, linestyle="--", label=label)
-    label = f"statistic {format_number(result.statistic)}"
+    label = f"{name} {format_number(result.statistic)}"
     if near:
         ax.axvline(result.statistic, color=ACCENT, linewidth=2, label=label)
     else:
@@ -71,9 +85,12 @@ def plot_path(result: DiagnosticResult, ax: Any) -> Any:
     """The statistic at each date that a break was searched for."""
     if ax is None:
         ax = pyplot().subplots(figsize=(7.5, 4.2), layout="constrained")[1]
-    path = result.details["statistic"].to_numpy()
+    path, name = result.details["statistic"].to_numpy(), "statistic"
+    if "statistic_robust" in result.details:
+        ax.plot(time_axis(result.details.index), path, color=MUTED, lw=1, label="plain statistic")
+        (result, name), path = _as_simulated(result), result.details["statistic_robust"].to_numpy()
     time, best = time_axis(result.details.index), int(path.argmax())
-    ax.plot(time, path, color=MAIN, label=f"statistic, {_pvalue(result.pvalue)}")
+    ax.plot(time, path, color=MAIN, label=f"{name}, {_pvalue(result.pvalue)}")
     if np.isfinite(result.crit_value):
         ax.axhline(
             result.crit_value,
@@ -82,7 +99,7 @@ def plot_path(result: DiagnosticResult, ax: Any) -> Any:
             label=f"{100 * result.signif:g}% critical value",
         )
     ax.plot(time[best], path[best], "o", color=ACCENT)
-    label_date(ax, result.break_at, time[best], path[best], best > 0.75 * len(path))
+    label_date(ax, result.details.index[best], time[best], path[best], best > 0.75 * len(path))
     format_time(ax, time)
     ax.set_title(result.title, **PLAIN)
     ax.set(

@@ -120,7 +120,7 @@ class DiagnosticReport(Summarized):
         """The equations that reject by themselves, or else the one that comes closest."""
         details = self[key].details
         if "correlation" in details:
-            return list(details["statistic"].idxmax())
+            return list(details.get("statistic_robust", details["statistic"]).idxmax())
         if "rms_corr" in details:
             return [details["rms_corr"].idxmax()]
         if details.index.name != "equation" or not {"pvalue", "pvalue_analytic"} & set(details):

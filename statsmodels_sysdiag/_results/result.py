@@ -27,7 +27,10 @@ class DiagnosticResult(Summarized):
     Attributes
     ----------
     statistic : float
-        Also available as ``test_statistic``.
+        The textbook's statistic. Also available as ``test_statistic``.
+    statistic_robust : float or None
+        The statistic behind `pvalue`, if rows were weighted or filtered for it; `notes` then says
+        which. None if `pvalue` is that of `statistic`.
     df : int, tuple or None
         Degrees of freedom of the textbook distribution; a pair for F.
     distribution : str or None
@@ -46,7 +49,8 @@ class DiagnosticResult(Summarized):
     exact : bool
         Whether theory guarantees the size in this sample, given the errors' distribution.
     null_distribution : ndarray or None
-        The simulated statistics.
+        The simulated statistics. If there is a `statistic_robust`, they and `crit_value` are
+        rescaled, so that `statistic` stands among them where that one stood.
     method : str
         The statistic that was computed.
     title, h0 : str
@@ -62,7 +66,8 @@ class DiagnosticResult(Summarized):
         The level, and the critical value that goes with `pvalue`.
     break_at : label or None
         In a test for a break, the first row of the second regime, given or estimated. If it was
-        searched for, `details` has the statistic at each date.
+        searched for, it is where `statistic` is reached, and `details` has the statistic at each
+        date. The robust statistic may be largest at another date, which `summary` shows.
     """
 
     statistic: float
@@ -84,6 +89,7 @@ class DiagnosticResult(Summarized):
     signif: float
     crit_value: float
     break_at: Any = None
+    statistic_robust: float | None = None
 
     def __post_init__(self) -> None:
         if self.null_distribution is not None:
@@ -123,13 +129,17 @@ class DiagnosticResult(Summarized):
                 f"{self.conclusion} H0 at {100 * self.signif:g}%",
             ],
         ]
+        if self.statistic_robust is not None:
+            role = "behind the p-value"
+            if self.details.index.name == "date" and "statistic_robust" in self.details:
+                role += f", at {show_label(self.details['statistic_robust'].idxmax())}"
+            body.insert(1, ["robust statistic", format_number(self.statistic_robust), role])
         if self.break_at is not None:
             body.append(["break at", show_label(self.break_at), "first row of the second regime"])
         details, omitted = self.details, []
         if len(details) > _SHOWN_ROWS:
-            details = details.nlargest(
-                _SHOWN_ROWS, "statistic" if "statistic" in details else "rms_corr"
-            )
+            sizes = [c for c in ("statistic_robust", "statistic", "rms_corr") if c in details]
+            details = details.nlargest(_SHOWN_ROWS, sizes[0])
             omitted = [
                 f"These are the largest {_SHOWN_ROWS} of {len(self.details):,} rows in details."
             ]
@@ -144,6 +154,7 @@ class DiagnosticResult(Summarized):
         """Plot the null distribution, with the statistic and the critical value marked.
 
         After a search for a break, plot the statistic at each date against the critical value.
+        If there is a `statistic_robust`, the picture is of that.
 
         Parameters
         ----------
@@ -157,6 +168,13 @@ class DiagnosticResult(Summarized):
         from .._plots.null import plot_null, plot_path
 
         return (plot_path if self.details.index.name == "date" else plot_null)(self, ax)
+
+
+def rescaled(values: Any, old: float, new: float, two_sided: bool) -> Any:
+    """Values on a scale on which `old` is `new`, with their order and their side of it kept."""
+    if old * new != 0 and (two_sided or min(old, new) > 0):
+        return values / abs(old) * abs(new)
+    return values - old + new
 
 
 def describe_distribution(result: DiagnosticResult) -> str:

@@ -25,7 +25,8 @@ def _estimates(process: Process, scheme: Scheme, rng: np.random.Generator, count
     system = process.system
     variables, exog = process.samples(scheme.draw(rng, count))
     design, endog = Design(exog, system.layout), variables[:, system.lhs]
-    return design.coefficients(endog - system.estimator.fit(design, endog).resid)
+    resid = system.estimator.fit_scaled(design, endog, system.scale).resid
+    return design.coefficients(endog - (resid if system.scale is None else resid / system.scale))
 
 
 def persistent_root(process: Process) -> float | None:

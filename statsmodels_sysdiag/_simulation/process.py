@@ -33,7 +33,7 @@ class Process:
         self.estimator = estimator or system.estimator
         raw = system.raw
         if not raw.links:
-            self._fitted = system.fit.endog - system.fit.resid
+            self._fitted = system.fitted
             return
         self._read_links(raw)
         self._base = self._fixed_part(raw)
@@ -122,7 +122,10 @@ class Process:
     def own_errors(self) -> Array:
         """The errors with which these coefficients give the observed data."""
         system = self.system
-        return system.fit.endog[0] - (_weights(system, self.coef) @ system.exog)[: system.neqs]
+        return (
+            system.variables[system.lhs]
+            - (_weights(system, self.coef) @ system.exog)[: system.neqs]
+        )
 
     def raw_samples(self, errors: Array) -> tuple[Array, Array]:
         """A dynamic model's variables and regressors, before any whitening."""
@@ -156,8 +159,10 @@ class Process:
         system = self.system
         variables, exog = self.samples(errors)
         if not system.raw.links:
-            return self.estimator.fit(system.design, variables)
-        return self.estimator.fit(Design(exog, system.layout), variables[:, system.lhs])
+            return self.estimator.fit_scaled(system.design, variables, system.scale)
+        return self.estimator.fit_scaled(
+            Design(exog, system.layout), variables[:, system.lhs], system.scale
+        )
 
     def as_system(self, errors: Array) -> System:
         """One sample, (n, T) errors, as if the user had fitted it."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._estimators.base import Fit
 from .._util.types import Array
-from .engine import Engine, chunk_size
+from .engine import chunk_size
 from .process import Process, workspace
 from .schemes import Scheme
 
@@ -39,10 +39,3 @@ class Replicate:
             parts = [kernel(fit.take(slice(i, i + step))) for i in range(0, count, step)]
             outputs.append(np.concatenate(parts))
         return outputs
-
-
-def pilot(process: Process, scheme: Scheme, kernel: Kernel, samples: int) -> Array:
-    """A kernel's finite values in a few samples. A fixed seed makes them a function of the data."""
-    task = Replicate(process, scheme, [(kernel, 1)])
-    values = np.concatenate([part for (part,) in Engine((0,)).run(task, samples, task.size, "")])
-    return values[np.isfinite(values).all(axis=1)]

@@ -12,15 +12,17 @@ _STEPS = 3
 
 
 def robust_model(
-    system: System, estimator: Estimator | None, power: float = 1
+    system: System, estimator: Estimator | None, power: float = 1, steps: int = _STEPS
 ) -> tuple[Process, Array]:
     """The process with outlier-resistant coefficients, and the errors that it leaves."""
     with np.errstate(all="ignore"):
-        for steps in (_STEPS, 0):  # In a very short sample the weighted fit can fail.
-            weighted = reweight(system.estimator, system.design, system.fit, steps)
+        for count in (steps, 0):  # In a very short sample the weighted fit can fail.
+            weighted = reweight(system.estimator, system.design, system.fit, count)
             if np.isfinite(errors := weighted.errors(power)[0]).all():
                 break
     if not system.raw.links:
         return Process(system, estimator), errors
-    coef = system.design.coefficients(system.fit.endog - weighted.fit.resid / weighted.scale)[0]
+    coef = system.design.coefficients(
+        system.variables[system.lhs] - weighted.fit.resid / weighted.scale
+    )[0]
     return Process(system, estimator, coef), errors

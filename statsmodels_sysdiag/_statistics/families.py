@@ -98,7 +98,7 @@ FAMILIES = {
             "Contemporaneous",
             "test_contemporaneous_corr",
             plan_contemporaneous,
-            ("mc", "wild", "permutation"),
+            _SIGNS,
             across=True,
             on_panels=True,
         ),

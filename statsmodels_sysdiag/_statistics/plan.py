@@ -41,6 +41,7 @@ class Plan:
     break_at : the label of the first row after a break.
     most_reps : the samples that "auto" can afford, if one is costly.
     same_sizes : whether each equation's residuals must have their observed size in every sample.
+    weighable : whether "auto" may simulate the statistic of weighted or filtered rows instead.
     remedy : advice for when the statistic does not exist for the observed data.
     cautions : notes that are also warnings.
     """
@@ -65,6 +66,7 @@ class Plan:
     break_at: Any = None
     most_reps: int | None = None
     same_sizes: bool = False
+    weighable: bool = False
     remedy: str = ""
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()

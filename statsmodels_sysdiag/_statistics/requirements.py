@@ -98,11 +98,13 @@ def instrument_columns(system: System) -> Array:
 
 
 def exogenous_fitted(fit: Fit) -> Array:
-    """Fitted values that do not depend on the current errors."""
-    if not fit.estimator.simultaneous:
-        return fit.endog - fit.resid
-    basis = orthonormalize(fit.estimator.predetermined(fit.design))[0]
-    return gram(fit.endog, basis) @ basis
+    """Fitted values that do not depend on the current errors, without any weights."""
+    if fit.estimator.simultaneous:
+        basis = orthonormalize(fit.estimator.predetermined(fit.design))[0]
+        fitted = gram(fit.endog, basis) @ basis
+    else:
+        fitted = fit.endog - fit.resid
+    return fitted if fit.scale is None else fitted / fit.scale
 
 
 def varying_fitted(system: System) -> Array:

@@ -26,7 +26,8 @@ _REDUNDANT = 1e-6
 
 def _powers(fit: Fit, equations: Array, power: int) -> Array:
     z = standardize(exogenous_fitted(fit)[:, equations])
-    return np.concatenate(list(accumulate([z] * power, np.multiply))[1:], axis=1)
+    terms = np.concatenate(list(accumulate([z] * power, np.multiply))[1:], axis=1)
+    return terms if fit.scale is None else terms * fit.scale
 
 
 def reset(
@@ -84,5 +85,6 @@ def plan_reset(system: System, power: int) -> Plan:
         index=by_equation(system),
         part_reference=fisher(len(keep), dfd),
         shortcut=partial(SignedBlocks.of, fit, terms[:, keep], core),
+        weighable=True,
         cautions=cautions,
     )

@@ -236,6 +236,7 @@ def plan_stability(system: System, method: str, break_at: Any, trim: float) -> P
         reference=None,
         index=by_equation(system),
         pivotal=has_common_ols(system),
+        weighable=method != "chow-forecast",
         notes=notes,
         cautions=cautions,
     )

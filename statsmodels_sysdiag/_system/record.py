@@ -68,6 +68,7 @@ class System(Record):
         complete a system that has no equation for some endogenous regressors.
     varmax : whether the variables are the residuals of a model with moving-average terms.
     fixed_lags : whether only some of the coefficients in `var_order` were estimated.
+    scale : (1, 1, T), the square roots of weights that every fit gives the rows.
     guessed : the regressors whose links are neither declared nor exact.
     as_panel : what removes a panel's effects before units are compared, unless `estimator` has.
     """
@@ -92,6 +93,7 @@ class System(Record):
     fixed_lags: bool = False
     guessed: tuple[int, ...] = ()
     as_panel: Estimator | None = None
+    scale: Array | None = None
 
     def __post_init__(self) -> None:
         for array in (self.variables, self.exog):
@@ -151,7 +153,7 @@ class System(Record):
     def fit(self) -> Fit:
         """The observed data, fitted as a stack of one."""
         with np.errstate(all="ignore"):
-            fit = self.estimator.fit(self.design, self.variables[None, self.lhs])
+            fit = self.estimator.fit_scaled(self.design, self.variables[None, self.lhs], self.scale)
         if not np.isfinite(fit.resid).all():
             raise InfeasibleTestError(self.estimator.failure)
         return fit
@@ -160,10 +162,16 @@ class System(Record):
     def resid(self) -> Array:
         return self.fit.resid[0]
 
+    @property
+    def fitted(self) -> Array:
+        """(1, n, T), without any `scale`."""
+        fitted = self.fit.endog - self.fit.resid
+        return fitted if self.scale is None else fitted / self.scale
+
     @cached_property
     def coef(self) -> Array:
         """One coefficient for each parameter of `layout`."""
-        return self.design.coefficients(self.fit.endog - self.fit.resid)[0]
+        return self.design.coefficients(self.fitted)[0]
 
     def position(self, key: Any, argument: str) -> int:
         """The position of an equation that the user gave by position or by name."""

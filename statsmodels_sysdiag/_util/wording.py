@@ -25,7 +25,9 @@ def describe_lags(lags: Sequence[int]) -> str:
 
 
 def show_label(label: Any) -> str:
-    """A row's label, without the midnight of a date."""
+    """A row's label, without the midnight of a date or the decimal of a whole number."""
     if isinstance(label, tuple):
         return ":".join(map(show_label, label))
+    if isinstance(label, float) and label.is_integer():
+        label = int(label)
     return str(label).strip().removesuffix(" 00:00:00")

@@ -157,7 +157,7 @@ def test_missing_rows_at_the_ends():
     res = sur(data)
     assert list(res.resid.index) == list(range(3, 200))
     assert_allclose(outcomes(res), outcomes(sur(growth()[3:200])))
-    assert not res.test_vector_autocorr(reps=19).notes
+    assert not res.test_vector_autocorr(reps=19, inference="wild").notes
 
 
 def dated(freq):

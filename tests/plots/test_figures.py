@@ -71,13 +71,20 @@ def test_wide_system_says_what_is_left_out():
     assert "24 of 100" in figure.get_suptitle()
 
 
-@pytest.mark.parametrize("inference", ["auto", "analytic"])
+@pytest.mark.parametrize("inference", ["wild", "analytic"])
 def test_null_distribution(inference):
     result = case("var2").test_vector_autocorr(reps=99, inference=inference)
     ax = plt.subplots()[1]
     assert result.plot(ax) is ax.figure
     assert [line.get_xdata()[0] for line in ax.lines[-2:]] == [result.crit_value, result.statistic]
-    assert len(ax.patches) == (inference == "auto")
+    assert len(ax.patches) == (inference == "wild")
+
+
+def test_picture_is_of_the_statistic_that_was_simulated():
+    result = case("var2").test_vector_autocorr(reps=99)
+    critical, observed = (line.get_xdata()[0] for line in result.plot().axes[0].lines[-2:])
+    assert observed == result.statistic_robust != result.statistic
+    assert critical / observed == pytest.approx(result.crit_value / result.statistic)
 
 
 def test_bad_plot_arguments():
@@ -96,7 +103,7 @@ def test_without_matplotlib(monkeypatch):
 
 
 def test_far_statistic_is_an_arrow_and_not_a_misplaced_line():
-    figure = case("var2").test_contemporaneous_corr(reps=99).plot()
+    figure = case("var2").test_contemporaneous_corr(reps=99, inference="mc").plot()
     assert "statistic 188.997, beyond the axis" in texts(figure)
     assert figure.axes[0].get_xlim()[1] < 30
 
@@ -113,8 +120,17 @@ def test_report_marks_findings_with_their_dates(neqs):
 
 
 def test_path_of_a_searched_break():
-    result = case("var2").test_stability(reps=99)
+    result = case("var2").test_stability(reps=99, inference="wild")
     path, critical = result.plot().axes[0].lines[:2]
     assert_allclose(path.get_ydata(), result.details.statistic)
     assert critical.get_ydata()[0] == result.crit_value
     assert "48" in texts(result.plot())
+
+
+def test_path_of_a_weighted_search():
+    result = case("var2").test_stability(reps=99)
+    plain, robust = result.plot().axes[0].lines[:2]
+    assert_allclose(plain.get_ydata(), result.details.statistic)
+    assert_allclose(robust.get_ydata(), result.details.statistic_robust)
+    peak = str(result.details.statistic_robust.idxmax())
+    assert peak in texts(result.plot()) and f"p-value, at {peak}" in str(result)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from cases import noise, run
+from cases import noise, run, simulated, whole_samples
 from scipy import stats
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
@@ -41,9 +41,10 @@ def long_model(kind):
 def test_blocks_agree_with_whole_samples(kind, key, method):
     options = {"nlags": 2} if method in ("rao", "portmanteau") else {}
     blocks = run(long_model(kind), key, method=method, **options)
-    whole = run(long_model(kind), key, method=method, inference="wild", reps=199, **options)
-    assert "blocks of rows" in blocks.notes[-1]
-    assert stats.ks_2samp(blocks.null_distribution, whole.null_distribution).pvalue > 0.001
+    with whole_samples():
+        whole = run(long_model(kind), key, method=method, reps=199, **options)
+    assert "blocks of rows" in blocks.notes[-1] and "blocks of rows" not in str(whole.notes)
+    assert stats.ks_2samp(simulated(blocks), simulated(whole)).pvalue > 0.001
 
 
 def test_size_under_a_variance_break():

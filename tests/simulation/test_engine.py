@@ -199,7 +199,7 @@ def test_auto_depends_on_dimensions():
         res = sd.SUR.from_formula("a + b ~ c", data).fit()
         return [run(res, key, reps=9).inference for key in TESTS]
 
-    assert chosen(9_999) == ["wild", "mc", "mc", "permutation", "permutation"]
+    assert chosen(9_999) == ["wild", "wild", "mc", "permutation", "permutation"]
     assert chosen(10_000) == ["wild"] * 2 + ["analytic"] * 3
     many_df = sd.from_resid(noise(10_000, "abcdefgh")).test_vector_arch(1, reps=1)
     assert many_df.inference == "permutation"
@@ -209,7 +209,7 @@ def test_auto_depends_on_dimensions():
     "name, key, options, exact",
     [
         ("SUR", "contemporaneous", {"inference": "mc"}, True),
-        ("SUR", "contemporaneous", {}, False),  # Its residuals are autocorrelated.
+        ("SUR", "contemporaneous", {}, False),
         ("SUR", "contemporaneous", {"method": "lr", "error_dist": scipy.stats.t(3)}, True),
         ("SUR", "contemporaneous", {"method": "harvey-phillips", "inference": "analytic"}, True),
         ("SUR", "contemporaneous", {"inference": "wild"}, False),

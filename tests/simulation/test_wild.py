@@ -55,16 +55,3 @@ def test_impulse_dummy_takes_its_row_out(formulas, key):
         for size in (0, 1e4)
     )
     assert_allclose(small.null_distribution, large.null_distribution, rtol=1e-5)
-
-
-def test_default_is_the_exact_test_unless_the_data_object():
-    calm = sd.from_resid(noise(100, "abc"))
-    assert tuple(calm.test_contemporaneous_corr()) == tuple(
-        calm.test_contemporaneous_corr(inference="mc")
-    )
-    res = sd.from_resid(noise(100, "abc").mul(np.where(np.arange(100) % 30, 1, 10), axis=0))
-    exact, wild, default = (
-        res.test_contemporaneous_corr(inference=i) for i in ("mc", "wild", "auto")
-    )
-    assert default.pvalue == wild.pvalue > exact.pvalue
-    assert "outliers" in default.notes[-1]

@@ -51,7 +51,8 @@ def test_var_equals_its_equations_by_ols():
 
 
 def test_full_rank_vecm_is_a_var():
-    data = noise(80, "ab").cumsum()
+    # One trend only: a VAR with several is simulated with more unit roots than it estimates.
+    data = noise(80, "ab").assign(a=lambda d: d.a.cumsum())
     vecm = sd.wrap(sm.tsa.VECM(data, k_ar_diff=1, coint_rank=2, deterministic="co").fit())
     keys = ["autocorr", "contemporaneous", "normality", "arch"]
     assert_allclose(outcomes(vecm, keys), outcomes(sd.wrap(VAR(data).fit(2)), keys), rtol=1e-7)

@@ -1,11 +1,9 @@
 """Breaks in the coefficients and in the covariance, and RESET."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 import pytest
-from cases import THREE, case, growth, noise, ols_list
+from cases import THREE, case, growth, noise, ols_list, run, simulated, whole_samples
 from literal import residuals
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -78,16 +76,17 @@ def test_variance_break_against_the_formula():
 
 @pytest.mark.parametrize("formulas", ["a + b ~ x", ["a ~ x", "b ~ z"]])
 def test_long_samples(formulas):
-    data = noise(12_000, "abxz").assign(b=lambda d: d.b * np.where(d.index >= 4321, 3, 1))
-    res = sd.SUR.from_formula(formulas, data).fit("ols")
-    assert abs(res.test_vector_heteroskedasticity("break").break_at - 4321) <= 10
-    for test in (
-        res.test_stability,
-        partial(res.test_stability, break_at=3000),
-        res.test_vector_reset,
-    ):
-        blocks, whole = test(), test(inference="wild", reps=99)
-        assert stats.ks_2samp(blocks.null_distribution, whole.null_distribution).pvalue > 0.001
+    def sample(seed):
+        return noise(12_000, "abxz", seed).assign(b=lambda d: d.b * np.where(d.index >= 4321, 3, 1))
+
+    data, fits = sample(0), [sd.SUR.from_formula(formulas, sample(i)).fit("ols") for i in range(8)]
+    assert abs(fits[0].test_vector_heteroskedasticity("break").break_at - 4321) <= 10
+    for key, options in [("stability", {}), ("stability", {"break_at": 3000}), ("reset", {})]:
+        # The draws depend on one sample's 100 block sums, so only their mixture is the null.
+        blocks = [simulated(run(res, key, reps=99, rng=i, **options)) for i, res in enumerate(fits)]
+        with whole_samples():
+            whole = simulated(run(fits[0], key, reps=99, **options))
+        assert stats.ks_2samp(np.concatenate(blocks), whole).pvalue > 0.001
     shifted = sd.SUR.from_formula(formulas, data.assign(a=data.a + 3 * (data.index >= 7777))).fit()
     assert abs(shifted.test_stability(reps=19).break_at - 7777) <= 3
 

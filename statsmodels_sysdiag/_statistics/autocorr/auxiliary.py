@@ -83,6 +83,7 @@ def plan_auxiliary(system: System, method: str, lags: Sequence[int] | None) -> P
         part_reference=fisher(added, dfd),
         pivotal=has_common_ols(system),
         shortcut=lag_shortcut(system, lags, core.of_regressors),
+        weighable=method != "rao-weighted",
         cautions=missing_lags(system),
     )
     if method != "rao-weighted":

@@ -12,6 +12,7 @@ from ..._estimators.design import Design, Layout
 from ..._estimators.least_squares import OLS, LeastSquares
 from ..._simulation.blocks import SignedBlocks
 from ..._simulation.engine import Task
+from ..._simulation.replicate import Kernel
 from ..._system.record import System
 from ..._util.errors import InfeasibleTestError
 from ..._util.linalg import (
@@ -65,6 +66,14 @@ class _StandInVAR(LeastSquares):
         return OLS.fit(Design(past, Layout.shared(endog.shape[1], past.shape[1])), endog)
 
 
+def _after_stand_in(fit: Fit, kernel: Kernel, timeline: Timeline, order: int) -> Array:
+    """For weighted rows. The unknown VAR had no weights, and a weighted one removes its traces."""
+    past = timeline.lags(fit.resid / fit.scale, range(1, order + 1)) * fit.scale
+    return kernel(
+        OLS.fit(Design(past, Layout.shared(fit.resid.shape[1], past.shape[1])), fit.resid)
+    )
+
+
 def _choose_lags(system: System, lags: Sequence[int] | None) -> Sequence[int]:
     order, reach = system.order, int(system.timeline.age.max())
     if lags is None:
@@ -109,20 +118,25 @@ def plan_portmanteau(system: System, method: str, lags: Sequence[int] | None) ->
     adjusted = method == "portmanteau-adjusted"
     # With holes, a lag has fewer pairs of rows than T less the lag.
     divisors = np.array([timeline.count(j) * (1 if adjusted else nobs / (nobs - j)) for j in lags])
-    stand_in = _StandInVAR(timeline=timeline, lags=system.var_order)
+    kernel, stand_in = partial(portmanteau, timeline=timeline, lags=lags, divisors=divisors), None
+    if system.var_order and system.scale is None:
+        stand_in = _StandInVAR(timeline=timeline, lags=system.var_order)
+    elif system.var_order:
+        kernel = partial(_after_stand_in, kernel=kernel, timeline=timeline, order=system.var_order)
     return Plan(
         system,
         method,
         f"Vector autocorrelation, {'adjusted ' if adjusted else ''}portmanteau",
         f"No residual autocorrelation at {describe_lags(lags)}",
-        partial(portmanteau, timeline=timeline, lags=lags, divisors=divisors),
+        kernel,
         floats=(3 + 2 * system.var_order) * n * nobs + 2 * len(lags),
         reference=chi_square(df) if usable else None,
         index=("lag", lags),
         part_reference=chi_square(n * n) if system.static else None,
         pivotal=has_common_ols(system),
         analytic="rough" if notes else "asymptotic",
-        estimator=stand_in if system.var_order else None,
+        estimator=stand_in,
         shortcut=None if system.var_order else partial(_shortcut, system, lags, divisors),
+        weighable=True,
         notes=notes,
     )

@@ -42,7 +42,7 @@ def plan_contemporaneous(
     )
     if system.as_panel is not None:
         system = replace(system, estimator=system.as_panel, as_panel=None)
-    plan = _plan(system, method, iterations, equation, against)
+    plan = replace(_plan(system, method, iterations, equation, against), weighable=True)
     return after_time_effects(plan) if system.estimator.absorbs_periods else plan
 
 

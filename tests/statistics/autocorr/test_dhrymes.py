@@ -12,7 +12,10 @@ import statsmodels_sysdiag as sd
 
 @pytest.mark.parametrize("name", ["var1", "var2", "varx"])
 def test_h2_star_is_lm_at_one_lag(name):
-    star, lm = (case(name).test_vector_autocorr(1, method, reps=19) for method in ("h2-star", "lm"))
+    star, lm = (
+        case(name).test_vector_autocorr(1, method, inference="wild", reps=19)
+        for method in ("h2-star", "lm")
+    )
     assert_allclose(star.statistic, lm.statistic)
     assert_allclose(star.null_distribution, lm.null_distribution)
 

@@ -1,0 +1,54 @@
+"""The best division of a series of squares into stretches of constant mean."""
+
+import numpy as np
+
+from .._util.types import Array
+
+# In units of log T. Independent normal rows then get a division in about 2% of samples.
+PENALTY = 2.5
+# A stretch below this many rows, or this share of them, is never calm: a few small errors in a
+# row happen by chance, and would get a huge weight.
+_SHORT_ROWS, _SHORT_SHARE = 8, 1 / 20
+# A longer sample is cut only at this many places, which keeps the time linear in its length.
+_EDGES = 400
+
+
+def _costs(rows: Array, sums: Array, floor: float, short: float) -> Array:
+    """Minus twice the normal log likelihood of each stretch, for one variable."""
+    mean = sums / rows
+    level = np.maximum(mean, np.where(rows < short, floor, 1e-6 * floor))
+    return np.asarray(rows * (np.log(level) + mean / level))
+
+
+def _candidates(squares: Array) -> Array:
+    """Evenly spaced edges, and those around the largest rows."""
+    if (nobs := len(squares)) <= _EDGES:
+        return np.arange(nobs + 1)
+    largest = np.argpartition(squares, -_EDGES // 4)[-_EDGES // 4 :]
+    return np.unique(np.r_[np.linspace(0, nobs, _EDGES // 2).astype(int), largest, largest + 1])
+
+
+def best_partition(squares: Array, size: float) -> tuple[Array, Array]:
+    """The edges of the stretches, and their levels. Each square is the mean of `size` of them."""
+    nobs, total = len(squares), np.r_[0, np.cumsum(squares)]
+    limits = float(np.median(squares[squares > 0])), max(_SHORT_ROWS, _SHORT_SHARE * nobs)
+    edges = _candidates(squares)
+    rows = edges - edges[:, None]
+    costs = _costs(np.maximum(rows, 1), np.abs(total[edges] - total[edges, None]), *limits)
+    costs = np.where(rows > 0, size * costs + PENALTY * np.log(nobs), np.inf)
+    # Each round allows one more stretch.
+    best = np.r_[0, costs[0, 1:]]
+    while ((further := (best[:, None] + costs).min(axis=0)) < best).any():
+        best = np.minimum(best, further)
+    previous, chosen = (best[:, None] + costs).argmin(axis=0), [len(edges) - 1]
+    while chosen[-1]:
+        chosen.append(int(previous[chosen[-1]]))
+    edges = edges[chosen[::-1]]
+    for i in range(1, len(edges) - 1) if nobs > _EDGES else ():
+        start, stop = edges[i - 1], edges[i + 1]
+        cut = np.arange(start + 1, stop)
+        before = _costs(cut - start, total[cut] - total[start], *limits)
+        edges[i] = cut[np.argmin(before + _costs(stop - cut, total[stop] - total[cut], *limits))]
+    rows = np.diff(edges)
+    floor = np.where(rows < limits[1], 1, 1e-6) * limits[0]
+    return edges, np.maximum(np.diff(total[edges]) / rows, floor)

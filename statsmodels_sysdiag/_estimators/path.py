@@ -1,0 +1,91 @@
+"""The variance path: row t has covariance v(t) S, with v constant over stretches of rows.
+
+A stretch may be one row, so that outliers, episodes and regimes are one thing. The path depends on
+the sizes of the errors alone, and so still holds after a wild bootstrap has changed their signs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._util.types import Array
+from .base import Estimator, Fit
+from .design import Design
+from .partition import best_partition
+from .weighting import Reweighted, distances, reweight
+
+# Weights and fit settle after about this many turns.
+_ROUNDS = 3
+# A longer sample's first residuals are good enough to start from, and one round is enough.
+_LONG = 10_000
+# The Student distributions that are tried, and the steps that fit their spread.
+_SPREAD_STEPS = 8
+_DEGREES = np.array([2.0, 3, 4.5, 7, 12])
+
+
+class VariancePath(NamedTuple):
+    """`levels` between `edges`, and each row's `variance`, which also allows for fat tails."""
+
+    edges: Array
+    levels: Array
+    variance: Array
+    tails: bool
+
+    @property
+    def flat(self) -> bool:
+        return len(self.levels) == 1 and not self.tails
+
+    @property
+    def scale(self) -> Array:
+        """What multiplies the rows, (1, 1, T)."""
+        return np.asarray(self.variance[None, None] ** -0.5)
+
+
+def _tail_factors(squares: Array, size: Array) -> Array | None:
+    """Each row's expected variance under Student's t, if that fits clearly better than a normal."""
+    squares = squares / (size @ squares / size.sum())
+    df, spread, step = _DEGREES[:, None], np.ones((len(_DEGREES), 1)), -(-len(squares) // _LONG)
+    n, q = size[::step], (size * squares)[::step]
+    for _ in range(_SPREAD_STEPS):
+        weights = (df + n) / (df + q / spread)
+        spread = (weights @ q / (weights @ n))[:, None]
+    likelihood = (
+        special.gammaln((df + n) / 2) - special.gammaln(df / 2) - n / 2 * np.log(df * spread / 2)
+    )
+    gains = (2 * likelihood - (df + n) * np.log1p(q / (df * spread)) + q).sum(axis=1)
+    best = int(gains.argmax())
+    if gains[best] <= np.log(len(q)):
+        return None
+    return np.asarray((df[best] + size * squares / spread[best]) / (df[best] + size))
+
+
+def variance_path(
+    estimator: Estimator, design: Design, fit: Fit, apart: bool = False
+) -> VariancePath:
+    """For one sample.
+
+    If `apart`, it suits a test of correlation across equations: the sizes ignore that correlation,
+    and fat tails get weights too.
+    """
+    nobs, present = fit.resid.shape[-1], getattr(estimator, "present", None)
+    path = VariancePath(np.array([0, nobs]), np.ones(1), np.ones(nobs), False)
+    with np.errstate(all="ignore"):
+        current = reweight(estimator, design, fit, 0 if nobs >= _LONG else _ROUNDS, apart)
+        for remaining in reversed(range(1 if nobs >= _LONG else _ROUNDS)):
+            lengths, size = distances(current.errors(0.5), current.scale, present, apart)
+            size = np.broadcast_to(np.maximum(size, 1), nobs)
+            if not np.isfinite(squares := lengths[0, 0] / size).all():
+                break
+            edges, levels = best_partition(squares, size.mean())
+            variance = np.repeat(levels, np.diff(edges))
+            tails = _tail_factors(squares / variance, size) if apart else None
+            variance = variance if tails is None else variance * tails
+            usual = np.median(variance)
+            path = VariancePath(edges, levels / usual, variance / usual, tails is not None)
+            if path.flat or not remaining:
+                break
+            current = Reweighted(
+                estimator.fit_weighted(design, fit.endog, path.scale, current.fit), path.scale
+            )
+    return path
