@@ -14,6 +14,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.colors import BoundaryNorm, ListedColormap
 
 import statsmodels_sysdiag as sd
 
@@ -28,6 +29,8 @@ HEADLINES = [
     ("unit-root VAR(2), n=5, T=60", "none", "contemporaneous"),
 ]
 WORDS = {"up late": "a late rise in variance", "none": "normal", "autocorr": "autocorrelation"}
+BLUE, DARKEST = "#d6e4f0", "#a4241a"
+REDS = ["#fdd9b5", "#f4a261", "#e2663b", DARKEST]
 
 
 def simple_table(header, rows):
@@ -72,45 +75,50 @@ def filled(match):
     return f"{match[1]}\n{table}\n{match[3]}"
 
 
-def heat_map():
-    from matplotlib.colors import BoundaryNorm, ListedColormap
-
-    rates = faults()
+def by_fault(rates, column):
+    """One row for each test and model, and one column for each fault, in the study's order."""
     order = {level: list(rates.index.unique(level)) for level in rates.index.names}
-    colors = ListedColormap(["#d6e4f0", "#ffffff", "#fdd9b5", "#f4a261", "#e2663b", "#a4241a"])
-    norm = BoundaryNorm([0, 2.95, 8.05, 12, 25, 50, 101], colors.N)
-    figure, axes = plt.subplots(1, 2, figsize=(12, 11), sharey=True, layout="constrained")
-    for ax, column in zip(axes, ["ours", "textbook"]):
-        table = rates[column].unstack("fault")[order["fault"]]
-        table = table.loc[
-            sorted(
-                table.index,
-                key=lambda row: (order["test"].index(row[1]), order["model"].index(row[0])),
-            )
-        ]
-        ax.imshow(table, cmap=colors, norm=norm, aspect="auto")
+    table = rates[column].unstack("fault")[order["fault"]]
+    rows = [(model, test) for test in order["test"] for model in order["model"]]
+    return table.loc[[row for row in rows if row in table.index]]
+
+
+def heat_maps(panels, colors, edges, height):
+    """`panels` maps each title to the rates that are printed and the values that are coloured."""
+    colors = ListedColormap(colors)
+    figure, axes = plt.subplots(1, 2, figsize=(12, height), sharey=True, layout="constrained")
+    for ax, (title, (table, shade)) in zip(axes, panels.items()):
+        ax.imshow(shade, cmap=colors, norm=BoundaryNorm(edges, colors.N), aspect="auto")
+        dark = np.array(colors.colors)[np.digitize(shade.fillna(edges[1]), edges) - 1] == DARKEST
         for (i, j), rate in np.ndenumerate(table.to_numpy()):
             text = "-" if np.isnan(rate) else f"{rate:.1f}" if rate < 9.95 else f"{rate:.0f}"
-            ax.text(
-                j,
-                i,
-                text,
-                ha="center",
-                va="center",
-                size=8,
-                color="white" if rate > 50 else "black",
-            )
+            color = "white" if dark[i, j] else "black"
+            ax.text(j, i, text, ha="center", va="center", size=8, color=color)
         for i in np.flatnonzero(np.diff(pd.factorize(table.index.get_level_values("test"))[0])):
             ax.axhline(i + 0.5, color="black", linewidth=0.8)
         ax.set_xticks(range(table.shape[1]), table.columns, rotation=35, ha="left", size=9)
-        ax.set_yticks(
-            range(len(table)), [f"{test}: {model}" for model, test in table.index], size=8
-        )
+        labels = [f"{test}: {model}" for model, test in table.index]
+        ax.set_yticks(range(len(table)), labels, size=8)
         ax.xaxis.tick_top()
-        ax.set_title(
-            "Default p-value" if column == "ours" else "Textbook p-value of the same statistic"
-        )
+        ax.set_title(title)
     return figure
+
+
+def size_map():
+    titles = {"ours": "Default p-value", "textbook": "Textbook p-value of the same statistic"}
+    panels = {title: (by_fault(faults(), column),) * 2 for column, title in titles.items()}
+    return heat_maps(panels, [BLUE, "#ffffff", *REDS], [0, 2.95, 8.05, 12, 25, 50, 101], 11)
+
+
+def power_map():
+    rates = pd.read_csv(RESULTS / "power.csv", index_col=[0, 1, 2])
+    ours, plain = by_fault(rates, "ours"), by_fault(rates, "wild").dropna(axis=1, how="all")
+    plain.insert(0, "none, by mc", by_fault(rates, "mc")["none"])
+    panels = {
+        title: (table, table.div(ours["none"], axis=0))
+        for title, table in {"Default p-value": ours, "Plain statistic": plain}.items()
+    }
+    return heat_maps(panels, [*REDS[::-1], "#ffffff"], [0, 0.3, 0.45, 0.6, 0.75, 100], 6)
 
 
 def save(figure, name):
@@ -123,7 +131,8 @@ def save(figure, name):
 
 def pictures():
     (DOCS / "images").mkdir(exist_ok=True)
-    save(heat_map(), "faults")
+    save(size_map(), "faults")
+    save(power_map(), "power")
     for page in (PAGES[0], DOCS / "examples.rst"):
         scope = {}
         with contextlib.redirect_stdout(io.StringIO()):

@@ -54,8 +54,9 @@ class SpecificationTests(Tested):
         Returns
         -------
         DiagnosticResult
-            By default with a wild bootstrap p-value, so that a change in variance is not taken for
-            one in the coefficients. Its details are by date for "sup-lm", and else by equation.
+            By default with a wild bootstrap p-value, on rows weighted by their variance, so that a
+            change in variance neither passes for one in the coefficients nor hides one. Its details
+            are by date for "sup-lm", and else by equation.
 
         Raises
         ------

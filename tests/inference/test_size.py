@@ -5,17 +5,22 @@ generator under test. With 19 replications a test rejects at 5% when no draw rea
 """
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
-from cases import TESTS, run
+from cases import EVERY_TEST, TESTS, run
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR, VECM
 
 import statsmodels_sysdiag as sd
+from statsmodels_sysdiag._statistics.families import FAMILIES
 
 SAMPLES = 400
 # The counts of rejections that a true 5% test stays within 999 times in 1,000.
 FEWEST, MOST = scipy.stats.binom.interval(0.999, SAMPLES, 0.05)
+# Under a fault the wild bootstrap may be cautious: this is the bound for a true 3% test.
+FEWEST_UNDER_FAULTS = scipy.stats.binom.interval(0.999, SAMPLES, 0.03)[0]
+IN_A_VAR, IN_AN_IV_SYSTEM = [*TESTS, "stability", "reset", "variance_break"], ["overidentification"]
 
 
 def rejections(model, keys, **options):
@@ -24,13 +29,20 @@ def rejections(model, keys, **options):
     for _ in range(SAMPLES):
         res = model(rng)
         for count, key in zip(counts, keys):
-            result = run(res, key, reps=19, rng=rng, **options)
-            count += np.array([result.pvalue, result.pvalue_analytic]) <= 0.05
+            if key in EVERY_TEST:
+                result = run(res, key, reps=19, rng=rng, **options)
+            else:
+                result = res.test_vector_heteroskedasticity("break", reps=19, rng=rng)
+            count += np.array([result.pvalue, result.pvalue_analytic], dtype=float) <= 0.05
     return counts.T
 
 
-def within(counts):
-    return bool(np.all((counts >= FEWEST) & (counts <= MOST)))
+def within(counts, fewest=FEWEST):
+    return bool(np.all((counts >= fewest) & (counts <= MOST)))
+
+
+def test_every_default_test_is_measured_here():
+    assert sorted(IN_A_VAR + IN_AN_IV_SYSTEM) == sorted(FAMILIES)
 
 
 def autoregress(errors, root):
@@ -50,7 +62,20 @@ def test_short_var():
     def model(rng):
         return sd.wrap(VAR(autoregress(rng.normal(size=(101, 3)), 0.5)).fit(1))
 
-    assert within(rejections(model, TESTS)[0])
+    assert within(rejections(model, IN_A_VAR)[0])
+
+
+def test_overidentified_system():
+    z = regressors(60, 5)
+
+    def model(rng):
+        u, v = rng.normal(size=(2, 60))
+        x = z[:, 1:].sum(axis=1) + v + 0.5 * u
+        data = pd.DataFrame(np.c_[x + z[:, 1] + u, x, z[:, 1:]], columns=list("yxabcd"))
+        options = {"endog": ["y", "x"], "instruments": "b + c + d"}
+        return sd.SimultaneousEquations.from_formula("y ~ x + a", data, **options).fit("2sls")
+
+    assert within(rejections(model, IN_AN_IV_SYSTEM)[0])
 
 
 def test_vecm():
@@ -81,8 +106,16 @@ def test_faults_that_the_defaults_must_ignore(scale):
         return sd.wrap(VAR(autoregress(scale[:, None] * rng.normal(size=(154, 3)), 0.5)).fit(4))
 
     ours, textbook = rejections(model, ["autocorr", "contemporaneous"])
-    assert (ours <= MOST).all()
+    assert within(ours, FEWEST_UNDER_FAULTS)
     assert textbook.max() > 3 * MOST
+
+
+def test_specification_tests_under_a_variance_break():
+    def model(rng):
+        errors = np.where(np.arange(111) < 95, 1, 3)[:, None] * rng.normal(size=(111, 2))
+        return sd.wrap(VAR(autoregress(errors, 0.5)).fit(1))
+
+    assert within(rejections(model, ["stability", "reset"])[0], FEWEST_UNDER_FAULTS)
 
 
 def test_correlation_across_autocorrelated_equations():
@@ -90,7 +123,8 @@ def test_correlation_across_autocorrelated_equations():
         return sd.SUR(autoregress(rng.normal(size=(130, 4)), 0.7), regressors(80, 2)).fit()
 
     ours, textbook = rejections(model, ["contemporaneous"])
-    assert ours <= MOST < textbook / 3
+    assert within(ours)
+    assert textbook > 3 * MOST
 
 
 def test_normality_with_autocorrelated_errors():
