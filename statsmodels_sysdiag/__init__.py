@@ -4,6 +4,7 @@ Start with `wrap` for a fitted statsmodels model, or fit a `SUR` or `Simultaneou
 call ``diagnose()`` on the result.
 """
 
+from ._adapters.refit.var_results import RefittedVARResults
 from ._diagnostics.report import SystemDiagnostics
 from ._models.results import SystemResults
 from ._models.simultaneous import SimultaneousEquations
@@ -30,6 +31,7 @@ __all__ = [
     "Finding",
     "HeteroskedasticErrors",
     "InfeasibleTestError",
+    "RefittedVARResults",
     "SimultaneousEquations",
     "Summary",
     "SystemDiagnostics",

@@ -10,10 +10,15 @@ from statsmodels.iolib.smpickle import save_pickle
 
 from ._adapters import adapt, result_classes
 from ._adapters.common import Stated
+from ._adapters.refit import abilities, refitted
+from ._adapters.refit.change import Change
 from ._adapters.residuals import from_residuals
 from ._data.expressions import caller_namespace
 from ._diagnostics.report import SystemDiagnostics
+from ._inference.remedies import Abilities
+from ._system.covariance import Sandwich
 from ._system.record import System
+from ._system.remedy import Remedy
 from ._util.types import Missing
 
 _METHODS = tuple(name for name in dir(SystemDiagnostics) if not name.startswith("_"))
@@ -64,14 +69,14 @@ class WrappedResults(SystemDiagnostics):
             raise AttributeError(name)
         return getattr(self.original, name)
 
-    def _robust_call(self, maxlags: int) -> str:
-        if self._system.neqs > 1 or not (
-            self._wraps_results() and hasattr(self.original, "get_robustcov_results")
-        ):
-            return ""
-        return "res.get_robustcov_results(" + (
-            f'"HAC", maxlags={maxlags})' if maxlags else '"HC3")'
-        )
+    def _abilities(self) -> Abilities:
+        if not self._wraps_fits():
+            return Abilities.none("Only its residuals are known. Change the model that made them.")
+        return abilities(_unwrapped(self.original), self._system)
+
+    def _like(self, system: System, remedy: Remedy, cov: Sandwich | None) -> "WrappedResults":
+        change = Change(self._system, system, remedy, cov)
+        return WrappedResults(*refitted(_unwrapped(self.original), change))
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("_original", "_system"):

@@ -25,7 +25,7 @@ from .varmax import from_varmax
 from .vector import from_var, from_vecm
 
 # New in statsmodels 0.15.
-_MULTIVARIATE = tuple(filter(None, [getattr(multivariate_ols, "MultivariateLSResults", None)]))
+MULTIVARIATE = tuple(filter(None, [getattr(multivariate_ols, "MultivariateLSResults", None)]))
 _SUPPORTED = (
     "Supported are fitted statsmodels VAR, SVAR, VECM, VARMAX, OLS, WLS, GLS, GLSAR, "
     "MultivariateLS, AutoReg and ARDL models, lists or dicts of the single-equation ones, and "
@@ -50,6 +50,15 @@ def _linearmodels() -> Iterator[tuple[type, dict[type, Callable[[Any, Stated], S
             )
 
 
+def linearmodels_kind(results: Any) -> str | None:
+    """The package of linearmodels that these results come from, if any."""
+    for name, (kind, _) in _LINEARMODELS.items():
+        package = sys.modules.get(f"linearmodels.{name}")
+        if package and isinstance(results, getattr(package.results, kind)):
+            return name
+    return None
+
+
 def result_classes() -> list[type]:
     """The classes of the results that can be adapted."""
     classes = [
@@ -58,12 +67,12 @@ def result_classes() -> list[type]:
         RegressionResults,
         AutoRegResults,
         VARMAXResults,
-        *_MULTIVARIATE,
+        *MULTIVARIATE,
     ]
     return [*classes, *(results for results, _ in _linearmodels())]
 
 
-def _inner(results: Any) -> Any:
+def inner(results: Any) -> Any:
     # The wrapper labels its output from the model, which a later fit may have changed.
     return results._results if isinstance(results, ResultsWrapper) else results
 
@@ -79,7 +88,7 @@ def _unsupported(results: Any, where: str = "") -> TypeError:
     return TypeError(f"Cannot test {kind}{where}. {_SUPPORTED}")
 
 
-def _is_least_squares(results: Any) -> bool:
+def is_least_squares(results: Any) -> bool:
     plain = isinstance(results, RegressionResults) and isinstance(results.model, WLS | GLS)
     return plain and not getattr(results, "regularized", False)
 
@@ -87,7 +96,7 @@ def _is_least_squares(results: Any) -> bool:
 def _read(results: Any, stated: Stated, where: str = "") -> Regression:
     if isinstance(results, AutoRegResults):
         return read_autoregression(results, stated)
-    if isinstance(results, _MULTIVARIATE) or _is_least_squares(results):
+    if isinstance(results, MULTIVARIATE) or is_least_squares(results):
         return read_regression(results, stated)
     raise _unsupported(results, where)
 
@@ -116,12 +125,12 @@ def _adapt(results: Any, stated: Stated) -> System:
         members = list(results.values() if isinstance(results, Mapping) else results)
         if not members:
             raise ValueError("There are no fits to test: the list or dict is empty.")
-        fits = [_read(_inner(member), stated, " as one equation of a system") for member in members]
+        fits = [_read(inner(member), stated, " as one equation of a system") for member in members]
         if keys and any(len(fit.endog) > 1 for fit in fits):
             raise ValueError("Each fit in a dict must have one dependent variable. Use a list.")
         _require_one_order([fit.sample for fit in fits], stated)
         return from_regressions(fits, keys)
-    results = _inner(results)
+    results = inner(results)
     if isinstance(results, VARResults):
         return from_var(results, stated)
     if isinstance(results, VECMResults):

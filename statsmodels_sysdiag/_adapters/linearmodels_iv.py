@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._data.equations import Equation
+from .._data.filters import VarianceFilter
 from .._data.frames import unique_names
 from .._data.links import Link
 from .._data.rows import Rows
 from .._estimators.instrumental import Instrumental
-from .._system.build import Pool, check_values, drop_aliased, linked_system
+from .._system.build import Pool, check_values, drop_aliased, linked_system, whitened
 from .._system.instruments import by_instruments
 from .._system.reading import annotate
 from .._system.record import System
@@ -33,8 +34,12 @@ def _build(
         ]
         for part in parts
     ]
-    scale = _weighted(np.ones(weights.shape), weights, sample)
-    read = [[(x * own, labels) for x, labels in part] for part, own in zip(given, scale)]
+    # Weights that differ by equation would break the identity of their variables, unless these
+    # are weighted from the start.
+    scale, apart = _weighted(np.ones(weights.shape), weights, sample), np.ptp(weights, axis=0).any()
+    read = [
+        [(x * own if apart else x, labels) for x, labels in part] for part, own in zip(given, scale)
+    ]
     variables, pool, own = Pool(nobs), Pool(nobs), []
     lhs = [variables.add(*y)[0] for y, *_ in read]
     equations = [
@@ -58,7 +63,9 @@ def _build(
     )
     current = [link.column for link in system.links if link.lag == 0]
     system = annotate(drop_aliased(system)[0], variables.names, simultaneous=True)
-    if np.ptp(weights):
+    if np.ptp(weights) and not apart:
+        system = whitened(system, [VarianceFilter(1 / scale[0])])
+    elif apart:
         note = "The fit is tested in weighted form, in which any lags are held fixed."
         system = replace(system, notes=(*system.notes, note), complete=False)
     common = all(np.array_equal(each, own[0]) for each in own)

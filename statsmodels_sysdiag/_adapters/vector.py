@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._data.equations import Equation
+from .._data.filters import VarianceFilter
 from .._data.frames import as_frame, unique_names
 from .._data.links import Link
 from .._data.rows import Rows
@@ -32,6 +33,7 @@ def _build(
     exog: Array,
     exog_names: list[str],
     links: list[Link],
+    weights: Array | None = None,
 ) -> tuple[System, Array]:
     data, names = results.model.data, unique_names(results.names)
     sample = Sample.of(data, levels.shape[1], stated).one_series(type(results.model).__name__)
@@ -56,8 +58,13 @@ def _build(
                 map(str, as_frame(given).columns if hasattr(given, "index") else ()), values
             )
     table = sample.table(columns | dict(zip(names, levels)))
+    rows, filters = sample.kept[lost:], []
+    if weights is not None:
+        used = np.flatnonzero(weights)
+        rows, endog, exog = rows[used], endog[:, used], exog[:, used]
+        filters = [VarianceFilter(weights[used] ** -0.5)] * len(names)
     equations = [Equation(name, y, exog, exog_names) for name, y in zip(names, endog)]
-    system, keep = build_system(equations, Rows(table, sample.kept[None, lost:]), links=links)
+    system, keep = build_system(equations, Rows(table, rows[None]), links=links, filters=filters)
     if not system.static and sample.lags_cross_holes(table):
         system = with_caution(system, ACROSS_HOLES)
     return system, keep
@@ -88,8 +95,12 @@ def from_var(results: Any, stated: Stated) -> System:
     names = _names(len(exog), links, results.names)
     if len(results.exog_names) == len(names):
         names = list(map(str, results.exog_names))
-    system = _build(results, stated, levels, levels[:, order:], exog, names, links)[0]
-    resid = by_variable(results.resid)
+    resid, weights = by_variable(results.resid), getattr(results, "weights", np.ones(1))
+    if (weights == 1).all():
+        weights = None
+    else:
+        resid = (resid * np.sqrt(weights))[:, weights > 0]
+    system = _build(results, stated, levels, levels[:, order:], exog, names, links, weights)[0]
     return check_residuals(system, resid, collinear=cancels(exog, results.params, resid))
 
 
@@ -113,9 +124,14 @@ def from_vecm(results: Any, stated: Stated) -> System:
         raise InfeasibleTestError(ReducedRank.failure)
     columns = np.split(system.layout.column[: system.layout.sizes[0]], [keep[:size].sum()])
     system = with_estimator(system, ReducedRank(int(results.coint_rank), columns[1], columns[0]))
+    return check_residuals(system, vecm_residuals(results), normal_equations=True, collinear=True)
+
+
+def vecm_residuals(results: Any) -> Array:
     if results.coint_rank:
-        theirs = by_variable(np.real(results.resid))
-    else:  # results.resid raises if there are also terms inside the cointegrating relation.
-        coefs = [np.real(part) for part in (results.gamma, results.det_coef) if part.size]
-        theirs = changes - np.hstack([np.empty((n, 0)), *coefs]) @ short_run
-    return check_residuals(system, theirs, normal_equations=True, collinear=True)
+        return by_variable(np.real(results.resid))
+    # results.resid raises if there are also terms inside the cointegrating relation.
+    changes = np.diff(by_variable(results.y_all.T))[:, results.k_ar - 1 :]
+    coefs = [np.real(part) for part in (results.gamma, results.det_coef) if part.size]
+    coefs = [np.empty((len(changes), 0)), *coefs]
+    return np.asarray(changes - np.hstack(coefs) @ by_variable(results._delta_x.T))

@@ -108,8 +108,16 @@ def _matches(labels: pd.Index, value: Any) -> Any:
     return number(_clock(labels)) == number(pd.DatetimeIndex([period.start_time]))
 
 
-def locate(labels: pd.Index, value: Any) -> int | None:
-    """The first row that a label, its printed text, or the name of a period stands for."""
+def matching(labels: pd.Index, value: Any) -> Array:
+    """The rows that a label, its printed text, or the name of a period stands for."""
     with suppress(TypeError, ValueError, AttributeError, OverflowError):  # It names no date.
-        return int(rows[0]) if len(rows := np.flatnonzero(_matches(labels, value))) else None
-    return None
+        # Text can name a longer period, or be read in two ways. A label's own type cannot.
+        typed = not isinstance(value, str | tuple) and type(value) is type(labels[:1].tolist()[0])
+        if typed and len(rows := np.flatnonzero(labels == value)):
+            return rows
+        return np.flatnonzero(_matches(labels, value))
+    return np.arange(0)
+
+
+def locate(labels: pd.Index, value: Any) -> int | None:
+    return int(rows[0]) if len(rows := matching(labels, value)) else None

@@ -12,7 +12,7 @@ from .._util.types import Array
 from .._util.wording import listing
 from .expressions import Namespace, names_in, parse_formula
 from .frames import as_frame, as_matrix
-from .labels import locate
+from .labels import matching
 from .table import Table
 from .timeline import Timeline
 
@@ -39,13 +39,20 @@ class Rows(Record):
     def label(self, row: int) -> Any:
         return self.table.labels[self.positions[0, [row]]].tolist()[0]
 
-    def locate(self, value: Any) -> int | None:
-        """The first row that a label stands for, as the user typed it or as it is shown."""
+    def matching(self, value: Any) -> Array:
+        """The rows that a label stands for, as the user typed it or as it is shown."""
         table = self.table
         levels = table.index if isinstance(table.index, pd.MultiIndex) else None
         known = [each for each in (table.typed, table.labels, levels) if each is not None]
-        found = (locate(labels[self.positions[0]], value) for labels in known)
-        return next((row for row in found if row is not None), None)
+        found = (matching(labels[self.positions[0]], value) for labels in known)
+        return next((rows for rows in found if len(rows)), np.arange(0))
+
+    def locate(self, value: Any) -> int | None:
+        return int(rows[0]) if len(rows := self.matching(value)) else None
+
+    def subset(self, rows: Array) -> "Rows":
+        own = tuple({name: x[rows] for name, x in each.items()} for each in self.own)
+        return Rows(self.table, self.positions[:, rows], own)
 
     @property
     def places(self) -> Array:

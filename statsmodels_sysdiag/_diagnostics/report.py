@@ -29,6 +29,7 @@ from .._util.types import (
 )
 from .._util.wording import listing
 from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, read_shared
+from .refit import Refittable
 from .residual_tests import ResidualTests
 from .specification_tests import SpecificationTests
 
@@ -53,7 +54,7 @@ def _with_defaults(key: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return defaults | dict(options)
 
 
-class SystemDiagnostics(ResidualTests, SpecificationTests):
+class SystemDiagnostics(ResidualTests, SpecificationTests, Refittable):
     """The tests, report and plots of a fitted system.
 
     `wrap`, `from_resid`, `SUR.fit` and `SimultaneousEquations.fit` all return objects with these

@@ -8,9 +8,13 @@ from .._util.types import Array
 PENALTY = 2.5
 # A stretch below this many rows, or this share of them, is never calm: a few small errors in a
 # row happen by chance, and would get a huge weight.
-_SHORT_ROWS, _SHORT_SHARE = 8, 1 / 20
+SHORT_ROWS, _SHORT_SHARE = 8, 1 / 20
 # A longer sample is cut only at this many places, which keeps the time linear in its length.
 _EDGES = 400
+
+
+def shortest_calm(nobs: int) -> float:
+    return max(SHORT_ROWS, _SHORT_SHARE * nobs)
 
 
 def _costs(rows: Array, sums: Array, floor: float, short: float) -> Array:
@@ -31,7 +35,7 @@ def _candidates(squares: Array) -> Array:
 def best_partition(squares: Array, size: float) -> tuple[Array, Array]:
     """The edges of the stretches, and their levels. Each square is the mean of `size` of them."""
     nobs, total = len(squares), np.r_[0, np.cumsum(squares)]
-    limits = float(np.median(squares[squares > 0])), max(_SHORT_ROWS, _SHORT_SHARE * nobs)
+    limits = float(np.median(squares[squares > 0])), shortest_calm(nobs)
     edges = _candidates(squares)
     rows = edges - edges[:, None]
     costs = _costs(np.maximum(rows, 1), np.abs(total[edges] - total[edges, None]), *limits)

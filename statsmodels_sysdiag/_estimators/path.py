@@ -60,6 +60,19 @@ def _tail_factors(squares: Array, size: Array) -> Array | None:
     return np.asarray((df[best] + size * squares / spread[best]) / (df[best] + size))
 
 
+def robust_start(estimator: Estimator, design: Design, fit: Fit, apart: bool = False) -> Reweighted:
+    return reweight(estimator, design, fit, 0 if fit.resid.shape[-1] >= _LONG else _ROUNDS, apart)
+
+
+def row_sizes(
+    current: Reweighted, present: Array | None = None, apart: bool = False
+) -> tuple[Array, Array]:
+    """Each row's mean squared error, in units of the weighted covariance, and how many it has."""
+    lengths, size = distances(current.errors(0.5), current.scale, present, apart)
+    size = np.broadcast_to(np.maximum(size, 1), lengths.shape[-1])
+    return lengths[0, 0] / size, size
+
+
 def variance_path(
     estimator: Estimator, design: Design, fit: Fit, apart: bool = False
 ) -> VariancePath:
@@ -71,11 +84,10 @@ def variance_path(
     nobs, present = fit.resid.shape[-1], getattr(estimator, "present", None)
     path = VariancePath(np.array([0, nobs]), np.ones(1), np.ones(nobs), False)
     with np.errstate(all="ignore"):
-        current = reweight(estimator, design, fit, 0 if nobs >= _LONG else _ROUNDS, apart)
+        current = robust_start(estimator, design, fit, apart)
         for remaining in reversed(range(1 if nobs >= _LONG else _ROUNDS)):
-            lengths, size = distances(current.errors(0.5), current.scale, present, apart)
-            size = np.broadcast_to(np.maximum(size, 1), nobs)
-            if not np.isfinite(squares := lengths[0, 0] / size).all():
+            squares, size = row_sizes(current, present, apart)
+            if not np.isfinite(squares).all():
                 break
             edges, levels = best_partition(squares, size.mean())
             variance = np.repeat(levels, np.diff(edges))

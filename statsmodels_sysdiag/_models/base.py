@@ -1,7 +1,8 @@
 """What SUR and SimultaneousEquations share: named parameters, some of them perhaps redundant."""
 
+import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,18 @@ from .._data.expressions import caller_namespace
 from .._data.formulas import Formulas
 from .._data.frames import as_frame, as_matrix, unique_names
 from .._estimators.design import Design, Layout
+from .._estimators.least_squares import OLS
+from .._system.build import with_estimator
+from .._system.instruments import before_estimation
 from .._system.record import System
+from .._system.remedy import Remedy
+from .._system.terms import own_terms
 from .._util.linalg import sparse_diagonal
 from .._util.storage import Stored
 from .._util.types import Array
 from .._util.wording import listing
+
+_Model = TypeVar("_Model", bound="SystemModel")
 
 
 class SystemModel(Stored):
@@ -37,6 +45,18 @@ class SystemModel(Stored):
             _in_terms_of(np.nan_to_num(eq.exog * ~np.isnan(eq.endog + eq.exog.sum(axis=0))), kept)
             for eq, kept in parts
         ]
+
+    def _changed(self: _Model, system: System, remedy: Remedy) -> _Model:
+        """The model whose fit is this remedied system."""
+        new = copy.copy(self)
+        new._system = with_estimator(before_estimation(system), OLS)
+        if not np.array_equal(system.layout.column, self._system.layout.column):
+            new._aliases, new._formulas = [], None
+            new._terms = {
+                name: tuple(own_terms(self._system, system, i, terms).values())
+                for i, (name, terms) in enumerate(self._terms.items())
+            }
+        return new
 
     # These two are made on demand, which keeps scipy's private classes out of pickles.
     @property

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,19 @@ from statsmodels.base.model import LikelihoodModelResults
 
 from .._diagnostics.report import SystemDiagnostics
 from .._estimators.least_squares import Constraints
+from .._estimators.stretches import recent
+from .._inference.remedies import Abilities
 from .._results.summary import Grid, Summary, format_number, format_pvalue
 from .._simulation.vetting import vetted
+from .._system.covariance import Sandwich, covariance, read_cov_type, variances
 from .._system.instruments import current_values
 from .._system.record import System
+from .._system.remedy import Remedy
 from .._util.checks import check_signif
 from .._util.linalg import diagonal, gram, logdet, magnitude, orthonormalize
 from .._util.types import Array, CovType
 from .._util.wording import counted
 from .base import SystemModel
-from .covariance import covariance, read_cov_type, variances
 
 _METHODS = {
     "ols": "Seemingly unrelated regressions, ordinary least squares",
@@ -45,7 +48,7 @@ class SystemResults(SystemDiagnostics):
     method : str
         "ols", "fgls", "ml", "2sls", "3sls" or "fiml".
     cov_type : str
-        "nonrobust", "HC0" or "HAC".
+        "nonrobust", "HC0" to "HC3", or "HAC".
     """
 
     cov_type: CovType = "nonrobust"
@@ -76,14 +79,19 @@ class SystemResults(SystemDiagnostics):
     def _by_row(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values.T, self._system.rows.index, self.model.endog_names, copy=True)
 
-    def _robust_call(self, maxlags: int) -> str:
-        # A call that dropped the constraints would be another model.
-        if getattr(self._system.estimator, "constraints", None) or (
-            self._maxlags is not None and self._maxlags >= min(maxlags, 1)
-        ):
-            return ""
-        kind = f'"HAC", cov_kwds={{"maxlags": {maxlags}}}' if maxlags else '"HC0"'
-        return f'res.model.fit("{self.method}", cov_type={kind})'
+    def _abilities(self) -> Abilities:
+        return Abilities(cov_type=self.cov_type)
+
+    def _like(self, system: System, remedy: Remedy, cov: Sandwich | None) -> "SystemResults":
+        options = {"maxlags": self._maxlags} if self.cov_type == "HAC" else {}
+        kind, given = cov or (self.cov_type, options)
+        model = self.model._changed(system, remedy)
+        return SystemResults(model, system, self.method, cast(CovType, kind), given)
+
+    @property
+    def _resid(self) -> Array:
+        """Without the weights of a refit."""
+        return np.asarray(self._system.observed_resid / np.sqrt(self._system.weights(0)))
 
     @property
     def nobs(self) -> int:
@@ -131,22 +139,24 @@ class SystemResults(SystemDiagnostics):
     @property
     def resid(self) -> pd.DataFrame:
         """The T x n residuals."""
-        return self._by_row(self._system.observed_resid)
+        return self._by_row(self._resid)
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
         """The T x n left sides less the residuals."""
-        return self._by_row(self._system.fit.endog[0] - self._system.observed_resid)
+        return self._by_row(self._system.raw.variables[self._system.lhs] - self._resid)
 
     @property
     def sigma_u(self) -> pd.DataFrame:
-        """The covariance of the residuals, divided by the rows that each pair shares."""
+        """The covariance of the residuals, divided by the rows that each pair shares.
+
+        With weights it is that of the last regime that is no short episode.
+        """
         names = self.model.endog_names
         present = self._system.present
         shared = self.nobs if present is None else gram(present.astype(float))
-        return pd.DataFrame(
-            gram(self._system.resid) / np.where(shared, shared, np.nan), names, names
-        )
+        products = gram(self._system.resid) / recent(self._system.weights(0))
+        return pd.DataFrame(products / np.where(shared, shared, np.nan), names, names)
 
     @cached_property
     def llf(self) -> float:
@@ -158,6 +168,7 @@ class SystemResults(SystemDiagnostics):
         if system.latent or system.present is not None:
             return np.nan
         size = logdet(gram(system.resid) / self.nobs) if n <= self.nobs else np.nan
+        size -= n * np.log(system.weights(0)).mean()
         if system.estimator.simultaneous:
             loadings = current_values(system)
             structure = np.eye(len(system.variables))[system.lhs]
@@ -189,7 +200,7 @@ class SystemResults(SystemDiagnostics):
         """Each equation's R-squared; about zero if it has no constant, as in statsmodels."""
         system, resid = self._system, self.resid
         y, ones = self.fittedvalues + resid, resid.notna().to_numpy(float).T[None]
-        constant = magnitude(system.design.residuals(ones)[0]) < 1e-7
+        constant = magnitude(system.raw.design.residuals(ones)[0]) < 1e-7
         return 1 - (resid**2).sum() / ((y - y.mean() * constant) ** 2).sum()
 
     @cached_property
@@ -197,7 +208,7 @@ class SystemResults(SystemDiagnostics):
         """statsmodels' own results object, which does the tests of coefficients."""
         names, spread = self.model.exog_names, self.model._spread
         model = SimpleNamespace(data=SimpleNamespace(cov_names=names, param_names=names))
-        cov = spread @ (spread @ covariance(self._system, self._maxlags)).T
+        cov = spread @ (spread @ covariance(self._system, self._maxlags, self.cov_type)).T
         results = LikelihoodModelResults(model, spread @ self._system.coef, cov)
         results.df_resid = self.df_resid
         return results

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 import patsy
@@ -31,6 +32,7 @@ from .._system.build import (
 from .._system.instruments import by_instruments, current_values, with_first_stage
 from .._system.reading import annotate
 from .._system.record import System
+from .._system.remedy import Remedy, with_terms
 from .._util.checks import check_choice
 from .._util.types import Array, CovType, SimultaneousMethod
 from .._util.wording import listing
@@ -144,6 +146,13 @@ class SimultaneousEquations(SystemModel):
             model._estimator = str(error)
         return model
 
+    def _changed(self, system: System, remedy: Remedy) -> SimultaneousEquations:
+        new = super()._changed(system, remedy)
+        if isinstance(self._estimator, FIML):
+            by_fiml = replace(self._system, estimator=self._estimator)
+            new._estimator = cast(FIML, with_terms(by_fiml, remedy).estimator)
+        return new
+
     def fit(
         self,
         method: SimultaneousMethod = "fiml",
@@ -158,7 +167,7 @@ class SimultaneousEquations(SystemModel):
         method : {"fiml", "2sls", "3sls"}, default "fiml"
             Full-information maximum likelihood, which needs a complete system, or two- or
             three-stage least squares with all predetermined variables as instruments.
-        cov_type : {"nonrobust", "HC0", "HAC"}, default "nonrobust"
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"}, default "nonrobust"
             The covariance of the estimates: plain, robust to heteroskedasticity, or also to
             autocorrelation.
         cov_kwds : dict, optional

@@ -127,7 +127,7 @@ class SUR(SystemModel):
         constraints : str or sequence of str, optional
             Linear constraints on the parameter names, also across equations, such as
             ``"a_x = b_x, a_z + b_z = 1"``. A pair ``(R, q)`` for ``R @ params = q`` works too.
-        cov_type : {"nonrobust", "HC0", "HAC"}, default "nonrobust"
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"}, default "nonrobust"
             The covariance of the estimates: plain, robust to heteroskedasticity, or also to
             autocorrelation.
         cov_kwds : dict, optional

@@ -51,7 +51,7 @@ class Process:
         self._drift = weights @ self._base
         # Identities hold in data only up to rounding.
         self._drift[raw.neqs :] -= raw.identities @ raw.exog
-        if system.whitening:
+        if system.whitening and system.whitening.lost:
             resid = raw.variables - weights @ raw.exog
             whitened = np.array([f.whiten(u) for f, u in zip(system.whitening.filters, resid)])
             self._early_errors = whitened[:, : system.whitening.lost]
@@ -130,19 +130,20 @@ class Process:
     def raw_samples(self, errors: Array) -> tuple[Array, Array]:
         """A dynamic model's variables and regressors, before any whitening."""
         raw, whitening = self.system.raw, self.system.whitening
-        if whitening:
+        if raw.latent and errors.shape[1] == raw.neqs:
+            # Errors that come without those of the reduced forms move them as in the data.
+            u, v = self.system.resid, self.system.latent_errors
+            errors = np.hstack([errors, v + gram(v, u) @ inverse(gram(u)) @ (errors - u)])
+        if whitening and whitening.lost:
             early = np.broadcast_to(self._early_errors, (len(errors), *self._early_errors.shape))
             errors = np.concatenate([early, errors], axis=-1)
-            errors = np.stack([f.color(errors[:, i]) for i, f in enumerate(whitening.filters)], 1)
+        if whitening:
+            pairs = zip(whitening.filters, errors.swapaxes(0, 1))
+            errors = np.stack([own.color(row) for own, row in pairs], axis=1)
         inputs = _copies(self._drift, len(errors))
         inputs[:, : raw.neqs] += errors[:, : raw.neqs]
         if raw.latent:
-            u, v = raw.resid, raw.latent_errors
-            # Errors that come without those of the reduced forms move them as in the data.
-            given = errors.shape[1] > raw.neqs
-            inputs[:, -raw.latent :] += (
-                errors[:, raw.neqs :] - v if given else gram(v, u) @ inverse(gram(u)) @ (errors - u)
-            )
+            inputs[:, -raw.latent :] += errors[:, raw.neqs :] - raw.latent_errors
         states = self._recursion.run(inputs, raw.timeline.runs)
         return states[:, : len(raw.variables)], self._regressors(states, self._base)
 

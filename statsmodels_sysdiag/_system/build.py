@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.equations import Equation
 from .._data.expressions import unquote
-from .._data.filters import Filter
+from .._data.filters import Filter, VarianceFilter
 from .._data.frames import unique_names
 from .._data.links import Link, find_links
 from .._data.rows import Rows
@@ -23,6 +23,7 @@ from .record import System, Whitening
 
 # Fourth powers of anything beyond this range would overflow or vanish.
 _RANGE = 1e60
+WHITENED = "The fit is tested in whitened form, with its weights taken as known."
 
 
 class Pool:
@@ -116,7 +117,7 @@ def build_system(
     refuse_constant(system)
     system = annotate(system, endog_names)
     if filters:
-        system = _whitened(system, filters)
+        system = whitened(system, filters)
     return drop_aliased(system)
 
 
@@ -125,7 +126,7 @@ def drop_aliased(system: System) -> tuple[System, Array]:
     keep = ~system.design.aliased()
     if not keep.all():
         system = replace(system, layout=system.layout.subset(keep))
-    if system.whitening:
+    if system.whitening and not keep.all():
         raw = replace(system.raw, layout=system.raw.layout.subset(keep))
         system = replace(system, whitening=replace(system.whitening, raw=raw))
     y = system.fit.endog[0]
@@ -158,7 +159,9 @@ def refuse_constant(system: System) -> None:
 
 def with_estimator(system: System, estimator: Estimator) -> System:
     """The same system under another estimator, which must be able to fit it."""
-    system = replace(system, estimator=estimator)
+    whitening = system.whitening
+    whitening = whitening and replace(whitening, raw=replace(whitening.raw, estimator=estimator))
+    system = replace(system, estimator=estimator, whitening=whitening)
     system.fit  # noqa: B018 - raises now, not at the first test, if the estimator fails
     return system
 
@@ -169,15 +172,33 @@ def with_caution(system: System, message: str) -> System:
     return replace(system, notes=(*system.notes, message))
 
 
-def _whitened(raw: System, filters: Sequence[Filter]) -> System:
+def _weighted_alike(raw: System, weights: VarianceFilter) -> System:
+    """Weights that all equations share leave the pool, identities and instruments as they are."""
+    size = len(raw.exog)
+    filters = (weights,) * len(raw.variables)
+    return replace(
+        raw,
+        variables=weights.whiten(raw.variables),
+        exog=weights.whiten(raw.exog),
+        links=tuple(x for x in raw.links if x.lag == 0),
+        whitening=Whitening(raw, filters, np.arange(size), np.zeros(size, dtype=int), 0),
+        notes=(*raw.notes, WHITENED),
+    )
+
+
+def whitened(raw: System, filters: Sequence[Filter]) -> System:
+    first_filter = filters[0]
+    if isinstance(first_filter, VarianceFilter) and all(
+        np.array_equal(getattr(own, "std", ()), first_filter.std) for own in filters
+    ):
+        return _weighted_alike(raw, first_filter)
     layout, lost = raw.layout, max(each.lost for each in filters)
     every = Whitening(raw, tuple(filters), layout.column, layout.owner, lost)
     endog, exog = every.apply(raw.variables[None], raw.exog[None])
     pool = Pool(raw.nobs - lost)
     column = np.array(pool.add(exog[0], [raw.exog_names[j] for j in layout.column]), dtype=int)
     first = np.unique(column, return_index=True)[1]
-    own = tuple({name: x[lost:] for name, x in each.items()} for each in raw.rows.own)
-    rows = Rows(raw.rows.table, raw.rows.positions[:, lost:], own)
+    rows = raw.rows.subset(np.arange(lost, raw.nobs))
     return replace(
         raw,
         variables=np.ascontiguousarray(endog[0]),
@@ -189,7 +210,7 @@ def _whitened(raw: System, filters: Sequence[Filter]) -> System:
         timeline=rows.timeline(),
         rows=rows,
         whitening=replace(every, column=layout.column[first], equation=layout.owner[first]),
-        notes=(*raw.notes, "The fit is tested in whitened form, with its weights taken as known."),
+        notes=(*raw.notes, WHITENED),
     )
 
 

@@ -1,7 +1,7 @@
 """Systems that are estimated with instruments."""
 
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -29,8 +29,10 @@ def _residuals(y: Array, x: Array) -> Array:
     return Design(x[None], Layout.shared(len(y), len(x))).residuals(y[None])[0]
 
 
-def with_first_stage(system: System) -> System:
-    """Add a note if the instruments hardly move an endogenous regressor."""
+def first_stage_notes(system: System) -> list[str]:
+    """A note if the instruments hardly move an endogenous regressor."""
+    if not system.estimator.simultaneous:
+        return []
     estimator, layout = cast(Instrumental, system.estimator), system.layout
     weak: list[str] = []
     for i, name in enumerate(system.names):
@@ -54,13 +56,28 @@ def with_first_stage(system: System) -> System:
                 for j, f in zip(columns[~inside], ratios)
                 if f < _WEAK
             ]
-    if not weak:
-        return system
     note = (
         f"The instruments are weak: the first-stage F is {', '.join(weak[:6])}. Below "
         f"{_WEAK}, the estimates lean towards least squares, and all p-values are less reliable."
     )
-    return replace(system, notes=(*system.notes, note))
+    return [note] if weak else []
+
+
+def with_first_stage(system: System) -> System:
+    notes = first_stage_notes(system)
+    return replace(system, notes=(*system.notes, *notes)) if notes else system
+
+
+def before_estimation(system: System) -> System:
+    """Without what fitting it by instruments has added."""
+    stale = first_stage_notes(system)
+    bare: dict[str, Any] = {
+        "identities": system.identities[: len(system.identities) - system.latent],
+        "latent": 0,
+    }
+    if system.whitening and system.latent:
+        bare["whitening"] = replace(system.whitening, raw=replace(system.raw, **bare))
+    return replace(system, notes=tuple(note for note in system.notes if note not in stale), **bare)
 
 
 def completed(system: System) -> System:
@@ -95,7 +112,13 @@ def completed(system: System) -> System:
     forms = np.zeros((len(open_columns), len(system.exog)))
     forms[:, instruments] = coefs.reshape(len(forms), -1)[:, : len(instruments)]
     forms[np.arange(len(forms)), open_columns] = -1
-    return replace(system, identities=np.vstack([system.identities, forms]), latent=len(forms))
+    added: dict[str, Any] = {
+        "identities": np.vstack([system.identities, forms]),
+        "latent": len(forms),
+    }
+    if system.whitening:
+        added["whitening"] = replace(system.whitening, raw=replace(system.raw, **added))
+    return replace(system, **added)
 
 
 def by_instruments(system: System, estimator: Instrumental) -> System:

@@ -15,7 +15,7 @@ from .._util.wording import counted, listing, show_label
 from .record import System
 
 
-def _calendar_notes(system: System) -> list[str]:
+def calendar_notes(system: System) -> list[str]:
     notes = [system.rows.table.description]
     if units := system.rows.table.stacked:
         notes.append(
@@ -62,7 +62,7 @@ def _feedback(system: System, endog_names: Sequence[str]) -> tuple[list[Link], F
 
 def annotate(system: System, endog_names: Sequence[str], simultaneous: bool = False) -> System:
     """Add further lags, and notes on time and on regressors that a simulation must hold fixed."""
-    notes, names = _calendar_notes(system), system.exog_names
+    notes, names = calendar_notes(system), system.exog_names
     current = [names[link.column] for link in system.links if link.lag == 0]
     if current and not simultaneous:
         notes.append(

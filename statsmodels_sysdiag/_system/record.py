@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.filters import Filter
+from .._data.filters import Filter, VarianceFilter
 from .._data.links import Link
 from .._data.rows import Rows
 from .._data.timeline import Timeline
@@ -116,6 +116,11 @@ class System(Record):
     def raw(self) -> System:
         """The system before any whitening; its links are the model's dynamics."""
         return self.whitening.raw if self.whitening else self
+
+    def weights(self, equation: int) -> Array:
+        """The weights of an equation's rows; ones if it has none."""
+        own = self.whitening.filters[equation] if self.whitening else None
+        return own.std**-2 if isinstance(own, VarianceFilter) else np.ones(self.raw.nobs)
 
     @property
     def present(self) -> Array | None:

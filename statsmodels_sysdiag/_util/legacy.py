@@ -1,7 +1,8 @@
 """The one reader of older pickles.
 
 Version 0.1.0 wrote no format number, and named private classes in modules that are gone. Stand-ins
-under those names catch their fields, which `upgrade` turns into the current format.
+under those names catch their fields, which `upgrade` turns into the current format. Format 1 lacks
+only records and fields that have defaults.
 """
 
 from __future__ import annotations

@@ -14,7 +14,7 @@ from typing import Any, TypeVar, cast
 
 from .legacy import PACKAGE, TAG, upgrade
 
-FORMAT = 1
+FORMAT = 2
 _Class = TypeVar("_Class", bound=type)
 _CLASSES: dict[str, type] = {}
 

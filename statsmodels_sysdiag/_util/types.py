@@ -33,13 +33,13 @@ HeteroskedasticityMethod: TypeAlias = Literal[
 StabilityMethod: TypeAlias = Literal["sup-lm", "chow", "chow-forecast"]
 TestName: TypeAlias = Literal[
     "autocorr", "contemporaneous", "normality", "heteroskedasticity", "arch",
-    "stability", "reset", "variance_break", "overidentification",
+    "stability", "reset", "variance_break", "overidentification", "mean_shift",
 ]  # fmt: skip
 FindingKind: TypeAlias = Literal[
     "autocorrelation", "coefficient break", "functional form", "variance break", "outliers",
     "non-normal errors", "volatility clustering", "heteroskedasticity", "invalid instruments",
 ]  # fmt: skip
-CovType: TypeAlias = Literal["nonrobust", "HC0", "HAC"]
+CovType: TypeAlias = Literal["nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"]
 PlotKind: TypeAlias = Literal["series", "correlogram", "correlation", "qq"]
 SURMethod: TypeAlias = Literal["ols", "fgls", "ml"]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,20 @@ from .._estimators.fiml import FIML
 from .._estimators.instrumental import Instrumental
 from .._estimators.least_squares import LeastSquares
 from .._estimators.moments import Moments
-from .._system.record import System
 from .._util.checks import check_choice, check_integer, check_memory
-from .._util.linalg import gram, inverse
+from .._util.linalg import gram, inverse, unit_length
 from .._util.types import Array, CovType
+from .record import System
+
+# A row with less than this share of its error left in its residual is fitted exactly.
+_EXACT = 1e-8
+
+
+class Sandwich(NamedTuple):
+    """A kind of covariance, as statsmodels spells it."""
+
+    kind: str
+    options: Mapping[str, Any]
 
 
 def jacobian(system: System, estimator: FIML) -> Array:
@@ -53,7 +63,14 @@ def read_cov_type(cov_type: str, cov_kwds: Mapping[str, Any] | None) -> int | No
     )
 
 
-def _long_run(scores: Array, timeline: Timeline, maxlags: int) -> Array:
+def inflation(cov_type: str, leverage: Array) -> Array:
+    """What multiplies the residuals in a sandwich. A row that is fitted exactly adds nothing."""
+    slack = 1 - (leverage.mean(axis=-1, keepdims=True) if cov_type == "HC1" else leverage)
+    power = {"HC1": 0.5, "HC2": 0.5, "HC3": 1}.get(cov_type, 0)
+    return np.where(slack > _EXACT, np.maximum(slack, _EXACT) ** -power, 0)
+
+
+def long_run(scores: Array, timeline: Timeline, maxlags: int) -> Array:
     """Newey and West's sum, with Bartlett's weights; no lag reaches across a hole."""
     total = gram(scores)
     for lag in range(1, min(maxlags + 1, scores.shape[1])):
@@ -62,7 +79,20 @@ def _long_run(scores: Array, timeline: Timeline, maxlags: int) -> Array:
     return total
 
 
-def covariance(system: System, maxlags: int | None) -> Array:
+def maxlags_of(cov: Sandwich) -> int | None:
+    return read_cov_type(cov.kind, cov.options)
+
+
+def shared_sandwich(x: Array, resid: Array, cov: Sandwich, timeline: Timeline) -> Array:
+    """For least squares on common regressors: regressor by regressor, and in each by equation."""
+    pull = np.linalg.pinv(unit_length(x).T) / np.linalg.norm(x, axis=1).clip(1e-300)[:, None]
+    if (maxlags := maxlags_of(cov)) is None:
+        return np.kron(gram(pull), gram(resid) / (x.shape[1] - len(x)))
+    resid = resid * inflation(cov.kind, (pull * x).sum(axis=0))
+    return long_run((pull[:, None] * resid).reshape(-1, x.shape[1]), timeline, maxlags)
+
+
+def covariance(system: System, maxlags: int | None, cov_type: str = "HC0") -> Array:
     estimator, design, layout = system.estimator, system.design, system.layout
     size = len(layout.column)
     check_memory(6.0 * size**2, "Use bse, or fit fewer equations.")
@@ -94,6 +124,7 @@ def covariance(system: System, maxlags: int | None) -> Array:
         to_basis[:, (bound**2).sum(axis=1) > 1 - 1e-14] = 0
     inner = bread @ moments.normal_matrix(sigma)[0] @ bread if unweighted else bread
     if maxlags is not None:
-        scores = design.basis[0] * (weight[0] @ system.resid)[layout.owner]
-        inner = bread @ _long_run(scores, system.timeline, maxlags) @ bread
+        resid = system.resid * inflation(cov_type, design.leverage()[0])
+        scores = design.basis[0] * (weight[0] @ resid)[layout.owner]
+        inner = bread @ long_run(scores, system.timeline, maxlags) @ bread
     return to_basis.T @ inner @ to_basis

@@ -1,0 +1,127 @@
+"""The weighted and robust VAR, which statsmodels lacks."""
+
+import copyreg
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from statsmodels.tsa.vector_ar.var_model import VAR, VARResults, VARResultsWrapper
+
+from ..._data.timeline import Timeline
+from ..._estimators.design import Design, Layout
+from ..._estimators.stretches import recent
+from ..._system.covariance import Sandwich, shared_sandwich
+from ..._util.storage import PublicName
+from ..._util.types import Array
+
+
+class RefittedVARResults(VARResults):
+    """A VAR with weighted rows, shifts in its intercepts or a robust covariance, from ``refit``.
+
+    It has the attributes and methods of statsmodels' ``VARResults``. ``params`` and ``stderr`` are
+    those of weighted least squares on each equation. ``sigma_u`` is the errors' covariance in the
+    last regime that is no short episode, so that ``irf``, ``fevd`` and the intervals of forecasts
+    describe the present. Forecasts continue the shifts by themselves.
+
+    ``resid`` is not weighted, and statsmodels' own tests of the residuals and its simulated error
+    bands take the variance as constant.
+
+    Attributes
+    ----------
+    weights : ndarray
+        One for each residual; 1 in the regime of ``sigma_u``.
+    cov_type : str
+        "nonrobust", "HC0" to "HC3", or "HAC".
+    cov_kwds : dict
+        The options of "HAC".
+    """
+
+    weights: Array
+    cov_type: str
+    cov_kwds: dict[str, Any]
+    _future: Array
+    _cov: Array
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return copyreg._reconstructor, (PublicName(type(self)), object, None), vars(self)  # type: ignore[attr-defined]
+
+    @property
+    def df_resid(self) -> int:
+        """The rows that have a weight, less the coefficients of one equation."""
+        return int(np.count_nonzero(self.weights) - self.df_model)
+
+    def cov_params(self) -> Array:
+        """The covariance of ``params``, row by row."""
+        return self._cov.copy()
+
+    @cached_property
+    def _zz(self) -> Array:
+        return np.asarray(self.endog_lagged.T * self.weights @ self.endog_lagged)
+
+    @cached_property
+    def sigma_u_mle(self) -> Array:
+        """``sigma_u`` without its correction for degrees of freedom."""
+        return np.asarray(self.sigma_u * self.df_resid / np.count_nonzero(self.weights))
+
+    @cached_property
+    def llf(self) -> float:
+        """The Gaussian log-likelihood, with the weights taken as known."""
+        logs = np.log(self.weights[self.weights > 0])
+        spread = np.linalg.slogdet(2 * np.pi * np.e * self.sigma_u_mle)[1]
+        return float(self.neqs * logs.sum() - len(logs) * spread) / 2
+
+    @cached_property
+    def info_criteria(self) -> dict[str, float]:
+        """statsmodels' criteria, for the errors' average variance over the sample."""
+        plain = super().info_criteria
+        shift = -self.neqs * np.log(self.weights[self.weights > 0]).mean()
+        return {k: v * np.exp(shift) if k == "fpe" else v + shift for k, v in plain.items()}
+
+    def forecast(self, y: Any, steps: int, exog_future: Any = None) -> Array:
+        """Forecast as statsmodels does; `exog_future` needs only the regressors that you gave."""
+        unknown = np.isnan(self._future)
+        given = np.empty((steps, 0)) if exog_future is None else np.c_[np.asarray(exog_future)]
+        if not unknown.all() and given.shape == (steps, unknown.sum()):
+            exog_future = np.tile(self._future, (steps, 1))
+            exog_future[:, unknown] = given
+        return np.asarray(super().forecast(y, steps, exog_future))
+
+    def reorder(self, order: Any) -> Any:
+        """The same fit with the variables in another order, given by name or position."""
+        order = [self.get_eq_index(name) for name in order]
+        if sorted(order) != list(range(self.neqs)):
+            raise ValueError(f"order must list each of {self.names} once.")
+        data = self.model.data
+        model = VAR(np.take(data.orig_endog, order, axis=1), data.orig_exog)
+        plain = model.fit(self.k_ar, trend=self.trend)._results
+        return weighted_var(
+            plain, self.weights, Sandwich(self.cov_type, self.cov_kwds), self._future
+        )
+
+
+def weighted_var(plain: Any, weights: Array, cov: Sandwich, future: Array) -> Any:
+    """statsmodels' VAR on weighted rows. `future` has each exog's later value, if it is known."""
+    weights, used = weights / recent(weights), np.flatnonzero(weights)
+    x, y = (
+        (z.T * np.sqrt(weights))[:, used] for z in (plain.endog_lagged, plain.endog[plain.k_ar :])
+    )
+    design = Design(x[None], Layout.shared(len(y), len(x)))
+    params = design.coefficients(y[None]).reshape(len(y), -1).T
+    resid = y - params.T @ x
+    sigma = resid @ resid.T / (len(used) - len(x))
+    new = RefittedVARResults(
+        plain.endog,
+        plain.endog_lagged,
+        params,
+        sigma,
+        plain.k_ar,
+        plain.model,
+        plain.trend,
+        plain.names,
+        plain.dates,
+        plain.exog,
+    )
+    new.weights, new.exog_names, new._future = weights, plain.exog_names, future
+    new.cov_type, new.cov_kwds = cov.kind, dict(cov.options)
+    new._cov = shared_sandwich(x, resid, cov, Timeline.from_periods(used))
+    return VARResultsWrapper(new)

@@ -1,0 +1,96 @@
+"""The public method that applies a remedy."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from .._inference.remedies import Abilities, read_remedy
+from .._system.covariance import Sandwich
+from .._system.record import System
+from .._system.remedy import Remedy, remedied
+from .._util.types import CovType
+from .base import Tested
+
+_Self = TypeVar("_Self", bound="Refittable")
+
+
+class Refittable(Tested):
+    def _abilities(self) -> Abilities:
+        raise NotImplementedError
+
+    def _like(self: _Self, system: System, remedy: Remedy, cov: Sandwich | None) -> _Self:
+        """Results of the same kind for the remedied system; for None, with the same covariance."""
+        raise NotImplementedError
+
+    def refit(
+        self: _Self,
+        *,
+        add_lags: int = 0,
+        shifts: Any = (),
+        breaks: Any = (),
+        variance_breaks: Any = (),
+        outliers: Any = (),
+        weights: Any = None,
+        start: Any = None,
+        end: Any = None,
+        cov_type: CovType | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
+    ) -> _Self:
+        """Fit the model again with a remedy, such as ``res.refit(**report.remedy)``.
+
+        Dates are labels of the model's rows, or their text, such as "1984Q1". Those that `start`
+        and `end` leave out are ignored.
+
+        Parameters
+        ----------
+        add_lags : int, default 0
+            So many more lags of the dependent variables, and in a static model of its regressors
+            too. Where the equations have different regressors, each gets lags of its own variable
+            and of those that it has lags of. The first rows are lost.
+        shifts : label or sequence of labels, optional
+            New intercepts from each of these rows on.
+        breaks : label or sequence of labels, optional
+            New values of all coefficients from each of these rows on.
+        variance_breaks : label or sequence of labels, optional
+            The first rows of new regimes. The rows are weighted by one estimated scale for each.
+        outliers : label or sequence of labels, optional
+            Rows to weight down, by one estimated scale for each run of them. "2020" stands for all
+            rows of that year. A model that cannot weight its rows gives each a dummy instead.
+        weights : array_like, Series or str, optional
+            The inverse variance of each row, up to a factor, aligned like the data or named as a
+            column. They multiply any weights that the model has. A zero leaves the row out.
+        start, end : label, optional
+            The first and the last row to fit. Their lags still come from the earlier data.
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"}, optional
+            The covariance of the estimates; by default the kind that the fit has.
+        cov_kwds : dict, optional
+            For "HAC", ``{"maxlags": m}``: the lags that get Bartlett's weights.
+
+        Returns
+        -------
+        results
+            Of the same kind as these, with the diagnostics. OLS with weights gives WLS results,
+            and a VAR with weights, shifts or a robust covariance gives `RefittedVARResults`.
+            These results do not change.
+
+        Raises
+        ------
+        InfeasibleTestError
+            If a date is not in the data, too few rows are left, or the model cannot carry a
+            keyword. The message names an alternative.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import statsmodels_sysdiag as sd
+        >>> nile = sm.datasets.nile.load_pandas().data.astype({"year": int}).set_index("year")
+        >>> res = sd.wrap(sm.OLS.from_formula("volume ~ 1", nile).fit())
+        >>> res.refit(shifts=1899).params.round().to_dict()
+        {'Intercept': 1098.0, 'shift_1899': -248.0}
+        """
+        keywords = {name: value for name, value in locals().items() if name != "self"}
+        remedy = read_remedy(self._system, self._abilities().given(self._system), keywords)
+        cov = None if cov_type is None else Sandwich(cov_type, dict(cov_kwds or {}))
+        if remedy.weights is None and remedy == Remedy():
+            return copy.copy(self) if cov is None else self._like(self._system, remedy, cov)
+        return self._like(remedied(self._system, remedy), remedy, cov)

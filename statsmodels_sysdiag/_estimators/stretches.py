@@ -1,0 +1,105 @@
+"""The variance path as regimes and outlying rows, which is how a user states it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._util.errors import InfeasibleTestError
+from .._util.types import Array
+from .base import Estimator, Fit
+from .design import Design
+from .partition import PENALTY, SHORT_ROWS, best_partition, shortest_calm
+from .path import robust_start, row_sizes
+from .weighting import Reweighted
+
+# The scales and the fit settle after about this many turns.
+_ROUNDS = 4
+# A longer stretch of large errors is a regime, however long the sample: two years of months.
+_LONGEST_EPISODE = 24
+# The rows that are tried one by one, beside the stretches of the path.
+_SINGLES = 50
+
+
+class Stretches(NamedTuple):
+    """The first rows of new regimes, and the rows of episodes."""
+
+    breaks: tuple[int, ...] = ()
+    outliers: tuple[int, ...] = ()
+
+    def cost(self, nobs: int) -> float:
+        """The penalty for searching: a date for each regime or single row, and two for a run."""
+        dates = len(self.breaks) + sum(min(len(run), 2) for run in runs(self.outliers))
+        return float(PENALTY * np.log(nobs) * dates)
+
+    def usual(self, squares: Array) -> Array:
+        """Each row's variance if it were no outlier."""
+        regime = np.searchsorted(self.breaks, np.arange(len(squares)), side="right")
+        calm = np.ones(len(squares))
+        calm[list(self.outliers)] = 0
+        rows = np.bincount(regime, calm)
+        floor = np.median(squares[squares > 0]) * np.where(rows < SHORT_ROWS, 1, 1e-6)
+        return np.maximum(np.bincount(regime, squares * calm) / np.maximum(rows, 1), floor)[regime]
+
+    def variance(self, squares: Array) -> Array:
+        variance = self.usual(squares)
+        for run in runs(self.outliers):
+            variance[run] = max(squares[run].mean(), variance[run].max())
+        return variance
+
+
+def runs(rows: Sequence[int]) -> list[Array]:
+    """Sorted rows, in groups of consecutive ones."""
+    return np.split(np.array(rows), np.flatnonzero(np.diff(rows) > 1) + 1) if len(rows) else []
+
+
+def recent(weights: Array) -> float:
+    """The weight in the last regime that is no short episode."""
+    weights = weights[weights > 0]
+    return float(np.median(weights[1 - 2 * _episode_limit(len(weights)) :]))
+
+
+def _episode_limit(nobs: int) -> int:
+    return int(min(np.ceil(shortest_calm(nobs)), _LONGEST_EPISODE + 1))
+
+
+def _stands_out(ratios: Array, size: float, nobs: int) -> bool:
+    """Whether rows with these multiples of the usual variance pay for a scale of their own."""
+    mean, penalty = max(ratios.mean(), 1), PENALTY * np.log(nobs) * min(len(ratios), 2)
+    return bool(size * len(ratios) * (mean - 1 - np.log(mean)) > penalty)
+
+
+def find_stretches(squares: Array, size: float, in_time: bool = True) -> Stretches:
+    """The path's short stretches of large errors are episodes, and the rest falls into regimes."""
+    nobs, breaks, short = len(squares), np.arange(0), []
+    if in_time:
+        edges, levels = best_partition(squares, size)
+        large = (np.diff(edges) < _episode_limit(nobs)) & (levels > 2 * np.median(squares))
+        short = [np.arange(edges[i], edges[i + 1]) for i in np.flatnonzero(large)]
+        breaks = edges[1:-1]
+    if short:
+        rest = np.delete(np.arange(nobs), np.concatenate(short))
+        breaks = rest[best_partition(squares[rest], size)[0][1:-1]]
+    found = Stretches(tuple(breaks.tolist()), tuple(row for run in short for row in run.tolist()))
+    ratios = squares / found.usual(squares)
+    largest = np.argpartition(ratios, -min(_SINGLES, nobs))[-_SINGLES:]
+    kept = [run for run in (*short, *largest[:, None]) if _stands_out(ratios[run], size, nobs)]
+    return found._replace(outliers=tuple(sorted({row for run in kept for row in run.tolist()})))
+
+
+def fit_stretches(estimator: Estimator, design: Design, fit: Fit, stretches: Stretches) -> Array:
+    """Each row's variance, as a multiple of the last regime's."""
+    with np.errstate(all="ignore"):
+        current = robust_start(estimator, design, fit)
+        for _ in range(_ROUNDS):
+            variance = stretches.variance(row_sizes(current)[0])
+            scale = variance[None, None] ** -0.5
+            current = Reweighted(
+                estimator.fit_weighted(design, fit.endog, scale, current.fit), scale
+            )
+    if not np.isfinite(variance).all():
+        raise InfeasibleTestError(
+            "The sizes of the errors cannot be estimated for these regimes and outliers. Give "
+            "fewer dates, or longer regimes."
+        )
+    return np.asarray(variance * recent(1 / variance))
