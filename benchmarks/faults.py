@@ -29,7 +29,9 @@ TESTS = {
     "stability": "test_stability",
     "reset": "test_vector_reset",
     "overidentification": "test_overidentification",
+    "mean_shift": "test_stability",
 }
+OPTIONS = {"mean_shift": {"terms": "intercept"}}
 SUR, OWN, VAR1, VAR4, UNIT_ROOTS, VECM, FIML, *_ = MODELS
 
 
@@ -80,7 +82,9 @@ def size_sample(rng, model, fault, keys):
         with suppress(sd.InfeasibleTestError):
             if rho not in fits:
                 fits[rho] = MODELS[model](drawing(rng, FAULTS[fault], rho))
-            result = getattr(fits[rho], TESTS[key])(reps=REPS["size"], rng=seed)
+            result = getattr(fits[rho], TESTS[key])(
+                reps=REPS["size"], rng=seed, **OPTIONS.get(key, {})
+            )
             textbook = result.pvalue_analytic
             row[:] = result.pvalue <= 0.05, np.nan if textbook is None else textbook <= 0.05
     return found

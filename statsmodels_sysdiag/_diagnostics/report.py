@@ -46,6 +46,8 @@ def _with_defaults(key: str, options: Mapping[str, Any]) -> dict[str, Any]:
     defaults = {name: p.default for name, p in parameters.items() if name not in _SHARED}
     if key == "variance_break":
         del defaults["method"], defaults["exog_het"]
+    if key == "mean_shift":
+        del defaults["method"], defaults["terms"]
     if unknown := set(options) - set(defaults):
         raise ValueError(
             f"The '{key}' test has no option {listing(sorted(unknown))}; its options are "

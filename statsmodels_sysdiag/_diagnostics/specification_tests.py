@@ -1,5 +1,6 @@
 """The public tests of the model's coefficients and form."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from .._results.result import DiagnosticResult
@@ -24,6 +25,7 @@ class SpecificationTests(Tested):
         *,
         break_at: Any = None,
         trim: float = TRIM,
+        terms: str | Sequence[str] | None = None,
         inference: Inference = AUTO,
         reps: int = REPS,
         rng: Seed = SEED,
@@ -45,6 +47,10 @@ class SpecificationTests(Tested):
             makes this a Chow test.
         trim : float, default 0.15
             The share of rows at each end that the search leaves out.
+        terms : str or sequence of str, optional
+            The regressors whose coefficients may break, by name; by default all. Naming few gives
+            more power against a break in those. "intercept" works in any model that has one, and a
+            VECM's error-correction terms are "ec1", "ec2" and so on.
         inference, reps, error_dist, signif
             The source of the p-value, the number of simulated samples, the errors' distribution
             for "mc", and the level; see `SystemDiagnostics`.

@@ -27,7 +27,7 @@ from .choice import Pending
 from .sharpening import Sharpened, sharpened
 
 # How far the coefficients move towards unit roots. All the way, tests reject too seldom.
-_TOWARDS_UNIT_ROOTS = 0.75
+_TOWARDS_UNIT_ROOTS = 0.9
 
 
 class NullModel(NamedTuple):
@@ -71,8 +71,9 @@ def wild(plan: Plan, family: Family) -> NullModel:
 
 
 def innovation_signs(plan: Plan) -> NullModel:
-    """For a static system that has been filtered and weighted already."""
+    """For a system that has been filtered and weighted already."""
     process, errors = robust_model(plan.system, None, 0.5, steps=0)
+    process = _persistent(process, errors, share=1)
     return NullModel(process, Wild(errors, apart=True))
 
 

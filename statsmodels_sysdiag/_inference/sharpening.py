@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._estimators.path import VariancePath, variance_path
+from .._simulation.bias import persistent_root
+from .._simulation.process import Process
 from .._system.innovations import Innovations, innovations
 from .._system.record import System
 from .._util.wording import show_label
@@ -51,6 +53,9 @@ def _downweighted(system: System, path: VariancePath) -> str:
 def sharpened(system: System, across: bool) -> Sharpened:
     """For a test of the mean, or if `across` for one of correlation across equations."""
     new, partials, too_short = innovations(system) if across else Innovations(system)
+    if across and not partials and persistent_root(Process(system)) is not None:
+        # Near unit roots, samples must make their own lags to lose as much to the fit as the data.
+        new = system
     steps = [f"each equation was filtered by an AR({len(partials)})"] * bool(partials)
     if not (path := variance_path(new.estimator, new.design, new.fit, across)).flat:
         new = replace(new, scale=path.scale)

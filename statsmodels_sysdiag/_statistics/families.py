@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from .._data.expressions import Namespace
@@ -15,6 +16,7 @@ from .autocorr import plan_autocorr
 from .contemporaneous import plan_contemporaneous
 from .normality import plan_normality
 from .overidentification import plan_overidentification
+from .partial_break import INTERCEPT
 from .plan import Plan
 from .reset import plan_reset
 from .stability import plan_stability
@@ -167,6 +169,17 @@ FAMILIES = {
             ("invalid instruments",),
             specification=True,
             of_the_mean=True,
+        ),
+        Family(
+            "mean_shift",
+            "Mean shift",
+            "test_stability",
+            partial(plan_stability, method="sup-lm", terms=INTERCEPT),
+            _SIGNS,
+            ("coefficient break",),
+            specification=True,
+            of_the_mean=True,
+            in_time=True,
         ),
     )
 }

@@ -3,7 +3,8 @@
 "chow" is Rao's F for adding each equation's regressors again in the second regime, and
 "chow-forecast" for adding a dummy for each of its rows. "sup-lm" is the largest
 ``T (n - tr(V'V inv(U'U)))`` of "chow" over the dates. All refit by OLS. In simultaneous equations
-the structural residuals are regressed on the predetermined variables.
+the structural residuals are regressed on the predetermined variables. With `terms`, only those
+regressors are added again.
 """
 
 from __future__ import annotations
@@ -38,6 +39,7 @@ from .._util.linalg import (
 from .._util.types import Array, StabilityMethod
 from .._util.wording import show_label
 from .distributions import Rao, fisher
+from .partial_break import Moving, SignedPartial, partial_lm, read_terms
 from .plan import LARGE_SAMPLE, Plan, by_equation, with_parts
 from .regimes import leading_products, plan_search, read_break, read_trim
 from .requirements import (
@@ -68,26 +70,31 @@ def _rao(u: Array, v: Array, rao: Rao, dfn: Array, dfd: Array) -> Array:
     )
 
 
-def _doubled(design: Design, late: Array) -> Design:
-    layout, size = design.layout, design.columns.shape[1]
-    order = np.argsort(np.tile(layout.owner, 2), kind="stable")
-    column = np.r_[layout.column, layout.column + size][order]
-    return Design(join(design.columns, late), Layout(column, 2 * layout.sizes))
+def _doubled(design: Design, late: Array, layout: Layout) -> Design:
+    """With the regressors `late`, which the equations use as in `layout`."""
+    own = design.layout
+    order = np.argsort(np.r_[own.owner, layout.owner], kind="stable")
+    column = np.r_[own.column, layout.column + design.columns.shape[1]][order]
+    return Design(join(design.columns, late), Layout(column, own.sizes + layout.sizes))
 
 
-def _chow_added(fit: Fit, late: Array, columns: Array | None, keep: Array, form: Any) -> Array:
+def _chow_added(
+    fit: Fit, late: Array, columns: Array | None, moving: Moving | None, keep: Array, form: Any
+) -> Array:
     design, u = _least_squares(fit, columns)
-    both = _doubled(design, late)
+    both = _doubled(design, late, (moving or design).layout)
     return form(u, Design(both.columns, both.layout.subset(keep)).residuals(u))
 
 
-def _late(fit: Fit, columns: Array | None, row: int) -> Array:
+def _late(fit: Fit, columns: Array | None, moving: Moving | None, row: int) -> Array:
     x = fit.design.columns if columns is None else fit.design.columns[:, columns]
+    if moving:
+        x = moving.of(Design(x, fit.design.layout), fit.scale).columns
     return x * (np.arange(x.shape[-1]) >= row)
 
 
-def chow(fit: Fit, columns: Array | None, row: int, keep: Array, form: Any) -> Array:
-    return _chow_added(fit, _late(fit, columns, row), columns, keep, form)
+def chow(fit: Fit, row: int, columns: Array | None, moving: Moving | None, **options: Any) -> Array:
+    return _chow_added(fit, _late(fit, columns, moving, row), columns, moving, **options)
 
 
 def chow_forecast(fit: Fit, columns: Array | None, row: int, keep: Array, form: Any) -> Array:
@@ -171,15 +178,50 @@ class _SignedScores:
         return path.max(axis=1, keepdims=True)
 
 
-def _plan_chow(plan: Plan, design: Design, columns: Array | None, break_at: Any) -> Plan:
+def _partial_lm(fit: Fit, dates: Array, columns: Array | None, moving: Moving) -> Array:
+    design, u = _least_squares(fit, columns)
+    return partial_lm(design, u, moving.of(design, fit.scale), dates)
+
+
+def _signed_partial(
+    fit: Fit, edges: Array, inner: Array, columns: Array | None, moving: Moving
+) -> SignedPartial:
+    design, u = _least_squares(fit, columns)
+    return SignedPartial.of(design, u, moving.of(design, fit.scale), edges, inner)
+
+
+def _plan_partial(
+    plan: Plan, design: Design, columns: Array | None, moving: Moving, trim: float
+) -> Plan:
+    system, common = plan.system, design.layout.common and moving.layout.common
+    m, k = (int(x.sizes[0] if common else x.sizes.sum()) for x in (moving.layout, design.layout))
+    own = k + m if system.raw.links else 0
+    floats = 3 * m * (system.neqs + own) * min(system.nobs, LARGE_SAMPLE)
+    check_memory(
+        3.0 * m * (k + m) * min(system.nobs, LARGE_SAMPLE), "Give break_at, or fewer terms."
+    )
+    shortest = read_trim(system, trim, int(moving.layout.sizes.max()))
+    at = partial(_partial_lm, columns=columns, moving=moving)
+    return plan_search(
+        replace(plan, floats=floats + 4 * system.neqs * system.nobs),
+        shortest,
+        partial(at, dates=np.arange(shortest, system.nobs - shortest + 1)),
+        at,
+        partial(_signed_partial, columns=columns, moving=moving),
+    )
+
+
+def _plan_chow(
+    plan: Plan, design: Design, columns: Array | None, moving: Moving | None, break_at: Any
+) -> Plan:
     system, layout, forecast = plan.system, design.layout, plan.method == "chow-forecast"
-    n, nobs, most = system.neqs, system.nobs, int(layout.sizes.max())
+    n, nobs, most = system.neqs, system.nobs, int((moving or design).layout.sizes.max())
     row = read_break(system, break_at, *((most + n, 1) if forecast else (most + (n + 1) // 2,) * 2))
     if forecast:
         keep = ~Design(design.columns[..., :row], layout).aliased()
         dfd = row - layout.subset(keep).sizes
     else:
-        both = _doubled(design, _late(system.fit, columns, row))
+        both = _doubled(design, _late(system.fit, columns, moving, row), (moving or design).layout)
         keep = ~both.aliased()
         dfd = nobs - both.layout.subset(keep).sizes
     dfn = nobs - layout.sizes - dfd
@@ -193,17 +235,18 @@ def _plan_chow(plan: Plan, design: Design, columns: Array | None, break_at: Any)
         "keep": keep,
         "form": partial(_rao, rao=rao, dfn=dfn, dfd=dfd),
     }
-    label = system.rows.label(row)
+    options |= {} if forecast else {"moving": moving}
+    label, subject = system.rows.label(row), moving.description if moving else "coefficients"
 
     def shortcut() -> Task[Array]:
         return SignedBlocks.of(
-            system.fit, _late(system.fit, columns, row), partial(_chow_added, **options)
+            system.fit, _late(system.fit, columns, moving, row), partial(_chow_added, **options)
         )
 
     return replace(
         plan,
         title=f"Stability of the coefficients, Chow's {'forecast ' * forecast}test",
-        h0=f"The coefficients do not change at {show_label(label)}",
+        h0=f"The {subject} do not change at {show_label(label)}",
         kernel=partial(chow_forecast if forecast else chow, row=row, **options),
         floats=(2 * n + 6 * len(layout.column) * (not system.static)) * nobs,
         reference=fisher(rao.dfn, rao.dfd),
@@ -214,10 +257,12 @@ def _plan_chow(plan: Plan, design: Design, columns: Array | None, break_at: Any)
     )
 
 
-def plan_stability(system: System, method: str, break_at: Any, trim: float) -> Plan:
+def plan_stability(system: System, method: str, break_at: Any, trim: float, terms: Any) -> Plan:
     check_choice("method", method, StabilityMethod)
     if break_at is None and method != "sup-lm":
         raise ValueError(f"Method '{method}' needs break_at, the first row of the second regime.")
+    if terms is not None and method == "chow-forecast":
+        raise ValueError("'chow-forecast' estimates no new coefficients, and so takes no terms.")
     require_coefficients(system, "A test of stability")
     cautions = require_covariance(system)
     system, notes = system.by_ols()
@@ -226,22 +271,25 @@ def plan_stability(system: System, method: str, break_at: Any, trim: float) -> P
         notes += ("The structural residuals are tested against the predetermined variables.",)
     design = _least_squares(system.fit, columns)[0]
     size = int(design.layout.sizes.max())
+    moving = None if terms is None else read_terms(system, design, columns, terms)
     plan = Plan(
         system,
         "chow" if method == "sup-lm" and break_at is not None else method,
         "Stability of the coefficients, largest LM over the dates",
-        "The coefficients are constant",
+        f"The {moving.description if moving else 'coefficients'} are constant",
         partial(sup_lm_path, columns=columns, shortest=0),
         floats=(3 * size + 4 * system.neqs) * system.nobs,
         reference=None,
         index=by_equation(system),
-        pivotal=has_common_ols(system),
+        pivotal=has_common_ols(system) and (moving is None or moving.layout.common),
         weighable=method != "chow-forecast",
         notes=notes,
         cautions=cautions,
     )
     if break_at is not None:
-        return _plan_chow(plan, design, columns, break_at)
+        return _plan_chow(plan, design, columns, moving, break_at)
+    if moving:
+        return _plan_partial(plan, design, columns, moving, trim)
     if not design.layout.common:
         width = len(design.layout.column)
         dates = min(system.nobs, LARGE_SAMPLE)

@@ -1,0 +1,196 @@
+"""The LM statistic for a break in some coefficients only, at every date.
+
+With z the regressors that may break, times a step, and the model's own partialled out, it is
+``T (n - tr(V'V inv(U'U)))`` for adding z. All that takes is sums over the rows after each date.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._data.expressions import unquote
+from .._estimators.design import Design, Layout
+from .._estimators.moments import membership
+from .._estimators.nested import ridged
+from .._estimators.reduced_rank import ReducedRank
+from .._simulation.schemes import random_signs
+from .._system.record import System
+from .._util.errors import InfeasibleTestError
+from .._util.linalg import (
+    cholesky,
+    dot,
+    gram,
+    inverse,
+    invert_lower,
+    join,
+    magnitude,
+    sum_of_squares,
+    transpose,
+)
+from .._util.types import Array
+from .._util.wording import listing
+from .regimes import leading_products
+
+INTERCEPT = "intercept"
+
+
+@dataclass(frozen=True, eq=False)
+class Moving:
+    """The regressors whose coefficients may break: `columns` of a design, then `ones`.
+
+    `ones` are the intercepts' regressors, as weights or a filter have left them.
+    """
+
+    columns: Array
+    ones: Array
+    layout: Layout
+    description: str
+
+    def of(self, design: Design, scale: Array | None) -> Design:
+        ones = self.ones[None] * (1 if scale is None else scale)
+        values = join(design.columns[:, self.columns], ones) if len(self.columns) else ones
+        return Design(values, self.layout)
+
+
+def _intercepts(system: System) -> list[Array | None]:
+    """Each equation's regressor for its intercept, which a full set of dummies also amounts to."""
+    raw, whitening = system.raw, system.whitening
+    ones = np.ones((1, raw.neqs, raw.nobs))
+    has = magnitude(raw.design.residuals(ones)[0]) < 1e-7
+    has |= has.any() and system.estimator.simultaneous
+    own = whitening and [each.whiten(ones[0, 0])[whitening.lost :] for each in whitening.filters]
+    return [x if there else None for x, there in zip(own or ones[0], has)]
+
+
+def read_terms(system: System, design: Design, columns: Array | None, terms: Any) -> Moving:
+    """`design` is the one that the test sees: if it is a part of the pool, that at `columns`."""
+    wanted = list(dict.fromkeys(terms if pd.api.types.is_list_like(terms) else [terms]))
+    names = [unquote(name) for name in system.exog_names]
+    if columns is not None:
+        names = [names[j] for j in columns]
+    elif isinstance(vecm := system.estimator, ReducedRank):
+        names = [*(f"ec{j + 1}" for j in range(vecm.rank)), *(names[j] for j in vecm.short_run)]
+    layout = design.layout
+    forms = [
+        {names[j], f"{system.names[i]}_{names[j]}"} for i, j in zip(layout.owner, layout.column)
+    ]
+    keys = {unquote(term) if isinstance(term, str) else None for term in wanted}
+    if not wanted or keys - {INTERCEPT}.union(*forms):
+        known = dict.fromkeys([INTERCEPT, *(names[j] for j in layout.column)])
+        raise ValueError(f"terms takes names among {listing(known, 12)}; got {terms!r}.")
+    chosen = np.array([bool(own & keys) for own in forms])
+    ones: dict[bytes, int] = {}
+    intercepts = _intercepts(system) if INTERCEPT in keys else [None] * system.neqs
+    if INTERCEPT in keys and all(x is None for x in intercepts):
+        raise InfeasibleTestError(
+            "The model has no intercept that could shift. Name other terms, or fit it with one."
+        )
+    used, own = np.unique(layout.column[chosen]), []
+    for i, x in enumerate(intercepts):
+        own.append(np.searchsorted(used, layout.column[chosen & (layout.owner == i)]).tolist())
+        if x is not None:
+            own[-1].append(len(used) + ones.setdefault(x.tobytes(), len(ones)))
+    values = np.reshape([np.frombuffer(x) for x in ones], (-1, system.nobs))
+    moving = Moving(used, values, Layout.from_terms(own), "")
+    others = [term for term in wanted if term != INTERCEPT]
+    parts = ["intercepts"] * (INTERCEPT in keys) + [f"coefficients of {listing(others)}"] * bool(
+        others
+    )
+    keep = ~moving.of(design, system.fit.scale).aliased()
+    return Moving(used, values, moving.layout.subset(keep), " and the ".join(parts))
+
+
+def _late_sums(a: Array, b: Array, dates: Array) -> Array:
+    """``a @ b.T`` over the rows from each date on: (samples, dates, rows of a, rows of b)."""
+    nobs = a.shape[-1]
+    if 4 * len(dates) < nobs:
+        return leading_products(a[..., ::-1], b[..., ::-1], nobs - dates[::-1])[:, ::-1]
+    products = transpose(a)[:, ::-1, :, None] * transpose(b)[:, ::-1, None]
+    return np.cumsum(products, axis=1, out=products)[:, nobs - 1 - dates]
+
+
+class _Problem(NamedTuple):
+    """For orthonormal regressors q and moving ones z: the sums that do not involve the errors.
+
+    The owners say which equation has which row, or are None if all equations have all.
+    """
+
+    zz: Array
+    zq: Array
+    qq: Array
+    z_layout: Layout | None
+    q_owner: Array | None
+
+    @classmethod
+    def of(cls, design: Design, moving: Design, dates: Array) -> tuple[_Problem, Array, Array]:
+        owners: tuple[Any, Any]
+        if design.layout.common and moving.layout.common:
+            q, z, owners = design.common_basis, moving.common_basis, (None, None)
+        else:
+            q, z, owners = design.basis, moving.basis, (moving.layout, design.layout.owner)
+        qq = np.empty(0) if owners[0] is None else gram(q)[:, None]
+        return cls(_late_sums(z, z, dates), _late_sums(z, q, dates), qq, *owners), q, z
+
+    def statistic(self, zu: Array, qu: Array, uu: Array, nobs: int) -> Array:
+        """From the residuals' sums with z after each date, and with q over all rows."""
+        if self.z_layout is None:
+            whiten = invert_lower(cholesky(ridged(self.zz - gram(self.zq))))
+            scaled = zu @ transpose(invert_lower(cholesky(uu)))[:, None]
+            return nobs * sum_of_squares(whiten @ scaled)
+        owner = self.z_layout.owner
+        own = self.zq * (owner[:, None] == self.q_owner)
+        cross = gram(own, self.zq)
+        zz, zu = (
+            self.zz - cross - transpose(cross) + gram(own @ self.qq, own),
+            zu - own @ qu[:, None],
+        )
+        coefs, weight = np.zeros(zu.shape[:-1]), inverse(uu)[:, None, owner]
+        for equations, rows in self.z_layout.groups:
+            if rows.size:
+                inverted = inverse(ridged(zz[:, :, rows[:, :, None], rows[:, None, :]]))
+                coefs[..., rows] = dot(inverted, zu[:, :, rows, equations[:, None]][..., None, :])
+        members = membership(owner, uu.shape[-1])
+        return nobs * dot(coefs, dot(2 * zu - zz @ (coefs[..., None] * members), weight))
+
+
+def partial_lm(design: Design, u: Array, moving: Design, dates: Array) -> Array:
+    """By sample and date, for the residuals u of `design`."""
+    problem, q, z = _Problem.of(design, moving, dates)
+    qu = np.empty(0) if problem.z_layout is None else gram(q, u)
+    return problem.statistic(_late_sums(z, u, dates), qu, gram(u), u.shape[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class SignedPartial:
+    """The largest LM when each block of a long sample's errors gets a random sign."""
+
+    problem: _Problem
+    on_z: Array
+    on_q: Array
+    inner: Array
+    uu: Array
+    nobs: int
+
+    @classmethod
+    def of(
+        cls, design: Design, u: Array, moving: Design, edges: Array, inner: Array
+    ) -> SignedPartial:
+        problem, q, z = _Problem.of(design, moving, edges[1:][inner])
+        on_z, on_q = (
+            np.diff(leading_products(x, u, edges[1:])[0], axis=0, prepend=0) for x in (z, q)
+        )
+        return cls(problem, on_z, on_q, inner, gram(u), u.shape[-1])
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array:
+        problem, signs = self.problem, random_signs(rng, (count, len(self.on_z), 1, 1))
+        early = (signs * self.on_z).cumsum(axis=1)
+        fitted = qu = np.tensordot(signs[..., 0, 0], self.on_q, 1)
+        if problem.q_owner is not None:
+            fitted = qu * membership(problem.q_owner, qu.shape[-1])
+            qu = qu - problem.qq[0] @ fitted
+        zu = early[:, -1:] - early[:, self.inner] - problem.zq @ fitted[:, None]
+        return problem.statistic(zu, qu, self.uu, self.nobs).max(axis=1, keepdims=True)
