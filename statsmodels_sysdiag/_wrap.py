@@ -70,8 +70,11 @@ class WrappedResults(SystemDiagnostics):
         return getattr(self.original, name)
 
     def _abilities(self) -> Abilities:
-        if not self._wraps_fits():
-            return Abilities.none("Only its residuals are known. Change the model that made them.")
+        try:
+            if not self._wraps_fits():
+                return Abilities.none("Only its residuals are known. Change their model itself.")
+        except RuntimeError as error:
+            return Abilities.none(str(error))
         return abilities(_unwrapped(self.original), self._system)
 
     def _like(self, system: System, remedy: Remedy, cov: Sandwich | None) -> "WrappedResults":

@@ -134,11 +134,14 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Refittable):
                 )
             given[key] = {**({} if "lags" in own else given.get(key, {})), **own}
         chosen = {key: _with_defaults(key, given.get(key, {})) for key in families_of(self._system)}
-        return build_report(self._null_models, chosen, settings, engine, self._robust_call)
-
-    def _robust_call(self, maxlags: int) -> str:
-        """The call that gives robust standard errors, if there is one."""
-        return ""
+        return build_report(
+            self._null_models,
+            chosen,
+            settings,
+            engine,
+            lambda **remedy: self.refit(**remedy)._system,
+            self._abilities,
+        )
 
     def autocorr_by_order(
         self,

@@ -42,8 +42,8 @@ class VariancePath(NamedTuple):
         return np.asarray(self.variance[None, None] ** -0.5)
 
 
-def _tail_factors(squares: Array, size: Array) -> Array | None:
-    """Each row's expected variance under Student's t, if that fits clearly better than a normal."""
+def student_fit(squares: Array, size: Array) -> tuple[float, Array]:
+    """Twice the gain in log likelihood over a normal, and each row's expected variance."""
     squares = squares / (size @ squares / size.sum())
     df, spread, step = _DEGREES[:, None], np.ones((len(_DEGREES), 1)), -(-len(squares) // _LONG)
     n, q = size[::step], (size * squares)[::step]
@@ -55,9 +55,15 @@ def _tail_factors(squares: Array, size: Array) -> Array | None:
     )
     gains = (2 * likelihood - (df + n) * np.log1p(q / (df * spread)) + q).sum(axis=1)
     best = int(gains.argmax())
-    if gains[best] <= np.log(len(q)):
-        return None
-    return np.asarray((df[best] + size * squares / spread[best]) / (df[best] + size))
+    factors = (df[best] + size * squares / spread[best]) / (df[best] + size)
+    return float(gains[best]) * len(squares) / len(q), factors
+
+
+def _tail_factors(squares: Array, size: Array) -> Array | None:
+    """Those of Student's t, if it fits clearly better than a normal."""
+    gain, factors = student_fit(squares, size)
+    tried = len(squares[:: -(-len(squares) // _LONG)])
+    return factors if gain * tried / len(squares) > np.log(tried) else None
 
 
 def robust_start(estimator: Estimator, design: Design, fit: Fit, apart: bool = False) -> Reweighted:

@@ -1,150 +1,183 @@
 """A cause in words, and what to do about it in the model at hand."""
 
-from collections.abc import Callable, Mapping, Sequence
-from importlib.util import find_spec
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._estimators.panel import Pooled
 from .._results.finding import Finding
-from .._results.result import DiagnosticResult
 from .._system.record import System
-from .._util.wording import listing, show_label
-from .causes import Cause
-from .orders import highest_order, is_var
+from .._util.wording import counted, in_words, show_label
+from .causes.effect import DISTORTING
+from .causes.naming import Cause, Episode
 
-_HAC_LAGS = 4
-
-
-def _literal(label: Any) -> str:
-    """A label as the user would type it."""
-    return repr(label if isinstance(label, int | float | tuple) else show_label(label))
+# A description has room for so many episodes.
+_LISTED = 4
 
 
-def _describe(cause: Cause, system: System, dates: Sequence[Any]) -> str:
-    remedy = cause.remedy
-    when = ", ".join(
-        (
-            "row "
-            if isinstance(d, int) and not 1500 < d < 2200 and not system.rows.table.description
-            else ""
+def _literal(value: Any) -> str:
+    """A keyword's value as the user would type it."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_literal, value))}]"
+    return repr(value if type(value) in (int, float, str, dict) else show_label(value))
+
+
+def _date(system: System, row: int) -> str:
+    rows = system.raw.rows
+    label = rows.label(row)
+    numbered = isinstance(label, int) and not 1500 < label < 2200 and not rows.table.description
+    return "row " * numbered + show_label(label)
+
+
+def _span(system: System, episode: Episode) -> str:
+    first, last = (_date(system, episode.rows[i]) for i in (0, -1))
+    return f"at {first}" if len(episode.rows) == 1 else f"from {first} to {last}"
+
+
+def _times(factor: float) -> str:
+    return f"{factor:,.0f}" if factor >= 9.95 else f"{factor:.1f}"
+
+
+def _number(value: float) -> str:
+    return (
+        f"{value:,.2f}"
+        if 0.095 <= abs(value) < 100
+        else f"{value:,.0f}"
+        if 100 <= abs(value) < 1e7
+        else f"{value:.2g}"
+    )
+
+
+def _where(system: System, equations: Sequence[int]) -> str:
+    if system.neqs == 1:
+        return ""
+    return f", {'in' if len(equations) == 1 else 'most in'} '{system.names[equations[0]]}'"
+
+
+def _outliers(cause: Cause, system: System) -> str:
+    if not cause.episodes:
+        return f"some rows are outliers{_where(system, cause.equations)}."
+    first, *others = cause.episodes
+    where = "" if system.neqs == 1 else f" in '{system.names[first.equation]}'"
+    text = (
+        f"{_span(system, first)} the errors{where} are {_times(first.size)} times their usual size."
+    )
+    if others:
+        spans = [_span(system, each) for each in sorted(others[: _LISTED - 1])]
+        spans += [f"in {counted(len(others) - len(spans), 'more place')}"] * (
+            len(others) >= _LISTED
         )
-        + show_label(d)
-        for d in dates
+        text += f" Errors are also large {in_words(spans)}."
+    return text
+
+
+def _effect(cause: Cause, system: System) -> str:
+    if (moves := cause.moves) is None:
+        return ""
+    rows = "that row" if len(cause.rows) == 1 else "those rows"
+    if moves.standard_errors <= DISTORTING:
+        most = f"{moves.standard_errors + 0.05:.1f}"
+        return f" Discounting {rows} moves no estimate by more than {most} standard errors."
+    name = system.names[moves.equation]
+    what = f"the sum of the own lags of '{name}'"
+    if moves.term is not None:
+        what = f"the coefficient of '{moves.term}'" + f" in '{name}'" * (system.neqs > 1)
+    return (
+        f" Discounting {rows} moves {what} from {_number(moves.before)} to {_number(moves.after)}."
     )
-    names = [system.names[i] for i in remedy.equations]
-    where = (
-        ""
-        if system.neqs == 1
-        else f", in {listing(names)}"
-        if len(names) == 1
-        else f", most in {listing(names[:1])}"
-    )
-    detail = remedy.detail
+
+
+def _regimes(cause: Cause, system: System) -> str:
+    dates = [_date(system, row) for row in cause.rows]
+    if not cause.factors:
+        return "the error covariance changed" + "".join(f" from {date}" for date in dates)
+    changes = [
+        f"{'rose' if x > 1 else 'fell'} from {date}" for x, date in zip(cause.factors, dates)
+    ]
+    return f"the error variance {in_words(changes)}"
+
+
+def _describe(cause: Cause, system: System) -> str:
+    detail = cause.detail
+    if cause.kind == "outliers":
+        return _outliers(cause, system) + _effect(cause, system)
+    when = " " * bool(cause.rows) + in_words([f"from {_date(system, row)}" for row in cause.rows])
+    changed = {"": "the coefficients changed", "intercept": "the mean shifted"}
     text = {
-        "autocorrelation": "the errors are autocorrelated" + (detail and f" at {detail}"),
-        "coefficient break": f"{detail or 'the coefficients'} changed" + (when and f" from {when}"),
-        "functional form": "the relation is not linear" + (detail and f" in {detail}"),
-        "variance break": f"the error {'co' * (detail == 'changed')}variance {detail or 'changed'}"
-        + (when and f" from {when}"),
-        "outliers": ("an outlier" if len(dates) == 1 else "outliers") + (when and f" at {when}"),
+        "autocorrelation": "the errors are autocorrelated"
+        if system.static
+        else "the model has too few lags, so its errors are autocorrelated",
+        "coefficient break": changed.get(detail, f"the coefficient of '{detail}' changed") + when,
+        "functional form": "the relation is not linear",
+        "variance break": _regimes(cause, system),
         "non-normal errors": f"the errors {detail or 'are not normal'}",
         "volatility clustering": "large errors come in clusters",
         "heteroskedasticity": "the error variance depends on "
         + (f"'{detail}'" if detail else "the regressors"),
         "invalid instruments": "some instruments are correlated with the errors",
-    }[remedy.kind]
-    return f"{text}{where}." + (f" A close second: {cause.runner_up}." if cause.runner_up else "")
+    }[cause.kind]
+    return f"{text}{_where(system, cause.equations)}."
 
 
-def _advise(
-    cause: Cause,
-    system: System,
-    dates: Sequence[Any],
-    tests: Mapping[str, DiagnosticResult],
-    robust: Callable[[int], str],
-) -> tuple[str, str]:
-    """The advice, and a call that runs on this model."""
-    remedy = cause.remedy
-    plots = find_spec("matplotlib") is not None
-    # Logs need positive data, and help only if those vary by a good share of their level.
-    y = system.raw.variables[system.lhs[list(remedy.equations)]]
-    logs = (
-        " Logs may help, as the data are positive."
-        if (y.min(axis=1) > 0).all() and (y.max(axis=1) > 3 * y.min(axis=1)).all()
-        else ""
-    )
-    errors = "The estimates stay consistent, but plain standard errors and intervals are off"
-    if remedy.kind == "autocorrelation":
-        if (
-            is_var(system)
-            and (most := min(system.order + 4, highest_order(system))) > system.order
-            and system.order
-        ):
-            return "Add lags.", f"res.autocorr_by_order({most})"
-        correlogram = 'res.plot_residuals("correlogram")' if plots else ""
-        if system.static:
-            return "Add lags of the variables, or use HAC standard errors.", robust(
-                _HAC_LAGS
-            ) or correlogram
-        return (
-            "With lags among the regressors the estimates are inconsistent: add more.",
-            correlogram,
-        )
-    if remedy.kind == "coefficient break":
-        usable = (
-            "stability" in tests
-            and dates
-            and system.rows.index.is_unique
-            and not system.estimator.simultaneous
-        )
-        call = f"res.test_stability(break_at={_literal(dates[0])})" if usable else ""
-        return (
-            "Fit the two periods apart, or add a step dummy and its products with the regressors.",
-            call,
-        )
-    if remedy.kind == "functional form":
-        return (
-            f"Add powers or products of the regressors.{logs}",
-            "res.test_vector_reset().details" if "reset" in tests else "",
-        )
-    if remedy.kind == "variance break":
-        return f"{errors}: weight the rows, or fit the later period alone.", robust(0)
-    if remedy.kind == "outliers":
-        return (
-            "Check the data there. If they are right, add a dummy for each of those rows.",
-            "res.plot_residuals()" if plots else "",
-        )
-    if remedy.kind == "non-normal errors":
-        return (
-            f"Forecast intervals that assume normality are off: bootstrap them.{logs}",
-            'res.plot_residuals("qq")' if plots else "",
-        )
-    if remedy.kind == "volatility clustering":
-        return f"{errors}: use robust or wild-bootstrap ones, or model the volatility.", robust(0)
-    if remedy.kind == "heteroskedasticity":
-        return f"{errors}: use robust ones, or weight the rows.{logs}", robust(0)
-    return (
-        "An excluded variable may belong in that equation: add it, or drop it as an instrument.",
-        'res.test_overidentification("sargan").details',
-    )
+def _steps(remedy: Mapping[str, Any]) -> list[str]:
+    words = {
+        "add_lags": f"add {counted(remedy.get('add_lags', 0), 'lag')}",
+        "shifts": "let the intercepts shift",
+        "breaks": "give each regime its own coefficients",
+        "variance_breaks": "weight each regime by its variance",
+        "outliers": "check the data of the outlying rows and discount them",
+        "start": "fit one regime alone",
+        "end": "fit one regime alone",
+        "cov_type": f"use {remedy.get('cov_type')} standard errors",
+    }
+    return list(dict.fromkeys(words[name] for name in remedy if name in words))
 
 
-def to_finding(
-    cause: Cause,
-    system: System,
-    tests: Mapping[str, DiagnosticResult],
-    robust: Callable[[int], str],
-) -> Finding:
-    dates = tuple(system.rows.label(row) for row in cause.remedy.rows)
-    advice, call = _advise(cause, system, dates, tests, robust)
+def _without_remedy(cause: Cause) -> str:
+    """What the fault does, where ``refit`` has nothing that was seen to mend it."""
+    if cause.kind == "functional form" and cause.detail:
+        return f"The model fits better with {cause.detail}, which you must add yourself."
+    return {
+        "autocorrelation": "With lags among the regressors, that biases the estimates."
+        if cause.distorts
+        else "Standard errors must allow for that.",
+        "coefficient break": "One set of coefficients does not describe the whole sample.",
+        "functional form": "A linear model only approximates it.",
+        "outliers": "Check the data of those rows.",
+        "non-normal errors": "That biases no estimate, but forecast intervals assume normality.",
+        "invalid instruments": "Then the estimates are inconsistent, and no weighting mends that.",
+    }.get(cause.kind, "That biases no estimate, but standard errors must allow for it.")
+
+
+def to_finding(cause: Cause, explains: tuple[str, ...], system: System) -> Finding:
+    advice = _without_remedy(cause)
+    if cause.remedy:
+        steps = in_words(_steps(cause.remedy))
+        call = ", ".join(f"{name}={_literal(value)}" for name, value in cause.remedy.items())
+        advice = f"{steps[0].upper()}{steps[1:]}. Next: res.refit({call})"
     return Finding(
-        kind=cause.remedy.kind,
-        equations=tuple(system.names[i] for i in cause.remedy.equations),
-        dates=dates,
-        explains=cause.explains,
-        advice=f"{advice} Next: {call}" if call else advice,
-        description=_describe(cause, system, dates),
+        kind=cause.kind,
+        equations=tuple(system.names[i] for i in cause.equations),
+        dates=tuple(map(system.raw.rows.label, cause.rows)),
+        explains=explains,
+        advice=advice,
+        description=_describe(cause, system),
+        remedy=dict(cause.remedy),
     )
+
+
+def plan_in_words(remedy: Mapping[str, Any]) -> str:
+    """What a remedy does, as a clause."""
+    words = {
+        "add_lags": f"{counted(remedy.get('add_lags', 0), 'more lag')}",
+        "shifts": "shifts in the intercepts",
+        "breaks": "new coefficients in each regime",
+        "variance_breaks": "a weight for each regime",
+        "outliers": "the outlying rows discounted",
+        "start": f"only the rows from {show_label(remedy.get('start'))}",
+        "end": f"only the rows up to {show_label(remedy.get('end'))}",
+        "cov_type": f"{remedy.get('cov_type')} standard errors",
+    }
+    return in_words([words[name] for name in remedy if name in words])
 
 
 def on_correlation(system: System) -> str:

@@ -7,9 +7,13 @@ from typing import Any
 from .._results.report import DiagnosticReport, Residuals
 from .._simulation.engine import Engine
 from .._statistics.families import FAMILIES
-from .advice import on_correlation, to_finding
-from .causes import find_causes
+from .._system.record import System
+from .advice import on_correlation, plan_in_words, to_finding
+from .causes import find_causes, together
+from .causes.naming import has_extreme
+from .causes.trial import Trials
 from .null_models import NullModels
+from .remedies import Abilities
 from .run import run_tests
 from .settings import Settings
 
@@ -19,9 +23,10 @@ def build_report(
     options: Mapping[str, dict[str, Any]],
     settings: Settings,
     engine: Engine,
-    robust: Callable[[int], str],
+    refit: Callable[..., System],
+    abilities: Callable[[], Abilities],
 ) -> DiagnosticReport:
-    """`robust(maxlags)` is the call that gives this model robust standard errors, or nothing."""
+    """`refit(**keywords)` gives the system of the model that the user would get."""
     system = models.system
     results, errors = run_tests(models, options, settings, engine)
     reasons = {key: str(errors[key]) for key in options if key in errors}
@@ -45,9 +50,13 @@ def build_report(
         _on_correlation=on_correlation(system),
     )
     rejected = [key for key in report._rejected() if key != "contemporaneous"]
-    if not rejected:
+    tests = {key: test for key, test in results.items() if key != "contemporaneous"}
+    if not rejected and not (tests and has_extreme(system.resid)):
         return report
-    causes = find_causes(system, results, options, rejected, settings.signif)
+    trials = Trials(refit, abilities().given(system), options, settings, engine)
+    causes, explains, outcome = find_causes(system, tests, rejected, trials)
     return replace(
-        report, findings=tuple(to_finding(cause, system, results, robust) for cause in causes)
+        report,
+        findings=tuple(to_finding(*pair, system) for pair in zip(causes, explains)),
+        _outcome=outcome._replace(changes=plan_in_words(together(causes))),
     )

@@ -1,15 +1,15 @@
 """A fault that the report names."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-from .._util.storage import Stored
+from .._util.storage import Stored, storable
 from .._util.types import FindingKind
 
 
 @dataclass(frozen=True, kw_only=True)
 class Finding(Stored):
-    """A likely cause of a report's rejections. It comes from a ranking, and is no test.
+    """A fault that a report names. It comes from a comparison of models, and is no test.
 
     Attributes
     ----------
@@ -19,13 +19,15 @@ class Finding(Stored):
     equations : tuple of str
         Where it is, strongest first.
     dates : tuple of labels
-        The first row after a break, or the outlying rows.
+        The first row after each break of this kind, or every outlying row.
     explains : tuple of str
-        The keys of the rejections that go once it is allowed for; none if outliers hid it.
+        The keys of rejected tests that were run again after this `remedy` alone, and passed.
     advice : str
         What to do. A call after "Next:" works on the fitted results, named ``res``.
     description : str
         The fault in words.
+    remedy : dict
+        The keywords for ``res.refit``; empty if it has none for this fault.
     """
 
     kind: FindingKind
@@ -34,3 +36,28 @@ class Finding(Stored):
     explains: tuple[str, ...]
     advice: str
     description: str = ""
+    remedy: dict[str, Any] = field(default_factory=dict, hash=False)
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        super()._restore({"remedy": {}} | state)
+
+
+@storable("outcome")
+class Outcome(NamedTuple):
+    """What the findings mean for the estimates, and how the tests fare after all their remedies.
+
+    Attributes
+    ----------
+    verdict : "distorted", "standard errors", "allowed for" if those are robust, or empty.
+    cleared, remaining : the tests that were run on that model, and passed or rejected.
+    settled : whether nothing is left that could bias its estimates.
+    robust : whether its standard errors are robust.
+    changes : the remedies in words.
+    """
+
+    verdict: str = ""
+    cleared: tuple[str, ...] = ()
+    remaining: tuple[str, ...] = ()
+    settled: bool = False
+    robust: bool = False
+    changes: str = ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,7 +15,8 @@ from .._statistics.families import FAMILIES
 from .._util.storage import storable
 from .._util.types import Array
 from .._util.wording import counted, listing, show_label
-from .finding import Finding
+from .finding import Finding, Outcome
+from .lead import lead
 from .result import DiagnosticResult, describe_distribution
 from .summary import Grid, Summarized, Summary, csv_text, format_number, format_pvalue
 
@@ -57,13 +59,14 @@ class DiagnosticReport(Summarized):
     Attributes
     ----------
     findings : tuple of Finding
-        The likeliest cause first; empty if no misspecification test rejects.
+        Those that distort the estimates first. It is empty if no misspecification test rejects
+        and no row is extreme.
     tests : dict
         Maps "autocorr", "contemporaneous", "normality", "heteroskedasticity" and "arch" to a
         `DiagnosticResult`, for those that could be run.
     specification : dict
-        The same for "stability", "reset", "variance_break" and, in simultaneous equations,
-        "overidentification".
+        The same for "stability", "reset", "variance_break", in simultaneous equations
+        "overidentification", and "mean_shift", the test of stability on the intercepts alone.
     skipped, specification_skipped : dict
         Map the others of each group to the reason why not.
     neqs, nobs : int
@@ -82,9 +85,15 @@ class DiagnosticReport(Summarized):
     findings: tuple[Finding, ...] = ()
     _resid: Residuals | None = None
     _on_correlation: str = ""
+    _outcome: Outcome = Outcome()  # noqa: RUF009 - it is immutable
 
     def _restore(self, state: dict[str, Any]) -> None:
         super()._restore({"specification": {}, "specification_skipped": {}} | state)
+
+    @property
+    def remedy(self) -> dict[str, Any]:
+        """The remedies of all findings, for ``res.refit(**report.remedy)``; it may be empty."""
+        return copy.deepcopy({k: v for finding in self.findings for k, v in finding.remedy.items()})
 
     @property
     def _run(self) -> dict[str, DiagnosticResult]:
@@ -124,7 +133,7 @@ class DiagnosticReport(Summarized):
         if "rms_corr" in details:
             return [details["rms_corr"].idxmax()]
         if details.index.name != "equation" or not {"pvalue", "pvalue_analytic"} & set(details):
-            return next((list(f.equations) for f in self.findings if key in f.explains), [])
+            return list(finding.equations) if (finding := self._behind(key)) else []
         column = "pvalue" if "pvalue" in details else "pvalue_analytic"
         ranked = details.sort_values([column, "statistic"], ascending=[True, False])
         count = sum(pvalue <= self.signif for pvalue in _holm(list(ranked[column])))
@@ -133,7 +142,13 @@ class DiagnosticReport(Summarized):
     def _advice(self, key: str) -> str:
         if key == "contemporaneous":
             return f"This is no misspecification. {self._on_correlation}".strip()
-        return next((finding.advice for finding in self.findings if key in finding.explains), "")
+        finding = self._behind(key)
+        return finding.advice if finding else ""
+
+    def _behind(self, key: str) -> Finding | None:
+        """The finding whose remedy clears a test, or else one of the kind that it looks for."""
+        own = [finding for finding in self.findings if finding.kind in FAMILIES[key].faults]
+        return next(iter([f for f in self.findings if key in f.explains] + own), None)
 
     def summary_frame(self, full: bool = False) -> pd.DataFrame:
         """One row for each test.
@@ -168,13 +183,22 @@ class DiagnosticReport(Summarized):
         return pd.DataFrame(list(body.values()), pd.Index(list(body), name="test"), columns)
 
     def summary(self) -> Summary:
-        """The findings, the table, and what each test asked.
+        """The printed report, and also each test's null hypothesis and method.
 
         Returns
         -------
         Summary
             Prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv`` methods.
         """
+        return self._summary(self._methods())
+
+    def __repr__(self) -> str:
+        return self._summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().as_html()
+
+    def _summary(self, *more: Grid | str) -> Summary:
         adjusted, rejected, body = self._adjusted(), self._rejected(), []
         unsure = set(self._rejected(-_MARGIN)) - set(self._rejected(_MARGIN))
         keys = [key for key in _LABELS if key in self._run | self._not_run]
@@ -200,7 +224,7 @@ class DiagnosticReport(Summarized):
         )
         seed = ["* Another seed could change this verdict: raise reps."] if unsure else []
         return Summary(
-            title, [*self._lead(), table, *seed, *self._reading(), self._methods(), *self._notes()]
+            title, [*self._lead(), table, *seed, *self._reading(), *more, *self._notes()]
         )
 
     def as_csv(self) -> str:
@@ -224,16 +248,9 @@ class DiagnosticReport(Summarized):
         return plot_report(self._resid, self.findings)
 
     def _lead(self) -> list[str]:
-        lines: list[str] = []
-        for finding in self.findings:
-            lines.append(f"{'Also' if lines else 'Likeliest cause'}: {finding.description}")
-            if names := [_LABELS[key] for key in finding.explains]:
-                lines.append(f"  Allowing for that, these no longer reject: {', '.join(names)}.")
-            advice, _, call = finding.advice.partition(" Next: ")
-            lines += [f"  {advice}", *([f"  Next: {call}"] if call else [])]
         family = [test for key, test in self._run.items() if key != "contemporaneous"]
-        if not family or set(self._rejected()) - {"contemporaneous"}:
-            return lines
+        if self.findings or not family or set(self._rejected()) - {"contemporaneous"}:
+            return lead(self.findings, self._outcome)
         if all(test.reps and len(family) / (test.reps + 1) > self.signif for test in family):
             return [
                 f"reps is too small for any test to reject after Holm's adjustment. Use "
@@ -241,8 +258,8 @@ class DiagnosticReport(Summarized):
             ]
         which = " that could be run" if set(self._not_run) - {"contemporaneous"} else ""
         return [
-            f"No misspecification test{which} rejects. That does not prove the model right: "
-            "rejection_rates() shows what these tests could have detected."
+            f"Nothing was found: no misspecification test{which} rejects. That does not prove the "
+            "model right: rejection_rates() shows what these tests could have detected."
         ]
 
     def _reading(self) -> list[str]:
@@ -291,5 +308,7 @@ class DiagnosticReport(Summarized):
             else f"Note ({', '.join(names)}): {note}"
             for note, names in by_note.items()
         ]
-        guide = "Note: Causes are ranked by how well a remedy fits. That is a guide, and no test."
+        guide = (
+            "Note: Causes and remedies were chosen on these data, so they are a guide and no proof."
+        )
         return notes + [guide] * bool(self.findings)

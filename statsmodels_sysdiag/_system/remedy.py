@@ -27,6 +27,7 @@ class Remedy(NamedTuple):
     dummies : rows that get a dummy each, in a model that cannot weight them.
     slope : the one regressor whose coefficient changes at `breaks`, if not all do.
     powers : (regressor, exponent) of each power to add.
+    presample : the rows to leave out for lags, so that models with fewer can be compared.
     """
 
     add_lags: int = 0
@@ -40,10 +41,11 @@ class Remedy(NamedTuple):
     dummies: tuple[int, ...] = ()
     slope: str | None = None
     powers: tuple[tuple[str, int], ...] = ()
+    presample: int = 0
 
     def rows(self, raw: System) -> Array:
         """Those that the new model keeps."""
-        keep = raw.timeline.age >= self.add_lags
+        keep = raw.timeline.age >= max(self.add_lags, self.presample)
         keep[: self.start] = False
         keep[raw.nobs if self.stop is None else self.stop :] = False
         return np.flatnonzero(keep if self.weights is None else keep & (self.weights > 0))

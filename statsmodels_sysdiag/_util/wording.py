@@ -11,6 +11,11 @@ def listing(items: Iterable[Any], most: int = 6) -> str:
     return ", ".join(quoted[:most]) + rest
 
 
+def in_words(items: Sequence[str]) -> str:
+    """Join as in a sentence: a, b and c."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def counted(number: Any, noun: str) -> str:
     """A number with its noun, in the plural where needed."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

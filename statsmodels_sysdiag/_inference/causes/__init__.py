@@ -1,223 +1,221 @@
-"""Which fault lies behind the rejections.
+"""Which faults lie behind the rejections, and what mends them.
 
-One fault sets off several tests. So a small remedy is fitted for each kind of fault, and the kinds
-are ranked by twice the gain in log likelihood, less log T for each parameter. The best is applied,
-the tests that rejected are tried again, and this repeats while any still does.
+One fault sets off several tests, so whole models are compared: first for the mean, each with its
+own variance path, and then for the errors' sizes. The best one's remedy is applied as ``refit``
+would apply it, and the tests are run again.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._data.expressions import caller_namespace
-from ..._estimators.nested import shortest_regime
+from ..._results.finding import Outcome
 from ..._results.result import DiagnosticResult
-from ..._simulation.engine import Engine
 from ..._statistics.families import FAMILIES
-from ..._statistics.requirements import seasonal_lags
 from ..._system.record import System
+from ..._system.remedy import Remedy
 from ..._util.errors import InfeasibleTestError
-from ..._util.types import FindingKind
-from ..null_models import NullModels
-from ..pvalues import find_tested
-from ..settings import Settings
-from .mean import autocorrelation, coefficient_break, functional_form
-from .shape import non_normal
-from .variance import heteroskedasticity, outliers, variance_break, volatility_clustering
-from .working import Remedy, Working
+from .mean import ANSWERS, Search
+from .naming import Cause, Sizes, of_the_mean
+from .scoring import Model
+from .trial import Trials
+from .variance import Rival
 
-_MAX_CAUSES = 3
-_RETEST_REPS = 99
-# The share of the rows that a regime must have.
-_SHORTEST = 0.1
-# Many faults mimic autocorrelation, so it is named first only if its test has a p-value below this.
-_HINT = 0.2
-_OF_THE_MEAN = ("autocorrelation", "coefficient break", "functional form")
-# A runner-up within this much of the best score is named too.
-_CLOSE = 4.0
-# The test that each kind of fault is meant to trip.
-OWN_TEST = {kind: key for key, family in FAMILIES.items() for kind in family.faults}
+# Unless some test of the mean has a p-value below this, no other model of the mean is looked for.
+_SUSPECT = 0.2
+# How often a test of the mean that still rejects gets another step, and how many each may try.
+_ROUNDS, _TRIES = 2, 3
+_OF_THE_VARIANCE = ("heteroskedasticity", "arch", "variance_break")
 
 
-class Cause(NamedTuple):
-    remedy: Remedy
-    explains: tuple[str, ...]
-    runner_up: str | None
+class Diagnosis(NamedTuple):
+    """The causes in order, and for each the tests that its remedy clears."""
+
+    causes: Sequence[Cause] = ()
+    explains: Sequence[tuple[str, ...]] = ()
+    outcome: Outcome = Outcome()
 
 
-def _shortest(work: Working) -> int:
-    n, nobs = work.y.shape
-    return shortest_regime(n, nobs, _SHORTEST, n + 2)
+def together(causes: Iterable[Cause]) -> dict[str, Any]:
+    return {name: value for cause in causes for name, value in cause.remedy.items()}
 
 
-def _remedies(
-    work: Working,
-    system: System,
-    tests: Mapping[str, DiagnosticResult],
-    remaining: Sequence[str],
-    found: set[str],
-) -> Iterator[Remedy]:
-    shortest = shortest_regime(system.neqs, system.nobs, _SHORTEST, max(system.rank, 2))
-    longest = max(min(max(seasonal_lags(system), system.order), system.nobs // 4), 1)
-    proposals: dict[FindingKind, Iterator[Remedy]] = {
-        "autocorrelation": autocorrelation(work, longest),
-        "coefficient break": coefficient_break(work, shortest),
-        "functional form": functional_form(work),
-        "variance break": variance_break(work, _shortest(work)),
-        "outliers": outliers(work),
-        "non-normal errors": non_normal(work),
-        "volatility clustering": volatility_clustering(work),
-        "heteroskedasticity": heteroskedasticity(work),
-    }
-    for kind, remedies in proposals.items():
-        if kind == "autocorrelation":
-            possible = bool(found) or "autocorr" not in tests or tests["autocorr"].pvalue <= _HINT
-        elif kind in _OF_THE_MEAN:
-            possible = True
-        else:  # The robust tests do not reject for the variance or shape of the errors.
-            possible = not remaining or not all(FAMILIES[key].of_the_mean for key in remaining)
-        if system.rows.table.stacked and FAMILIES[OWN_TEST[kind]].in_time:
-            possible = False
-        if possible and kind not in found:
-            yield from remedies
-    if "overidentification" in remaining:
-        test = tests["overidentification"]
-        worst = system.names.index(test.details["pvalue_analytic"].idxmin())
-        cost = min(test.details["df"].sum(), 2)
-        yield Remedy("invalid instruments", work, test.statistic, cost, (worst,))
+def _is_mean(cause: Cause) -> bool:
+    return any(f.of_the_mean and cause.kind in f.faults for f in FAMILIES.values())
 
 
-def _tails_or_outliers(tails: Remedy, spikes: Remedy) -> Remedy:
-    """Fat tails throw up outliers too, so the other rows decide."""
-    rest, unit = spikes.result, np.log(spikes.result.y.shape[1])
-    left = max(non_normal(rest), key=lambda remedy: remedy.score)
-    # If their variance changes, that is what fattens their tails.
-    changes = [*variance_break(rest, _shortest(rest)), *volatility_clustering(rest)]
-    explained = any(remedy.score > max(left.score, unit) for remedy in changes)
-    fat = tails.score + np.clip(1.5 * left.gain, 0, 2.5 * unit) > spikes.score - unit
-    return tails if fat and not explained else spikes
+class _Inquiry:
+    def __init__(
+        self,
+        system: System,
+        tests: Mapping[str, DiagnosticResult],
+        rejected: Sequence[str],
+        trials: Trials,
+    ) -> None:
+        self.system, self.tests, self.rejected, self.trials = system, tests, rejected, trials
+        self.signif, self.can = trials.settings.signif, trials.can
+        self.mean_keys = [key for key in tests if FAMILIES[key].of_the_mean]
+        self.hints = {key: test.pvalue <= self.signif for key, test in tests.items()}
+        self.search = Search(system, self.hints)
 
+    def failing(self, causes: Sequence[Cause], keys: Iterable[str]) -> list[str]:
+        """Those that reject after the remedies. A new rejection must survive Bonferroni's bound."""
+        remedy, keys = together(causes), list(keys)
+        found = self.trials.pvalues(remedy, keys) if set(remedy) - {"cov_type", "cov_kwds"} else {}
+        strict = self.signif / max(len(self.mean_keys), 1)
+        return [
+            key
+            for key in keys
+            if (
+                found.get(key, 0) <= self.signif
+                if key in self.rejected
+                else found.get(key, 1) <= strict
+            )
+        ]
 
-def _ranked(best: dict[str, Remedy]) -> list[Remedy]:
-    ranked = sorted(best.values(), key=lambda remedy: -remedy.score)
-    tails, spikes, clusters = map(
-        best.get, ("non-normal errors", "outliers", "volatility clustering")
-    )
-    if not tails or tails.score <= 0:
-        return ranked
-    first = ranked[0]
-    if spikes and first.kind in (tails.kind, spikes.kind) and spikes.score >= 0.7 * tails.score:
-        first = _tails_or_outliers(tails, spikes)
-    # Clusters fatten the tails as well, and are the cause if they add to what fat tails explain.
-    if first is tails and clusters and clusters.score > 0:
-        both = clusters.score + max(remedy.score for remedy in non_normal(clusters.result))
-        if both > tails.score + np.log(tails.result.y.shape[1]):
-            first = clusters
-    return [first, *(remedy for remedy in ranked if remedy is not first)]
+    def explained(self, model: Model) -> tuple[list[Cause], Sizes, Rival | None]:
+        mean = list(of_the_mean(self.search.score, model, self.can))
+        if model.remedy.presample > model.remedy.add_lags:  # The first rows have errors too.
+            model = self.search.score(model.remedy._replace(presample=0))
+        sizes = Sizes(self.system, model, self.can)
+        rival = sizes.best()
+        prompted = any(self.hints[key] for key in self.tests if key not in self.mean_keys)
+        if not self.rejected or (rival is not sizes.dates and not prompted):
+            extreme = [cause for cause in sizes.causes(None)]
+            rival = rival if extreme and rival is sizes.dates else None
+        return [*mean, *sizes.causes(rival)], sizes, rival
 
+    def _steps(self, model: Model, failing: Sequence[str]) -> list[Model]:
+        """The best models with one more change of a kind that these tests ask for."""
+        fields = [name for name, keys in ANSWERS.items() if keys[0] in failing]
+        steps = [step for name in fields for step in self.search.steps(model, name)]
+        steps = [step for step in steps if step.remedy.add_lags >= model.remedy.add_lags]
+        return sorted(steps, key=lambda step: step.score)[:_TRIES]
 
-def _remaining(
-    remedy: Remedy,
-    system: System,
-    options: Mapping[str, dict[str, Any]],
-    keys: Sequence[str],
-    signif: float,
-    break_at: Any,
-) -> list[str]:
-    """The tests among `keys` that still reject after the remedy."""
-    own, work = OWN_TEST[remedy.kind], remedy.result
-    if remedy.kind == "invalid instruments":
-        return [key for key in keys if key != own]
-    # A remedy is fitted to its own test, which would be no fair judge of it.
-    again = {
-        key: dict(options[key])
-        for key in keys
-        if key != "overidentification"
-        and (
-            remedy.kind == "outliers"
-            or (key != own and (remedy.kind in _OF_THE_MEAN or not FAMILIES[key].of_the_mean))
+    def causes(self) -> list[Cause]:
+        suspect = self.rejected and any(self.tests[k].pvalue <= _SUSPECT for k in self.mean_keys)
+        model = self.search.best() if suspect else self.search.score(Remedy())
+        causes, sizes, rival = self.explained(model)
+        for _ in range(_ROUNDS):
+            failing = self.failing(causes, self.mean_keys)
+            stuck = any(_is_mean(cause) and not cause.remedy for cause in causes)
+            if stuck or not failing or "overidentification" in failing:
+                break
+            # No change paid its price, but one that makes its test pass has earned its place.
+            model = model if suspect else self.search.start()
+            suspect, options = True, [(x, self.explained(x)) for x in self._steps(model, failing)]
+            cleared = (
+                pair for pair in options if len(self.failing(pair[1][0], failing)) < len(failing)
+            )
+            if (found := next(cleared, None)) is None:
+                if options and not any(map(_is_mean, causes)):
+                    causes += [c._replace(remedy={}) for c in options[0][1][0] if _is_mean(c)]
+                break
+            model, (causes, sizes, rival) = found
+        return [*causes, *self._further(causes, sizes, rival)]
+
+    def _further(self, causes: list[Cause], sizes: Sizes, first: Rival | None) -> Iterator[Cause]:
+        """One more account of the errors, if a test that it would trip still rejects."""
+        failing = self.failing(causes, [k for k in self.rejected if k not in self.mean_keys])
+        kinds = {kind for key in failing for kind in FAMILIES[key].faults}
+        if kinds and (rivals := [x for x in sizes.beyond(first) if x.kind in kinds]):
+            best = max(rivals, key=lambda rival: rival.score)
+            if best.score > sizes.errors.unit or not (causes or "variance break" in kinds):
+                yield Cause(best.kind, best.equations, detail=best.detail)
+
+    def from_test(self, key: str) -> Cause:
+        """For a rejection that no model accounts for."""
+        test, system = self.tests[key], self.system
+        column = next((c for c in ("pvalue", "pvalue_analytic") if c in test.details), None)
+        equations = tuple(range(system.neqs))
+        if test.details.index.name == "equation" and column:
+            equations = (system.names.index(test.details[column].idxmin()),)
+        row = None if test.break_at is None else system.raw.rows.locate(test.break_at)
+        harmless = key == "autocorr" and system.static
+        return Cause(
+            FAMILIES[key].faults[0],
+            equations,
+            np.inf if key == "overidentification" else 0,
+            FAMILIES[key].of_the_mean and not harmless,
+            rows=() if row is None else (row,),
         )
-    }
-    if (
-        "heteroskedasticity" in again
-        and again["heteroskedasticity"]["exog_het"] is None
-        and again["heteroskedasticity"]["method"] != "break"
-    ):
-        few = 2 * len(work.regressors) + 2 < system.nobs
-        again["heteroskedasticity"]["exog_het"] = system.rows.as_given(
-            work.regressors if few else work.fitted
-        )
-    if "stability" in again and not work.design.layout.common:  # A search would be slow.
-        again["stability"]["break_at"] = break_at
-    try:
-        settings = Settings("auto", max(_RETEST_REPS, int(5 / signif)), None, signif)
-        done = find_tested(
-            NullModels(work.as_system(system)), again, settings, Engine((0,)), caller_namespace()
-        )[0]
-        pvalues = {key: null.pvalues[0] for key, (_, null) in done.items()}
-    except InfeasibleTestError:
-        pvalues = {}
-    return [key for key in keys if (pvalues[key] <= signif if key in pvalues else key != own)]
+
+    def with_covariance(self, causes: list[Cause], failing: Sequence[str]) -> list[Cause]:
+        """Robust standard errors for what the remedies leave."""
+        can, static = self.can, self.system.static and "add_lags" not in together(causes)
+        if "cov_type" in can.refused:
+            return causes
+        fix: dict[str, Any]
+        if "autocorr" in failing and static and can.cov_type.startswith(("nonrobust", "HC")):
+            # Newey and West's (1994) rule for the lags.
+            lags = int(4 * (self.system.nobs / 100) ** (2 / 9))
+            fix, takers = {"cov_type": "HAC", "cov_kwds": {"maxlags": lags}}, ["autocorrelation"]
+        elif can.cov_type == "nonrobust":
+            fix = {"cov_type": "HC3" if "HC3" in can.cov_types else "HC0"}
+            takers = ["heteroskedasticity", "volatility clustering"]
+            unweighted = any(c.kind == "variance break" and not c.remedy for c in causes)
+            if unweighted or set(failing) & set(_OF_THE_VARIANCE):
+                takers += ["variance break", "outliers", "non-normal errors"]
+        else:
+            return causes
+        return [c._replace(remedy={**c.remedy, **fix}) if c.kind in takers else c for c in causes]
 
 
 def find_causes(
-    system: System,
-    tests: Mapping[str, DiagnosticResult],
-    options: Mapping[str, dict[str, Any]],
-    rejected: Sequence[str],
-    signif: float,
-) -> list[Cause]:
-    causes: list[Cause] = []
-    work, remaining, hidden = Working.of(system), list(rejected), None
-    # Outliers can hide another fault from its test, so they get one more look.
-    while len(causes) < _MAX_CAUSES and (remaining or causes[-1].remedy.kind == "outliers"):
-        best: dict[str, Remedy] = {}
+    system: System, tests: Mapping[str, DiagnosticResult], rejected: Sequence[str], trials: Trials
+) -> Diagnosis:
+    """`tests` are those of misspecification that were run."""
+    inquiry = _Inquiry(system, tests, rejected, trials)
+    try:
         with np.errstate(all="ignore"):
-            for remedy in _remedies(
-                work,
-                system,
-                tests,
-                remaining,
-                {cause.remedy.kind for cause in causes},
-            ):
-                if np.isfinite(remedy.score) and (
-                    remedy.kind not in best or remedy.score > best[remedy.kind].score
-                ):
-                    best[remedy.kind] = remedy
-            ranked = _ranked(best)
-        if not ranked or ranked[0].score <= (0 if remaining else 2 * np.log(system.nobs)):
-            if causes:
-                break
-            # No remedy pays for itself, so the test that rejects most clearly has the word.
-            key = min(remaining, key=lambda key: tests[key].pvalue)
-            kind = FAMILIES[key].faults[0]
-            plain = Remedy(kind, work, 0, 0, tuple(range(system.neqs)))
-            ranked = [next((remedy for remedy in ranked if key == OWN_TEST[remedy.kind]), plain)]
-        remedy, work = ranked[0], ranked[0].result
-        left = _remaining(
-            remedy,
-            system,
-            options,
-            remaining,
-            signif,
-            getattr(tests.get("stability"), "break_at", None),
-        )
-        close = len(ranked) > 1 and ranked[1].score > max(remedy.score - _CLOSE, 0)
-        causes.append(
-            Cause(
-                remedy,
-                tuple(key for key in remaining if key not in left),
-                ranked[1].kind if close else None,
-            )
-        )
-        hidden = hidden if remaining else causes[-1]
-        remaining = left
-    # A remedy that cleared nothing alone shares the credit with the next, or is no finding.
-    for i in reversed(range(len(causes) - 1)):
-        of_mean = causes[i].remedy.kind in _OF_THE_MEAN
-        shared = tuple(
-            key for key in causes[i + 1].explains if of_mean or not FAMILIES[key].of_the_mean
-        )
-        causes[i] = causes[i]._replace(explains=causes[i].explains or shared)
-    return [cause for i, cause in enumerate(causes) if cause.explains or not i or cause is hidden]
+            causes = inquiry.causes()
+    except InfeasibleTestError:
+        causes = []
+    if together(causes) and not trials.model(together(causes)):
+        causes = [cause._replace(remedy={}) for cause in causes]
+    failing = inquiry.failing(causes, [k for k in tests if k in rejected or k in inquiry.mean_keys])
+    of_mean = [key for key in failing if key in inquiry.mean_keys]
+    if "overidentification" in failing:
+        causes.append(inquiry.from_test("overidentification"))
+    elif unnamed := (not any(map(_is_mean, causes)) and of_mean) or (not causes and failing):
+        causes.append(inquiry.from_test(min(unnamed, key=lambda key: tests[key].pvalue)))
+    causes = sorted(
+        inquiry.with_covariance(causes, failing), key=lambda c: (not c.distorts, -c.gain)
+    )
+    causes = [
+        c if not c.remedy or trials.model(c.remedy) else c._replace(remedy={}) for c in causes
+    ]
+    cleared, explains = [key for key in rejected if key not in failing], []
+    for cause in causes:
+        open_keys = [key for key in cleared if not any(key in own for own in explains)]
+        still = inquiry.failing([cause], open_keys)
+        explains.append(tuple(key for key in open_keys if key not in still))
+    return Diagnosis(causes, explains, _outcome(inquiry, causes, cleared, failing))
+
+
+def _outcome(
+    inquiry: _Inquiry, causes: Sequence[Cause], cleared: Sequence[str], failing: Sequence[str]
+) -> Outcome:
+    remedy, kinds = together(causes), {cause.kind for cause in causes}
+    cov_type = remedy.get("cov_type", inquiry.can.cov_type)
+    serial = cov_type != "nonrobust" and not cov_type.startswith("HC")
+    harmless = ["autocorr"] * (serial and inquiry.system.static and "add_lags" not in remedy)
+    if any(cause.distorts for cause in causes):
+        verdict = "distorted"
+    elif inquiry.can.cov_type != "nonrobust" and (
+        "autocorrelation" not in kinds or (harmless and not remedy)
+    ):
+        verdict = "allowed for"
+    else:
+        verdict = "standard errors" if causes else ""
+    retested = set(remedy) - {"cov_type", "cov_kwds"}
+    run = inquiry.trials.pvalues(remedy, failing) if retested else failing
+    unmended = any(cause.distorts and not cause.remedy for cause in causes)
+    return Outcome(
+        verdict,
+        tuple(cleared),
+        tuple(key for key in failing if key in run),
+        not unmended and all(k in harmless for k in failing if k in inquiry.mean_keys),
+        cov_type != "nonrobust",
+    )

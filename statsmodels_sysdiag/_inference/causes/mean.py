@@ -1,153 +1,172 @@
-"""Remedies that add regressors: for autocorrelation, a break in the coefficients, a wrong form."""
+"""The search for the best model of the mean: more lags, shifts, breaks in slopes, or powers.
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
+Dates are added one at a time, and the earlier ones placed again (Bai and Perron 2003).
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 
-from ..._estimators.nested import two_regimes
+from ..._data.expressions import unquote
+from ..._estimators.design import Design, Layout
+from ..._estimators.nested import shortest_regime
+from ..._statistics.partial_break import partial_lm
 from ..._statistics.plan import LARGE_SAMPLE
-from ..._util.linalg import center, dot, standardize, unit_length
-from ..._util.types import Array, FindingKind
-from ..._util.wording import describe_lags
-from .working import Remedy, Working, propose, strongest
+from ..._statistics.requirements import seasonal_lags
+from ..._system.record import System
+from ..._system.remedy import Remedy
+from ..._system.terms import endogenous, named, uses, varying
+from ..._util.errors import InfeasibleTestError
+from ..._util.linalg import standardize
+from ..._util.types import Array
+from .scoring import Model, Scorer
 
-_MAX_REGRESSORS = 24
+# The tests that each field of a remedy answers, its own first.
+ANSWERS = {
+    "add_lags": ("autocorr",),
+    "shifts": ("mean_shift", "stability", "autocorr"),
+    "breaks": ("stability", "mean_shift"),
+    "powers": ("reset",),
+}
+# In units of log T: what a change must gain beyond its price if none of those tests points to it.
+# Fat tails and changing variances inflate gains, and the tests allow for that.
+_UNPROMPTED = 3
+# A regime has at least this share of the rows, as is usual, and this many beyond the equations.
+_SHARE, _SPARE_ROWS = 0.1, 4
+# The search stops here, to bound its time.
+_MOST_DATES, _MOST_REGRESSORS, _MOST_LAGS = 8, 24, 13
+# More dates than this are first tried on a grid.
+_GRID = 200
 
 
-def _adding(
-    kind: FindingKind, work: Working, added: Mapping[int, Array], searched: float, **more: Any
-) -> Remedy:
-    after = work.adding(added)
-    gains = work.y.shape[1] * np.log(dot(work.resid, work.resid) / dot(after.resid, after.resid))
-    cost = (
-        searched
-        + np.count_nonzero(~after.design.aliased())
-        - np.count_nonzero(~work.design.aliased())
+def _most_lags(system: System) -> int:
+    """Four more, or up to a seasonal cycle and one, if they take a third of the spare rows at most."""
+    wanted = max(4, min(seasonal_lags(system) + 1, _MOST_LAGS) - system.order)
+    each = (system.neqs if system.layout.common else 1) + (system.rank - 1) * system.static
+    return max(min(wanted, (system.nobs - system.rank) // (3 * max(each, 1)), system.nobs // 10), 1)
+
+
+def _lm(model: Model, columns: Array | None, dates: Array, power: int = 1) -> Array:
+    """For adding these regressors, or a constant, from each date on."""
+    system, (fit, scale) = model.system, model.current
+    if columns is None:
+        values, layout = np.ones((1, system.nobs)), Layout.shared(system.neqs, 1)
+        values = values if system.raw.nobs > system.nobs else values * np.sqrt(system.weights(0))
+    else:
+        values = system.exog[columns]
+        values = values if power == 1 else standardize(values) ** power
+        layout = Layout.from_terms([np.flatnonzero(own) for own in uses(system)[columns].T])
+    return np.nan_to_num(
+        partial_lm(fit.design, fit.resid, Design(values * scale, layout), dates)[0]
     )
-    return propose(
-        kind, work, after, float(cost), list(added) if len(added) == 1 else strongest(gains), **more
-    )
 
 
-def _shares(work: Working, features: Iterable[Array]) -> Array:
-    """(features, equations): the share of the residuals' sum of squares that each would explain."""
-    unit, bases, shares = unit_length(work.resid), list(work.bases()), []
-    for feature in features:
-        shares.append(np.zeros(len(unit)))
-        for equations, q, scale in bases:
-            z = feature / scale
-            new = z @ z - np.sum((q @ z) ** 2)
-            shares[-1][equations] = (unit[equations] @ z) ** 2 / new if new > 1e-9 * (z @ z) else 0
-    return np.array(shares)
+class Search:
+    """Compares models on the rows that the most lags leave."""
 
+    def __init__(self, system: System, hints: Mapping[str, bool]) -> None:
+        """`hints` says of each test whether it rejects by itself."""
+        self.in_time = not system.rows.table.stacked
+        self.most_lags = _most_lags(system) * self.in_time
+        unprompted = [name for name, keys in ANSWERS.items() if not any(map(hints.get, keys))]
+        self.score = Scorer(system, dict.fromkeys(unprompted, _UNPROMPTED * np.log(system.nobs)))
+        open_to_change = np.setdiff1d(varying(system), list(endogenous(system)))
+        names = dict.fromkeys(unquote(system.exog_names[j]) for j in open_to_change)
+        self.names = list(names)[:_MOST_REGRESSORS]
 
-def autocorrelation(work: Working, longest: int) -> Iterator[Remedy]:
-    u, n = work.resid * work.scale, len(work.y)
-    rho = work.timeline.autocorrelations(work.resid, longest) ** 2
-    for lags in {
-        (1,),
-        (1, 2),
-        (1 + int(rho.sum(axis=0).argmax()),),
-        (1 + int(rho.max(axis=0).argmax()),),
-    }:
-        past = work.timeline.lags(u[None], lags)[0]
-        about: dict[str, Any] = {
-            "searched": 0 if lags[0] == 1 else 1,
-            "detail": describe_lags(lags),
-        }
-        shares = _shares(work, past)
-        yield _adding("autocorrelation", work, {i: past[i::n] for i in range(n)}, **about)
-        if n > 1:
-            term, i = np.unravel_index(shares.argmax(), shares.shape)
-            yield _adding("autocorrelation", work, {int(i): past[term % n :: n]}, **about)
-            yield _adding("autocorrelation", work, dict.fromkeys(range(n), past), **about)
+    def _changed(self, model: Model, **fields: object) -> Iterator[Model]:
+        with suppress(InfeasibleTestError):
+            yield self.score(model.remedy._replace(**fields), model)  # type: ignore[arg-type]
 
+    def _best_date(self, model: Model, field: str, slope: str | None) -> tuple[float, int] | None:
+        """The largest LM for one more date, and its row."""
+        system, nobs, columns = model.system, model.system.nobs, None
+        if field == "breaks":
+            columns = named(system, slope) if slope else np.unique(system.layout.column)
+            columns = np.setdiff1d(columns, list(endogenous(system)))
+        size = 1 if columns is None else int(uses(system)[columns].sum(axis=0).max())
+        shortest = shortest_regime(system.neqs, nobs, _SHARE, max(size, _SPARE_ROWS))
+        dates = np.arange(shortest, nobs - shortest + 1)
+        for taken in np.searchsorted(model.rows, getattr(model.remedy, field)):
+            dates = dates[np.abs(dates - taken) >= shortest]
+        while len(dates) and size:
+            step = -(-len(dates) // _GRID)
+            values = _lm(model, columns, dates[::step])
+            best = int(values.argmax()) * step
+            if step == 1:
+                return values[best], int(model.rows[dates[best]])
+            dates = dates[max(best - step + 1, 0) : best + step]
+        return None
 
-def functional_form(work: Working) -> Iterator[Remedy]:
-    n = len(work.y)
-    sources = [(x, f"'{name}'") for x, name in zip(work.regressors[:_MAX_REGRESSORS], work.names)]
-    sources += [
-        (f, "the fitted values")
-        for f, u in zip(work.fitted, work.resid * work.scale)
-        if f.std() > 1e-6 * u.std()
-    ]
-    if not sources:
-        return
+    def _with_date(self, model: Model, field: str, slope: str | None) -> Iterator[Model]:
+        if not (found := self._best_date(model, field, slope)):
+            return
+        dates = [*getattr(model.remedy, field), found[1]]
+        remedy = model.remedy._replace(slope=slope) if field == "breaks" else model.remedy
+        with suppress(InfeasibleTestError):
+            for i in range(len(dates) - 1):
+                others = remedy._replace(**{field: (*dates[:i], *dates[i + 1 :])})  # type: ignore[arg-type]
+                again = self._best_date(self.score(others, model, refine=False), field, slope)
+                dates[i] = again[1] if again else dates[i]
+            yield self.score(remedy._replace(**{field: tuple(sorted(dates))}), model)  # type: ignore[arg-type]
 
-    def curve(j: int) -> Array:
-        z = standardize(sources[j // 2][0])
-        return center(z * z * z if j % 2 else z * z)[None]
+    def _with_dates(self, model: Model, field: str, slope: str | None = None) -> Iterator[Model]:
+        # A shift that is later undone pays only with both of its dates.
+        best, patience = model.score, 1 + (field == "shifts")
+        while patience and len(getattr(model.remedy, field)) < _MOST_DATES:
+            if not (found := next(self._with_date(model, field, slope), None)):
+                return
+            yield (model := found)
+            patience -= model.score >= best
+            best = min(best, model.score)
 
-    def remedy(terms: Mapping[int, int], searched: float) -> Remedy:
-        curves = {j: curve(j) for j in terms.values()}
-        names = " and ".join(list(dict.fromkeys(sources[j // 2][1] for j in curves))[:2])
-        return _adding(
-            "functional form",
-            work,
-            {i: curves[j] for i, j in terms.items()},
-            searched,
-            detail=names,
-        )
+    def steps(self, model: Model, field: str) -> Iterator[Model]:
+        """Models that differ from this one in one field."""
+        remedy = model.remedy
+        if field == "powers":
+            start = np.zeros(1, dtype=int)
+            gains = {
+                (name, power): _lm(model, columns, start, power)[0]
+                for name in self.names
+                for power in (2, 3)
+                if len(columns := named(model.system, name)) and (name, power) not in remedy.powers
+            }
+            if gains:
+                yield from self._changed(
+                    model, powers=(*remedy.powers, max(gains, key=gains.__getitem__))
+                )
+        elif field == "add_lags":
+            for lags in range(self.most_lags + 1):
+                yield from self._changed(model, add_lags=lags) if lags != remedy.add_lags else ()
+        elif field == "shifts" and self.in_time:
+            yield from self._with_dates(model, field)
+        elif remedy.breaks:
+            yield from self._with_dates(model, field, remedy.slope)
+        elif self.in_time and self.names:
+            yield from self._with_dates(model, field)
+            names = self.names if model.system.nobs < LARGE_SAMPLE else []
+            gains = {n: own for n in names if (own := self._best_date(model, field, n))}
+            if gains:
+                yield from self._with_dates(model, field, max(gains, key=gains.__getitem__))
 
-    shares = _shares(work, (curve(j)[0] for j in range(2 * len(sources))))
-    term, i = np.unravel_index(shares.argmax(), shares.shape)
-    yield remedy({int(i): int(term)}, 1)
-    if n > 1:
-        yield remedy(dict.fromkeys(range(n), int(shares.sum(axis=1).argmax())), 1)
-        yield remedy(dict(enumerate(shares.argmax(axis=0).tolist())), n)
+    def _improved(self, model: Model, fields: list[str], last: str) -> Model:
+        while True:
+            options = [(step, f) for f in fields if f != last for step in self.steps(model, f)]
+            best, last = min(options, key=lambda pair: pair[0].score, default=(model, ""))
+            if best.score >= model.score:
+                return model
+            model = best
 
+    def start(self) -> Model:
+        return self.score(Remedy(presample=self.most_lags))
 
-def _shift_paths(work: Working, x: Array, dates: slice) -> Array:
-    """(equations, dates): the share explained by letting the coefficient of x change there."""
-    unit = unit_length(work.resid)
-    paths = np.empty((len(unit), dates.stop - dates.start))
-    for equations, q, scale in work.bases():
-        z = x / scale
-
-        def late(terms: Array) -> Array:
-            return np.cumsum(terms[..., ::-1], axis=-1)[..., ::-1][..., dates]
-
-        new = late(z * z) - sum(late(row * z) ** 2 for row in q)
-        paths[equations] = late(unit[equations] * z) ** 2 / np.where(
-            new > 1e-9 * (z @ z), new, np.inf
-        )
-    return paths
-
-
-def coefficient_break(work: Working, shortest: int) -> Iterator[Remedy]:
-    n, nobs = work.y.shape
-    if 2 * shortest > nobs:
-        return
-    dates, time = slice(shortest, nobs - shortest + 1), np.arange(nobs)
-
-    def remedies(paths: Array, columns: Callable[[int], Array], detail: str) -> Iterator[Remedy]:
-        i, alone = np.unravel_index(paths.argmax(), paths.shape)
-        scopes = [
-            ([int(i)], alone),
-            (list(range(n)), np.log1p(-np.minimum(paths, 0.999)).sum(axis=0).argmin()),
-        ]
-        for equations, date in scopes[: min(n, 2)]:
-            row = shortest + int(date)
-            shared = columns(0) * (time >= row) if work.layout.common else None
-            added = {j: columns(j) * (time >= row) if shared is None else shared for j in equations}
-            yield _adding("coefficient break", work, added, 2, rows=(row,), detail=detail)
-
-    yield from remedies(
-        _shift_paths(work, np.ones(nobs), dates), lambda _: np.ones((1, nobs)), "the intercept"
-    )
-    slopes = [center(x) for x in work.regressors[: _MAX_REGRESSORS if nobs < LARGE_SAMPLE else 0]]
-    if slopes:
-        j = int(np.argmax([_shift_paths(work, x, dates).sum(axis=0).max() for x in slopes]))
-        yield from remedies(
-            _shift_paths(work, slopes[j], dates),
-            lambda _: slopes[j][None],
-            f"the coefficient of '{work.names[j]}'",
-        )
-    paths = np.zeros((n, dates.stop - shortest))
-    for equations, q, _ in work.bases():
-        if len(q):
-            paths[equations] = two_regimes(
-                q[None], unit_length(work.resid[equations, None]), shortest
-            )[0]
-    yield from remedies(paths, work.own_columns, "the coefficients")
+    def best(self) -> Model:
+        plain = self.start()
+        lagged = min([plain, *self.steps(plain, "add_lags")], key=lambda model: model.score)
+        found = [self._improved(lagged, list(ANSWERS), "add_lags")]
+        if lagged is not plain:
+            # Lags mimic breaks, so breaks get their own chance. Lags do come before powers.
+            dated = self._improved(plain, ["shifts", "breaks"], "")
+            found += [] if dated is plain else [self._improved(dated, list(ANSWERS), "")]
+        return min(found, key=lambda model: model.score)

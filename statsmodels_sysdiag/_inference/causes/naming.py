@@ -1,0 +1,220 @@
+"""The causes that a model of the mean and its errors show, each with its remedy."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._data.expressions import unquote
+from ..._estimators.path import row_sizes
+from ..._estimators.stretches import Stretches, runs
+from ..._system.record import System
+from ..._system.remedy import Remedy, remedied
+from ..._system.terms import endogenous, varying
+from ..._util.linalg import dot
+from ..._util.types import Array, FindingKind
+from ..remedies import Abilities
+from .effect import DISTORTING, Movement, movement
+from .scoring import Model, Scorer
+from .variance import Errors, Rival, by_dates, by_tails, gain_of, strongest, undated
+
+# An error of this many usual standard deviations is named whatever else explains it.
+EXTREME = 8.0
+# In units of log T: by how much another account must beat the dates, which tell more.
+_FOR_DATES = 1.0
+# A regime that is fitted alone needs this share of the rows, and this many for each coefficient.
+_ALONE, _ROWS_EACH = 0.25, 3
+_MOST_REGRESSORS = 24
+
+
+class Episode(NamedTuple):
+    """Consecutive rows whose errors are `size` times the usual in `equation`, and `peak` at most."""
+
+    rows: tuple[int, ...]
+    equation: int
+    size: float
+    peak: float
+
+
+class Cause(NamedTuple):
+    """A fault as data. `rows` are the system's before any whitening, and `remedy` has labels.
+
+    `detail` is a regressor's name or a form, and `factors` say by how much the errors' size
+    changes at each of the rows.
+    """
+
+    kind: FindingKind
+    equations: tuple[int, ...]
+    gain: float = 0.0
+    distorts: bool = False
+    remedy: Mapping[str, Any] = {}
+    rows: tuple[int, ...] = ()
+    detail: str = ""
+    lags: int = 0
+    factors: tuple[float, ...] = ()
+    episodes: tuple[Episode, ...] = ()
+    moves: Movement | None = None
+
+
+def keywords(system: System, can: Abilities, **fields: Any) -> dict[str, Any]:
+    """The fields of a remedy as ``refit`` takes them, or nothing if it cannot."""
+    rows = system.raw.rows
+    if set(fields) & set(can.refused) or not (set(fields) == {"add_lags"} or rows.index.is_unique):
+        return {}
+    return {
+        name: value
+        if name == "add_lags"
+        else [*map(rows.label, value)]
+        if isinstance(value, tuple)
+        else rows.label(value)
+        for name, value in fields.items()
+    }
+
+
+def _for_breaks(system: System, can: Abilities, breaks: tuple[int, ...]) -> dict[str, Any]:
+    """New coefficients in each regime, or else the last regime that is long enough alone."""
+    edges = [0, *breaks, system.raw.nobs]
+    sizes, each = np.diff(edges), system.rank + system.neqs
+    if sizes.min() > each and (found := keywords(system, can, breaks=breaks)):
+        return found
+    enough = np.flatnonzero(sizes >= max(_ALONE * edges[-1], _ROWS_EACH * system.rank, each + 2))
+    if not len(enough):
+        return {}
+    first, stop = edges[enough[-1]], edges[enough[-1] + 1]
+    fields = {"start": first} if first else {}
+    return keywords(system, can, **fields, **({"end": stop - 1} if stop < edges[-1] else {}))
+
+
+def _moved(system: System, remedy: Remedy) -> Movement | None:
+    with suppress(ValueError):
+        new, between = remedied(system, remedy), None
+        if remedy.variance_breaks:  # Regimes cost precision, and bias nothing.
+            variance = system.weights(0) / new.weights(0)
+            usual = remedy.stretches(np.arange(system.nobs)).usual(variance)
+            between = remedied(system, Remedy(weights=1 / usual))
+        return movement(system, new, between)
+    return None
+
+
+def of_the_mean(score: Scorer, model: Model, can: Abilities) -> Iterator[Cause]:
+    system, remedy, u = score.system, model.remedy, model.current.fit.resid[0]
+    for field in ("add_lags", "shifts", "breaks", "powers"):
+        if not (value := getattr(remedy, field)):
+            continue
+        without = {field: Remedy._field_defaults[field]} | (
+            {"slope": None} if field == "breaks" else {}
+        )
+        v = score(remedy._replace(**without), model, refine=False).current.fit.resid[0]
+        gains = u.shape[1] * np.log(dot(v, v) / dot(u, u))
+        cause = Cause("coefficient break", strongest(gains), gains.sum(), True)
+        if field == "add_lags":
+            yield cause._replace(
+                kind="autocorrelation",
+                distorts=not system.static,
+                remedy=keywords(system, can, add_lags=value),
+                lags=value,
+            )
+        elif field == "shifts":
+            yield cause._replace(
+                rows=value, remedy=keywords(system, can, shifts=value), detail="intercept"
+            )
+        elif field == "breaks":
+            fix = _for_breaks(system, can, value)
+            yield cause._replace(rows=value, remedy=fix, detail=remedy.slope or "")
+        else:
+            names = (f"the {'square' if p == 2 else 'cube'} of '{name}'" for name, p in value)
+            yield cause._replace(kind="functional form", detail=" and ".join(names))
+
+
+class Sizes:
+    """What the errors of a model of the mean say about their variance and shape."""
+
+    def __init__(self, system: System, model: Model, can: Abilities) -> None:
+        self.system, self.model, self.can = system, model, can
+        self.in_time = not system.rows.table.stacked
+        self.errors = Errors.of(model.current.errors(0.5)[0], row_sizes(model.current)[0])
+        new = model.system
+        columns = np.setdiff1d(varying(new), list(endogenous(new)))
+        columns = columns[columns < len(system.exog)][:_MOST_REGRESSORS]
+        self.regressors = {unquote(new.exog_names[j]): new.exog[j] for j in columns}
+        self.dates = by_dates(self.errors, self.in_time)
+        self.others = list(undated(self.errors, self.regressors, self.in_time))
+
+    def best(self) -> Rival | None:
+        other, dates = max(self.others, key=lambda rival: rival.score), self.dates
+        margin = _FOR_DATES * self.errors.unit
+        if other.kind == "non-normal errors" and dates.kind == "outliers":
+            # Fat tails throw up outliers too, so the other rows decide.
+            rest = np.delete(self.errors.values, dates.stretches.outliers, axis=1)
+            margin = -by_tails(Errors.of(rest)).score * TUNE[0] + TUNE[1] * self.errors.unit
+        if any(dates.stretches) and dates.score + margin > other.score:
+            return dates
+        return other if other.score > 0 else None
+
+    def beyond(self, first: Rival | None) -> list[Rival]:
+        """The undated accounts of what the first leaves."""
+        if first is None:
+            return self.others
+        rest = Errors.of(self.errors.values / np.sqrt(first.variance))
+        return [x for x in undated(rest, self.regressors, self.in_time) if x.kind != first.kind]
+
+    def _episodes(self, stretches: Stretches) -> list[Episode]:
+        ratios, found = [x / stretches.usual(x) for x in self.errors.squares[:-1]], []
+        for run in runs(stretches.outliers):
+            own = np.array([x[run] for x in ratios])
+            i = int(own.mean(axis=1).argmax())
+            rows = tuple(self.model.rows[run].tolist())
+            found.append(Episode(rows, i, np.sqrt(own[i].mean()), np.sqrt(own.max())))
+        return sorted(found, key=lambda episode: -(episode.size**2) * len(episode.rows))
+
+    def _outliers(self, episodes: list[Episode], breaks: tuple[int, ...], gain: float) -> Cause:
+        system, can = self.system, self.can
+        rows = tuple(sorted(row for episode in episodes for row in episode.rows))
+        weighted = Remedy(variance_breaks=breaks, outliers=rows)
+        moves = _moved(system, Remedy(dummies=rows) if "weights" in can.refused else weighted)
+        return Cause(
+            "outliers",
+            tuple(dict.fromkeys(episode.equation for episode in episodes)),
+            gain,
+            moves is not None and moves.standard_errors > DISTORTING,
+            keywords(system, can, outliers=rows),
+            rows,
+            episodes=tuple(episodes),
+            moves=moves,
+        )
+
+    def causes(self, rival: Rival | None) -> Iterator[Cause]:
+        """Those of one account, and the extreme episodes whatever it is."""
+        stretches, squares = self.dates.stretches, self.errors.squares
+        if rival is not self.dates:
+            if rival:
+                yield Cause(rival.kind, rival.equations, rival.score, detail=rival.detail)
+            whole = Stretches((), stretches.outliers)
+            if extreme := [each for each in self._episodes(whole) if each.peak >= EXTREME]:
+                yield self._outliers(extreme, (), 0)
+            return
+        usual = np.array([stretches.usual(x) for x in squares[:-1]])
+        breaks = tuple(self.model.rows[list(stretches.breaks)].tolist())
+        if breaks:
+            calm = np.delete(np.arange(usual.shape[1]), stretches.outliers)
+            gains = gain_of(squares[:-1, calm], usual[:, calm])
+            equations, at = strongest(gains), np.array(stretches.breaks)
+            factors = np.sqrt(usual[equations[0], at] / usual[equations[0], at - 1])
+            fix = keywords(self.system, self.can, variance_breaks=breaks)
+            yield Cause(
+                "variance break", equations, gains.sum(), False, fix, breaks, factors=(*factors,)
+            )
+        if stretches.outliers:
+            ratios = squares[:-1] / usual
+            own = np.array([Stretches((), stretches.outliers).variance(x) for x in ratios])
+            yield self._outliers(self._episodes(stretches), breaks, gain_of(ratios, own).sum())
+
+
+TUNE = [1.0, 0.0]
+
+
+def has_extreme(resid: Array) -> bool:
+    """Whether a residual is so far out that its row may be extreme, once the fit resists it."""
+    sizes = np.abs(resid)
+    return bool((sizes.max(axis=1) > EXTREME * np.median(sizes, axis=1)).any())

@@ -1,0 +1,118 @@
+"""Whole models and their scores: a remedy for the mean, with the variance path that suits it.
+
+A score is minus twice the Gaussian log likelihood plus a price for each coefficient and date, so
+that the lowest is best.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._estimators.base import Estimator
+from ..._estimators.design import Design
+from ..._estimators.least_squares import OLS
+from ..._estimators.path import robust_start, row_sizes
+from ..._estimators.reduced_rank import ReducedRank
+from ..._estimators.stretches import Stretches, find_stretches
+from ..._estimators.weighting import Reweighted
+from ..._system.record import System
+from ..._system.remedy import Remedy, with_terms
+from ..._system.terms import endogenous
+from ..._util.errors import InfeasibleTestError
+from ..._util.linalg import dot, gram, logdet
+from ..._util.types import Array
+
+# The path and the fit settle after about this many turns.
+_ROUNDS = 3
+# In units of log T: the price of a searched date, and of choosing one regressor among several.
+_DATE, _CHOICE = 1.5, 1.0
+
+
+class Model(NamedTuple):
+    """A remedy, the system with its terms, and its weighted fit on the old system's `rows`."""
+
+    remedy: Remedy
+    system: System
+    rows: Array
+    current: Reweighted
+    stretches: Stretches
+    score: float
+
+
+def _problem(old: System, new: System) -> tuple[Estimator, Design, Array]:
+    """Least squares, in which endogenous regressors keep the coefficients that they have."""
+    endog = new.variables[None, new.lhs]
+    if isinstance(new.estimator, ReducedRank):
+        return new.estimator, new.design, endog
+    if not (current := list(endogenous(new))):
+        return OLS, new.design, endog
+    held = np.zeros((old.neqs, len(old.exog)))
+    held[old.layout.owner, old.layout.column] = old.coef
+    layout = new.layout.subset(~np.isin(new.layout.column, current))
+    return OLS, Design(new.exog[None], layout), endog - held[:, current] @ new.exog[current]
+
+
+def _deviance(current: Reweighted) -> float:
+    """Without its small-sample bias, which would favour large models in short samples."""
+    u, sizes = current.fit.resid[0], current.fit.design.layout.sizes
+    n, nobs = u.shape
+    whole = 2 * n <= nobs
+    free = nobs - sizes.mean() - np.arange(n) * whole
+    if free.min() < 3:
+        return np.inf
+    spread = logdet(gram(u)) if whole else np.log(dot(u, u)).sum()
+    corrected = nobs * (spread - special.digamma(free / 2).sum()) - sizes.sum()
+    return float(corrected - 2 * n * np.log(current.scale).sum())
+
+
+class Scorer:
+    """Scores remedies of one system. `surcharges` are for fields that no test has pointed to."""
+
+    def __init__(self, system: System, surcharges: dict[str, float]) -> None:
+        self.system, self.surcharges = system, surcharges
+        self._sizes: dict[int, int] = {}
+
+    def _price(self, remedy: Remedy, new: System) -> float:
+        """Hannan and Quinn's for lags, and Schwarz's for whatever was searched for."""
+        if remedy.add_lags not in self._sizes:
+            bare = Remedy(add_lags=remedy.add_lags, presample=remedy.presample)
+            plain = not (remedy.shifts or remedy.breaks or remedy.powers)
+            lagged = new if plain else with_terms(self.system, bare)
+            self._sizes[remedy.add_lags] = len(lagged.layout.column)
+        ordinary, unit = self._sizes[remedy.add_lags], np.log(new.nobs)
+        searched = len(new.layout.column) - ordinary
+        searched += _DATE * (len(remedy.shifts) + len(remedy.breaks))
+        searched += _CHOICE * (len(remedy.powers) + (remedy.slope is not None))
+        extra = sum(price for name, price in self.surcharges.items() if getattr(remedy, name))
+        return float(2 * np.log(unit) * ordinary + unit * searched + extra)
+
+    def __call__(self, remedy: Remedy, near: Model | None = None, refine: bool = True) -> Model:
+        """Start from the weights of a model `near` this one, and unless `refine` keep them."""
+        old = self.system
+        new = with_terms(old, remedy)
+        estimator, design, endog = _problem(old, new)
+
+        def weighted(scale: Array) -> Reweighted:
+            return Reweighted(estimator.fit_weighted(design, endog, scale, None), scale)
+
+        if near is None:
+            current = robust_start(estimator, design, estimator.fit(design, endog))
+        else:
+            current = weighted(near.current.scale)
+        stretches = None if near is None else near.stretches
+        for _ in range(_ROUNDS * refine):
+            squares = row_sizes(current)[0]
+            if not np.isfinite(squares).all():
+                raise InfeasibleTestError("The residuals of this model cannot be weighted.")
+            before = stretches
+            stretches = find_stretches(squares, new.neqs, not old.rows.table.stacked)
+            if before == stretches == Stretches():
+                break
+            current = weighted(stretches.variance(squares)[None, None] ** -0.5)
+            if before == stretches:
+                break
+        stretches = stretches or Stretches()
+        score = _deviance(current) + stretches.cost(new.nobs) + self._price(remedy, new)
+        rows = remedy.rows(old.raw)[-new.nobs :]
+        return Model(remedy, new, rows, current, stretches, np.inf if np.isnan(score) else score)

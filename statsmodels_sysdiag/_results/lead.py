@@ -1,0 +1,50 @@
+"""The opening of a report: what matters, the findings, and the next step."""
+
+from collections.abc import Iterator, Sequence
+
+from .._statistics.families import FAMILIES
+from .._util.wording import in_words
+from .finding import Finding, Outcome
+
+_VERDICTS = {
+    "distorted": "The estimates are distorted.",
+    "standard errors": "Only standard errors and intervals are off. Nothing found distorts the "
+    "estimates.",
+    "allowed for": "Nothing found distorts the estimates, and their standard errors are robust.",
+}
+
+
+def _tests(keys: Sequence[str], verb: str) -> str:
+    names = [FAMILIES[key].label for key in keys]
+    return f"{in_words(names)} {verb}{'s' * (len(names) == 1)}"
+
+
+def _after(outcome: Outcome) -> Iterator[str]:
+    """What the remedied model was seen to do, and whether to go on."""
+    yield f"That model has {outcome.changes}."
+    if outcome.cleared:
+        yield f"In it, {_tests(outcome.cleared, 'no longer reject')}."
+    if outcome.remaining:
+        yield f"{_tests(outcome.remaining, 'still reject')}."
+    if not outcome.settled:
+        yield "Its estimates may still be distorted: diagnose it in turn."
+    elif outcome.remaining:
+        yield "That biases no estimate, so stop repairing there."
+    else:
+        yield "Stop repairing there."
+
+
+def lead(findings: Sequence[Finding], outcome: Outcome) -> list[str]:
+    """A report from version 0.2.0 has no outcome, and its advice has the calls."""
+    lines = [_VERDICTS[outcome.verdict]] if outcome.verdict else []
+    for i, finding in enumerate(findings):
+        lines.append(f"{'Also' if i else 'Likeliest cause'}: {finding.description}")
+        if not finding.remedy:
+            lines.append(f"  {finding.advice}")
+    if outcome.changes:
+        return [
+            *lines,
+            "Next: better = res.refit(**report.remedy)",
+            "  " + " ".join(_after(outcome)),
+        ]
+    return lines + ["Stop repairing: another model of the mean is not needed."] * outcome.settled
