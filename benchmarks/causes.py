@@ -1,29 +1,57 @@
 """How often diagnose() names a planted fault: python benchmarks/causes.py [samples]
 
-Three equations and 100 rows, static with two regressors or a VAR(1) with them, whose errors have
-correlation 0.4. A fault sits in all equations or in one chosen at random, and a break in the middle
-half of the sample. The tests use 199 replications.
+The thresholds of the search were chosen on the two TUNED designs, which DESIGNS=tuned runs. The
+published figures are from the other two. A fault sits in all equations or in one chosen at random,
+and its dates are drawn too. The tests use 199 replications.
 """
 
+import os
 import sys
 import warnings
 import zlib
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from common import autoregress, in_parallel, publish, timed
 from scipy import stats
+from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
 import statsmodels_sysdiag as sd
 
-SAMPLES, NOBS, NAMES = 60, 100, ["a", "b", "c"]
-KINDS = [
-    *["autocorrelation", "coefficient break", "functional form", "variance break", "outliers"],
-    *["non-normal errors", "volatility clustering", "heteroskedasticity"],
-]
+
+class Design(NamedTuple):
+    """Equations on two regressors with autocorrelation `memory`, and on their own `lags`."""
+
+    n: int
+    nobs: int
+    correlation: float
+    memory: float
+    lags: tuple = ()
+
+
+TUNED = {"static": Design(3, 100, 0.4, 0), "VAR": Design(3, 100, 0.4, 0, (0.5,))}
+FRESH = {"static": Design(4, 120, 0.3, 0.5), "VAR": Design(2, 160, 0.5, 0.3, (0.4, 0.2))}
+DESIGNS = TUNED if os.environ.get("DESIGNS") == "tuned" else FRESH
+SAMPLES, BLOCK = 200, 20
+# Each fault, with the kinds of finding that name it.
+FAULTS = {
+    "autocorrelation": ["autocorrelation"],
+    "too few lags": ["autocorrelation"],
+    "coefficient break": ["coefficient break"],
+    "two shifts": ["coefficient break"],
+    "functional form": ["functional form"],
+    "variance break": ["variance break"],
+    "two variance breaks": ["variance break"],
+    "outliers": ["outliers"],
+    "episode": ["outliers"],
+    "non-normal errors": ["non-normal errors"],
+    "volatility clustering": ["volatility clustering", "variance break"],
+    "heteroskedasticity": ["heteroskedasticity"],
+}
 PAIRS = [
     ("autocorrelation", "outliers"),
     ("autocorrelation", "variance break"),
@@ -34,91 +62,112 @@ PAIRS = [
 ]
 
 
-def plant(kind, rng, errors, x, where, dynamic):
+def plant(fault, rng, errors, x, where, design):
     """Put a fault into columns `where` of the errors, and return its dates."""
-    late = np.arange(len(x)) >= (date := int(rng.integers(NOBS // 4, 3 * NOBS // 4)))
-    own, dates = errors[:, where], []
-    if kind == "autocorrelation":
-        # A VAR(1) would absorb much of an AR(1) in its errors.
-        own = lfilter([1], [1, 0, -0.6] if dynamic else [1, -0.6], own, axis=0)
-    elif kind == "coefficient break":
-        own, dates = own + 2 * (late * (x[:, 0] if rng.random() < 0.5 else 1))[:, None], [date]
-    elif kind == "functional form":
+    rows, nobs, own, dates = np.arange(len(x)), design.nobs, errors[:, where], []
+    date = int(rng.integers(nobs // 4, 3 * nobs // 4))
+    two = [int(rng.integers(k * nobs // 5, (k + 1) * nobs // 5)) for k in (1, 3)]
+    late, middle = (rows >= date)[:, None], ((rows >= two[0]) & (rows < two[1]))[:, None]
+    if fault == "autocorrelation":
+        # A VAR would absorb much of an AR(1) in its errors.
+        own = lfilter([1], [1, *[0] * len(design.lags), -0.6], own, axis=0)
+    elif fault == "coefficient break":
+        own, dates = own + 2 * late * (x[:, :1] if rng.random() < 0.5 else 1), [date]
+    elif fault == "two shifts":
+        own, dates = own + 2 * middle + rng.choice([0, 4]) * (rows >= two[1])[:, None], two
+    elif fault == "functional form":
         own = own + 0.8 * x[:, :1] ** 2
-    elif kind == "variance break":
-        own, dates = own * np.where(late, rng.choice([3, 1 / 3]), 1)[:, None], [date]
-    elif kind == "outliers":
-        dates = sorted(rng.choice(np.arange(2, NOBS), rng.integers(1, 4), replace=False).tolist())
+    elif fault == "variance break":
+        own, dates = own * np.where(late, rng.choice([3, 1 / 3]), 1), [date]
+    elif fault == "two variance breaks":
+        own, dates = own * np.where(middle, rng.choice([3, 1 / 3]), 1), two
+    elif fault == "outliers":
+        dates = sorted(rng.choice(np.arange(4, nobs), rng.integers(1, 4), replace=False).tolist())
         own[dates] += 8 * rng.choice([-1, 1], (len(dates), len(where)))
-    elif kind == "non-normal errors":
+    elif fault == "episode":
+        own[date : date + 4] *= 10
+        dates = [date + int(np.abs(own[date : date + 4]).max(axis=1).argmax())]
+    elif fault == "non-normal errors":
         shape = stats.t(3) if rng.random() < 0.5 else stats.chi2(2)
         own = (shape.ppf(stats.norm.cdf(own)) - shape.mean()) / shape.std()
-    elif kind == "volatility clustering":
+    elif fault == "volatility clustering":
         variance = np.ones(len(where))
         for row in own:
             row *= np.sqrt(variance)
             variance = 0.1 + 0.4 * row**2 + 0.5 * variance
-    elif kind == "heteroskedasticity":
+    elif fault == "heteroskedasticity":
         own = own * np.exp(0.7 * x[:, 1:])
     errors[:, where] = own
     return dates
 
 
-def run_cell(job):
-    """By sample: any rejection, all kinds named first, right equation, right dates, all named."""
-    kinds, scope, dynamic, samples = job
+def sample(rng, faults, scope, design):
+    """The fitted model, the equations at fault, and the first fault's dates."""
+    n, order = design.n, len(design.lags)
+    x = rng.standard_normal((design.nobs + order, 2))
+    x = lfilter([np.sqrt(1 - design.memory**2)], [1, -design.memory], x, axis=0)
+    cov = toeplitz([1, *[design.correlation] * (n - 1)])
+    errors = rng.multivariate_normal(np.zeros(n), cov, len(x))
+    where = list(range(n)) if scope == "all" else [int(rng.integers(n))]
+    dates = [plant(fault, rng, errors, x, where, design) for fault in faults]
+    y = x @ [np.linspace(1, 0.6, n), np.resize([0.2, -0.3, 0.4], n)] + errors
+    coefs = [lag * np.eye(n) for lag in design.lags]
+    if "too few lags" in faults:
+        coefs.append(np.diag(np.isin(range(n), where) * (-0.5 if order else 0.5)))
+    y = pd.DataFrame(autoregress(y, *coefs), columns=list("abcd"[:n]))
+    fit = VAR(y, x).fit(order) if order else sd.SUR(y, sm.add_constant(x)).fit()
+    return sd.wrap(fit), y.columns[where], dates[0] if dates else []
+
+
+def right_dates(finding, dates):
+    if finding.kind == "outliers":
+        return set(dates) <= set(finding.dates)
+    return len(dates) == len(finding.dates) and np.abs(np.subtract(dates, finding.dates)).max() <= 5
+
+
+def run_block(job):
+    """By sample: any finding, named first, right equation, right dates, all faults named."""
+    faults, scope, model, _ = job
     warnings.simplefilter("ignore")
-    rng, found = np.random.default_rng(zlib.crc32(repr(job[:3]).encode())), []
-    for _ in range(samples):
-        x = rng.standard_normal((NOBS + 1, 2))
-        errors = rng.multivariate_normal(np.zeros(3), 0.4 + 0.6 * np.eye(3), NOBS + 1)
-        where = [0, 1, 2] if scope == "all" else [int(rng.integers(3))]
-        dates = [plant(kind, rng, errors, x, where, dynamic) for kind in kinds]
-        y = x @ [[1, 0.8, 0.6], [0.2, -0.3, 0.4]] + errors
-        if dynamic:
-            res = VAR(pd.DataFrame(autoregress(y, 0.5 * np.eye(3)), columns=NAMES), x).fit(1)
-        else:
-            res = sd.SUR(pd.DataFrame(y, columns=NAMES), sm.add_constant(x)).fit()
-        findings = sd.wrap(res).diagnose(reps=199, rng=rng).findings
-        row = [bool(findings), *[np.nan] * 4]
-        if findings and kinds:
-            first = findings[0]
-            row[1], row[4] = first.kind == kinds[0], set(kinds) <= {f.kind for f in findings}
+    rng = np.random.default_rng(zlib.crc32(repr((job, DESIGNS[model])).encode()))
+    found = np.full((BLOCK, 5), np.nan)
+    for row in found:
+        res, where, dates = sample(rng, faults, scope, DESIGNS[model])
+        report = res.diagnose(reps=199, rng=rng)
+        res.refit(**report.remedy)
+        row[0], kinds = bool(report.findings), {finding.kind for finding in report.findings}
+        if report.findings and faults:
+            first = report.findings[0]
+            row[1] = first.kind in FAULTS[faults[0]]
+            row[4] = all(kinds & set(FAULTS[fault]) for fault in faults)
             if row[1] and scope == "one":
-                row[2] = first.equations[0] == NAMES[where[0]]
-            if row[1] and dates[0]:
-                near = abs(first.dates[0] - dates[0][0]) <= 5
-                row[3] = set(dates[0]) <= set(first.dates) if first.kind == "outliers" else near
-        found.append(row)
-    return [
-        "-" if np.isnan(rate) else f"{100 * rate:.0f}"
-        for rate in pd.DataFrame(found, dtype=float).mean()
-    ]
+                row[2] = first.equations[0] == where[0]
+            if row[1] and dates:
+                row[3] = right_dates(first, dates)
+    return found
 
 
 def main():
-    samples = int(sys.argv[1]) if len(sys.argv) > 1 else SAMPLES
-    models = {"static": False, "VAR": True}
-    cells = [((kind,), scope) for kind in KINDS for scope in ("all", "one")]
-    jobs = [(*cell, dynamic, samples) for cell in cells for dynamic in models.values()]
-    jobs += [(pair, "all", dynamic, samples // 2) for pair in PAIRS for dynamic in models.values()]
-    jobs += [((), "all", dynamic, 10 * samples) for dynamic in models.values()]
-    results = in_parallel(run_cell, jobs)
+    blocks = int(sys.argv[1] if len(sys.argv) > 1 else SAMPLES) // BLOCK
+    cells = [((fault,), scope, blocks) for fault in FAULTS for scope in ("all", "one")]
+    others = [*((pair, "all", blocks) for pair in PAIRS), ((), "all", 5 * blocks)]
+    jobs = [(*c[:2], model, i) for c in cells + others for model in DESIGNS for i in range(c[2])]
+    results = in_parallel(run_block, jobs)
 
-    def both(columns):
-        static, var = next(results), next(results)
-        return [f"{static[j]}, {var[j]}".replace("-, -", "") for j in columns]
+    def both(count, columns):
+        blocks = ([next(results) for _ in range(count)] for _ in DESIGNS)
+        rates = [100 * pd.DataFrame(np.concatenate(own)).mean() for own in blocks]
+        texts = [", ".join(f"{own[j]:.0f}" for own in rates) for j in columns]
+        print(*texts, sep=" | ", flush=True)
+        return [text.replace("nan, nan", "").replace("nan", "-") for text in texts]
 
-    rows = [[kind, scope, *both([0, 1, 2, 3])] for (kind,), scope in cells]
-    publish(
-        "causes",
-        ["fault", "in", "any test rejects", "named first", "right equation", "right dates"],
-        rows,
-    )
-    rows = [[" and ".join(pair), *both([4])] for pair in PAIRS] + [
-        ["none: any finding", *both([0])]
-    ]
-    publish("causes_two", ["faults", "named"], rows)
+    suffix = "_tuned" * (DESIGNS is TUNED)
+    rows = [[fault, scope, *both(count, range(4))] for (fault,), scope, count in cells]
+    header = ["fault", "in", "any finding", "named first", "right equation", "right dates"]
+    publish(f"causes{suffix}", header, rows)
+    rows = [[" and ".join(pair), *both(blocks, [4])] for pair in PAIRS]
+    rows.append(["none: any finding", *both(5 * blocks, [0])])
+    publish(f"causes_two{suffix}", ["faults", "named"], rows)
 
 
 if __name__ == "__main__":

@@ -71,16 +71,19 @@ def _stands_out(ratios: Array, size: float, nobs: int) -> bool:
 
 def find_stretches(squares: Array, size: float, in_time: bool = True) -> Stretches:
     """The path's short stretches of large errors are episodes, and the rest falls into regimes."""
-    nobs, breaks, short = len(squares), np.arange(0), []
-    if in_time:
-        edges, levels = best_partition(squares, size)
+    nobs, breaks, rest = len(squares), np.arange(0), np.arange(len(squares))
+    short: list[Array] = []
+    for _ in range(_ROUNDS * in_time):
+        edges, levels = best_partition(squares[rest], size)
         large = (np.diff(edges) < _episode_limit(nobs)) & (levels > 2 * np.median(squares))
-        short = [np.arange(edges[i], edges[i + 1]) for i in np.flatnonzero(large)]
-        breaks = edges[1:-1]
-    if short:
-        rest = np.delete(np.arange(nobs), np.concatenate(short))
-        breaks = rest[best_partition(squares[rest], size)[0][1:-1]]
-    found = Stretches(tuple(breaks.tolist()), tuple(row for run in short for row in run.tolist()))
+        breaks = rest[edges[1:-1]]
+        if not large.any() or large.all():
+            break
+        short += [rest[edges[i] : edges[i + 1]] for i in np.flatnonzero(large)]
+        rest = rest[~np.repeat(large, np.diff(edges))]
+    found = Stretches(
+        tuple(breaks.tolist()), tuple(sorted(row for run in short for row in run.tolist()))
+    )
     ratios = squares / found.usual(squares)
     largest = np.argpartition(ratios, -min(_SINGLES, nobs))[-_SINGLES:]
     kept = [run for run in (*short, *largest[:, None]) if _stands_out(ratios[run], size, nobs)]

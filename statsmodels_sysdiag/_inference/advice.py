@@ -73,17 +73,17 @@ def _outliers(cause: Cause, system: System) -> str:
 def _effect(cause: Cause, system: System) -> str:
     if (moves := cause.moves) is None:
         return ""
-    rows = "that row" if len(cause.rows) == 1 else "those rows"
+    step = {0: "Adding lags", 1: "Discounting that row"}.get(
+        len(cause.rows), "Discounting those rows"
+    )
     if moves.standard_errors <= DISTORTING:
         most = f"{moves.standard_errors + 0.05:.1f}"
-        return f" Discounting {rows} moves no estimate by more than {most} standard errors."
+        return f" {step} moves no estimate by more than {most} standard errors."
     name = system.names[moves.equation]
     what = f"the sum of the own lags of '{name}'"
     if moves.term is not None:
         what = f"the coefficient of '{moves.term}'" + f" in '{name}'" * (system.neqs > 1)
-    return (
-        f" Discounting {rows} moves {what} from {_number(moves.before)} to {_number(moves.after)}."
-    )
+    return f" {step} moves {what} from {_number(moves.before)} to {_number(moves.after)}."
 
 
 def _regimes(cause: Cause, system: System) -> str:
@@ -115,7 +115,7 @@ def _describe(cause: Cause, system: System) -> str:
         + (f"'{detail}'" if detail else "the regressors"),
         "invalid instruments": "some instruments are correlated with the errors",
     }[cause.kind]
-    return f"{text}{_where(system, cause.equations)}."
+    return f"{text}{_where(system, cause.equations)}.{_effect(cause, system)}"
 
 
 def _steps(remedy: Mapping[str, Any]) -> list[str]:

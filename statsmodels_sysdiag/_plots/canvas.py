@@ -12,7 +12,7 @@ from .._data.dates import AmbiguousDates, as_times
 from .._util.types import Array
 from .._util.wording import show_label
 
-MAIN, ACCENT, MUTED = "#2a6099", "#c1440e", "#8a8a8a"
+MAIN, ACCENT, MUTED, SHIFT = "#2a6099", "#c1440e", "#8a8a8a", "#1b7a4b"
 # Names are the user's text, never mathematics or LaTeX.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -92,7 +92,5 @@ def label_date(ax: Any, label: Any, x: Any, y: float, late: bool, **options: Any
         (x, y),
         (-5 if late else 5, 0),
         textcoords="offset points",
-        **style,
-        **PLAIN,
-        **options,
+        **style | PLAIN | options,
     )

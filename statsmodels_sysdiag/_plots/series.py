@@ -9,15 +9,18 @@ import numpy as np
 from scipy import special
 
 from .._data.labels import locate
+from .._estimators.stretches import runs
 from .._results.finding import Finding
 from .._results.report import Residuals
 from .._util.types import Array
+from .._util.wording import show_label
 from .canvas import (
     ACCENT,
     MAIN,
     MAX_PANELS,
     MUTED,
     PLAIN,
+    SHIFT,
     format_time,
     label_date,
     panels,
@@ -25,6 +28,8 @@ from .canvas import (
 )
 
 _MAX_LABELS = 3
+# An episode is dated in a panel where it reaches this many usual standard deviations.
+_STANDS_OUT = 3
 
 
 def _mark_outliers(
@@ -59,6 +64,8 @@ def _draw(resid: Residuals, shown: Array) -> tuple[Any, Any, Array]:
 
 
 def _shade(ax: Any, time: Array, u: Array, rows: slice) -> None:
+    if not np.isfinite(u[rows]).any():
+        return
     spread = 2 * np.sqrt(np.nanmean(u[rows] ** 2))
     ax.fill_between(time[rows][[0, -1]], -spread, spread, color=MUTED, alpha=0.18, linewidth=0)
 
@@ -75,48 +82,85 @@ def plot_series(resid: Residuals, shown: Array) -> Any:
     return figure
 
 
+def _rows(resid: Residuals, findings: Sequence[Finding], kind: str) -> dict[int, Finding]:
+    """The rows of all findings of a kind."""
+    own = (finding for finding in findings if finding.kind == kind)
+    found = {locate(resid.labels, date): finding for finding in own for date in finding.dates}
+    return {row: found[row] for row in sorted(row for row in found if row is not None)}
+
+
+def _mark_episodes(ax: Any, resid: Residuals, time: Array, equation: int, rows: list[int]) -> None:
+    """Every episode is shaded. It is dated where this equation's residuals stand out."""
+    u, labelled = resid.values[equation], [-len(time)]
+    far = _STANDS_OUT * np.nanmedian(np.abs(u)) / special.ndtri(0.75)
+    for run in sorted(runs(rows), key=lambda run: -np.abs(u[run]).max()):
+        ax.axvspan(*time[run[[0, -1]]], color=ACCENT, alpha=0.15, linewidth=2, zorder=0)
+        peak = int(run[np.abs(u[run]).argmax()])
+        # The equation in which it is largest always shows it.
+        sizes = np.abs(resid.values[:, run]).max(axis=1) / np.nanmedian(
+            np.abs(resid.values), axis=1
+        )
+        if abs(u[peak]) < far and sizes.argmax() != equation:
+            continue
+        ax.scatter(time[peak], u[peak], s=16, color=ACCENT, zorder=3)
+        if min(abs(peak - other) for other in labelled) > len(u) / 5:
+            labelled.append(peak)
+            text = " to ".join(dict.fromkeys(show_label(resid.labels[i]) for i in run[[0, -1]]))
+            label_date(ax, text, time[peak], u[peak], peak > 0.6 * len(u))
+
+
+def _mark_breaks(
+    ax: Any, resid: Residuals, time: Array, name: str, breaks: dict[int, Finding], of_mean: bool
+) -> None:
+    """Every break has a line. It is dated in the equations that its finding names."""
+    color, style, level = (SHIFT, "-", 0.08) if of_mean else (ACCENT, "--", 0.92)
+    for number, (row, finding) in enumerate(breaks.items()):
+        named = name in finding.equations
+        ax.axvline(
+            time[row], color=color, linestyle=style, linewidth=1.2, alpha=1 if named else 0.3
+        )
+        if named:
+            height = level + (0.14 if of_mean else -0.14) * (number % 2)
+            place = {"xycoords": ("data", "axes fraction"), "color": color}
+            label_date(ax, resid.labels[row], time[row], height, row > 0.85 * len(time), **place)
+
+
+def _legend(figure: Any, shifts: bool, regimes: bool, episodes: bool) -> None:
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    keys = [
+        (shifts, Line2D([], [], color=SHIFT, label="break in the mean")),
+        (regimes, Line2D([], [], color=ACCENT, linestyle="--", label="break in the variance")),
+        (episodes, Patch(color=ACCENT, alpha=0.15, label="outlying rows")),
+        (True, Patch(color=MUTED, alpha=0.18, label="two usual standard deviations")),
+    ]
+    handles = [handle for wanted, handle in keys if wanted]
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize="small"
+    )
+
+
 def plot_report(resid: Residuals, findings: Sequence[Finding]) -> Any:
     named = [resid.names.index(name) for finding in findings for name in finding.equations]
     shown = np.sort(list(dict.fromkeys([*named, *range(len(resid.names))]))[:MAX_PANELS])
     figure, axes, time = _draw(resid, shown)
+    shifts, regimes, outliers = (
+        _rows(resid, findings, kind) for kind in ("coefficient break", "variance break", "outliers")
+    )
     for ax, i in zip(axes, shown):
-        u, regimes, undated = resid.values[i], [0, len(time)], []
-        own = [finding for finding in findings if resid.names[i] in finding.equations]
-        kinds = [finding.kind for finding in own]
-        for number, finding in enumerate(own):
-            rows = [
-                row for date in finding.dates if (row := locate(resid.labels, date)) is not None
-            ]
-            if finding.kind == "outliers":
-                _mark_outliers(ax, resid, time, i, rows)
-            elif rows:
-                ax.axvline(time[rows[0]], color=ACCENT, linestyle="--", linewidth=1.2)
-                late = rows[0] > 0.75 * len(u)
-                label_date(
-                    ax,
-                    finding.dates[0],
-                    time[rows[0]],
-                    0.1 if "outliers" in kinds or number else 0.9,
-                    late,
-                    xycoords=("data", "axes fraction"),
-                )
-                regimes[1:-1] = rows if finding.kind == "variance break" else regimes[1:-1]
-            else:
-                undated.append(finding.kind)
-        for start, stop in pairwise(regimes):
-            _shade(ax, time, u, slice(start, stop))
-        if undated:
-            ax.text(
-                0.01,
-                0.04,
-                ", ".join(undated),
-                color=ACCENT,
-                fontsize="small",
-                transform=ax.transAxes,
-            )
-    lines = [
-        f"{'Also' if i else 'Likeliest cause'}: {f.description}" for i, f in enumerate(findings)
-    ]
+        name, calm = resid.names[i], resid.values[i].copy()
+        calm[list(outliers)] = np.nan
+        for start, stop in pairwise([0, *regimes, len(time)]):
+            _shade(ax, time, calm, slice(start, stop))
+        _mark_episodes(ax, resid, time, i, list(outliers))
+        _mark_breaks(ax, resid, time, name, shifts, of_mean=True)
+        _mark_breaks(ax, resid, time, name, regimes, of_mean=False)
+        if undated := [f.kind for f in findings if name in f.equations and not f.dates]:
+            ax.set_title(", ".join(undated), loc="right", color=ACCENT, fontsize="x-small", y=0.84)
+    _legend(figure, bool(shifts), bool(regimes), bool(outliers))
+    lines = [f"Likeliest cause: {finding.description}" for finding in findings[:1]]
+    lines += [f"Also: {', '.join(f.kind for f in findings[1:])}."] * (len(findings) > 1)
     if len(shown) < len(resid.names):
         lines.append(f"({len(shown)} of {len(resid.names):,} equations)")
     width = int(11 * figure.get_figwidth())

@@ -52,6 +52,7 @@ class Outcome(NamedTuple):
     cleared, remaining : the tests that were run on that model, and passed or rejected.
     settled : whether nothing is left that could bias its estimates.
     robust : whether its standard errors are robust.
+    postponed : whether it has a break that a report on it may mend.
     changes : the remedies in words.
     """
 
@@ -60,4 +61,5 @@ class Outcome(NamedTuple):
     remaining: tuple[str, ...] = ()
     settled: bool = False
     robust: bool = False
+    postponed: bool = False
     changes: str = ""

@@ -26,10 +26,14 @@ def _after(outcome: Outcome) -> Iterator[str]:
         yield f"In it, {_tests(outcome.cleared, 'no longer reject')}."
     if outcome.remaining:
         yield f"{_tests(outcome.remaining, 'still reject')}."
-    if not outcome.settled:
-        yield "Its estimates may still be distorted: diagnose it in turn."
+    if outcome.postponed:
+        yield "Its estimates may still be distorted by the break: diagnose it in turn."
+    elif not outcome.settled:
+        yield "Some distortion may remain, but no further lags or dates were seen to mend it."
+        yield "Stop repairing there, unless you can change the model itself."
     elif outcome.remaining:
-        yield "That biases no estimate, so stop repairing there."
+        allowed = ", and the standard errors are robust" * outcome.robust
+        yield f"That biases no estimate{allowed}. Stop repairing there."
     else:
         yield "Stop repairing there."
 

@@ -270,7 +270,9 @@ class DiagnosticReport(Summarized):
             if "correlation" in test.details:
                 where = f"strongest between '{names[0]}' and '{names[1]}'"
             if test.break_at is not None:
-                where = f"at {show_label(test.break_at)}"
+                # The findings date a break better, with all the others allowed for.
+                dated = any(f.dates for f in self.findings if f.kind in FAMILIES[key].faults)
+                where = "" if dated else f"at {show_label(test.break_at)}"
             if where:
                 remark = self._advice(key) if key == "contemporaneous" else ""
                 lines.append(f"{_LABELS[key]}: rejected, {where}. {remark}".strip())

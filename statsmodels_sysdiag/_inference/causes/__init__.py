@@ -16,9 +16,10 @@ from ..._statistics.families import FAMILIES
 from ..._system.record import System
 from ..._system.remedy import Remedy
 from ..._util.errors import InfeasibleTestError
+from .effect import newey_west_lags
 from .mean import ANSWERS, Search
 from .naming import Cause, Sizes, of_the_mean
-from .scoring import Model
+from .scoring import UNPROMPTED, Model
 from .trial import Trials
 from .variance import Rival
 
@@ -80,11 +81,17 @@ class _Inquiry:
             model = self.search.score(model.remedy._replace(presample=0))
         sizes = Sizes(self.system, model, self.can)
         rival = sizes.best()
-        prompted = any(self.hints[key] for key in self.tests if key not in self.mean_keys)
-        if not self.rejected or (rival is not sizes.dates and not prompted):
-            extreme = [cause for cause in sizes.causes(None)]
-            rival = rival if extreme and rival is sizes.dates else None
-        return [*mean, *sizes.causes(rival)], sizes, rival
+        in_time = any(map(self.hints.get, ("variance_break", "arch")))
+        if not any(self.hints[key] for key in self.tests if key not in self.mean_keys):
+            rival = rival if rival is sizes.dates else None
+        found = [*mean, *sizes.causes(rival, in_time)]
+        worst = max((cause.gain for cause in found if cause.distorts), default=0)
+        # Most of the data are not given up for a lesser fault.
+        found = [
+            c._replace(remedy={}) if c.gain < worst and {"start", "end"} & set(c.remedy) else c
+            for c in found
+        ]
+        return found if self.rejected or any(c.extreme for c in found) else [], sizes, rival
 
     def _steps(self, model: Model, failing: Sequence[str]) -> list[Model]:
         """The best models with one more change of a kind that these tests ask for."""
@@ -93,10 +100,50 @@ class _Inquiry:
         steps = [step for step in steps if step.remedy.add_lags >= model.remedy.add_lags]
         return sorted(steps, key=lambda step: step.score)[:_TRIES]
 
+    def _helps(self, causes: Sequence[Cause], failing: Sequence[str]) -> bool:
+        mended = all(cause.remedy for cause in causes if _is_mean(cause))
+        return mended and len(self.failing(causes, failing)) < len(failing)
+
+    def _without_needless(self, model: Model) -> Model:
+        """Dates that gain little stay only if a test of the mean rejects without them."""
+        fields: dict[str, Any]
+        for fields in ({"breaks": (), "slope": None}, {"shifts": ()}):
+            if (remedy := model.remedy._replace(**fields)) == model.remedy:
+                continue
+            simpler = self.search.score(remedy, model)
+            if remedy.add_lags:  # Then lags are needed anyway, and more may do the dates' work.
+                simpler = self.search.with_best_lags(simpler)
+            if simpler.score - model.score < UNPROMPTED * np.log(self.system.nobs):
+                causes = self.explained(simpler)[0]
+                own = [key for key in self.mean_keys if key in ("stability", "mean_shift")]
+                if causes and not self.failing(
+                    causes, own if simpler.remedy.add_lags else self.mean_keys
+                ):
+                    model = simpler
+        return model
+
+    def _with_power(self, model: Model, causes: Sequence[Cause]) -> Model | None:
+        """Lags, dates and weights come first: a power is for what they leave."""
+        if not self.hints.get("reset"):
+            return None
+        starts = [model, *([self.search.start()] if any(map(_is_mean, causes)) else [])]
+        steps = [step for start in starts for step in self.search.steps(start, "powers")]
+        best = min(steps, key=lambda step: step.score, default=model)
+        if best.score >= model.score:
+            return None
+        remedy = together(causes)
+        mended = remedy and self.trials.pvalues(remedy, ["reset"]).get("reset", 0) > self.signif
+        # Weights can hide the rows in which a curve shows.
+        clear = model.score - best.score > UNPROMPTED * np.log(self.system.nobs)
+        return best if not mended or (clear and not model.remedy.add_lags) else None
+
     def causes(self) -> list[Cause]:
         suspect = self.rejected and any(self.tests[k].pvalue <= _SUSPECT for k in self.mean_keys)
         model = self.search.best() if suspect else self.search.score(Remedy())
+        model = self._without_needless(model)
         causes, sizes, rival = self.explained(model)
+        if suspect and (curved := self._with_power(model, causes)):
+            causes, sizes, rival = self.explained(model := curved)
         for _ in range(_ROUNDS):
             failing = self.failing(causes, self.mean_keys)
             stuck = any(_is_mean(cause) and not cause.remedy for cause in causes)
@@ -105,14 +152,21 @@ class _Inquiry:
             # No change paid its price, but one that makes its test pass has earned its place.
             model = model if suspect else self.search.start()
             suspect, options = True, [(x, self.explained(x)) for x in self._steps(model, failing)]
-            cleared = (
-                pair for pair in options if len(self.failing(pair[1][0], failing)) < len(failing)
-            )
-            if (found := next(cleared, None)) is None:
+            if (found := next((x for x in options if self._helps(x[1][0], failing)), None)) is None:
                 if options and not any(map(_is_mean, causes)):
-                    causes += [c._replace(remedy={}) for c in options[0][1][0] if _is_mean(c)]
+                    named = filter(_is_mean, options[0][1][0])
+                    causes += [cause._replace(remedy={}, gain=0) for cause in named]
                 break
             model, (causes, sizes, rival) = found
+        mean, others = (
+            [*filter(_is_mean, causes)],
+            [k for k in self.tests if k not in self.mean_keys],
+        )
+        if together(mean) and len(mean) < len(causes):
+            # A wrong mean upsets the other tests too. If mending it is enough, that is all.
+            kept = [cause for cause in causes if _is_mean(cause) or cause.distorts or cause.extreme]
+            if len(kept) < len(causes) and not self.failing(kept, [*others, *self.mean_keys]):
+                return kept
         return [*causes, *self._further(causes, sizes, rival)]
 
     def _further(self, causes: list[Cause], sizes: Sizes, first: Rival | None) -> Iterator[Cause]:
@@ -148,8 +202,7 @@ class _Inquiry:
             return causes
         fix: dict[str, Any]
         if "autocorr" in failing and static and can.cov_type.startswith(("nonrobust", "HC")):
-            # Newey and West's (1994) rule for the lags.
-            lags = int(4 * (self.system.nobs / 100) ** (2 / 9))
+            lags = newey_west_lags(self.system.nobs)
             fix, takers = {"cov_type": "HAC", "cov_kwds": {"maxlags": lags}}, ["autocorrelation"]
         elif can.cov_type == "nonrobust":
             fix = {"cov_type": "HC3" if "HC3" in can.cov_types else "HC0"}
@@ -186,7 +239,8 @@ def find_causes(
     causes = [
         c if not c.remedy or trials.model(c.remedy) else c._replace(remedy={}) for c in causes
     ]
-    cleared, explains = [key for key in rejected if key not in failing], []
+    cleared = [key for key in rejected if key not in failing]
+    explains: list[tuple[str, ...]] = []
     for cause in causes:
         open_keys = [key for key in cleared if not any(key in own for own in explains)]
         still = inquiry.failing([cause], open_keys)
@@ -211,11 +265,12 @@ def _outcome(
         verdict = "standard errors" if causes else ""
     retested = set(remedy) - {"cov_type", "cov_kwds"}
     run = inquiry.trials.pvalues(remedy, failing) if retested else failing
-    unmended = any(cause.distorts and not cause.remedy for cause in causes)
+    unmended = [cause for cause in causes if cause.distorts and not cause.remedy]
     return Outcome(
         verdict,
         tuple(cleared),
         tuple(key for key in failing if key in run),
         not unmended and all(k in harmless for k in failing if k in inquiry.mean_keys),
         cov_type != "nonrobust",
+        any(cause.gain and cause.kind == "coefficient break" for cause in unmended),
     )

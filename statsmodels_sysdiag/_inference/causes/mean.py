@@ -13,14 +13,13 @@ from ..._estimators.design import Design, Layout
 from ..._estimators.nested import shortest_regime
 from ..._statistics.partial_break import partial_lm
 from ..._statistics.plan import LARGE_SAMPLE
-from ..._statistics.requirements import seasonal_lags
 from ..._system.record import System
 from ..._system.remedy import Remedy
 from ..._system.terms import endogenous, named, uses, varying
 from ..._util.errors import InfeasibleTestError
 from ..._util.linalg import standardize
 from ..._util.types import Array
-from .scoring import Model, Scorer
+from .scoring import MOST_REGRESSORS, UNPROMPTED, Model, Scorer
 
 # The tests that each field of a remedy answers, its own first.
 ANSWERS = {
@@ -29,20 +28,17 @@ ANSWERS = {
     "breaks": ("stability", "mean_shift"),
     "powers": ("reset",),
 }
-# In units of log T: what a change must gain beyond its price if none of those tests points to it.
-# Fat tails and changing variances inflate gains, and the tests allow for that.
-_UNPROMPTED = 3
 # A regime has at least this share of the rows, as is usual, and this many beyond the equations.
 _SHARE, _SPARE_ROWS = 0.1, 4
 # The search stops here, to bound its time.
-_MOST_DATES, _MOST_REGRESSORS, _MOST_LAGS = 8, 24, 13
+_MOST_DATES, _MOST_LAGS = 8, 13
 # More dates than this are first tried on a grid.
 _GRID = 200
 
 
-def _most_lags(system: System) -> int:
-    """Four more, or up to a seasonal cycle and one, if they take a third of the spare rows at most."""
-    wanted = max(4, min(seasonal_lags(system) + 1, _MOST_LAGS) - system.order)
+def _most_lags(system: System, suspect: bool) -> int:
+    """They may take a third of the spare rows, and their first values a tenth of all rows."""
+    wanted = max(4, _MOST_LAGS - system.order) if suspect else 2
     each = (system.neqs if system.layout.common else 1) + (system.rank - 1) * system.static
     return max(min(wanted, (system.nobs - system.rank) // (3 * max(each, 1)), system.nobs // 10), 1)
 
@@ -68,12 +64,12 @@ class Search:
     def __init__(self, system: System, hints: Mapping[str, bool]) -> None:
         """`hints` says of each test whether it rejects by itself."""
         self.in_time = not system.rows.table.stacked
-        self.most_lags = _most_lags(system) * self.in_time
+        self.most_lags = _most_lags(system, hints.get("autocorr", False)) * self.in_time
         unprompted = [name for name, keys in ANSWERS.items() if not any(map(hints.get, keys))]
-        self.score = Scorer(system, dict.fromkeys(unprompted, _UNPROMPTED * np.log(system.nobs)))
+        self.score = Scorer(system, dict.fromkeys(unprompted, UNPROMPTED * np.log(system.nobs)))
         open_to_change = np.setdiff1d(varying(system), list(endogenous(system)))
         names = dict.fromkeys(unquote(system.exog_names[j]) for j in open_to_change)
-        self.names = list(names)[:_MOST_REGRESSORS]
+        self.names = list(names)[:MOST_REGRESSORS]
 
     def _changed(self, model: Model, **fields: object) -> Iterator[Model]:
         with suppress(InfeasibleTestError):
@@ -146,9 +142,9 @@ class Search:
         elif self.in_time and self.names:
             yield from self._with_dates(model, field)
             names = self.names if model.system.nobs < LARGE_SAMPLE else []
-            gains = {n: own for n in names if (own := self._best_date(model, field, n))}
-            if gains:
-                yield from self._with_dates(model, field, max(gains, key=gains.__getitem__))
+            best = {name: self._best_date(model, field, name) or (0, 0) for name in names}
+            if best:
+                yield from self._with_dates(model, field, max(best, key=best.__getitem__))
 
     def _improved(self, model: Model, fields: list[str], last: str) -> Model:
         while True:
@@ -161,12 +157,15 @@ class Search:
     def start(self) -> Model:
         return self.score(Remedy(presample=self.most_lags))
 
+    def with_best_lags(self, model: Model) -> Model:
+        return min([model, *self.steps(model, "add_lags")], key=lambda each: each.score)
+
     def best(self) -> Model:
-        plain = self.start()
-        lagged = min([plain, *self.steps(plain, "add_lags")], key=lambda model: model.score)
-        found = [self._improved(lagged, list(ANSWERS), "add_lags")]
-        if lagged is not plain:
-            # Lags mimic breaks, so breaks get their own chance. Lags do come before powers.
-            dated = self._improved(plain, ["shifts", "breaks"], "")
-            found += [] if dated is plain else [self._improved(dated, list(ANSWERS), "")]
+        """Among those that ``refit`` can give, and so without powers."""
+        plain, dated = self.start(), ["shifts", "breaks"]
+        lagged = self.with_best_lags(plain)
+        found = [self._improved(lagged, ["add_lags", *dated], "add_lags")]
+        # Lags mimic breaks, so breaks get a chance without them.
+        if lagged is not plain and (other := self._improved(plain, dated, "")) is not plain:
+            found.append(self._improved(other, ["add_lags", *dated], ""))
         return min(found, key=lambda model: model.score)

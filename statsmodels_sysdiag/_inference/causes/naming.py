@@ -15,21 +15,20 @@ from ..._system.terms import endogenous, varying
 from ..._util.linalg import dot
 from ..._util.types import Array, FindingKind
 from ..remedies import Abilities
-from .effect import DISTORTING, Movement, movement
-from .scoring import Model, Scorer
+from .effect import DISTORTING, Movement, moved_by_lags, movement
+from .scoring import MOST_REGRESSORS, UNPROMPTED, Model, Scorer
 from .variance import Errors, Rival, by_dates, by_tails, gain_of, strongest, undated
 
 # An error of this many usual standard deviations is named whatever else explains it.
 EXTREME = 8.0
-# In units of log T: by how much another account must beat the dates, which tell more.
-_FOR_DATES = 1.0
+# Dates tell more than any other account, which must beat them by log T and this share of its score.
+_FOR_DATES = 0.05
 # A regime that is fitted alone needs this share of the rows, and this many for each coefficient.
 _ALONE, _ROWS_EACH = 0.25, 3
-_MOST_REGRESSORS = 24
 
 
 class Episode(NamedTuple):
-    """Consecutive rows whose errors are `size` times the usual in `equation`, and `peak` at most."""
+    """A run of rows whose errors are `size` times the usual in `equation`, and `peak` at most."""
 
     rows: tuple[int, ...]
     equation: int
@@ -51,10 +50,13 @@ class Cause(NamedTuple):
     remedy: Mapping[str, Any] = {}
     rows: tuple[int, ...] = ()
     detail: str = ""
-    lags: int = 0
     factors: tuple[float, ...] = ()
     episodes: tuple[Episode, ...] = ()
     moves: Movement | None = None
+
+    @property
+    def extreme(self) -> bool:
+        return any(episode.peak >= EXTREME for episode in self.episodes)
 
 
 def keywords(system: System, can: Abilities, **fields: Any) -> dict[str, Any]:
@@ -97,23 +99,32 @@ def _moved(system: System, remedy: Remedy) -> Movement | None:
     return None
 
 
+def _moved_by_lags(system: System, lags: int) -> Movement | None:
+    """Only if it is far: then the lags belong in the model, and not just in its errors."""
+    with suppress(ValueError):
+        moves = moved_by_lags(system, remedied(system, Remedy(add_lags=lags)))
+        return moves if moves and moves.standard_errors > DISTORTING else None
+    return None
+
+
 def of_the_mean(score: Scorer, model: Model, can: Abilities) -> Iterator[Cause]:
     system, remedy, u = score.system, model.remedy, model.current.fit.resid[0]
     for field in ("add_lags", "shifts", "breaks", "powers"):
         if not (value := getattr(remedy, field)):
             continue
-        without = {field: Remedy._field_defaults[field]} | (
+        without: dict[str, Any] = {field: Remedy._field_defaults[field]} | (
             {"slope": None} if field == "breaks" else {}
         )
         v = score(remedy._replace(**without), model, refine=False).current.fit.resid[0]
         gains = u.shape[1] * np.log(dot(v, v) / dot(u, u))
         cause = Cause("coefficient break", strongest(gains), gains.sum(), True)
         if field == "add_lags":
+            moves = _moved_by_lags(system, value) if system.static else None
             yield cause._replace(
                 kind="autocorrelation",
-                distorts=not system.static,
+                distorts=not system.static or moves is not None,
                 remedy=keywords(system, can, add_lags=value),
-                lags=value,
+                moves=moves,
             )
         elif field == "shifts":
             yield cause._replace(
@@ -136,18 +147,18 @@ class Sizes:
         self.errors = Errors.of(model.current.errors(0.5)[0], row_sizes(model.current)[0])
         new = model.system
         columns = np.setdiff1d(varying(new), list(endogenous(new)))
-        columns = columns[columns < len(system.exog)][:_MOST_REGRESSORS]
+        columns = columns[columns < len(system.exog)][:MOST_REGRESSORS]
         self.regressors = {unquote(new.exog_names[j]): new.exog[j] for j in columns}
         self.dates = by_dates(self.errors, self.in_time)
         self.others = list(undated(self.errors, self.regressors, self.in_time))
 
     def best(self) -> Rival | None:
         other, dates = max(self.others, key=lambda rival: rival.score), self.dates
-        margin = _FOR_DATES * self.errors.unit
+        margin = self.errors.unit + _FOR_DATES * other.score
         if other.kind == "non-normal errors" and dates.kind == "outliers":
             # Fat tails throw up outliers too, so the other rows decide.
             rest = np.delete(self.errors.values, dates.stretches.outliers, axis=1)
-            margin = -by_tails(Errors.of(rest)).score * TUNE[0] + TUNE[1] * self.errors.unit
+            margin = -by_tails(Errors.of(rest)).score
         if any(dates.stretches) and dates.score + margin > other.score:
             return dates
         return other if other.score > 0 else None
@@ -168,11 +179,14 @@ class Sizes:
             found.append(Episode(rows, i, np.sqrt(own[i].mean()), np.sqrt(own.max())))
         return sorted(found, key=lambda episode: -(episode.size**2) * len(episode.rows))
 
-    def _outliers(self, episodes: list[Episode], breaks: tuple[int, ...], gain: float) -> Cause:
+    def _outliers(self, episodes: list[Episode], breaks: tuple[int, ...], usual: Array) -> Cause:
         system, can = self.system, self.can
         rows = tuple(sorted(row for episode in episodes for row in episode.rows))
         weighted = Remedy(variance_breaks=breaks, outliers=rows)
         moves = _moved(system, Remedy(dummies=rows) if "weights" in can.refused else weighted)
+        ratios, marked = self.errors.squares[:-1] / usual, np.isin(self.model.rows, rows)
+        alone = Stretches((), tuple(np.flatnonzero(marked).tolist()))
+        gain = gain_of(ratios, np.array([alone.variance(x) for x in ratios])).sum()
         return Cause(
             "outliers",
             tuple(dict.fromkeys(episode.equation for episode in episodes)),
@@ -184,34 +198,33 @@ class Sizes:
             moves=moves,
         )
 
-    def causes(self, rival: Rival | None) -> Iterator[Cause]:
-        """Those of one account, and the extreme episodes whatever it is."""
+    def causes(self, rival: Rival | None, prompted: bool) -> Iterator[Cause]:
+        """Those of one account, and the extreme episodes whatever it is.
+
+        `prompted` says whether a test points to changes in variance over time.
+        """
         stretches, squares = self.dates.stretches, self.errors.squares
+        usual = np.array([stretches.usual(x) for x in squares[:-1]])
+        episodes = self._episodes(stretches)
+        calm = np.delete(np.arange(usual.shape[1]), stretches.outliers)
+        gains = gain_of(squares[:-1, calm], usual[:, calm])
+        price = Stretches(stretches.breaks).cost(len(calm)) + UNPROMPTED * self.errors.unit
+        breaks = tuple(self.model.rows[list(stretches.breaks)].tolist())
         if rival is not self.dates:
+            breaks, episodes = (), [each for each in episodes if each.peak >= EXTREME]
             if rival:
                 yield Cause(rival.kind, rival.equations, rival.score, detail=rival.detail)
-            whole = Stretches((), stretches.outliers)
-            if extreme := [each for each in self._episodes(whole) if each.peak >= EXTREME]:
-                yield self._outliers(extreme, (), 0)
-            return
-        usual = np.array([stretches.usual(x) for x in squares[:-1]])
-        breaks = tuple(self.model.rows[list(stretches.breaks)].tolist())
+        elif not prompted and gains.sum() < price:
+            breaks = ()
         if breaks:
-            calm = np.delete(np.arange(usual.shape[1]), stretches.outliers)
-            gains = gain_of(squares[:-1, calm], usual[:, calm])
             equations, at = strongest(gains), np.array(stretches.breaks)
             factors = np.sqrt(usual[equations[0], at] / usual[equations[0], at - 1])
             fix = keywords(self.system, self.can, variance_breaks=breaks)
             yield Cause(
                 "variance break", equations, gains.sum(), False, fix, breaks, factors=(*factors,)
             )
-        if stretches.outliers:
-            ratios = squares[:-1] / usual
-            own = np.array([Stretches((), stretches.outliers).variance(x) for x in ratios])
-            yield self._outliers(self._episodes(stretches), breaks, gain_of(ratios, own).sum())
-
-
-TUNE = [1.0, 0.0]
+        if episodes:
+            yield self._outliers(episodes, breaks, usual)
 
 
 def has_extreme(resid: Array) -> bool:

@@ -27,6 +27,11 @@ from ..._util.types import Array
 _ROUNDS = 3
 # In units of log T: the price of a searched date, and of choosing one regressor among several.
 _DATE, _CHOICE = 1.5, 1.0
+# In units of log T: what a change must gain beyond its price if no test points to it. Fat tails
+# and changing variances inflate gains, and the tests allow for that.
+UNPROMPTED = 3
+# Only so many regressors are tried one by one, to bound the time.
+MOST_REGRESSORS = 24
 
 
 class Model(NamedTuple):
@@ -81,7 +86,7 @@ class Scorer:
             lagged = new if plain else with_terms(self.system, bare)
             self._sizes[remedy.add_lags] = len(lagged.layout.column)
         ordinary, unit = self._sizes[remedy.add_lags], np.log(new.nobs)
-        searched = len(new.layout.column) - ordinary
+        searched = float(len(new.layout.column) - ordinary)
         searched += _DATE * (len(remedy.shifts) + len(remedy.breaks))
         searched += _CHOICE * (len(remedy.powers) + (remedy.slope is not None))
         extra = sum(price for name, price in self.surcharges.items() if getattr(remedy, name))

@@ -100,11 +100,11 @@ def by_dates(errors: Errors, in_time: bool) -> Rival:
     prices = [own.cost(errors.values.shape[1]) for own in found]
     scores = errors.sizes * gain_of(errors.squares, variances) - prices
     rival, series = errors.rival("variance break", scores, variances)
-    # Weights are for whole rows, so their dates serve where they have any.
-    breaks = next((found[i].breaks for i in (-1, *series) if found[i].breaks), ())
-    if len(series) == 1 and found[series[0]].breaks:
-        breaks = found[series[0]].breaks
-    outliers = tuple(sorted({row for i in series for row in found[i].outliers}))
+    breaks, outliers = found[series[0]]
+    if len(series) > 1:  # Weights are for whole rows, so their dates serve where they have any.
+        breaks = next((found[i].breaks for i in (-1, *series) if found[i].breaks), ())
+        rows = found[-1].outliers or (row for i in series for row in found[i].outliers)
+        outliers = tuple(sorted({*rows}))
     return rival._replace(
         kind="variance break" if breaks else "outliers", stretches=Stretches(breaks, outliers)
     )
