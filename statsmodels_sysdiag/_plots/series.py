@@ -28,8 +28,6 @@ from .canvas import (
 )
 
 _MAX_LABELS = 3
-# An episode is dated in a panel where it reaches this many usual standard deviations.
-_STANDS_OUT = 3
 
 
 def _mark_outliers(
@@ -90,20 +88,17 @@ def _rows(resid: Residuals, findings: Sequence[Finding], kind: str) -> dict[int,
 
 
 def _mark_episodes(ax: Any, resid: Residuals, time: Array, equation: int, rows: list[int]) -> None:
-    """Every episode is shaded. It is dated where this equation's residuals stand out."""
-    u, labelled = resid.values[equation], [-len(time)]
-    far = _STANDS_OUT * np.nanmedian(np.abs(u)) / special.ndtri(0.75)
+    """Every episode is shaded, and is dated in the equation in which it stands out most."""
+    u = resid.values[equation]
+    labelled: list[int] = []
+    usual = np.nanmedian(np.abs(resid.values), axis=1)
     for run in sorted(runs(rows), key=lambda run: -np.abs(u[run]).max()):
         ax.axvspan(*time[run[[0, -1]]], color=ACCENT, alpha=0.15, linewidth=2, zorder=0)
-        peak = int(run[np.abs(u[run]).argmax()])
-        # The equation in which it is largest always shows it.
-        sizes = np.abs(resid.values[:, run]).max(axis=1) / np.nanmedian(
-            np.abs(resid.values), axis=1
-        )
-        if abs(u[peak]) < far and sizes.argmax() != equation:
+        if (np.abs(resid.values[:, run]).max(axis=1) / usual).argmax() != equation:
             continue
+        peak = int(run[np.abs(u[run]).argmax()])
         ax.scatter(time[peak], u[peak], s=16, color=ACCENT, zorder=3)
-        if min(abs(peak - other) for other in labelled) > len(u) / 5:
+        if all(abs(peak - other) > len(u) / 4 or u[peak] * u[other] < 0 for other in labelled):
             labelled.append(peak)
             text = " to ".join(dict.fromkeys(show_label(resid.labels[i]) for i in run[[0, -1]]))
             label_date(ax, text, time[peak], u[peak], peak > 0.6 * len(u))
@@ -112,14 +107,12 @@ def _mark_episodes(ax: Any, resid: Residuals, time: Array, equation: int, rows: 
 def _mark_breaks(
     ax: Any, resid: Residuals, time: Array, name: str, breaks: dict[int, Finding], of_mean: bool
 ) -> None:
-    """Every break has a line. It is dated in the equations that its finding names."""
+    """Every break has a line, faint where it is not named, and is dated where it is strongest."""
     color, style, level = (SHIFT, "-", 0.08) if of_mean else (ACCENT, "--", 0.92)
     for number, (row, finding) in enumerate(breaks.items()):
-        named = name in finding.equations
-        ax.axvline(
-            time[row], color=color, linestyle=style, linewidth=1.2, alpha=1 if named else 0.3
-        )
-        if named:
+        alpha = 1 if name in finding.equations else 0.3
+        ax.axvline(time[row], color=color, linestyle=style, linewidth=1.2, alpha=alpha)
+        if name == finding.equations[0]:
             height = level + (0.14 if of_mean else -0.14) * (number % 2)
             place = {"xycoords": ("data", "axes fraction"), "color": color}
             label_date(ax, resid.labels[row], time[row], height, row > 0.85 * len(time), **place)
@@ -157,15 +150,15 @@ def plot_report(resid: Residuals, findings: Sequence[Finding]) -> Any:
         _mark_breaks(ax, resid, time, name, shifts, of_mean=True)
         _mark_breaks(ax, resid, time, name, regimes, of_mean=False)
         if undated := [f.kind for f in findings if name in f.equations and not f.dates]:
-            ax.set_title(", ".join(undated), loc="right", color=ACCENT, fontsize="x-small", y=0.84)
+            ax.set_title("\n".join(undated), loc="right", color=ACCENT, fontsize="x-small")
     _legend(figure, bool(shifts), bool(regimes), bool(outliers))
     lines = [f"Likeliest cause: {finding.description}" for finding in findings[:1]]
     lines += [f"Also: {', '.join(f.kind for f in findings[1:])}."] * (len(findings) > 1)
     if len(shown) < len(resid.names):
         lines.append(f"({len(shown)} of {len(resid.names):,} equations)")
-    width = int(11 * figure.get_figwidth())
+    width = int(12 * figure.get_figwidth())
     title = "\n".join(
         textwrap.fill(line, width) for line in lines or ["Residuals, with no finding"]
     )
-    figure.suptitle(title, fontsize="medium", fontweight="bold", **PLAIN)
+    figure.suptitle(title, fontsize="medium", **PLAIN)
     return figure

@@ -70,8 +70,9 @@ def movement(old: System, new: System, between: System | None = None) -> Movemen
     )
     errors = np.sqrt(np.maximum((contrasts @ covariance(new, None) * contrasts).sum(axis=1), 0))
     moves = np.abs(after - middle) / np.where(errors > 0, errors, np.inf)
-    # Persistence says more than a single coefficient does, so it is shown if it moves half as far.
-    i = int(np.argmax(moves * np.where(np.arange(len(moves)) < len(shared), 1, 2)))
+    # Persistence says more than a single coefficient does, so it is shown if it moves far.
+    first = len(shared) if (moves[len(shared) :] > DISTORTING).any() else 0
+    i = first + int(moves[first:].argmax())
     if i >= len(shared):
         return Movement(moves.max(), int(several[i - len(shared)]), None, before[i], after[i])
     term = unquote(new.raw.exog_names[layout.column[shared[i]]])
