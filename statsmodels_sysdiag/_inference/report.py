@@ -9,8 +9,7 @@ from .._simulation.engine import Engine
 from .._statistics.families import FAMILIES
 from .._system.record import System
 from .advice import on_correlation, plan_in_words, to_finding
-from .causes import find_causes, together
-from .causes.naming import has_extreme
+from .causes import find_causes, together, worth_a_search
 from .causes.trial import Trials
 from .null_models import NullModels
 from .remedies import Abilities
@@ -51,10 +50,12 @@ def build_report(
     )
     rejected = [key for key in report._rejected() if key != "contemporaneous"]
     tests = {key: test for key, test in results.items() if key != "contemporaneous"}
-    if not rejected and not (tests and has_extreme(system.resid)):
+    if not rejected and not worth_a_search(system, tests, settings.signif):
         return report
     trials = Trials(refit, abilities().given(system), options, settings, engine)
     causes, explains, outcome = find_causes(system, tests, rejected, trials)
+    if not causes:
+        return report
     return replace(
         report,
         findings=tuple(to_finding(*pair, system) for pair in zip(causes, explains)),

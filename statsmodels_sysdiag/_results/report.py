@@ -59,8 +59,8 @@ class DiagnosticReport(Summarized):
     Attributes
     ----------
     findings : tuple of Finding
-        Those that distort the estimates first. It is empty if no misspecification test rejects
-        and no row is extreme.
+        Those that distort the estimates first. Unless a misspecification test rejects, only an
+        extreme row or a very clear fault is named.
     tests : dict
         Maps "autocorr", "contemporaneous", "normality", "heteroskedasticity" and "arch" to a
         `DiagnosticResult`, for those that could be run.

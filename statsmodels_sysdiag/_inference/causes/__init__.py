@@ -12,19 +12,23 @@ import numpy as np
 
 from ..._results.finding import Outcome
 from ..._results.result import DiagnosticResult
+from ..._simulation.bias import persistent_root
+from ..._simulation.process import Process
 from ..._statistics.families import FAMILIES
 from ..._system.record import System
-from ..._system.remedy import Remedy
 from ..._util.errors import InfeasibleTestError
 from .effect import newey_west_lags
 from .mean import ANSWERS, Search
-from .naming import Cause, Sizes, of_the_mean
+from .naming import Cause, Sizes, has_extreme, of_the_mean
 from .scoring import UNPROMPTED, Model
 from .trial import Trials
 from .variance import Rival
 
 # Unless some test of the mean has a p-value below this, no other model of the mean is looked for.
 _SUSPECT = 0.2
+# In units of log T: the gain beyond its price at which a fault is named although its test rejects
+# only before Holm's adjustment. True models seldom reach it.
+_CLEAR = 2
 # How often a test of the mean that still rejects gets another step, and how many each may try.
 _ROUNDS, _TRIES = 2, 3
 _OF_THE_VARIANCE = ("heteroskedasticity", "arch", "variance_break")
@@ -91,7 +95,7 @@ class _Inquiry:
             c._replace(remedy={}) if c.gain < worst and {"start", "end"} & set(c.remedy) else c
             for c in found
         ]
-        return found if self.rejected or any(c.extreme for c in found) else [], sizes, rival
+        return found, sizes, rival
 
     def _steps(self, model: Model, failing: Sequence[str]) -> list[Model]:
         """The best models with one more change of a kind that these tests ask for."""
@@ -122,36 +126,50 @@ class _Inquiry:
                     model = simpler
         return model
 
-    def _with_power(self, model: Model, causes: Sequence[Cause]) -> Model | None:
+    def _with_power(self, model: Model, causes: Sequence[Cause], sizes: Sizes) -> Model | None:
         """Lags, dates and weights come first: a power is for what they leave."""
-        if not self.hints.get("reset"):
+        # A curve in one regressor can escape RESET, and then looks like heteroskedasticity.
+        if not any(map(self.hints.get, ("reset", "heteroskedasticity"))):
             return None
-        starts = [model, *([self.search.start()] if any(map(_is_mean, causes)) else [])]
-        steps = [step for start in starts for step in self.search.steps(start, "powers")]
+        plain = [self.search.plain] if any(map(_is_mean, causes)) else []
+        steps = [step for start in (model, *plain) for step in self.search.steps(start, "powers")]
         best = min(steps, key=lambda step: step.score, default=model)
-        if best.score >= model.score:
+        gain = model.score - best.score
+        if (
+            gain <= 0
+            or gain + Sizes(self.system, best, self.can).undated_gain <= sizes.undated_gain
+        ):
             return None
-        remedy = together(causes)
-        mended = remedy and self.trials.pvalues(remedy, ["reset"]).get("reset", 0) > self.signif
         # Weights can hide the rows in which a curve shows.
-        clear = model.score - best.score > UNPROMPTED * np.log(self.system.nobs)
-        return best if not mended or (clear and not model.remedy.add_lags) else None
+        if gain > UNPROMPTED * sizes.errors.unit and not model.remedy.add_lags:
+            return best
+        remedy = together(causes)
+        after = self.trials.pvalues(remedy, ["reset"]) if set(remedy) - {"cov_type"} else {}
+        return best if after.get("reset", 0) <= self.signif else None
 
     def causes(self) -> list[Cause]:
-        suspect = self.rejected and any(self.tests[k].pvalue <= _SUSPECT for k in self.mean_keys)
-        model = self.search.best() if suspect else self.search.score(Remedy())
+        level = _SUSPECT if self.rejected else self.signif
+        suspect = any(self.tests[key].pvalue <= level for key in self.mean_keys)
+        model = self.search.best() if suspect else self.search.plain
         model = self._without_needless(model)
         causes, sizes, rival = self.explained(model)
-        if suspect and (curved := self._with_power(model, causes)):
+        if curved := self._with_power(model, causes, sizes):
             causes, sizes, rival = self.explained(model := curved)
+        if not self.rejected and not any(cause.extreme for cause in causes):
+            gain = self.search.plain.score - model.score
+            if (model.remedy.shifts or model.remedy.breaks) and persistent_root(
+                Process(self.system)
+            ):
+                gain = 0  # Unit roots mimic breaks, which only the simulated tests allow for.
+            if max(gain, rival.score if rival else 0) < _CLEAR * sizes.errors.unit:
+                return []
         for _ in range(_ROUNDS):
             failing = self.failing(causes, self.mean_keys)
             stuck = any(_is_mean(cause) and not cause.remedy for cause in causes)
             if stuck or not failing or "overidentification" in failing:
                 break
             # No change paid its price, but one that makes its test pass has earned its place.
-            model = model if suspect else self.search.start()
-            suspect, options = True, [(x, self.explained(x)) for x in self._steps(model, failing)]
+            options = [(x, self.explained(x)) for x in self._steps(model, failing)]
             if (found := next((x for x in options if self._helps(x[1][0], failing)), None)) is None:
                 if options and not any(map(_is_mean, causes)):
                     named = filter(_is_mean, options[0][1][0])
@@ -213,6 +231,12 @@ class _Inquiry:
         else:
             return causes
         return [c._replace(remedy={**c.remedy, **fix}) if c.kind in takers else c for c in causes]
+
+
+def worth_a_search(system: System, tests: Mapping[str, DiagnosticResult], signif: float) -> bool:
+    """Whether a test rejects alone, with samples enough for Holm's rule, or a row is far out."""
+    able = [t for t in tests.values() if not t.reps or (t.reps + 1) * signif >= len(tests)]
+    return any(test.pvalue <= signif for test in able) or bool(tests and has_extreme(system.resid))
 
 
 def find_causes(

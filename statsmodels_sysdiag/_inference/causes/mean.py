@@ -5,6 +5,7 @@ Dates are added one at a time, and the earlier ones placed again (Bai and Perron
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -154,7 +155,8 @@ class Search:
                 return model
             model = best
 
-    def start(self) -> Model:
+    @cached_property
+    def plain(self) -> Model:
         return self.score(Remedy(presample=self.most_lags))
 
     def with_best_lags(self, model: Model) -> Model:
@@ -162,7 +164,7 @@ class Search:
 
     def best(self) -> Model:
         """Among those that ``refit`` can give, and so without powers."""
-        plain, dated = self.start(), ["shifts", "breaks"]
+        plain, dated = self.plain, ["shifts", "breaks"]
         lagged = self.with_best_lags(plain)
         found = [self._improved(lagged, ["add_lags", *dated], "add_lags")]
         # Lags mimic breaks, so breaks get a chance without them.

@@ -152,6 +152,11 @@ class Sizes:
         self.dates = by_dates(self.errors, self.in_time)
         self.others = list(undated(self.errors, self.regressors, self.in_time))
 
+    @property
+    def undated_gain(self) -> float:
+        """What the best other account gains beyond the dates, which the model's score has."""
+        return max(*(rival.score - self.dates.score for rival in self.others), 0)
+
     def best(self) -> Rival | None:
         other, dates = max(self.others, key=lambda rival: rival.score), self.dates
         margin = self.errors.unit + _FOR_DATES * other.score
@@ -178,6 +183,15 @@ class Sizes:
             rows = tuple(self.model.rows[run].tolist())
             found.append(Episode(rows, i, np.sqrt(own[i].mean()), np.sqrt(own.max())))
         return sorted(found, key=lambda episode: -(episode.size**2) * len(episode.rows))
+
+    def _surprises(self, episode: Episode, rival: Rival | None) -> bool:
+        """Whether it is still far out for the variance that a regressor or the past predicts."""
+        if rival is None or rival.kind == "non-normal errors":
+            return True
+        squares = self.errors.values**2 / rival.variance
+        inside = np.isin(self.model.rows, episode.rows)
+        ratios = squares[:, inside].max(axis=1) / squares[:, ~inside].mean(axis=1)
+        return bool(episode.peak >= 2 * EXTREME or ratios.max() >= (EXTREME / 2) ** 2)
 
     def _outliers(self, episodes: list[Episode], breaks: tuple[int, ...], usual: Array) -> Cause:
         system, can = self.system, self.can
@@ -211,10 +225,13 @@ class Sizes:
         price = Stretches(stretches.breaks).cost(len(calm)) + UNPROMPTED * self.errors.unit
         breaks = tuple(self.model.rows[list(stretches.breaks)].tolist())
         if rival is not self.dates:
-            breaks, episodes = (), [each for each in episodes if each.peak >= EXTREME]
             if rival:
                 yield Cause(rival.kind, rival.equations, rival.score, detail=rival.detail)
-        elif not prompted and gains.sum() < price:
+            if episodes := [x for x in episodes if x.peak >= EXTREME and self._surprises(x, rival)]:
+                cause = self._outliers(episodes, (), usual)
+                yield cause if cause.distorts else cause._replace(gain=0)
+            return
+        if not prompted and gains.sum() < price:
             breaks = ()
         if breaks:
             equations, at = strongest(gains), np.array(stretches.breaks)
