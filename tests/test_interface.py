@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import get_args
 
 import pytest
+from statsmodels.tsa.vector_ar.var_model import VARResults
 
 import statsmodels_sysdiag as sd
 from statsmodels_sysdiag._statistics.families import FAMILIES
@@ -21,6 +22,7 @@ MADE_BY_US = (
     "DiagnosticReport",
     "DiagnosticResult",
     "Finding",
+    "RefittedVARResults",
     "Summary",
     "SystemResults",
     "WrappedResults",
@@ -33,7 +35,8 @@ def members():
         yield name, value
         if inspect.isclass(value) and not issubclass(value, Exception):
             for attribute in {*dir(value), *getattr(value, "__dataclass_fields__", ())}:
-                if not attribute.startswith("_") and not hasattr(tuple, attribute):
+                theirs = issubclass(value, VARResults) and attribute not in ("weights", "forecast")
+                if not attribute.startswith("_") and not hasattr(tuple, attribute) and not theirs:
                     yield f"{name}.{attribute}", getattr(value, attribute, None)
 
 

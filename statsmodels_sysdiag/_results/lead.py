@@ -48,7 +48,7 @@ def lead(findings: Sequence[Finding], outcome: Outcome) -> list[str]:
     if outcome.changes:
         return [
             *lines,
-            "Next: better = res.refit(**report.remedy)",
+            "Next: res.refit(**report.remedy)",
             "  " + " ".join(_after(outcome)),
         ]
     return lines + ["Stop repairing: another model of the mean is not needed."] * outcome.settled

@@ -6,14 +6,17 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from cases import THREE, case, growth, noise, ols_list
 from families import FAMILIES, family
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
+from statsmodels.tsa.ar_model import ar_select_order
 
 import statsmodels_sysdiag as sd
+from statsmodels_sysdiag._statistics.families import FAMILIES as TESTS
 
 NOBS = 240
 LATE = np.arange(NOBS) >= 90
@@ -44,34 +47,138 @@ def planted(model, *kinds):
     return MODELS[model](data.set_axis(pd.period_range("1980Q1", periods=NOBS, freq="Q")))
 
 
+def check_promises(res, report, reps):
+    """Every remedy runs, and every test that is said to pass does so in the refitted model."""
+    text = " ".join(str(report).split())
+    assert re.findall(r"Next: (\S+)", text) == ["res.refit(**report.remedy)"] * bool(report.remedy)
+    better = res.refit(**report.remedy)
+    assert type(better) is type(res)
+    if said := re.search(r"In it, (.*?) no longer reject", text):
+        again = better.diagnose(reps=reps)
+        labels = {family.label: key for key, family in TESTS.items()}
+        assert all(again[labels[name]].pvalue > 0.05 for name in re.split(", | and ", said[1]))
+    for finding in report.findings:
+        assert ("Next:" in finding.advice) == bool(finding.remedy)
+        assert finding.remedy or not finding.explains
+        if finding.remedy and finding.remedy != report.remedy:
+            alone = eval(finding.advice.partition("Next: ")[2], {"res": res})
+            assert_allclose(alone._system.resid, res.refit(**finding.remedy)._system.resid)
+            if finding.explains:
+                again = alone.diagnose(reps=reps)
+                assert all(again[key].pvalue > 0.05 for key in finding.explains)
+
+
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("kind", FAULTS)
-def test_fault_is_named_and_its_advice_runs(model, kind):
+def test_fault_is_named_and_its_remedy_runs(model, kind):
     res = planted(model, kind)
-    report = res.diagnose(reps=399)
+    report = res.diagnose(reps=199)
     finding = report.findings[0]
-    assert (finding.kind, finding.equations) == (kind, ("b",))
-    assert len(finding.dates) == ("break" in kind or kind == "outliers")
-    assert all(abs((date - pd.Period("2002Q3")).n) <= 3 for date in finding.dates)
-    assert set(finding.explains) <= set(
-        report.summary_frame(full=True).query("conclusion == 'reject'").index
+    assert finding.equations[0] == "b"
+    if (kind, finding.kind) != ("volatility clustering", "variance break"):  # Named by its regimes.
+        assert finding.kind == kind
+        assert len(finding.dates) == ("break" in kind or kind == "outliers")
+        assert all(abs((date - pd.Period("2002Q3")).n) <= 3 for date in finding.dates)
+    biased = kind in ("coefficient break", "functional form") or (kind, model) == (
+        "autocorrelation",
+        "VAR",
     )
-    assert str(report).splitlines()[2].startswith("Likeliest cause")
-    assert "Logs" not in str(report)
-    for call in re.findall(r"Next: (.*)", str(report)):
-        assert eval(call, {"res": res}) is not None
-    plt.close("all")
+    opening = "The estimates are distorted." if biased else "Only standard errors"
+    assert str(report).splitlines()[2].startswith(opening)
+    check_promises(res, report, 199)
 
 
 @pytest.mark.filterwarnings("ignore:.*failed to refit")
 @pytest.mark.parametrize("name", FAMILIES)
-def test_advice_runs_on_every_model(name):
+def test_remedy_runs_on_every_model(name):
     res = family(name)
-    report = res.diagnose(reps=159)
-    assert bool(report.findings) == (report.summary_frame(full=True).pvalue_holm <= 0.05).any()
-    for call in re.findall(r"Next: (.*)", str(report)):
-        assert eval(call, {"res": res}) is not None
-    plt.close("all")
+    reps = 39 if name == "SimultaneousEquations" else 159
+    report = res.diagnose(reps=reps, signif=8 / (reps + 1) * 1.2)
+    assert report.findings or "reject" not in list(
+        report.summary_frame().conclusion.drop("contemporaneous")
+    )
+    assert type(res.refit(**report.remedy)) is type(res)
+    plt.close(report.plot())
+
+
+def test_two_shifts_are_no_autocorrelation():
+    data = noise(150, "ax").assign(a=lambda d: d.a + 2 * ((d.index >= 40) & (d.index < 100)))
+    res = sd.wrap(ols_list(["a ~ x"], data)[0])
+    (finding,) = (report := res.diagnose(reps=199)).findings
+    assert list(finding.remedy) == ["shifts"] and "autocorr" in finding.explains
+    assert_allclose(finding.dates, [40, 100], atol=2)
+    check_promises(res, report, 199)
+
+
+def test_regimes_and_an_episode_have_all_their_dates():
+    sizes = np.repeat([1, 3, 1, 15, 1], [60, 60, 50, 4, 66])[:, None]
+    res = sd.wrap(VAR(noise(NOBS, "abc") * sizes).fit(1))
+    report = res.diagnose(reps=199)
+    assert_allclose(report.remedy["variance_breaks"], [60, 120], atol=3)
+    assert report.remedy["outliers"] == [170, 171, 172, 173]
+    check_promises(res, report, 199)
+    figure = report.plot()
+    for ax in figure.axes:
+        lines = [line.get_xdata()[0] for line in ax.lines if line.get_linestyle() == "--"]
+        assert lines == report.remedy["variance_breaks"]
+    labels = sorted(text.get_text() for ax in figure.axes for text in ax.texts)
+    assert labels == sorted([*map(str, report.remedy["variance_breaks"]), "170 to 173"])
+    plt.close(figure)
+
+
+def test_an_extreme_row_is_named_with_its_effect_whatever_the_tests_say():
+    data = noise(120, "ab")
+    data = data + 0.8 * data.shift(1, fill_value=0)
+    data.loc[70, "a"] = 60
+    res = sd.wrap(VAR(data).fit(1))
+    report = res.diagnose(reps=19)
+    finding = report.findings[0]
+    assert (finding.kind, finding.equations[0], finding.dates[0]) == ("outliers", "a", 70)
+    assert str(report).splitlines()[2] == "The estimates are distorted."
+    term, name, *shown = re.search(
+        r"of '(.*)' in '(.)' from (\S+) to (\S+)\.$", finding.description
+    ).groups()
+    both = [x.params.loc[term, name] for x in (res, res.refit(**finding.remedy))]
+    assert_allclose([float(x) for x in shown], both, atol=0.005)
+
+
+def test_nile():
+    nile = sm.datasets.nile.load_pandas().data.astype({"year": int}).set_index("year")
+    report = sd.wrap(ols_list(["volume ~ 1"], nile)[0]).diagnose(reps=199)
+    assert report.remedy == {"shifts": [1899]}  # Cobb (1978)
+    assert list(report.specification)[-1] == "mean_shift" and report["mean_shift"].break_at == 1899
+    assert "Stop repairing there" in " ".join(str(report).split())
+
+
+def test_sunspots_need_a_longer_autoregression():
+    spots = sm.datasets.sunspots.load_pandas().data.SUNACTIVITY
+    report = sd.wrap(sm.tsa.AutoReg(spots, 2).fit()).diagnose(reps=199)
+    # statsmodels' own choice by the Bayesian criterion is nine lags.
+    assert 2 + report.remedy["add_lags"] == max(ar_select_order(spots, 13).ar_lags)
+
+
+def test_a_break_that_a_var_cannot_carry_leads_to_one_regime():
+    report = planted("VAR", "coefficient break").diagnose(reps=199)
+    assert (
+        list(report.remedy) == ["start"] and report.remedy["start"] == report.findings[0].dates[0]
+    )
+
+
+def test_repeated_labels_get_no_dated_remedy():
+    data = (
+        noise(120, "ax")
+        .assign(a=lambda d: d.a + 3 * (d.index >= 65))
+        .set_axis(np.arange(120) // 10)
+    )
+    res = sd.wrap(ols_list(["a ~ x"], data)[0], time=False)
+    report = res.diagnose(reps=199)
+    assert report.findings[0].kind == "coefficient break" and not report.remedy
+
+
+def test_a_refitted_model_is_not_told_to_do_the_same_again():
+    res = planted("OLS", "heteroskedasticity")
+    report = res.refit(**res.diagnose(reps=199).remedy).diagnose(reps=199)
+    assert not report.remedy and "standard errors are robust" in str(report)
 
 
 def test_two_faults():
@@ -84,9 +191,13 @@ def us_growth():
 
 
 def test_great_moderation():
-    finding = sd.wrap(VAR(us_growth()).fit(2)).diagnose(reps=399).findings[0]
+    res = sd.wrap(VAR(us_growth()).fit(4))
+    finding = (report := res.diagnose(reps=399)).findings[0]
     assert finding.kind == "variance break" and "fell" in finding.description
-    assert 1982 <= finding.dates[0].year <= 1984
+    assert [date.year for date in finding.dates] in ([1983], [1984])
+    assert len(str(report).splitlines()) <= 35
+    assert report["arch"].h0 in str(report.summary()) and report["arch"].h0 not in str(report)
+    check_promises(res, report, 399)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,10 @@ SAMPLES = 400
 FEWEST, MOST = scipy.stats.binom.interval(0.999, SAMPLES, 0.05)
 # Under a fault the wild bootstrap may be cautious: this is the bound for a true 3% test.
 FEWEST_UNDER_FAULTS = scipy.stats.binom.interval(0.999, SAMPLES, 0.03)[0]
-IN_A_VAR, IN_AN_IV_SYSTEM = [*TESTS, "stability", "reset", "variance_break"], ["overidentification"]
+IN_A_VAR, IN_AN_IV_SYSTEM = (
+    [*TESTS, "stability", "reset", "variance_break", "mean_shift"],
+    ["overidentification"],
+)
 
 
 def rejections(model, keys, **options):
@@ -31,6 +34,8 @@ def rejections(model, keys, **options):
         for count, key in zip(counts, keys):
             if key in EVERY_TEST:
                 result = run(res, key, reps=19, rng=rng, **options)
+            elif key == "mean_shift":
+                result = res.test_stability(terms="intercept", reps=19, rng=rng)
             else:
                 result = res.test_vector_heteroskedasticity("break", reps=19, rng=rng)
             count += np.array([result.pvalue, result.pvalue_analytic], dtype=float) <= 0.05

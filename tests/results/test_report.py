@@ -50,9 +50,10 @@ def test_report_is_the_five_default_tests():
     for key, test in report.specification.items():
         assert report[key] is test
     assert tuple(report["stability"]) == tuple(case("var2").test_stability(reps=99))
-    seven = report.summary_frame(full=True).drop("contemporaneous")
-    assert_allclose(seven.pvalue_holm, multipletests(seven.pvalue, method="holm")[1])
-    assert len(seven) == 7 and seven.h0["arch"] == report["arch"].h0
+    assert tuple(report["mean_shift"]) == tuple(case("var2").test_stability(terms="const", reps=99))
+    family = report.summary_frame(full=True).drop("contemporaneous")
+    assert_allclose(family.pvalue_holm, multipletests(family.pvalue, method="holm")[1])
+    assert len(family) == 8 and family.h0["arch"] == report["arch"].h0
     assert np.isnan(frame.pvalue_holm["contemporaneous"])
 
 
@@ -113,7 +114,7 @@ def test_report_never_approves():
         sd.from_resid(noise(50, "ab")).diagnose(reps=199)
     )
     text = str(case("var2").diagnose(reps=99))
-    assert "reps is too small" in text and "reps=139" in text and "No misspecification" not in text
+    assert "reps is too small" in text and "reps=159" in text and "Nothing was found" not in text
 
 
 def test_report_explains_what_holm_changed():
@@ -202,6 +203,6 @@ def test_too_few_reps_to_reject_is_said():
 def test_command_line():
     command = [sys.executable, "-W", "error::UserWarning", "-m", "statsmodels_sysdiag"]
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert "Likeliest cause: the error variance fell from 1983Q3" in text and "not run" not in text
+    assert "Likeliest cause: the error variance fell from 1984Q2" in text and "not run" not in text
     assert "5 equations, 20 rows" in text
     assert f"{case('grunfeld5').test_vector_autocorr().pvalue:.4f}" in text

@@ -9,6 +9,7 @@ import pickle
 import pickletools
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from cases import FIRMS, grunfeld
@@ -77,7 +78,10 @@ def test_models(stored):
         assert_allclose(statistics(res), stored["statistics"][name], rtol=1e-5, atol=1e-12)
     for name, expected in stored["estimates"].items():
         assert_allclose(estimates(stored["models"][name]), expected, rtol=1e-5)
-    assert_allclose(stored["models"]["VAR"].params, family("VAR").params)
+    for remedy in ({}, {"add_lags": 1, "variance_breaks": 100}):
+        for name in ("VAR", "SUR, constrained"):
+            old, new = (res.refit(**remedy) for res in (stored["models"][name], family(name)))
+            assert_allclose(old.params, new.params, rtol=1e-5)
 
 
 def test_report(stored):
@@ -85,6 +89,10 @@ def test_report(stored):
     assert list(report.summary_frame().pvalue) == stored["pvalues"]
     assert [(f.kind, f.dates) for f in report.findings] == stored.get("findings", [])
     assert "Normality" in str(report)
+    assert all(f.description in " ".join(str(report).split()) for f in report.findings)
+    assert isinstance(report.remedy, dict)
+    if report.findings:
+        plt.close(report.plot())
     for test in report.tests.values():
         assert len(test.null_distribution) == test.reps > 0
         assert test.h0 in repr(test)

@@ -157,8 +157,17 @@ class Sizes:
         """What the best other account gains beyond the dates, which the model's score has."""
         return max(*(rival.score - self.dates.score for rival in self.others), 0)
 
+    def _with_tails(self, rival: Rival) -> float:
+        """A moving variance fattens the tails, and is the cause if it adds to what they explain."""
+        if rival.kind == "non-normal errors" or rival.score <= self.errors.unit:
+            return rival.score
+        rest = by_tails(Errors.of(self.errors.values / np.sqrt(rival.variance)))
+        return rival.score + max(rest.score, 0) - self.errors.unit
+
     def best(self) -> Rival | None:
         other, dates = max(self.others, key=lambda rival: rival.score), self.dates
+        if other.kind == "non-normal errors":
+            other = max(self.others, key=self._with_tails)
         margin = self.errors.unit + _FOR_DATES * other.score
         if other.kind == "non-normal errors" and dates.kind == "outliers":
             # Fat tails throw up outliers too, so the other rows decide.
