@@ -64,19 +64,22 @@ class _Inquiry:
         self.hints = {key: test.pvalue <= self.signif for key, test in tests.items()}
         self.search = Search(system, self.hints)
 
-    def failing(self, causes: Sequence[Cause], keys: Iterable[str]) -> list[str]:
-        """Those that reject after the remedies. A new rejection must survive Bonferroni's bound."""
+    def failing(
+        self, causes: Sequence[Cause], keys: Iterable[str], firmly: bool = False
+    ) -> list[str]:
+        """Those that reject after the remedies.
+
+        A new rejection, and if `firmly` any, must survive Bonferroni's bound. Otherwise one of
+        several tests would too often send the search after another fault.
+        """
         remedy, keys = together(causes), list(keys)
         found = self.trials.pvalues(remedy, keys) if set(remedy) - {"cov_type", "cov_kwds"} else {}
         strict = self.signif / max(len(self.mean_keys), 1)
         return [
             key
             for key in keys
-            if (
-                found.get(key, 0) <= self.signif
-                if key in self.rejected
-                else found.get(key, 1) <= strict
-            )
+            if found.get(key, key not in self.rejected)
+            <= (self.signif if key in self.rejected and not firmly else strict)
         ]
 
     def explained(self, model: Model) -> tuple[list[Cause], Sizes, Rival | None]:
@@ -164,7 +167,9 @@ class _Inquiry:
             if max(gain, rival.score if rival else 0) < _CLEAR * sizes.errors.unit:
                 return []
         for _ in range(_ROUNDS):
-            failing = self.failing(causes, self.mean_keys)
+            failing = self.failing(causes, self.mean_keys, firmly=True)
+            if "add_lags" in together(causes) and "autocorr" in self.rejected and not failing:
+                failing = self.failing(causes, ["autocorr"])  # One more lag is no new fault.
             stuck = any(_is_mean(cause) and not cause.remedy for cause in causes)
             if stuck or not failing or "overidentification" in failing:
                 break
@@ -252,7 +257,10 @@ def find_causes(
     if together(causes) and not trials.model(together(causes)):
         causes = [cause._replace(remedy={}) for cause in causes]
     failing = inquiry.failing(causes, [k for k in tests if k in rejected or k in inquiry.mean_keys])
-    of_mean = [key for key in failing if key in inquiry.mean_keys]
+    of_mean = inquiry.failing(causes, inquiry.mean_keys, firmly=True)
+    # A test of the mean that rejects only narrowly is neither cleared nor a reason to go on.
+    cleared = [key for key in rejected if key not in failing]
+    failing = [key for key in failing if key in of_mean or key not in inquiry.mean_keys]
     if "overidentification" in failing:
         causes.append(inquiry.from_test("overidentification"))
     elif unnamed := (not any(map(_is_mean, causes)) and of_mean) or (not causes and failing):
@@ -263,7 +271,6 @@ def find_causes(
     causes = [
         c if not c.remedy or trials.model(c.remedy) else c._replace(remedy={}) for c in causes
     ]
-    cleared = [key for key in rejected if key not in failing]
     explains: list[tuple[str, ...]] = []
     for cause in causes:
         open_keys = [key for key in cleared if not any(key in own for own in explains)]
