@@ -79,6 +79,12 @@ class Refittable(Tested):
             If a date is not in the data, too few rows are left, or the model cannot carry a
             keyword. The message names an alternative.
 
+        Notes
+        -----
+        Shifts, dummies and lags are new regressors. ``predict`` on new data needs them as columns,
+        under the names in ``params``. Forecasts from a VECM or an autoregression need their future
+        values after any others: one for each shift, then zero for each dummy. A VAR adds its own.
+
         Examples
         --------
         >>> import statsmodels.api as sm

@@ -19,6 +19,14 @@ from .weighting import Reweighted, distances, reweight
 _ROUNDS = 3
 # A longer sample's first residuals are good enough to start from, and one round is enough.
 _LONG = 10_000
+# A square below this share of the median is rounding error.
+_EXACT = 1e-14
+# A robust fit can settle on a value that this share of the rows have.
+_TIED = 0.25
+# Signs are lopsided if at most this share differ from the rest, and a coin would do so this seldom.
+_MINORITY, _CHANCE = 0.15, 0.005
+# A stretch is a shift if errors of mean zero would give so clear a mean this seldom.
+_SHIFT_CHANCE = 0.001
 # The Student distributions that are tried, and the steps that fit their spread.
 _SPREAD_STEPS = 8
 _DEGREES = np.array([2.0, 3, 4.5, 7, 12])
@@ -76,7 +84,52 @@ def row_sizes(
     """Each row's mean squared error, in units of the weighted covariance, and how many it has."""
     lengths, size = distances(current.errors(0.5), current.scale, present, apart)
     size = np.broadcast_to(np.maximum(size, 1), lengths.shape[-1])
-    return lengths[0, 0] / size, size
+    squares = lengths[0, 0] / size
+    # A row that a dummy fits exactly says nothing about its variance.
+    exact = squares < _EXACT * np.median(squares)
+    return np.where(exact, np.median(squares[~exact]), squares) if exact.any() else squares, size
+
+
+def has_ties(endog: Array) -> bool:
+    """Whether one value is so common, as in counts, that a weighted fit would settle on it."""
+    for values in endog[:, :_LONG]:
+        values = values[np.isfinite(values)]
+        if np.unique(values, return_counts=True)[1].max() > max(_TIED * len(values), 5):
+            return True
+    return False
+
+
+def is_lopsided(resid: Array) -> bool:
+    """Whether the sizes of the errors give their signs away, as skew or a late shift does.
+
+    Weights from the sizes would then move the mean. If the errors are symmetric, the signs of the
+    largest ones are tosses of a coin, whatever their variances.
+    """
+    resid = resid[:, :: -(-resid.shape[1] // _LONG)]
+    z = resid - np.median(resid, axis=1, keepdims=True)
+    order = np.argsort(-np.abs(z), axis=1)[:, : z.shape[1] // 4]
+    count, positive = (
+        np.arange(1, order.shape[1] + 1),
+        np.take_along_axis(z > 0, order, 1).cumsum(1),
+    )
+    fewer = np.minimum(positive, count - positive)
+    chance = 2 * special.bdtr(fewer, count, 0.5)
+    return bool(((chance < _CHANCE / len(z)) & (fewer <= _MINORITY * count)).any())
+
+
+def _without_shifts(edges: Array, levels: Array, errors: Array) -> tuple[Array, Array]:
+    """A stretch that is large through its mean keeps its weight: the tests must see a shift."""
+    rows = np.diff(edges)
+    means, squares = (np.add.reduceat(x, edges[:-1], axis=1) / rows for x in (errors, errors**2))
+    share = means**2 / np.maximum(squares, 1e-300)
+    chance = special.betainc(np.maximum(rows - 1, 1) / 2, 0.5, (1 - share).clip(0))  # Student's.
+    shifted = ((chance < _SHIFT_CHANCE / len(errors)) & (share > 0.5)).any(axis=0) & (rows > 4)
+    if not shifted.any() or shifted.all():
+        return edges, levels
+    usual = np.median(np.repeat(levels[~shifted], rows[~shifted]))
+    levels = np.where(shifted, np.minimum(levels, usual), levels)
+    new = np.r_[True, np.diff(levels) != 0]
+    return np.r_[edges[:-1][new], edges[-1]], levels[new]
 
 
 def variance_path(
@@ -96,6 +149,8 @@ def variance_path(
             if not np.isfinite(squares).all():
                 break
             edges, levels = best_partition(squares, size.mean())
+            if not apart:
+                edges, levels = _without_shifts(edges, levels, current.errors(0.5)[0])
             variance = np.repeat(levels, np.diff(edges))
             tails = _tail_factors(squares / variance, size) if apart else None
             variance = variance if tails is None else variance * tails

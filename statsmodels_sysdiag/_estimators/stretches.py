@@ -56,10 +56,11 @@ def runs(rows: Sequence[int]) -> list[Array]:
 def recent(weights: Array) -> float:
     """The weight in the last regime that is no short episode."""
     weights = weights[weights > 0]
-    return float(np.median(weights[1 - 2 * _episode_limit(len(weights)) :]))
+    return float(np.median(weights[1 - 2 * episode_limit(len(weights)) :]))
 
 
-def _episode_limit(nobs: int) -> int:
+def episode_limit(nobs: int) -> int:
+    """The fewest rows of a regime; a shorter stretch is an episode."""
     return int(min(np.ceil(shortest_calm(nobs)), _LONGEST_EPISODE + 1))
 
 
@@ -75,7 +76,7 @@ def find_stretches(squares: Array, size: float, in_time: bool = True) -> Stretch
     short: list[Array] = []
     for _ in range(_ROUNDS * in_time):
         edges, levels = best_partition(squares[rest], size)
-        large = (np.diff(edges) < _episode_limit(nobs)) & (levels > 2 * np.median(squares))
+        large = (np.diff(edges) < episode_limit(nobs)) & (levels > 2 * np.median(squares))
         breaks = rest[edges[1:-1]]
         if not large.any() or large.all():
             break

@@ -9,6 +9,7 @@ from .._system.record import System
 from .._util.wording import counted, in_words, show_label
 from .causes.effect import DISTORTING
 from .causes.naming import Cause, Episode
+from .causes.scoring import has_dates
 
 # A description has room for so many episodes.
 _LISTED = 4
@@ -22,10 +23,8 @@ def _literal(value: Any) -> str:
 
 
 def _date(system: System, row: int) -> str:
-    rows = system.raw.rows
-    label = rows.label(row)
-    numbered = isinstance(label, int) and not 1500 < label < 2200 and not rows.table.description
-    return "row " * numbered + show_label(label)
+    label = system.raw.rows.label(row)
+    return "row " * (isinstance(label, int) and not has_dates(system)) + show_label(label)
 
 
 def _span(system: System, episode: Episode) -> str:
@@ -73,9 +72,8 @@ def _outliers(cause: Cause, system: System) -> str:
 def _effect(cause: Cause, system: System) -> str:
     if (moves := cause.moves) is None:
         return ""
-    step = {0: "Adding lags", 1: "Discounting that row"}.get(
-        len(cause.rows), "Discounting those rows"
-    )
+    step = "Discounting " + ("that row" if len(cause.rows) == 1 else "those rows")
+    step = step if cause.kind == "outliers" else "Weighting the regimes"
     if moves.standard_errors <= DISTORTING:
         most = f"{moves.standard_errors + 0.05:.1f}"
         return f" {step} moves no estimate by more than {most} standard errors."
@@ -139,13 +137,13 @@ def _without_remedy(cause: Cause) -> str:
     return {
         "autocorrelation": "With lags among the regressors, that biases the estimates."
         if cause.distorts
-        else "Standard errors must allow for that.",
+        else "That matters only for standard errors.",
         "coefficient break": "One set of coefficients does not describe the whole sample.",
         "functional form": "A linear model only approximates it.",
         "outliers": "Check the data of those rows.",
         "non-normal errors": "That biases no estimate, but forecast intervals assume normality.",
         "invalid instruments": "Then the estimates are inconsistent, and no weighting mends that.",
-    }.get(cause.kind, "That biases no estimate, but standard errors must allow for it.")
+    }.get(cause.kind, "That biases no estimate, and matters only for standard errors.")
 
 
 def to_finding(cause: Cause, explains: tuple[str, ...], system: System) -> Finding:
@@ -165,10 +163,11 @@ def to_finding(cause: Cause, explains: tuple[str, ...], system: System) -> Findi
     )
 
 
-def plan_in_words(remedy: Mapping[str, Any]) -> str:
+def plan_in_words(remedy: Mapping[str, Any], static: bool) -> str:
     """What a remedy does, as a clause."""
     words = {
-        "add_lags": f"{counted(remedy.get('add_lags', 0), 'more lag')}",
+        "add_lags": counted(remedy.get("add_lags", 0), "more lag")
+        + " (so its slopes are short-run effects)" * static,
         "shifts": "shifts in the intercepts",
         "breaks": "new coefficients in each regime",
         "variance_breaks": "a weight for each regime",

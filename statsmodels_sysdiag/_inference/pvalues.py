@@ -12,6 +12,7 @@ from .._data.expressions import Namespace
 from .._simulation.engine import Engine
 from .._statistics.distributions import Reference
 from .._statistics.families import FAMILIES
+from .._statistics.plan import Plan
 from .._util.errors import InfeasibleTestError
 from .choice import Pending, is_exact_analytic, prepare
 from .counting import Null, count, count_refits
@@ -26,6 +27,10 @@ _SLIGHT = 0.1
 _SHORT = (
     "The errors are autocorrelated, and there are too few periods for so many units to filter "
     "that out. This test then rejects a true model too often: use method='cd'."
+)
+_CD = (
+    "The errors are autocorrelated. After time effects, 'cd' then rejects a true model too often "
+    "if the units' variances differ."
 )
 
 
@@ -44,6 +49,14 @@ def _analytic(test: Pending, settings: Settings) -> Null:
     )
 
 
+def _beyond_the_filter(plan: Plan) -> Plan:
+    """Say where a test across autocorrelated units is known to reject too often."""
+    system = plan.system
+    if plan.method == "cd":
+        return replace(plan, notes=plan.notes + (_CD,) * system.estimator.absorbs_periods)
+    return replace(plan, cautions=plan.cautions + (_SHORT,) * (system.neqs > _WIDE * system.nobs))
+
+
 def _sharpen(test: Pending, models: NullModels, namespace: Namespace, options: Any) -> Pending:
     """The test on weighted or filtered rows, if they differ from its own and can carry it."""
     family = test.family
@@ -51,10 +64,8 @@ def _sharpen(test: Pending, models: NullModels, namespace: Namespace, options: A
         system, memory, rows = models.sharpened(test.plan.system, family.across)
         if rows or (family.across and test.inference != "analytic"):
             plan = replace(family.plan(system, namespace, options), analytic="rough")
-            if memory > _SLIGHT and plan.method != "cd" and system.neqs > _WIDE * system.nobs:
-                test = test._replace(
-                    plan=replace(test.plan, cautions=(*test.plan.cautions, _SHORT))
-                )
+            if memory > _SLIGHT:
+                test = test._replace(plan=_beyond_the_filter(test.plan))
             return prepare(family, plan, "auto")._replace(textbook=test, rows=rows)
     return test
 

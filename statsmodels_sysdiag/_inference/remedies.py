@@ -33,6 +33,10 @@ class Abilities(NamedTuple):
     def none(cls, reason: str) -> "Abilities":
         return cls(dict.fromkeys(KEYWORDS, reason), ())
 
+    @property
+    def robust(self) -> bool:
+        return self.cov_type not in ("nonrobust", "fixed scale", "fixed_scale")
+
     def without(self, keywords: str, reason: str) -> "Abilities":
         return self._replace(refused=dict.fromkeys(keywords.split(), reason) | dict(self.refused))
 

@@ -59,5 +59,7 @@ def build_report(
     return replace(
         report,
         findings=tuple(to_finding(*pair, system) for pair in zip(causes, explains)),
-        _outcome=outcome._replace(changes=plan_in_words(together(causes))),
+        _outcome=outcome._replace(
+            changes=plan_in_words(together(causes), system.static and system.rank > 1)
+        ),
     )

@@ -66,7 +66,8 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
     reference, pvalue = plan.reference, float(null.pvalues[0])
     notes = [*plan.system.notes, *plan.notes, *filter(None, [test.rows]), *null.notes]
     cautions, critical = list(plan.cautions), _critical(test.plan, null, signif)
-    robust = float(test.observed[0]) if test.rows else None
+    same = not test.rows and np.isclose(test.observed[0], observed[0])
+    robust = None if same else float(test.observed[0])
     error, exact, h0 = 0.0, is_exact_analytic(plan), plan.h0
     if draws is not None:
         error, failed = float(np.sqrt(pvalue * (1 - pvalue) / len(draws))), null.failed

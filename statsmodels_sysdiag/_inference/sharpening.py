@@ -9,15 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimators.path import VariancePath, variance_path
+from .._estimators.path import VariancePath, has_ties, is_lopsided, variance_path
+from .._estimators.stretches import runs
 from .._simulation.bias import persistent_root
 from .._simulation.process import Process
 from .._system.innovations import Innovations, innovations
 from .._system.record import System
-from .._util.wording import show_label
+from .._util.wording import in_words, show_label
 
 # So many stretches are named in the line that describes the weights.
 _NAMED = 3
+# A stretch is named from this multiple of the calm rows' variance.
+_LARGER = 1.5
 _CYCLES = (
     " The errors also show cycles that so few rows cannot filter out, so the p-value may be "
     "somewhat too small."
@@ -38,27 +41,35 @@ class Sharpened(NamedTuple):
 
 def _downweighted(system: System, path: VariancePath) -> str:
     """The stretches that lose the most weight, in the order of time."""
-    starts, stops = path.edges[:-1], path.edges[1:]
-    excess = (path.levels - path.levels.min()) * (stops - starts)
-    larger, parts = np.argsort(-excess)[: np.count_nonzero(excess)], []
-    for i in np.sort(larger[:_NAMED]):
-        first, last = (show_label(system.rows.label(row)) for row in (starts[i], stops[i] - 1))
-        parts.append(first if stops[i] - starts[i] == 1 else f"{first} to {last}")
+    variance = np.repeat(path.levels, np.diff(path.edges))
+    calm = np.quantile(variance, 0.25)
+    larger = runs(np.flatnonzero(variance > _LARGER * calm).tolist())
+    larger.sort(key=lambda run: -(variance[run] - calm).sum())
+    parts = [
+        " to ".join(dict.fromkeys(show_label(system.rows.label(row)) for row in run[[0, -1]]))
+        for run in sorted(larger[:_NAMED], key=lambda run: run[0])
+    ]
     if not parts:
-        return "rows with large errors"
-    others = " and others with large errors" if path.tails or len(larger) > _NAMED else ""
-    return f"rows {', '.join(parts)}{others}"
+        return "rows with large errors were"
+    if path.tails or len(larger) > _NAMED:
+        return f"rows {', '.join(parts)} and others with large errors were"
+    return f"row {parts[0]} was" if sum(map(len, larger)) == 1 else f"rows {in_words(parts)} were"
 
 
 def sharpened(system: System, across: bool) -> Sharpened:
     """For a test of the mean, or if `across` for one of correlation across equations."""
     new, partials, too_short = innovations(system) if across else Innovations(system)
-    if across and not partials and persistent_root(Process(system)) is not None:
-        # Near unit roots, samples must make their own lags to lose as much to the fit as the data.
+    panel = system.present is not None
+    # Near unit roots, samples must make their own lags to lose as much to the fit as the data did.
+    if across and not partials and (panel or persistent_root(Process(system)) is not None):
         new = system
     steps = [f"each equation was filtered by an AR({len(partials)})"] * bool(partials)
-    if not (path := variance_path(new.estimator, new.design, new.fit, across)).flat:
+    # A panel's empty cells are no ties.
+    unsafe = not panel and has_ties(system.raw.variables[system.lhs])
+    unsafe = unsafe or (not across and is_lopsided(system.resid))
+    if not unsafe and not (path := variance_path(new.estimator, new.design, new.fit, across)).flat:
         new = replace(new, scale=path.scale)
-        steps.append(f"{_downweighted(system, path)} were weighted down")
+        steps.append(f"{_downweighted(system, path)} weighted down")
     note = f"For the p-value, {', and '.join(steps)}." if steps else ""
+    note += " So the test is of the errors' innovations." * bool(partials)
     return Sharpened(new, max(map(abs, partials), default=0), note + _CYCLES * too_short)

@@ -35,6 +35,9 @@ class SystemModel(Stored):
     all of them, as statsmodels' pseudoinverse does; `_gather` goes back.
     """
 
+    # Whether a formula was lost when regressors were added, so that a frame's order means nothing.
+    _by_name = False
+
     def _setup(
         self, system: System, keep: Array, equations: Sequence[Equation], formulas: Formulas | None
     ) -> None:
@@ -51,6 +54,7 @@ class SystemModel(Stored):
         new = copy.copy(self)
         new._system = with_estimator(before_estimation(system), OLS)
         if not np.array_equal(system.layout.column, self._system.layout.column):
+            new._by_name = self._by_name or self._formulas is not None
             new._aliases, new._formulas = [], None
             new._terms = {
                 name: tuple(own_terms(self._system, system, i, terms).values())
@@ -112,6 +116,11 @@ class SystemModel(Stored):
             frame = as_frame(given).rename(columns=str)
             if hasattr(given, "columns") and set(terms) <= set(frame.columns):
                 frame = frame[list(terms)]
+            elif self._by_name and hasattr(given, "columns"):
+                raise ValueError(
+                    f"This refitted model has no formula. Give the columns {listing(terms, 12)} "
+                    f"for equation '{name}'."
+                )
             if frame.shape[1] != len(terms):
                 raise ValueError(
                     f"Equation '{name}' needs the regressors {listing(terms)}; got "

@@ -61,8 +61,10 @@ def plot_null(result: DiagnosticResult, ax: Any) -> Any:
         label = f"simulated, {_pvalue(result.pvalue)}"
         ax.stairs(density, edges, fill=True, color=MAIN, alpha=0.45, label=label)
     if textbook is not None:
+        # The textbook's p-value is that of the plain statistic, which is not drawn.
+        own = f", {_pvalue(result.pvalue_analytic)}" * (result.statistic_robust is None)
         grid = np.linspace(low + span / 100, max(high, result.statistic) if near else high, 400)
-        label = f"textbook {describe_distribution(result)}, {_pvalue(result.pvalue_analytic)}"
+        label = f"textbook {describe_distribution(result)}{own}"
         ax.plot(grid, textbook.pdf(grid), color="black", linewidth=1.2, label=label)
     for number, value in enumerate(critical if np.isfinite(result.crit_value) else []):
         label = f"{100 * result.signif:g}% critical value" if number == 0 else ""
@@ -75,7 +77,7 @@ def plot_null(result: DiagnosticResult, ax: Any) -> Any:
         style = {"color": ACCENT, "markersize": 12, "transform": ax.transAxes}
         ax.plot(edge, 0.3, arrow, label=f"{label}, beyond the axis", **style)
     ax.set_title(result.title, **PLAIN)
-    ax.set(xlabel="statistic", ylabel="density under the null")
+    ax.set(xlabel=name, ylabel="density under the null")
     ax.set_ylim(0, 1.4 * ax.get_ylim()[1])
     ax.legend(framealpha=1, fontsize="small", loc="upper center", ncols=2)
     return ax.figure

@@ -153,7 +153,9 @@ def plot_report(resid: Residuals, findings: Sequence[Finding]) -> Any:
             ax.set_title("\n".join(undated), loc="right", color=ACCENT, fontsize="x-small")
     _legend(figure, bool(shifts), bool(regimes), bool(outliers))
     lines = [f"Likeliest cause: {finding.description}" for finding in findings[:1]]
-    lines += [f"Also: {', '.join(f.kind for f in findings[1:])}."] * (len(findings) > 1)
+    lines += [f"Also: {', '.join(dict.fromkeys(f.kind for f in findings[1:]))}."] * (
+        len(findings) > 1
+    )
     if len(shown) < len(resid.names):
         lines.append(f"({len(shown)} of {len(resid.names):,} equations)")
     width = int(12 * figure.get_figwidth())

@@ -53,6 +53,7 @@ class Outcome(NamedTuple):
     settled : whether nothing is left that could bias its estimates.
     robust : whether its standard errors are robust.
     postponed : whether it has a break that a report on it may mend.
+    undated : whether findings rest on the order of rows that have no dates.
     changes : the remedies in words.
     """
 
@@ -62,4 +63,5 @@ class Outcome(NamedTuple):
     settled: bool = False
     robust: bool = False
     postponed: bool = False
+    undated: bool = False
     changes: str = ""

@@ -45,6 +45,11 @@ def lead(findings: Sequence[Finding], outcome: Outcome) -> list[str]:
         lines.append(f"{'Also' if i else 'Likeliest cause'}: {finding.description}")
         if not finding.remedy:
             lines.append(f"  {finding.advice}")
+    if outcome.undated:
+        lines.append(
+            "The rows have no dates, and are taken to be in time order. In a cross-section, "
+            "ignore what is said of autocorrelation and breaks."
+        )
     if outcome.changes:
         return [
             *lines,

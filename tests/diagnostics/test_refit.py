@@ -106,6 +106,30 @@ def test_var_with_more_lags_a_shift_and_fewer_rows():
     assert type(var().refit(add_lags=1).original._results) is VARResults
 
 
+def test_forecasts_take_the_regressors_that_the_user_gave():
+    exog = dated()[["dtbill"]].assign(early=1.0 * (QUARTERS == "1975Q1")).iloc[:, ::-1]
+    last, rows = dated()[THREE].to_numpy()[-1:], slice("1983Q4", None)
+    for shifts in ([], ["2000Q1"]):
+        better = var(1, exog).refit(start="1984Q1", shifts=shifts)
+        direct = VAR(dated()[THREE][rows], exog[["dtbill"]].join([*map(late, shifts)])[rows]).fit(1)
+        assert_allclose(
+            better.forecast(last, 1, [[0, 5]]), direct.forecast(last, 1, [[5, *[1] * len(shifts)]])
+        )
+    shifted = var(1).refit(shifts="1984Q1")
+    assert_allclose(shifted.mean(), shifted.forecast(last, 200)[-1])
+
+
+def test_predict_never_takes_other_columns_for_the_new_regressors():
+    data = noise(100, "yxz")
+    theirs = sd.wrap(ols_list(["y ~ x"], data)[0]).refit(shifts=50)
+    ours = sd.SUR.from_formula("y ~ x", data).fit().refit(shifts=50)
+    for better in (theirs, pickle.loads(pickle.dumps(theirs)), ours):
+        with pytest.raises(Exception, match="shift_50"):
+            better.predict(data)
+        given = data.assign(Intercept=1.0, shift_50=1.0 * (data.index >= 50))
+        assert_allclose(better.predict(given), better.fittedvalues)
+
+
 def test_reordering_keeps_the_weights():
     better = var().refit(weights=WEIGHTS, cov_type="HC3")
     assert_allclose(better.reorder(THREE[::-1]).stderr.loc[better.exog_names, THREE], better.stderr)

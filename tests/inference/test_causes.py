@@ -142,6 +142,33 @@ def test_an_extreme_row_is_named_with_its_effect_whatever_the_tests_say():
     assert_allclose([float(x) for x in shown], both, atol=0.005)
 
 
+@pytest.mark.parametrize("rows", [slice(148, 160), slice(0, 12), slice(70, 82), slice(152, 160)])
+def test_a_short_shift_is_no_change_in_variance(rows):
+    data = noise(160, "ax")
+    data.iloc[rows, 0] += 20
+    report = sd.wrap(ols_list(["a ~ x"], data)[0]).diagnose(reps=199)
+    assert report.remedy["shifts"] == [row for row in (rows.start, rows.stop) if 0 < row < 160]
+    assert "In a cross-section" in " ".join(str(report).split())
+
+
+def test_named_rows_are_no_series():
+    crime = sm.datasets.statecrime.load_pandas().data
+    first, second = (
+        sd.wrap(ols_list([f"murder ~ poverty + urban + {term}"], crime)[0])
+        .diagnose(reps=199)
+        .remedy
+        for term in ("hs_grad", "single")
+    )
+    assert first["outliers"] == ["District of Columbia"]
+    assert {*first, *second} <= {"outliers", "cov_type"}
+
+
+def test_rare_events_are_no_outliers():
+    data = noise(200, "ax").assign(a=lambda d: 1.0 * (d.a > 1.8))
+    report = sd.wrap(ols_list(["a ~ x"], data)[0]).diagnose(reps=199)
+    assert report.findings[0].kind == "non-normal errors" and "outliers" not in report.remedy
+
+
 def test_nile():
     nile = sm.datasets.nile.load_pandas().data.astype({"year": int}).set_index("year")
     report = sd.wrap(ols_list(["volume ~ 1"], nile)[0]).diagnose(reps=199)

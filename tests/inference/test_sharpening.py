@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from cases import case, noise, run
+from cases import case, noise, ols_list, run
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR, VECM
@@ -117,3 +117,30 @@ def test_unit_roots_are_those_of_johansens_fit():
     johansen = VECM(data, k_ar_diff=1, coint_rank=1, deterministic="co").fit()
     assert_allclose(fitted.T, johansen.fittedvalues, atol=1e-8)
     assert with_unit_roots(case("var2")._system) is None
+
+
+@pytest.mark.parametrize("kind", ["late shift", "skew"])
+def test_lopsided_errors_are_not_weighted(kind):
+    data = noise(300, "ax")
+    data["a"] = data.a + 5 * (data.index >= 270) if kind == "late shift" else np.exp(data.a)
+    res = sd.SUR.from_formula("a ~ x", data).fit()
+    default, plain = (res.test_stability(reps=99, inference=name) for name in ("auto", "wild"))
+    assert default.statistic_robust is None and default.pvalue == plain.pvalue
+
+
+def test_pooled_panel_simulates_the_statistic_that_it_reports():
+    unit, shocks = np.repeat(np.arange(6.0), 30), noise(180, "xy", 14)
+    x = unit + shocks.x + np.tile(noise(30, "f").f, 6)
+    index = pd.MultiIndex.from_product([range(6), range(1990, 2020)])
+    data = pd.DataFrame({"x": x, "y": x + 2 * unit + shocks.y}).set_axis(index)
+    test = sd.wrap(ols_list(["y ~ x"], data)[0]).test_contemporaneous_corr(reps=99)
+    assert test.pvalue == (1 + np.sum(test.null_distribution >= test.statistic)) / 100
+    assert (test.statistic_robust is None) == ("For the p-value" not in str(test.notes))
+
+
+def test_note_names_only_the_rows_that_lose_weight():
+    data = noise(100, "abc")
+    data.iloc[50] *= 30
+    dummies = np.c_[np.ones(100), np.eye(100)[:, 60:70]]
+    notes = sd.SUR(data, dummies).fit().test_vector_autocorr(reps=19).notes
+    assert "For the p-value, row 50 was weighted down." in notes

@@ -123,6 +123,15 @@ def test_specification_tests_under_a_variance_break():
     assert within(rejections(model, ["stability", "reset"])[0], FEWEST_UNDER_FAULTS)
 
 
+def test_errors_whose_size_gives_their_sign_away():
+    x = np.random.default_rng(1).uniform(size=150)
+
+    def rare(rng):
+        return sd.SUR(1.0 * (rng.uniform(size=(150, 1)) < 0.1), np.c_[np.ones(150), x]).fit()
+
+    assert within(rejections(rare, ["autocorr"])[0], FEWEST_UNDER_FAULTS)
+
+
 def test_correlation_across_autocorrelated_equations():
     def model(rng):
         return sd.SUR(autoregress(rng.normal(size=(130, 4)), 0.7), regressors(80, 2)).fit()

@@ -51,6 +51,15 @@ def _model(old: Any, y: Any, x: Any, own: Filter) -> Any:
     return GLS(y, x) if isinstance(old, GLS) else OLS(y, x)
 
 
+def _by_name(x: pd.DataFrame) -> Any:
+    """A model whose formula lists these regressors."""
+    constant = x.columns[0] == "Intercept"
+    terms = " + ".join(
+        [str(int(constant)), *(f"Q({name!r})" for name in x.columns[int(constant) :])]
+    )
+    return OLS.from_formula(f"Q('left side') ~ {terms}", x.assign(**{"left side": 0.0}))
+
+
 def refit_regression(results: Any, change: Change, equations: Sequence[int]) -> Any:
     old, first, whitening = results.model, equations[0], change.new.whitening
     given = old.exog_names if hasattr(old, "_x") else old.data.xnames
@@ -70,9 +79,10 @@ def refit_regression(results: Any, change: Change, equations: Sequence[int]) -> 
     else:
         model = _model(old, y, x, whitening.filters[first] if whitening else Filter())
     model.data.xnames = list(terms.values())
-    if model.data.xnames == given and not hasattr(old, "_x"):  # predict() still reads the formula.
-        vars(model.data).update({k: v for k, v in vars(old.data).items() if k in _FORMULA})
-        vars(model).update({k: v for k, v in vars(old).items() if k == "formula"})
+    if hasattr(old, "formula"):  # predict() goes on reading a frame's columns by name.
+        source = old if model.data.xnames == given else _by_name(change.frame(terms))
+        vars(model.data).update({k: v for k, v in vars(source.data).items() if k in _FORMULA})
+        model.formula = source.formula
     if len(equations) > 1 or isinstance(results, MULTIVARIATE):
         return model.fit()
     return _fitted(model, results, change, model.wendog, model.wexog)

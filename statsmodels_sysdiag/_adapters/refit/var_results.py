@@ -14,6 +14,10 @@ from ..._system.covariance import Sandwich, shared_sandwich
 from ..._util.storage import PublicName
 from ..._util.types import Array
 
+# How many exogenous regressors the user gave, and for each of the model's which one it is.
+Sources = tuple[int, tuple[int, ...]]
+SHIFT, OTHER = -1, -2
+
 
 class RefittedVARResults(VARResults):
     """A VAR with weighted rows, shifts in its intercepts or a robust covariance, from ``refit``.
@@ -21,7 +25,7 @@ class RefittedVARResults(VARResults):
     It has the attributes and methods of statsmodels' ``VARResults``. ``params`` and ``stderr`` are
     those of weighted least squares on each equation. ``sigma_u`` is the errors' covariance in the
     last regime that is no short episode, so that ``irf``, ``fevd`` and the intervals of forecasts
-    describe the present. Forecasts continue the shifts by themselves.
+    describe the present. ``intercept``, ``mean`` and forecasts include the shifts.
 
     ``resid`` is not weighted, and statsmodels' own tests of the residuals and its simulated error
     bands take the variance as constant.
@@ -39,7 +43,7 @@ class RefittedVARResults(VARResults):
     weights: Array
     cov_type: str
     cov_kwds: dict[str, Any]
-    _future: Array
+    _sources: Sources
     _cov: Array
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -78,12 +82,12 @@ class RefittedVARResults(VARResults):
         return {k: v * np.exp(shift) if k == "fpe" else v + shift for k, v in plain.items()}
 
     def forecast(self, y: Any, steps: int, exog_future: Any = None) -> Array:
-        """Forecast as statsmodels does; `exog_future` needs only the regressors that you gave."""
-        unknown = np.isnan(self._future)
+        """Forecast as statsmodels does; `exog_future` has the regressors that you first gave."""
+        count, columns = self._sources
         given = np.empty((steps, 0)) if exog_future is None else np.c_[np.asarray(exog_future)]
-        if not unknown.all() and given.shape == (steps, unknown.sum()):
-            exog_future = np.tile(self._future, (steps, 1))
-            exog_future[:, unknown] = given
+        if OTHER not in columns and given.shape == (steps, count):
+            # The last column is that of SHIFT, which stays on.
+            exog_future = np.c_[given, np.ones(steps)][:, list(columns)] if columns else None
         return np.asarray(super().forecast(y, steps, exog_future))
 
     def reorder(self, order: Any) -> Any:
@@ -95,12 +99,12 @@ class RefittedVARResults(VARResults):
         model = VAR(np.take(data.orig_endog, order, axis=1), data.orig_exog)
         plain = model.fit(self.k_ar, trend=self.trend)._results
         return weighted_var(
-            plain, self.weights, Sandwich(self.cov_type, self.cov_kwds), self._future
+            plain, self.weights, Sandwich(self.cov_type, self.cov_kwds), self._sources
         )
 
 
-def weighted_var(plain: Any, weights: Array, cov: Sandwich, future: Array) -> Any:
-    """statsmodels' VAR on weighted rows. `future` has each exog's later value, if it is known."""
+def weighted_var(plain: Any, weights: Array, cov: Sandwich, sources: Sources) -> Any:
+    """statsmodels' VAR on weighted rows."""
     weights, used = weights / recent(weights), np.flatnonzero(weights)
     x, y = (
         (z.T * np.sqrt(weights))[:, used] for z in (plain.endog_lagged, plain.endog[plain.k_ar :])
@@ -121,7 +125,9 @@ def weighted_var(plain: Any, weights: Array, cov: Sandwich, future: Array) -> An
         plain.dates,
         plain.exog,
     )
-    new.weights, new.exog_names, new._future = weights, plain.exog_names, future
+    new.weights, new.exog_names, new._sources = weights, plain.exog_names, sources
+    shifts = plain.k_trend + np.flatnonzero(np.array(sources[1]) == SHIFT)
+    new.intercept = new.intercept + params[shifts].sum(axis=0)
     new.cov_type, new.cov_kwds = cov.kind, dict(cov.options)
     new._cov = shared_sandwich(x, resid, cov, Timeline.from_periods(used))
     return VARResultsWrapper(new)

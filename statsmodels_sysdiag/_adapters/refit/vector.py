@@ -12,7 +12,7 @@ from ..._util.types import Array
 from ..common import by_variable, check_residuals
 from ..vector import vecm_residuals
 from .change import Change, cut, joined
-from .var_results import weighted_var
+from .var_results import OTHER, SHIFT, weighted_var
 
 
 def _data(
@@ -44,14 +44,15 @@ def refit_var(results: Any, change: Change) -> tuple[Any, System]:
     fit._results.exog_names[fit.k_trend : fit.k_exog] = names
     weights, rows = np.zeros(fit.nobs), where - where[0]
     weights[rows] = change.new.weights(0)
-    # A shift stays on after the sample; the user knows how the other regressors go on.
-    future = getattr(results, "_future", np.full(results.k_exog_user, np.nan))[kept]
-    future = np.r_[future, [1 if np.isin(x, (0, 1)).all() else np.nan for x in added.values()]]
+    count = results.k_exog_user
+    before = getattr(results, "_sources", (count, tuple(range(count))))
+    new = [SHIFT if np.isin(x, (0, 1)).all() else OTHER for x in added.values()]
+    sources = (before[0], (*(before[1][j] for j in kept), *new))
     cov = change.cov or Sandwich(
         getattr(results, "cov_type", "nonrobust"), getattr(results, "cov_kwds", {})
     )
-    if (weights != 1).any() or cov.kind != "nonrobust" or np.isfinite(future).any():
-        fit = weighted_var(fit._results, weights, cov, future)
+    if (weights != 1).any() or cov.kind != "nonrobust" or sources[1] != tuple(range(sources[0])):
+        fit = weighted_var(fit._results, weights, cov, sources)
     resid = (by_variable(fit.resid) * np.sqrt(weights))[:, rows]
     return fit, check_residuals(change.new, resid, collinear=True)
 

@@ -20,7 +20,7 @@ from ..._util.errors import InfeasibleTestError
 from .effect import newey_west_lags
 from .mean import ANSWERS, Search
 from .naming import Cause, Sizes, has_extreme, of_the_mean
-from .scoring import UNPROMPTED, Model
+from .scoring import UNPROMPTED, Model, has_dates
 from .trial import Trials
 from .variance import Rival
 
@@ -83,9 +83,10 @@ class _Inquiry:
         ]
 
     def explained(self, model: Model) -> tuple[list[Cause], Sizes, Rival | None]:
-        mean = list(of_the_mean(self.search.score, model, self.can))
         if model.remedy.presample > model.remedy.add_lags:  # The first rows have errors too.
-            model = self.search.score(model.remedy._replace(presample=0))
+            model = self.search.score(model.remedy._replace(presample=model.remedy.add_lags))
+        model = self.search.with_short_shifts(model)
+        mean = list(of_the_mean(self.search.score, model, self.can))
         sizes = Sizes(self.system, model, self.can)
         rival = sizes.best()
         in_time = any(map(self.hints.get, ("variance_break", "arch")))
@@ -181,6 +182,16 @@ class _Inquiry:
                     causes += [cause._replace(remedy={}, gain=0) for cause in named]
                 break
             model, (causes, sizes, rival) = found
+            if model.remedy.add_lags and (simpler := self._without_needless(model)) is not model:
+                causes, sizes, rival = self.explained(model := simpler)
+        lagged = self.system.static and "add_lags" in together(causes)
+        if lagged and self.failing(causes, ["autocorr"], firmly=True):
+            # Lags with autocorrelation left would bias estimates that had no bias before.
+            named = [c._replace(remedy={}) for c in causes if c.kind == "autocorrelation"]
+            causes, sizes, rival = self.explained(
+                self.search.score(model.remedy._replace(add_lags=0))
+            )
+            causes += named
         mean, others = (
             [*filter(_is_mean, causes)],
             [k for k in self.tests if k not in self.mean_keys],
@@ -283,25 +294,30 @@ def _outcome(
     inquiry: _Inquiry, causes: Sequence[Cause], cleared: Sequence[str], failing: Sequence[str]
 ) -> Outcome:
     remedy, kinds = together(causes), {cause.kind for cause in causes}
-    cov_type = remedy.get("cov_type", inquiry.can.cov_type)
-    serial = cov_type != "nonrobust" and not cov_type.startswith("HC")
-    harmless = ["autocorr"] * (serial and inquiry.system.static and "add_lags" not in remedy)
+    can, system, signif = inquiry.can, inquiry.system, inquiry.signif
+    harmless = ["autocorr"] * (system.static and "add_lags" not in remedy)
     if any(cause.distorts for cause in causes):
         verdict = "distorted"
-    elif inquiry.can.cov_type != "nonrobust" and (
-        "autocorrelation" not in kinds or (harmless and not remedy)
-    ):
+    elif can.robust and not ("autocorrelation" in kinds and can.cov_type.startswith("HC")):
         verdict = "allowed for"
     else:
         verdict = "standard errors" if causes else ""
-    retested = set(remedy) - {"cov_type", "cov_kwds"}
-    run = inquiry.trials.pvalues(remedy, failing) if retested else failing
+    remaining = list(failing)
+    if set(remedy) - {"cov_type", "cov_kwds"}:
+        # Only what a report on that model would reject too.
+        found, strict = inquiry.trials.pvalues(remedy, failing), signif / len(inquiry.tests)
+        remaining = [k for k, p in found.items() if p <= strict or k in inquiry.mean_keys]
+    timed = (
+        any(cause.rows for cause in causes if cause.kind != "outliers")
+        or "autocorrelation" in kinds
+    )
     unmended = [cause for cause in causes if cause.distorts and not cause.remedy]
     return Outcome(
         verdict,
         tuple(cleared),
-        tuple(key for key in failing if key in run),
+        tuple(remaining),
         not unmended and all(k in harmless for k in failing if k in inquiry.mean_keys),
-        cov_type != "nonrobust",
+        can.robust or "cov_type" in remedy,
         any(cause.gain and cause.kind == "coefficient break" for cause in unmended),
+        timed and not has_dates(system),
     )

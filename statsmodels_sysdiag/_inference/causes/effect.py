@@ -39,20 +39,6 @@ def newey_west_lags(nobs: int) -> int:
     return int(4 * (nobs / 100) ** (2 / 9))
 
 
-def moved_by_lags(old: System, new: System) -> Movement | None:
-    """The slope that moves most when a static model gets lags, in its own HAC standard errors."""
-    layout, raw = old.raw.layout, old.raw
-    errors = np.sqrt(np.diag(covariance(old, newey_west_lags(old.nobs))).clip(0))
-    after = _table(new, len(raw.exog))[layout.owner, layout.column]
-    slopes = (np.ptp(raw.exog, axis=1) > 0)[layout.column] & (errors > 0)
-    if not slopes.any():
-        return None
-    moves = np.abs(after - old.coef) / np.where(slopes, errors, np.inf)
-    i = int(moves.argmax())
-    term = unquote(raw.exog_names[layout.column[i]])
-    return Movement(moves[i], int(layout.owner[i]), term, old.coef[i], after[i])
-
-
 def movement(old: System, new: System, between: System | None = None) -> Movement | None:
     """From `old` to `new`, in the latter's standard errors. Only that beyond `between` counts."""
     size, layout = len(old.raw.exog), new.raw.layout

@@ -6,12 +6,14 @@ Dates are added one at a time, and the earlier ones placed again (Bai and Perron
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from ..._data.expressions import unquote
 from ..._estimators.design import Design, Layout
 from ..._estimators.nested import shortest_regime
+from ..._estimators.stretches import episode_limit
 from ..._statistics.partial_break import partial_lm
 from ..._statistics.plan import LARGE_SAMPLE
 from ..._system.record import System
@@ -20,7 +22,7 @@ from ..._system.terms import endogenous, named, uses, varying
 from ..._util.errors import InfeasibleTestError
 from ..._util.linalg import standardize
 from ..._util.types import Array
-from .scoring import MOST_REGRESSORS, UNPROMPTED, Model, Scorer
+from .scoring import MOST_REGRESSORS, UNPROMPTED, Model, Scorer, in_time
 
 # The tests that each field of a remedy answers, its own first.
 ANSWERS = {
@@ -64,12 +66,13 @@ class Search:
 
     def __init__(self, system: System, hints: Mapping[str, bool]) -> None:
         """`hints` says of each test whether it rejects by itself."""
-        self.in_time = not system.rows.table.stacked
+        self.in_time = in_time(system)
         self.most_lags = _most_lags(system, hints.get("autocorr", False)) * self.in_time
         unprompted = [name for name, keys in ANSWERS.items() if not any(map(hints.get, keys))]
-        self.score = Scorer(system, dict.fromkeys(unprompted, UNPROMPTED * np.log(system.nobs)))
-        open_to_change = np.setdiff1d(varying(system), list(endogenous(system)))
-        names = dict.fromkeys(unquote(system.exog_names[j]) for j in open_to_change)
+        price, own = UNPROMPTED * np.log(system.nobs), any(map(hints.get, ANSWERS["breaks"]))
+        self.score = Scorer(system, dict.fromkeys(unprompted, price), price * (not own))
+        open_to_change = np.setdiff1d(varying(system.raw), list(endogenous(system)))
+        names = dict.fromkeys(unquote(system.raw.exog_names[j]) for j in open_to_change)
         self.names = list(names)[:MOST_REGRESSORS]
 
     def _changed(self, model: Model, **fields: object) -> Iterator[Model]:
@@ -84,6 +87,8 @@ class Search:
             columns = np.setdiff1d(columns, list(endogenous(system)))
         size = 1 if columns is None else int(uses(system)[columns].sum(axis=0).max())
         shortest = shortest_regime(system.neqs, nobs, _SHARE, max(size, _SPARE_ROWS))
+        if columns is None:  # A shift may be as short as the episodes that it would pass for.
+            shortest = max(min(shortest, episode_limit(nobs)), system.neqs + _SPARE_ROWS)
         dates = np.arange(shortest, nobs - shortest + 1)
         for taken in np.searchsorted(model.rows, getattr(model.remedy, field)):
             dates = dates[np.abs(dates - taken) >= shortest]
@@ -159,6 +164,18 @@ class Search:
     def plain(self) -> Model:
         return self.score(Remedy(presample=self.most_lags))
 
+    def with_short_shifts(self, model: Model) -> Model:
+        """A regime of large errors may be one of another mean, which its weights then hide."""
+        errors, edges = model.current.errors(0.5)[0], [0, *model.stretches.breaks, len(model.rows)]
+        best = model
+        for first, stop in pairwise(edges if len(edges) > 2 else ()):
+            own = errors[:, first:stop]
+            if (2 * own.mean(axis=1) ** 2 > (own**2).mean(axis=1)).any():
+                dates = model.rows[[row for row in (first, stop) if 0 < row < edges[-1]]].tolist()
+                steps = self._changed(best, shifts=tuple(sorted({*best.remedy.shifts, *dates})))
+                best = min([best, *steps], key=lambda each: each.score)
+        return best
+
     def with_best_lags(self, model: Model) -> Model:
         return min([model, *self.steps(model, "add_lags")], key=lambda each: each.score)
 
@@ -168,6 +185,9 @@ class Search:
         lagged = self.with_best_lags(plain)
         found = [self._improved(lagged, ["add_lags", *dated], "add_lags")]
         # Lags mimic breaks, so breaks get a chance without them.
-        if lagged is not plain and (other := self._improved(plain, dated, "")) is not plain:
+        other = self.with_short_shifts(plain)
+        if lagged is not plain:
+            other = self._improved(other, dated, "")
+        if other is not plain:
             found.append(self._improved(other, ["add_lags", *dated], ""))
         return min(found, key=lambda model: model.score)

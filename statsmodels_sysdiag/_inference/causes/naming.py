@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._data.expressions import unquote
-from ..._estimators.path import row_sizes
+from ..._estimators.path import has_ties, row_sizes
 from ..._estimators.stretches import Stretches, runs
 from ..._system.record import System
 from ..._system.remedy import Remedy, remedied
@@ -15,9 +15,9 @@ from ..._system.terms import endogenous, varying
 from ..._util.linalg import dot
 from ..._util.types import Array, FindingKind
 from ..remedies import Abilities
-from .effect import DISTORTING, Movement, moved_by_lags, movement
-from .scoring import MOST_REGRESSORS, UNPROMPTED, Model, Scorer
-from .variance import Errors, Rival, by_dates, by_tails, gain_of, strongest, undated
+from .effect import DISTORTING, Movement, movement
+from .scoring import MOST_REGRESSORS, UNPROMPTED, Model, Scorer, in_time
+from .variance import Errors, Rival, by_dates, by_regressor, by_tails, gain_of, strongest, undated
 
 # An error of this many usual standard deviations is named whatever else explains it.
 EXTREME = 8.0
@@ -91,19 +91,11 @@ def _for_breaks(system: System, can: Abilities, breaks: tuple[int, ...]) -> dict
 def _moved(system: System, remedy: Remedy) -> Movement | None:
     with suppress(ValueError):
         new, between = remedied(system, remedy), None
-        if remedy.variance_breaks:  # Regimes cost precision, and bias nothing.
+        if remedy.variance_breaks and remedy.outliers:  # Regimes cost precision, and bias nothing.
             variance = system.weights(0) / new.weights(0)
             usual = remedy.stretches(np.arange(system.nobs)).usual(variance)
             between = remedied(system, Remedy(weights=1 / usual))
         return movement(system, new, between)
-    return None
-
-
-def _moved_by_lags(system: System, lags: int) -> Movement | None:
-    """Only if it is far: then the lags belong in the model, and not just in its errors."""
-    with suppress(ValueError):
-        moves = moved_by_lags(system, remedied(system, Remedy(add_lags=lags)))
-        return moves if moves and moves.standard_errors > DISTORTING else None
     return None
 
 
@@ -119,12 +111,10 @@ def of_the_mean(score: Scorer, model: Model, can: Abilities) -> Iterator[Cause]:
         gains = u.shape[1] * np.log(dot(v, v) / dot(u, u))
         cause = Cause("coefficient break", strongest(gains), gains.sum(), True)
         if field == "add_lags":
-            moves = _moved_by_lags(system, value) if system.static else None
             yield cause._replace(
                 kind="autocorrelation",
-                distorts=not system.static or moves is not None,
+                distorts=not system.static,
                 remedy=keywords(system, can, add_lags=value),
-                moves=moves,
             )
         elif field == "shifts":
             yield cause._replace(
@@ -143,13 +133,17 @@ class Sizes:
 
     def __init__(self, system: System, model: Model, can: Abilities) -> None:
         self.system, self.model, self.can = system, model, can
-        self.in_time = not system.rows.table.stacked
+        self.in_time = in_time(system)
         self.errors = Errors.of(model.current.errors(0.5)[0], row_sizes(model.current)[0])
-        new = model.system
-        columns = np.setdiff1d(varying(new), list(endogenous(new)))
-        columns = columns[columns < len(system.exog)][:MOST_REGRESSORS]
-        self.regressors = {unquote(new.exog_names[j]): new.exog[j] for j in columns}
-        self.dates = by_dates(self.errors, self.in_time)
+        raw = model.system.raw
+        columns = np.setdiff1d(varying(raw), list(endogenous(model.system)))
+        columns = columns[columns < len(system.raw.exog)][:MOST_REGRESSORS]
+        self.regressors = {
+            unquote(raw.exog_names[j]): raw.exog[j, -len(model.rows) :] for j in columns
+        }
+        self.dates = Rival("outliers", 0, (0,), np.ones((1, 1)))
+        if not has_ties(system.raw.variables[system.lhs]):  # A rare count is no outlier.
+            self.dates = by_dates(self.errors, self.in_time)
         self.others = list(undated(self.errors, self.regressors, self.in_time))
 
     @property
@@ -169,6 +163,11 @@ class Sizes:
         if other.kind == "non-normal errors":
             other = max(self.others, key=self._with_tails)
         margin = self.errors.unit + _FOR_DATES * other.score
+        if other.kind == "heteroskedasticity" and (rows := list(dates.stretches.outliers)):
+            # An outlier in a regressor too can pass for that alone.
+            regressors = {name: np.delete(x, rows) for name, x in self.regressors.items()}
+            rest = np.delete(self.errors.values, rows, axis=1)
+            margin = np.inf if by_regressor(Errors.of(rest), regressors).score <= 0 else margin
         if other.kind == "non-normal errors" and dates.kind == "outliers":
             # Fat tails throw up outliers too, so the other rows decide.
             rest = np.delete(self.errors.values, dates.stretches.outliers, axis=1)
@@ -246,9 +245,13 @@ class Sizes:
             equations, at = strongest(gains), np.array(stretches.breaks)
             factors = np.sqrt(usual[equations[0], at] / usual[equations[0], at - 1])
             fix = keywords(self.system, self.can, variance_breaks=breaks)
-            yield Cause(
-                "variance break", equations, gains.sum(), False, fix, breaks, factors=(*factors,)
-            )
+            cause = Cause("variance break", equations, gains.sum(), False, fix, breaks)
+            # A regime of extreme errors has a few rows decide the estimates, as an episode does.
+            if fix and (usual.max(axis=1) > EXTREME**2 * np.median(usual, axis=1)).any():
+                moves = _moved(self.system, Remedy(variance_breaks=breaks))
+                far = moves is not None and moves.standard_errors > DISTORTING
+                cause = cause._replace(distorts=far, moves=moves)
+            yield cause._replace(factors=tuple(factors))
         if episodes:
             yield self._outliers(episodes, breaks, usual)
 

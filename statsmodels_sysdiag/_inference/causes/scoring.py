@@ -12,7 +12,7 @@ from scipy import special
 from ..._estimators.base import Estimator
 from ..._estimators.design import Design
 from ..._estimators.least_squares import OLS
-from ..._estimators.path import robust_start, row_sizes
+from ..._estimators.path import has_ties, robust_start, row_sizes
 from ..._estimators.reduced_rank import ReducedRank
 from ..._estimators.stretches import Stretches, find_stretches
 from ..._estimators.weighting import Reweighted
@@ -45,6 +45,19 @@ class Model(NamedTuple):
     score: float
 
 
+def has_dates(system: System) -> bool:
+    """Whether the rows have dates or years, and not just numbers."""
+    label = system.rows.label(0)
+    year = isinstance(label, int | float) and 1500 < label < 2200
+    return bool(system.rows.table.description or system.timeline.season or year)
+
+
+def in_time(system: System) -> bool:
+    """Whether the rows may be one series. Names, such as those of states, are not."""
+    table = system.rows.table
+    return not table.stacked and (bool(table.description) or table.labels.inferred_type != "string")
+
+
 def _problem(old: System, new: System) -> tuple[Estimator, Design, Array]:
     """Least squares, in which endogenous regressors keep the coefficients that they have."""
     endog = new.variables[None, new.lhs]
@@ -72,24 +85,32 @@ def _deviance(current: Reweighted) -> float:
 
 
 class Scorer:
-    """Scores remedies of one system. `surcharges` are for fields that no test has pointed to."""
+    """Scores remedies of one system.
 
-    def __init__(self, system: System, surcharges: dict[str, float]) -> None:
-        self.system, self.surcharges = system, surcharges
-        self._sizes: dict[int, int] = {}
+    `surcharges` are for fields that no test has pointed to. Shifts pay `beside_lags` in a model
+    with new lags, which answer the test of autocorrelation already.
+    """
+
+    def __init__(self, system: System, surcharges: dict[str, float], beside_lags: float) -> None:
+        self.system, self.surcharges, self.beside_lags = system, surcharges, beside_lags
+        self.weighs = not has_ties(system.raw.variables[system.lhs])
+        self.in_time = in_time(system)
+        self._sizes: dict[tuple[int, int], int] = {}
 
     def _price(self, remedy: Remedy, new: System) -> float:
         """Hannan and Quinn's for lags, and Schwarz's for whatever was searched for."""
-        if remedy.add_lags not in self._sizes:
+        if (key := (remedy.add_lags, remedy.presample)) not in self._sizes:
             bare = Remedy(add_lags=remedy.add_lags, presample=remedy.presample)
             plain = not (remedy.shifts or remedy.breaks or remedy.powers)
             lagged = new if plain else with_terms(self.system, bare)
-            self._sizes[remedy.add_lags] = len(lagged.layout.column)
-        ordinary, unit = self._sizes[remedy.add_lags], np.log(new.nobs)
+            self._sizes[key] = len(lagged.layout.column)
+        ordinary, unit = self._sizes[key], np.log(new.nobs)
         searched = float(len(new.layout.column) - ordinary)
         searched += _DATE * (len(remedy.shifts) + len(remedy.breaks))
         searched += _CHOICE * (len(remedy.powers) + (remedy.slope is not None))
         extra = sum(price for name, price in self.surcharges.items() if getattr(remedy, name))
+        if remedy.add_lags and remedy.shifts and "shifts" not in self.surcharges:
+            extra += self.beside_lags
         return float(2 * np.log(unit) * ordinary + unit * searched + extra)
 
     def __call__(self, remedy: Remedy, near: Model | None = None, refine: bool = True) -> Model:
@@ -101,17 +122,19 @@ class Scorer:
         def weighted(scale: Array) -> Reweighted:
             return Reweighted(estimator.fit_weighted(design, endog, scale, None), scale)
 
-        if near is None:
+        if not self.weighs:
+            current = weighted(np.ones((1, 1, new.nobs)))
+        elif near is None:
             current = robust_start(estimator, design, estimator.fit(design, endog))
         else:
             current = weighted(near.current.scale)
         stretches = None if near is None else near.stretches
-        for _ in range(_ROUNDS * refine):
+        for _ in range(_ROUNDS * refine * self.weighs):
             squares = row_sizes(current)[0]
             if not np.isfinite(squares).all():
                 raise InfeasibleTestError("The residuals of this model cannot be weighted.")
             before = stretches
-            stretches = find_stretches(squares, new.neqs, not old.rows.table.stacked)
+            stretches = find_stretches(squares, new.neqs, self.in_time)
             if before == stretches == Stretches():
                 break
             current = weighted(stretches.variance(squares)[None, None] ** -0.5)

@@ -110,7 +110,7 @@ def by_dates(errors: Errors, in_time: bool) -> Rival:
     )
 
 
-def _by_regressor(errors: Errors, regressors: Mapping[str, Array]) -> Rival:
+def by_regressor(errors: Errors, regressors: Mapping[str, Array]) -> Rival:
     """The log variance is linear in one regressor, in its distance from the mean, or in its log."""
     names, squares = list(regressors), errors.squares
 
@@ -174,6 +174,6 @@ def _by_skew(errors: Errors) -> Rival:
 def undated(errors: Errors, regressors: Mapping[str, Array], in_time: bool) -> Iterator[Rival]:
     yield from (by_tails(errors), _by_skew(errors))
     if regressors:
-        yield _by_regressor(errors, regressors)
+        yield by_regressor(errors, regressors)
     if in_time:
         yield _by_clusters(errors)
