@@ -9,7 +9,8 @@ from .._simulation.engine import Engine
 from .._statistics.families import FAMILIES
 from .._system.record import System
 from .advice import on_correlation, plan_in_words, to_finding
-from .causes import find_causes, together, worth_a_search
+from .causes import find_causes, worth_a_search
+from .causes.inquiry import together
 from .causes.trial import Trials
 from .null_models import NullModels
 from .remedies import Abilities

@@ -152,13 +152,21 @@ class Search:
             if best:
                 yield from self._with_dates(model, field, max(best, key=best.__getitem__))
 
+    def _pruned(self, model: Model) -> Model:
+        """A date that paid when it was added may no longer do so beside later ones."""
+        dates = model.remedy.shifts
+        fewer = (dates[:i] + dates[i + 1 :] for i in range(len(dates) * (len(dates) > 1)))
+        steps = [step for shifts in fewer for step in self._changed(model, shifts=shifts)]
+        best = min(steps, key=lambda step: step.score, default=model)
+        return self._pruned(best) if best.score < model.score else model
+
     def _improved(self, model: Model, fields: list[str], last: str) -> Model:
         while True:
             options = [(step, f) for f in fields if f != last for step in self.steps(model, f)]
             best, last = min(options, key=lambda pair: pair[0].score, default=(model, ""))
             if best.score >= model.score:
                 return model
-            model = best
+            model = self._pruned(best)
 
     @cached_property
     def plain(self) -> Model:
@@ -174,7 +182,7 @@ class Search:
                 dates = model.rows[[row for row in (first, stop) if 0 < row < edges[-1]]].tolist()
                 steps = self._changed(best, shifts=tuple(sorted({*best.remedy.shifts, *dates})))
                 best = min([best, *steps], key=lambda each: each.score)
-        return best
+        return model if best is model else self._pruned(best)
 
     def with_best_lags(self, model: Model) -> Model:
         return min([model, *self.steps(model, "add_lags")], key=lambda each: each.score)

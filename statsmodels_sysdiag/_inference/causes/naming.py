@@ -21,6 +21,8 @@ from .variance import Errors, Rival, by_dates, by_regressor, by_tails, gain_of, 
 
 # An error of this many usual standard deviations is named whatever else explains it.
 EXTREME = 8.0
+# In median sizes: six standard deviations, which normal errors do not reach in a million rows.
+_FAR = 9
 # Dates tell more than any other account, which must beat them by log T and this share of its score.
 _FOR_DATES = 0.05
 # A regime that is fitted alone needs this share of the rows, and this many for each coefficient.
@@ -259,4 +261,8 @@ class Sizes:
 def has_extreme(resid: Array) -> bool:
     """Whether a residual is so far out that its row may be extreme, once the fit resists it."""
     sizes = np.abs(resid)
-    return bool((sizes.max(axis=1) > EXTREME * np.median(sizes, axis=1)).any())
+    return bool(
+        (
+            sizes.max(axis=1) > _FAR * np.median(sizes[:, :: -(-sizes.shape[1] // 10_000)], axis=1)
+        ).any()
+    )

@@ -1,0 +1,255 @@
+"""Choosing among models by their scores, and by what the tests say of their remedies."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._results.result import DiagnosticResult
+from ..._simulation.bias import persistent_root
+from ..._simulation.process import Process
+from ..._statistics.families import FAMILIES
+from ..._system.record import System
+from .effect import newey_west_lags
+from .mean import ANSWERS, Search
+from .naming import Cause, Sizes, of_the_mean
+from .scoring import UNPROMPTED, Model
+from .trial import Trials
+from .variance import Rival
+
+# Unless some test of the mean has a p-value below this, no other model of the mean is looked for.
+_SUSPECT = 0.2
+# In units of log T: the gain beyond its price at which a fault is named although its test rejects
+# only before Holm's adjustment. True models seldom reach it.
+_CLEAR = 2
+# How often a test of the mean that still rejects gets another step, and how many each may try.
+_ROUNDS, _TRIES = 2, 3
+_OF_THE_VARIANCE = ("heteroskedasticity", "arch", "variance_break")
+
+
+def together(causes: Iterable[Cause]) -> dict[str, Any]:
+    return {name: value for cause in causes for name, value in cause.remedy.items()}
+
+
+def is_mean(cause: Cause) -> bool:
+    return any(f.of_the_mean and cause.kind in f.faults for f in FAMILIES.values())
+
+
+class Account(NamedTuple):
+    """A model of the mean, the best account of its errors, and the causes that they name."""
+
+    model: Model
+    causes: list[Cause]
+    sizes: Sizes
+    rival: Rival | None
+
+
+class Inquiry:
+    """The search for one report's causes. `rejected` are the tests that Holm's rule rejects."""
+
+    def __init__(
+        self,
+        system: System,
+        tests: Mapping[str, DiagnosticResult],
+        rejected: Sequence[str],
+        trials: Trials,
+    ) -> None:
+        self.system, self.tests, self.rejected, self.trials = system, tests, rejected, trials
+        self.signif, self.can = trials.settings.signif, trials.can
+        self.mean_keys = [key for key in tests if FAMILIES[key].of_the_mean]
+        self.hints = {key: test.pvalue <= self.signif for key, test in tests.items()}
+        self.search = Search(system, self.hints)
+
+    def failing(
+        self, causes: Sequence[Cause], keys: Iterable[str], firmly: bool = False
+    ) -> list[str]:
+        """Those that reject after the remedies.
+
+        A new rejection, and if `firmly` any, must survive Bonferroni's bound. Otherwise one of
+        several tests would too often send the search after another fault.
+        """
+        remedy, keys = together(causes), list(keys)
+        found = self.trials.pvalues(remedy, keys) if set(remedy) - {"cov_type", "cov_kwds"} else {}
+        strict = self.signif / max(len(self.mean_keys), 1)
+        return [
+            key
+            for key in keys
+            if found.get(key, key not in self.rejected)
+            <= (self.signif if key in self.rejected and not firmly else strict)
+        ]
+
+    def explained(self, model: Model) -> Account:
+        searched = model
+        if model.remedy.presample > model.remedy.add_lags:  # The first rows have errors too.
+            model = self.search.score(model.remedy._replace(presample=model.remedy.add_lags))
+        model = self.search.with_short_shifts(model)
+        mean = list(of_the_mean(self.search.score, model, self.can))
+        sizes = Sizes(self.system, model, self.can)
+        rival = sizes.best()
+        in_time = any(map(self.hints.get, ("variance_break", "arch")))
+        if not any(self.hints[key] for key in self.tests if key not in self.mean_keys):
+            rival = rival if rival is sizes.dates else None
+        found = [*mean, *sizes.causes(rival, in_time)]
+        worst = max((cause.gain for cause in found if cause.distorts), default=0)
+        # Most of the data are not given up for a lesser fault.
+        found = [
+            c._replace(remedy={}) if c.gain < worst and {"start", "end"} & set(c.remedy) else c
+            for c in found
+        ]
+        return Account(searched, found, sizes, rival)
+
+    def _steps(self, model: Model, failing: Sequence[str]) -> list[Model]:
+        """The best models with one more change of a kind that these tests ask for."""
+        fields = [name for name, keys in ANSWERS.items() if keys[0] in failing]
+        steps = [step for name in fields for step in self.search.steps(model, name)]
+        steps = [step for step in steps if step.remedy.add_lags >= model.remedy.add_lags]
+        return sorted(steps, key=lambda step: step.score)[:_TRIES]
+
+    def _helps(self, causes: Sequence[Cause], failing: Sequence[str]) -> bool:
+        mended = all(cause.remedy for cause in causes if is_mean(cause))
+        return mended and len(self.failing(causes, failing)) < len(failing)
+
+    def _without_needless(self, model: Model) -> Model:
+        """Dates that gain little stay only if a test of the mean rejects without them."""
+        fields: dict[str, Any]
+        for fields in ({"breaks": (), "slope": None}, {"shifts": ()}):
+            if (remedy := model.remedy._replace(**fields)) == model.remedy:
+                continue
+            simpler = self.search.score(remedy, model)
+            if remedy.add_lags:  # Then lags are needed anyway, and more may do the dates' work.
+                simpler = self.search.with_best_lags(simpler)
+            if simpler.score - model.score < UNPROMPTED * np.log(self.system.nobs):
+                causes = self.explained(simpler).causes
+                own = [key for key in self.mean_keys if key in ("stability", "mean_shift")]
+                if causes and not self.failing(
+                    causes, own if simpler.remedy.add_lags else self.mean_keys
+                ):
+                    model = simpler
+        return model
+
+    def _with_power(self, model: Model, causes: Sequence[Cause], sizes: Sizes) -> Model | None:
+        """Lags, dates and weights come first: a power is for what they leave."""
+        # A curve in one regressor can escape RESET, and then looks like heteroskedasticity.
+        if not any(map(self.hints.get, ("reset", "heteroskedasticity"))):
+            return None
+        plain = [self.search.plain] if any(map(is_mean, causes)) else []
+        steps = [step for start in (model, *plain) for step in self.search.steps(start, "powers")]
+        best = min(steps, key=lambda step: step.score, default=model)
+        gain = model.score - best.score
+        if (
+            gain <= 0
+            or gain + Sizes(self.system, best, self.can).undated_gain <= sizes.undated_gain
+        ):
+            return None
+        # Weights can hide the rows in which a curve shows.
+        if gain > UNPROMPTED * sizes.errors.unit and not model.remedy.add_lags:
+            return best
+        remedy = together(causes)
+        after = self.trials.pvalues(remedy, ["reset"]) if set(remedy) - {"cov_type"} else {}
+        return best if after.get("reset", 0) <= self.signif else None
+
+    def _is_clear(self, model: Model, rival: Rival | None) -> bool:
+        """Whether a fault is plain enough to name without a rejection by Holm's rule."""
+        gain, dated = (
+            self.search.plain.score - model.score,
+            model.remedy.shifts or model.remedy.breaks,
+        )
+        if dated and persistent_root(Process(self.system)):
+            gain = 0  # Unit roots mimic breaks, which only the simulated tests allow for.
+        return bool(max(gain, rival.score if rival else 0) >= _CLEAR * np.log(self.system.nobs))
+
+    def _until_tests_pass(self, account: Account) -> Account:
+        """A change that did not pay its price earns its place if it makes its test pass."""
+        for _ in range(_ROUNDS):
+            model, causes, *_ = account
+            failing = self.failing(causes, self.mean_keys, firmly=True)
+            if "add_lags" in together(causes) and "autocorr" in self.rejected and not failing:
+                failing = self.failing(causes, ["autocorr"])  # One more lag is no new fault.
+            stuck = any(is_mean(cause) and not cause.remedy for cause in causes)
+            if stuck or not failing or "overidentification" in failing:
+                break
+            options = [self.explained(step) for step in self._steps(model, failing)]
+            if (
+                found := next((x for x in options if self._helps(x.causes, failing)), None)
+            ) is None:
+                named = [] if not options or any(map(is_mean, causes)) else options[0].causes
+                more = [cause._replace(remedy={}, gain=0) for cause in named if is_mean(cause)]
+                return account._replace(causes=[*causes, *more])
+            simpler = (
+                self._without_needless(found.model) if found.model.remedy.add_lags else found.model
+            )
+            account = found if simpler is found.model else self.explained(simpler)
+        return account
+
+    def _without_harmful_lags(self, account: Account) -> Account:
+        """Lags with autocorrelation left would bias a static model, which had no bias before."""
+        model, causes, *_ = account
+        lagged = self.system.static and "add_lags" in together(causes)
+        if not (lagged and self.failing(causes, ["autocorr"], firmly=True)):
+            return account
+        named = [cause._replace(remedy={}) for cause in causes if cause.kind == "autocorrelation"]
+        plain = self.explained(self.search.score(model.remedy._replace(add_lags=0)))
+        return plain._replace(causes=[*plain.causes, *named])
+
+    def causes(self) -> list[Cause]:
+        level = _SUSPECT if self.rejected else self.signif
+        suspect = any(self.tests[key].pvalue <= level for key in self.mean_keys)
+        model = self._without_needless(self.search.best()) if suspect else self.search.plain
+        account = self.explained(model)
+        if curved := self._with_power(model, account.causes, account.sizes):
+            account = self.explained(curved)
+        extreme = any(cause.extreme for cause in account.causes)
+        if not (self.rejected or extreme or self._is_clear(account.model, account.rival)):
+            return []
+        _, causes, sizes, rival = self._without_harmful_lags(self._until_tests_pass(account))
+        # A wrong mean upsets the other tests too. If mending it is enough, that is all.
+        kept = [cause for cause in causes if is_mean(cause) or cause.distorts or cause.extreme]
+        mended = together(filter(is_mean, causes))
+        if mended and len(kept) < len(causes) and not self.failing(kept, self.tests):
+            return kept
+        return [*causes, *self._further(causes, sizes, rival)]
+
+    def _further(self, causes: list[Cause], sizes: Sizes, first: Rival | None) -> Iterator[Cause]:
+        """One more account of the errors, if a test that it would trip still rejects."""
+        failing = self.failing(causes, [k for k in self.rejected if k not in self.mean_keys])
+        kinds = {kind for key in failing for kind in FAMILIES[key].faults}
+        if kinds and (rivals := [x for x in sizes.beyond(first) if x.kind in kinds]):
+            best = max(rivals, key=lambda rival: rival.score)
+            if best.score > sizes.errors.unit or not (causes or "variance break" in kinds):
+                yield Cause(best.kind, best.equations, detail=best.detail)
+
+    def from_test(self, key: str) -> Cause:
+        """For a rejection that no model accounts for."""
+        test, system = self.tests[key], self.system
+        column = next((c for c in ("pvalue", "pvalue_analytic") if c in test.details), None)
+        equations = tuple(range(system.neqs))
+        if test.details.index.name == "equation" and column:
+            equations = (system.names.index(test.details[column].idxmin()),)
+        row = None if test.break_at is None else system.raw.rows.locate(test.break_at)
+        harmless = key == "autocorr" and system.static
+        return Cause(
+            FAMILIES[key].faults[0],
+            equations,
+            np.inf if key == "overidentification" else 0,
+            FAMILIES[key].of_the_mean and not harmless,
+            rows=() if row is None else (row,),
+        )
+
+    def with_covariance(self, causes: list[Cause], failing: Sequence[str]) -> list[Cause]:
+        """Robust standard errors for what the remedies leave."""
+        can, static = self.can, self.system.static and "add_lags" not in together(causes)
+        if "cov_type" in can.refused:
+            return causes
+        fix: dict[str, Any]
+        if "autocorr" in failing and static and can.cov_type.startswith(("nonrobust", "HC")):
+            lags = newey_west_lags(self.system.nobs)
+            fix, takers = {"cov_type": "HAC", "cov_kwds": {"maxlags": lags}}, ["autocorrelation"]
+        elif can.cov_type == "nonrobust":
+            fix = {"cov_type": "HC3" if "HC3" in can.cov_types else "HC0"}
+            takers = ["heteroskedasticity", "volatility clustering"]
+            unweighted = any(c.kind == "variance break" and not c.remedy for c in causes)
+            if unweighted or set(failing) & set(_OF_THE_VARIANCE):
+                takers += ["variance break", "outliers", "non-normal errors"]
+        else:
+            return causes
+        return [c._replace(remedy={**c.remedy, **fix}) if c.kind in takers else c for c in causes]
