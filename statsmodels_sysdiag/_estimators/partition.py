@@ -32,11 +32,9 @@ def _candidates(squares: Array) -> Array:
     return np.unique(np.r_[np.linspace(0, nobs, _EDGES // 2).astype(int), largest, largest + 1])
 
 
-def best_partition(squares: Array, size: float) -> tuple[Array, Array]:
-    """The edges of the stretches, and their levels. Each square is the mean of `size` of them."""
-    nobs, total = len(squares), np.r_[0, np.cumsum(squares)]
-    limits = float(np.median(squares[squares > 0])), shortest_calm(nobs)
-    edges = _candidates(squares)
+def _chosen(edges: Array, total: Array, size: float, limits: tuple[float, float]) -> Array:
+    """The best of these edges, from the running `total` of the squares."""
+    nobs = edges[-1]
     rows = edges - edges[:, None]
     costs = _costs(np.maximum(rows, 1), np.abs(total[edges] - total[edges, None]), *limits)
     costs = np.where(rows > 0, size * costs + PENALTY * np.log(nobs), np.inf)
@@ -47,12 +45,21 @@ def best_partition(squares: Array, size: float) -> tuple[Array, Array]:
     previous, chosen = (best[:, None] + costs).argmin(axis=0), [len(edges) - 1]
     while chosen[-1]:
         chosen.append(int(previous[chosen[-1]]))
-    edges = edges[chosen[::-1]]
+    return edges[chosen[::-1]]
+
+
+def best_partition(squares: Array, size: float) -> tuple[Array, Array]:
+    """The edges of the stretches, and their levels. Each square is the mean of `size` of them."""
+    nobs, total = len(squares), np.r_[0, np.cumsum(squares)]
+    limits = float(np.median(squares[squares > 0])), shortest_calm(nobs)
+    edges = _chosen(_candidates(squares), total, size, limits)
     for i in range(1, len(edges) - 1) if nobs > _EDGES else ():
         start, stop = edges[i - 1], edges[i + 1]
         cut = np.arange(start + 1, stop)
         before = _costs(cut - start, total[cut] - total[start], *limits)
         edges[i] = cut[np.argmin(before + _costs(stop - cut, total[stop] - total[cut], *limits))]
+    if nobs > _EDGES:  # A break between two candidates took both, and now needs one.
+        edges = _chosen(edges, total, size, limits)
     rows = np.diff(edges)
     floor = np.where(rows < limits[1], 1, 1e-6) * limits[0]
     return edges, np.maximum(np.diff(total[edges]) / rows, floor)

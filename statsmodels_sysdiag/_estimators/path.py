@@ -18,7 +18,7 @@ from .weighting import Reweighted, distances, reweight
 # Weights and fit settle after about this many turns.
 _ROUNDS = 3
 # A longer sample's first residuals are good enough to start from, and one round is enough.
-_LONG = 10_000
+LONG = 10_000
 # A square below this share of the median is rounding error.
 _EXACT = 1e-14
 # A robust fit can settle on a value that this share of the rows have.
@@ -53,7 +53,7 @@ class VariancePath(NamedTuple):
 def student_fit(squares: Array, size: Array) -> tuple[float, Array]:
     """Twice the gain in log likelihood over a normal, and each row's expected variance."""
     squares = squares / (size @ squares / size.sum())
-    df, spread, step = _DEGREES[:, None], np.ones((len(_DEGREES), 1)), -(-len(squares) // _LONG)
+    df, spread, step = _DEGREES[:, None], np.ones((len(_DEGREES), 1)), -(-len(squares) // LONG)
     n, q = size[::step], (size * squares)[::step]
     for _ in range(_SPREAD_STEPS):
         weights = (df + n) / (df + q / spread)
@@ -70,12 +70,12 @@ def student_fit(squares: Array, size: Array) -> tuple[float, Array]:
 def _tail_factors(squares: Array, size: Array) -> Array | None:
     """Those of Student's t, if it fits clearly better than a normal."""
     gain, factors = student_fit(squares, size)
-    tried = len(squares[:: -(-len(squares) // _LONG)])
+    tried = len(squares[:: -(-len(squares) // LONG)])
     return factors if gain * tried / len(squares) > np.log(tried) else None
 
 
 def robust_start(estimator: Estimator, design: Design, fit: Fit, apart: bool = False) -> Reweighted:
-    return reweight(estimator, design, fit, 0 if fit.resid.shape[-1] >= _LONG else _ROUNDS, apart)
+    return reweight(estimator, design, fit, 0 if fit.resid.shape[-1] >= LONG else _ROUNDS, apart)
 
 
 def row_sizes(
@@ -92,7 +92,7 @@ def row_sizes(
 
 def has_ties(endog: Array) -> bool:
     """Whether one value is so common, as in counts, that a weighted fit would settle on it."""
-    for values in endog[:, :_LONG]:
+    for values in endog[:, :LONG]:
         values = values[np.isfinite(values)]
         if np.unique(values, return_counts=True)[1].max() > max(_TIED * len(values), 5):
             return True
@@ -105,7 +105,7 @@ def is_lopsided(resid: Array) -> bool:
     Weights from the sizes would then move the mean. If the errors are symmetric, the signs of the
     largest ones are tosses of a coin, whatever their variances.
     """
-    resid = resid[:, :: -(-resid.shape[1] // _LONG)]
+    resid = resid[:, :: -(-resid.shape[1] // LONG)]
     z = resid - np.median(resid, axis=1, keepdims=True)
     order = np.argsort(-np.abs(z), axis=1)[:, : z.shape[1] // 4]
     count, positive = (
@@ -144,7 +144,7 @@ def variance_path(
     path = VariancePath(np.array([0, nobs]), np.ones(1), np.ones(nobs), False)
     with np.errstate(all="ignore"):
         current = robust_start(estimator, design, fit, apart)
-        for remaining in reversed(range(1 if nobs >= _LONG else _ROUNDS)):
+        for remaining in reversed(range(1 if nobs >= LONG else _ROUNDS)):
             squares, size = row_sizes(current, present, apart)
             if not np.isfinite(squares).all():
                 break

@@ -52,6 +52,12 @@ def distances(errors: Array, scale: Array, present: Array | None, apart: bool) -
     return (by_equation / np.where(total > 0, total, np.inf))[:, None] @ errors**2, by_row
 
 
+def resistant(resid: Array, present: Array | None) -> Array:
+    """Residuals with the weights that one step would give them, without fitting again."""
+    lengths, n = distances(resid, np.ones(1), present, apart=True)
+    return np.asarray(resid * np.sqrt((_DEGREES + n) / (_DEGREES + lengths)))
+
+
 def reweight(
     estimator: Estimator, design: Design, fit: Fit, steps: int, apart: bool = False
 ) -> Reweighted:

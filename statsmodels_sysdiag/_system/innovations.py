@@ -9,7 +9,8 @@ from .._data.timeline import Timeline
 from .._estimators.design import Layout
 from .._estimators.least_squares import OLS, Centered
 from .._estimators.panel import Pooled
-from .._estimators.weighting import reweight
+from .._estimators.path import LONG
+from .._estimators.weighting import resistant, reweight
 from .._util.linalg import dot
 from .._util.types import Array
 from .record import System
@@ -116,6 +117,10 @@ def innovations(system: System) -> Innovations:
     timeline, common = system.timeline, system.estimator.absorbs_periods
     partials = np.empty((0, system.neqs))
     most = 1 if system.nobs < _FEW_ROWS and system.resid.size < _FEW_CELLS else _MAX_ORDER
+    if system.nobs >= LONG:
+        partials = _partials(resistant(system.fit.resid, system.present)[0], timeline, common)
+        filtered = _with_filter(system, system.resid, partials) if len(partials) else system
+        return Innovations(filtered, tuple(partials.mean(axis=1)))
     filtered = plain = _with_filter(system, system.resid, partials)
     for _ in range(_ROUNDS):
         with np.errstate(all="ignore"):

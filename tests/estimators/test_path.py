@@ -48,6 +48,13 @@ def test_path_dates_a_regime_and_an_outlier(nobs):
     assert path.levels[-1] / path.levels[0] == pytest.approx(9, rel=0.3)
 
 
+def test_a_break_between_two_candidates_gets_one_edge():
+    squares = (
+        np.random.default_rng(0).chisquare(5, 100_000) / 5 * np.repeat([1, 9], [60_050, 39_950])
+    )
+    assert_allclose(best_partition(squares, 5)[0], [0, 60_050, 100_000], atol=3)
+
+
 @pytest.mark.parametrize("apart", [False, True])
 def test_clean_errors_seldom_get_weights(apart):
     assert sum(not path_of(noise(100, "abc", seed), apart).flat for seed in range(10, 110)) <= 8
