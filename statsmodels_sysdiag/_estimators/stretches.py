@@ -10,7 +10,7 @@ from .._util.types import Array
 from .base import Estimator, Fit
 from .design import Design
 from .partition import PENALTY, SHORT_ROWS, best_partition, shortest_calm
-from .path import robust_start, row_sizes
+from .path import LONG, robust_start, row_sizes
 from .weighting import Reweighted
 
 # The scales and the fit settle after about this many turns.
@@ -77,7 +77,8 @@ def find_stretches(squares: Array, size: float, in_time: bool = True) -> Stretch
     for _ in range(_ROUNDS * in_time):
         edges, levels = best_partition(squares[rest], size)
         large = (np.diff(edges) < episode_limit(nobs)) & (levels > 2 * np.median(squares))
-        breaks = rest[edges[1:-1]]
+        # Fat tails can outlast the rounds, and their edges are no regime's.
+        breaks = rest[edges[1:-1][~(large[:-1] | large[1:])]]
         if not large.any() or large.all():
             break
         short += [rest[edges[i] : edges[i + 1]] for i in np.flatnonzero(large)]
@@ -95,8 +96,11 @@ def fit_stretches(estimator: Estimator, design: Design, fit: Fit, stretches: Str
     """Each row's variance, as a multiple of the last regime's."""
     with np.errstate(all="ignore"):
         current = robust_start(estimator, design, fit)
-        for _ in range(_ROUNDS):
+        # A long sample's residuals hardly change with the weights.
+        for remaining in reversed(range(2 if fit.resid.shape[-1] >= LONG else _ROUNDS)):
             variance = stretches.variance(row_sizes(current)[0])
+            if not remaining:
+                break
             scale = variance[None, None] ** -0.5
             current = Reweighted(
                 estimator.fit_weighted(design, fit.endog, scale, current.fit), scale

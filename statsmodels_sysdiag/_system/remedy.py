@@ -28,6 +28,7 @@ class Remedy(NamedTuple):
     slope : the one regressor whose coefficient changes at `breaks`, if not all do.
     powers : (regressor, exponent) of each power to add.
     presample : the rows to leave out for lags, so that models with fewer can be compared.
+    stride : the step between the rows that a search in a long sample looks at.
     """
 
     add_lags: int = 0
@@ -42,13 +43,15 @@ class Remedy(NamedTuple):
     slope: str | None = None
     powers: tuple[tuple[str, int], ...] = ()
     presample: int = 0
+    stride: int = 1
 
     def rows(self, raw: System) -> Array:
         """Those that the new model keeps."""
         keep = raw.timeline.age >= max(self.add_lags, self.presample)
         keep[: self.start] = False
         keep[raw.nobs if self.stop is None else self.stop :] = False
-        return np.flatnonzero(keep if self.weights is None else keep & (self.weights > 0))
+        keep = keep if self.weights is None else keep & (self.weights > 0)
+        return np.flatnonzero(keep)[:: self.stride]
 
     def stretches(self, rows: Array) -> Stretches:
         """The variance's dates as positions among `rows`; those outside them are left out."""

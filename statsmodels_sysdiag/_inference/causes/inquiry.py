@@ -79,10 +79,7 @@ class Inquiry:
         ]
 
     def explained(self, model: Model) -> Account:
-        searched = model
-        if model.remedy.presample > model.remedy.add_lags:  # The first rows have errors too.
-            model = self.search.score(model.remedy._replace(presample=model.remedy.add_lags))
-        model = self.search.with_short_shifts(model)
+        searched, model = model, self.search.on_all_rows(model)
         mean = list(of_the_mean(self.search.score, model, self.can))
         sizes = Sizes(self.system, model, self.can)
         rival = sizes.best()
@@ -127,7 +124,7 @@ class Inquiry:
                     model = simpler
         return model
 
-    def _with_power(self, model: Model, causes: Sequence[Cause], sizes: Sizes) -> Model | None:
+    def _with_power(self, model: Model, causes: Sequence[Cause]) -> Model | None:
         """Lags, dates and weights come first: a power is for what they leave."""
         # A curve in one regressor can escape RESET, and then looks like heteroskedasticity.
         if not any(map(self.hints.get, ("reset", "heteroskedasticity"))):
@@ -136,17 +133,17 @@ class Inquiry:
         steps = [step for start in (model, *plain) for step in self.search.steps(start, "powers")]
         best = min(steps, key=lambda step: step.score, default=model)
         gain = model.score - best.score
-        if (
-            gain <= 0
-            or gain + Sizes(self.system, best, self.can).undated_gain <= sizes.undated_gain
-        ):
+        if gain <= 0:
+            return None
+        before, after = (Sizes(self.system, each, self.can).undated_gain for each in (model, best))
+        if gain + after <= before:
             return None
         # Weights can hide the rows in which a curve shows.
-        if gain > UNPROMPTED * sizes.errors.unit and not model.remedy.add_lags:
+        if gain > UNPROMPTED * np.log(self.system.nobs) and not model.remedy.add_lags:
             return best
         remedy = together(causes)
-        after = self.trials.pvalues(remedy, ["reset"]) if set(remedy) - {"cov_type"} else {}
-        return best if after.get("reset", 0) <= self.signif else None
+        again = self.trials.pvalues(remedy, ["reset"]) if set(remedy) - {"cov_type"} else {}
+        return best if again.get("reset", 0) <= self.signif else None
 
     def _is_clear(self, model: Model, rival: Rival | None) -> bool:
         """Whether a fault is plain enough to name without a rejection by Holm's rule."""
@@ -196,7 +193,7 @@ class Inquiry:
         suspect = any(self.tests[key].pvalue <= level for key in self.mean_keys)
         model = self._without_needless(self.search.best()) if suspect else self.search.plain
         account = self.explained(model)
-        if curved := self._with_power(model, account.causes, account.sizes):
+        if curved := self._with_power(model, account.causes):
             account = self.explained(curved)
         extreme = any(cause.extreme for cause in account.causes)
         if not (self.rejected or extreme or self._is_clear(account.model, account.rival)):

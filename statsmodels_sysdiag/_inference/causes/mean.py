@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from ..._estimators.design import Design, Layout
 from ..._estimators.nested import shortest_regime
 from ..._estimators.stretches import episode_limit
 from ..._statistics.partial_break import partial_lm
-from ..._statistics.plan import LARGE_SAMPLE
 from ..._system.record import System
 from ..._system.remedy import Remedy
 from ..._system.terms import endogenous, named, uses, varying
@@ -35,6 +35,8 @@ ANSWERS = {
 _SHARE, _SPARE_ROWS = 0.1, 4
 # The search stops here, to bound its time.
 _MOST_DATES, _MOST_LAGS = 8, 13
+# Models of a longer sample are compared on evenly spaced rows, about this many.
+_ENOUGH = 10_000
 # More dates than this are first tried on a grid.
 _GRID = 200
 
@@ -75,9 +77,9 @@ class Search:
         names = dict.fromkeys(unquote(system.raw.exog_names[j]) for j in open_to_change)
         self.names = list(names)[:MOST_REGRESSORS]
 
-    def _changed(self, model: Model, **fields: object) -> Iterator[Model]:
+    def _changed(self, model: Model, **fields: Any) -> Iterator[Model]:
         with suppress(InfeasibleTestError):
-            yield self.score(model.remedy._replace(**fields), model)  # type: ignore[arg-type]
+            yield self.score(model.remedy._replace(**fields), model)
 
     def _best_date(self, model: Model, field: str, slope: str | None) -> tuple[float, int] | None:
         """The largest LM for one more date, and its row."""
@@ -101,17 +103,24 @@ class Search:
             dates = dates[max(best - step + 1, 0) : best + step]
         return None
 
+    def _placed(
+        self, near: Model, remedy: Remedy, field: str, dates: list[int], count: int
+    ) -> Model:
+        """With these dates, the first `count` of them placed again given the others."""
+        for i in range(count):
+            others: dict[str, Any] = {field: (*dates[:i], *dates[i + 1 :])}
+            without = self.score(remedy._replace(**others), near, refine=False)
+            again = self._best_date(without, field, remedy.slope)
+            dates[i] = again[1] if again else dates[i]
+        others = {field: tuple(sorted(dates))}
+        return self.score(remedy._replace(**others), near)
+
     def _with_date(self, model: Model, field: str, slope: str | None) -> Iterator[Model]:
-        if not (found := self._best_date(model, field, slope)):
-            return
-        dates = [*getattr(model.remedy, field), found[1]]
-        remedy = model.remedy._replace(slope=slope) if field == "breaks" else model.remedy
-        with suppress(InfeasibleTestError):
-            for i in range(len(dates) - 1):
-                others = remedy._replace(**{field: (*dates[:i], *dates[i + 1 :])})  # type: ignore[arg-type]
-                again = self._best_date(self.score(others, model, refine=False), field, slope)
-                dates[i] = again[1] if again else dates[i]
-            yield self.score(remedy._replace(**{field: tuple(sorted(dates))}), model)  # type: ignore[arg-type]
+        if found := self._best_date(model, field, slope):
+            dates = [*getattr(model.remedy, field), found[1]]
+            remedy = model.remedy._replace(slope=slope) if field == "breaks" else model.remedy
+            with suppress(InfeasibleTestError):
+                yield self._placed(model, remedy, field, dates, len(dates) - 1)
 
     def _with_dates(self, model: Model, field: str, slope: str | None = None) -> Iterator[Model]:
         # A shift that is later undone pays only with both of its dates.
@@ -147,8 +156,7 @@ class Search:
             yield from self._with_dates(model, field, remedy.slope)
         elif self.in_time and self.names:
             yield from self._with_dates(model, field)
-            names = self.names if model.system.nobs < LARGE_SAMPLE else []
-            best = {name: self._best_date(model, field, name) or (0, 0) for name in names}
+            best = {name: self._best_date(model, field, name) or (0, 0) for name in self.names}
             if best:
                 yield from self._with_dates(model, field, max(best, key=best.__getitem__))
 
@@ -170,18 +178,33 @@ class Search:
 
     @cached_property
     def plain(self) -> Model:
-        return self.score(Remedy(presample=self.most_lags))
+        system = self.score.system
+        # A filter needs consecutive rows.
+        stride = 1 if system.nobs < system.raw.nobs else -(-system.nobs // _ENOUGH)
+        return self.score(Remedy(presample=self.most_lags, stride=stride))
+
+    def on_all_rows(self, model: Model) -> Model:
+        """With the rows that the comparison left out, and then with dates to the row."""
+        remedy = model.remedy._replace(presample=model.remedy.add_lags, stride=1)
+        whole = model if remedy == model.remedy else self.score(remedy)
+        for field in ("shifts", "breaks") if model.remedy.stride > 1 else ():
+            if dates := getattr(whole.remedy, field):
+                whole = self._placed(whole, whole.remedy, field, [*dates], len(dates))
+        return self.with_short_shifts(whole)
 
     def with_short_shifts(self, model: Model) -> Model:
         """A regime of large errors may be one of another mean, which its weights then hide."""
         errors, edges = model.current.errors(0.5)[0], [0, *model.stretches.breaks, len(model.rows)]
-        best = model
+        best, found = model, {}
         for first, stop in pairwise(edges if len(edges) > 2 else ()):
             own = errors[:, first:stop]
-            if (2 * own.mean(axis=1) ** 2 > (own**2).mean(axis=1)).any():
-                dates = model.rows[[row for row in (first, stop) if 0 < row < edges[-1]]].tolist()
-                steps = self._changed(best, shifts=tuple(sorted({*best.remedy.shifts, *dates})))
-                best = min([best, *steps], key=lambda each: each.score)
+            share = (own.mean(axis=1) ** 2 / (own**2).mean(axis=1)).max()
+            if share > 0.5 and stop - first > _SPARE_ROWS:
+                found[first, stop] = share
+        for ends in sorted(found, key=found.__getitem__)[::-1][: _MOST_DATES // 2]:
+            dates = model.rows[[row for row in ends if 0 < row < edges[-1]]].tolist()
+            steps = self._changed(best, shifts=tuple(sorted({*best.remedy.shifts, *dates})))
+            best = min([best, *steps], key=lambda each: each.score)
         return model if best is model else self._pruned(best)
 
     def with_best_lags(self, model: Model) -> Model:

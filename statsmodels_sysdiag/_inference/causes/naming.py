@@ -23,6 +23,8 @@ from .variance import Errors, Rival, by_dates, by_regressor, by_tails, gain_of, 
 EXTREME = 8.0
 # In median sizes: six standard deviations, which normal errors do not reach in a million rows.
 _FAR = 9
+# Fat tails give a long sample any number of extreme rows, of which the largest are named.
+_MOST_EPISODES = 10
 # Dates tell more than any other account, which must beat them by log T and this share of its score.
 _FOR_DATES = 0.05
 # A regime that is fitted alone needs this share of the rows, and this many for each coefficient.
@@ -237,9 +239,11 @@ class Sizes:
         if rival is not self.dates:
             if rival:
                 yield Cause(rival.kind, rival.equations, rival.score, detail=rival.detail)
-            if episodes := [x for x in episodes if x.peak >= EXTREME and self._surprises(x, rival)]:
+            extreme = [episode for episode in episodes if episode.peak >= EXTREME][:_MOST_EPISODES]
+            if episodes := [episode for episode in extreme if self._surprises(episode, rival)]:
                 cause = self._outliers(episodes, (), usual)
-                yield cause if cause.distorts else cause._replace(gain=0)
+                minor = rival and not cause.distorts
+                yield cause._replace(gain=0, remedy={}) if minor else cause
             return
         if not prompted and gains.sum() < price:
             breaks = ()

@@ -12,7 +12,7 @@ from scipy import special
 from ..._estimators.base import Estimator
 from ..._estimators.design import Design
 from ..._estimators.least_squares import OLS
-from ..._estimators.path import has_ties, robust_start, row_sizes
+from ..._estimators.path import LONG, has_ties, robust_start, row_sizes
 from ..._estimators.reduced_rank import ReducedRank
 from ..._estimators.stretches import Stretches, find_stretches
 from ..._estimators.weighting import Reweighted
@@ -100,7 +100,9 @@ class Scorer:
     def _price(self, remedy: Remedy, new: System) -> float:
         """Hannan and Quinn's for lags, and Schwarz's for whatever was searched for."""
         if (key := (remedy.add_lags, remedy.presample)) not in self._sizes:
-            bare = Remedy(add_lags=remedy.add_lags, presample=remedy.presample)
+            bare = Remedy(
+                add_lags=remedy.add_lags, presample=remedy.presample, stride=remedy.stride
+            )
             plain = not (remedy.shifts or remedy.breaks or remedy.powers)
             lagged = new if plain else with_terms(self.system, bare)
             self._sizes[key] = len(lagged.layout.column)
@@ -129,7 +131,7 @@ class Scorer:
         else:
             current = weighted(near.current.scale)
         stretches = None if near is None else near.stretches
-        for _ in range(_ROUNDS * refine * self.weighs):
+        for _ in range((_ROUNDS if new.nobs < LONG else 1) * refine * self.weighs):
             squares = row_sizes(current)[0]
             if not np.isfinite(squares).all():
                 raise InfeasibleTestError("The residuals of this model cannot be weighted.")
