@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._estimators.panel import Pooled
 from .._estimators.path import VariancePath, has_ties, is_lopsided, variance_path
 from .._estimators.stretches import runs
 from .._simulation.bias import persistent_root
@@ -61,9 +62,12 @@ def sharpened(system: System, across: bool) -> Sharpened:
     new, partials, too_short = innovations(system) if across else Innovations(system)
     panel = system.present is not None
     # Near unit roots, samples must make their own lags to lose as much to the fit as the data did.
-    if across and not partials and (panel or persistent_root(Process(system)) is not None):
+    if across and not partials and persistent_root(Process(system)) is not None:
         new = system
     steps = [f"each equation was filtered by an AR({len(partials)})"] * bool(partials)
+    pooled = system.estimator
+    if across and isinstance(pooled, Pooled) and pooled.centered and pooled.regressors.size:
+        steps.append("the slopes were estimated with an effect for each unit")
     # A panel's empty cells are no ties.
     unsafe = not panel and has_ties(system.raw.variables[system.lhs])
     unsafe = unsafe or (not across and is_lopsided(system.resid))

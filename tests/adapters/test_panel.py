@@ -129,6 +129,7 @@ def two_way(seed, units, periods, spread=0.0):
 @pytest.mark.parametrize(
     "method, shape, spread", [("cd", (20, 20), 0), ("cd", (40, 8), 0), ("lm", (5, 60), 0.5)]
 )
+@pytest.mark.slow
 def test_size_after_time_effects(method, shape, spread):
     """Samples with the estimated variances reject 20 to 40% of these."""
     tests = (

@@ -83,6 +83,7 @@ def test_rounded_shares_warn(key):
         assert "rounded shares" in " ".join(run(shares(3), key, reps=19).notes)
 
 
+@pytest.mark.slow
 def test_a_million_rows():
     errors = np.random.default_rng(0).standard_normal((1_000_001, 2))
     errors[1:, 0] += 0.02 * errors[:-1, 0]

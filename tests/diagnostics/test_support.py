@@ -115,6 +115,7 @@ FAULTS = {
 
 @pytest.mark.filterwarnings("ignore:.*failed to refit")
 @pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.slow
 def test_planted_faults_are_diagnosed(name):
     """With enough samples to reject, so that the search for a cause runs."""
     found = 0
@@ -123,7 +124,7 @@ def test_planted_faults_are_diagnosed(name):
         system = res._system
         errors = plant(np.random.default_rng(0).standard_normal(system.resid.shape))
         res._system = Process(system).as_system(errors * system.resid.std(axis=1, keepdims=True))
-        report = res.diagnose(reps=39, signif=0.2)
+        report = res.diagnose(reps=49, signif=0.2)
         assert max(map(len, str(report).splitlines())) <= 100
         assert all(set(finding.equations) <= set(system.names) for finding in report.findings)
         found += bool(report.findings)

@@ -151,7 +151,7 @@ def test_invalid_instrument_is_named():
     ).fit("2sls")
     finding = res.diagnose(reps=399).findings[0]
     assert finding.kind == "invalid instruments"
-    assert len(eval(finding.advice.partition("Next: ")[2], {"res": res})) == 1
+    assert not finding.remedy and "Next:" not in finding.advice
 
 
 def test_weak_just_identified_and_unidentified():

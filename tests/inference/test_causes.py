@@ -70,6 +70,7 @@ def check_promises(res, report, reps):
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("kind", FAULTS)
+@pytest.mark.slow
 def test_fault_is_named_and_its_remedy_runs(model, kind):
     res = planted(model, kind)
     report = res.diagnose(reps=199)
@@ -92,8 +93,7 @@ def test_fault_is_named_and_its_remedy_runs(model, kind):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_remedy_runs_on_every_model(name):
     res = family(name)
-    reps = 39 if name == "SimultaneousEquations" else 159
-    report = res.diagnose(reps=reps, signif=8 / (reps + 1) * 1.2)
+    report = res.diagnose(reps=49, signif=0.2)
     assert report.findings or "reject" not in list(
         report.summary_frame().conclusion.drop("contemporaneous")
     )

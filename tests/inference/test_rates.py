@@ -7,6 +7,8 @@ from statsmodels.tsa.api import VAR
 
 import statsmodels_sysdiag as sd
 
+pytestmark = pytest.mark.slow
+
 
 def near(rates, row, expected, nsim):
     """Within three and a half standard errors."""

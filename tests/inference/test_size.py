@@ -15,6 +15,7 @@ from statsmodels.tsa.api import VAR, VECM
 import statsmodels_sysdiag as sd
 from statsmodels_sysdiag._statistics.families import FAMILIES
 
+pytestmark = pytest.mark.slow
 SAMPLES = 400
 # The counts of rejections that a true 5% test stays within 999 times in 1,000.
 FEWEST, MOST = scipy.stats.binom.interval(0.999, SAMPLES, 0.05)

@@ -109,6 +109,7 @@ def test_far_statistic_is_an_arrow_and_not_a_misplaced_line():
 
 
 @pytest.mark.parametrize("neqs", [3, 20])
+@pytest.mark.slow
 def test_report_marks_findings_with_their_dates(neqs):
     names = [rf"$\no_{{{i}$" for i in range(neqs)]
     data = noise(240, names).set_axis(pd.period_range("1990-01", periods=240, freq="M"))

@@ -11,6 +11,7 @@ from statsmodels.tsa.api import VAR
 
 import statsmodels_sysdiag as sd
 
+pytestmark = pytest.mark.slow
 SCALE = np.where(np.arange(12_000) < 9000, 1, 3)[:, None]
 
 

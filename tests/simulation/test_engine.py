@@ -49,6 +49,7 @@ def test_processes_give_the_same_draws(alone):
         assert_array_equal(draws(pool), alone)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_draws(alone):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}

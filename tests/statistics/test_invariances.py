@@ -14,6 +14,7 @@ from statsmodels.tsa.api import VAR, VECM
 
 import statsmodels_sysdiag as sd
 
+pytestmark = pytest.mark.slow
 ORDER_DEPENDENT = {
     "max-f",
     "max-t2",
