@@ -26,7 +26,7 @@ from designs import (
 
 import statsmodels_sysdiag as sd
 
-SAMPLES, BLOCK, REPS = 500, 250, 99
+SAMPLES, BLOCK, REPS = 1000, 250, 99
 TESTS = {
     "normality": ("test_normality_robust", {}),
     "heteroskedasticity": ("test_vector_heteroskedasticity", {}),

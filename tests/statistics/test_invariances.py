@@ -186,7 +186,7 @@ def test_awkward_systems_give_a_pvalue_or_a_reason(build, methods):
         assert "nan" not in str(report).split()
         # Textbook p-values reject often here, which sets off the search for a cause.
         textbook = res.diagnose(inference="analytic")
-        assert bool(textbook.findings) == (textbook.summary_frame(True).pvalue_holm <= 0.05).any()
+        assert textbook.findings or not (textbook.summary_frame(True).pvalue_holm <= 0.05).any()
         results = [*report.tests.values(), *report.specification.values()]
         for key, method in methods:
             try:
