@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 from statsmodels.iolib.smpickle import save_pickle
 
 from ._adapters import adapt, result_classes
 from ._adapters.common import Stated
 from ._adapters.refit import abilities, refitted
 from ._adapters.refit.change import Change
+from ._adapters.refit.panel import estimates
 from ._adapters.residuals import from_residuals
 from ._data.expressions import caller_namespace
 from ._diagnostics.report import SystemDiagnostics
@@ -80,6 +82,9 @@ class WrappedResults(SystemDiagnostics):
     def _like(self, system: System, remedy: Remedy, cov: Sandwich | None) -> "WrappedResults":
         change = Change(self._system, system, remedy, cov)
         return WrappedResults(*refitted(_unwrapped(self.original), change))
+
+    def _estimates(self) -> pd.DataFrame:
+        return estimates(self.original)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("_original", "_system"):
@@ -186,7 +191,8 @@ def wrap(results: Any, *, time: Any = None, groups: Any = None) -> WrappedResult
         A fitted statsmodels VAR, SVAR, VECM, OLS (one column or several), WLS, GLS, GLSAR,
         MultivariateLS, AutoReg, ARDL or VARMAX model; a list or dict of single-equation fits,
         taken as one system and matched on their index; or a fitted linearmodels SUR, IV2SLS,
-        IV3SLS, PanelOLS or PooledOLS. OLS on a (unit, time) index is a pooled panel.
+        IV3SLS, PanelOLS, PooledOLS, RandomEffects or FirstDifferenceOLS. OLS on a (unit, time)
+        index is a pooled panel.
     time : str, list of str, array_like or False, optional
         What dates the rows: an index level or a column of a formula's data, several of them such
         as ``["year", "quarter"]``, or a label for each row. The tests sort the rows by it. False
@@ -263,7 +269,8 @@ def from_resid(
         The number of lags in the model. The portmanteau tests allow for them.
     missing : {"drop", "pairwise"}, default "drop"
         Drop incomplete rows, or let each pair of equations use the rows that it shares, which
-        leaves only the contemporaneous "lm", "scaled-lm" and "cd".
+        leaves only the tests for panels. Those of autocorrelation and of equal variances always
+        use every cell of a panel that comes as one column.
     time, groups : str, array_like or False, optional
         What dates the rows, and what names the units of a panel; see `wrap`.
 

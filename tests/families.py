@@ -30,6 +30,7 @@ METHODS = {
         *["rao", "rao-weighted", "lm"],
         *["lm-hc0", "lm-hc2", "lm-hc3", "portmanteau", "portmanteau-adjusted"],
         *["pillai", "roy", "max-f", "max-t2", "h2", "h2-star", "hd2", "hd2-star"],
+        *["born-breitung", "wooldridge"],
     ],
     "contemporaneous": [
         *["lm", "scaled-lm", "cd", "qlr-ols", "qlr-fgls", "lr", "harvey-phillips"],
@@ -38,7 +39,7 @@ METHODS = {
     "normality": ["lomnicki", "lutkepohl", "doornik-hansen", "mardia"],
     "heteroskedasticity": [
         *["het", "hetx", "zhet", "zhetx", "het-f", "hetx-f", "zhet-f", "zhetx-f"],
-        *["giv-f", "givx-f", "break"],
+        *["giv-f", "givx-f", "break", "groupwise"],
     ],
     "arch": [None],
     "stability": ["sup-lm", "chow", "chow-forecast"],
@@ -126,7 +127,7 @@ FAMILIES = {
     "2SLS, 3SLS": lambda: sd.SimultaneousEquations.from_formula(SEM, growth()).fit("3sls"),
     "linearmodels IV2SLS, IV3SLS": _instrumented,
     "VARMAX": _varmax,
-    "PanelOLS, PooledOLS": panel_fit,
+    "linearmodels' panels": panel_fit,
     'missing="pairwise"': pairwise_grunfeld,
     "from_resid": lambda: sd.from_resid(case("var2").resid, var_order=0),
 }

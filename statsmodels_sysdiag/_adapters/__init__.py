@@ -29,14 +29,16 @@ MULTIVARIATE = tuple(filter(None, [getattr(multivariate_ols, "MultivariateLSResu
 _SUPPORTED = (
     "Supported are fitted statsmodels VAR, SVAR, VECM, VARMAX, OLS, WLS, GLS, GLSAR, "
     "MultivariateLS, AutoReg and ARDL models, lists or dicts of the single-equation ones, and "
-    "linearmodels SUR, IV2SLS, IV3SLS, PanelOLS and PooledOLS. For any other model pass its "
-    "residuals to from_resid; for endogenous regressors use SimultaneousEquations."
+    "linearmodels SUR, IV2SLS, IV3SLS, PanelOLS, PooledOLS, RandomEffects and FirstDifferenceOLS. "
+    "For any other model pass its residuals to from_resid; for endogenous regressors use "
+    "SimultaneousEquations."
 )
+_PANELS = ("PanelOLS", "PooledOLS", "RandomEffects", "FirstDifferenceOLS")
 # For each of linearmodels' packages, its class of results, and the models that can be read.
 _LINEARMODELS: dict[str, tuple[str, dict[str, Callable[[Any, Stated], System]]]] = {
     "system": ("SystemResults", {"SUR": from_linearmodels, "IV3SLS": from_iv3sls}),
     "iv": ("OLSResults", {"IV2SLS": from_iv2sls}),
-    "panel": ("PanelResults", dict.fromkeys(["PanelOLS", "PooledOLS"], from_linearmodels_panel)),
+    "panel": ("PanelResults", dict.fromkeys(_PANELS, from_linearmodels_panel)),
 }
 
 
@@ -139,7 +141,7 @@ def _adapt(results: Any, stated: Stated) -> System:
         return from_varmax(results, stated)
     for cls, readers in _linearmodels():
         for model, read in readers.items():
-            # The other panel estimators derive from these two.
+            # The other panel estimators derive from these.
             exact = read is from_linearmodels_panel
             if (
                 isinstance(results, cls)

@@ -1,6 +1,8 @@
 """Residuals of a model that we know nothing else about."""
 
+import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,7 @@ from .._system.build import build_system, require_periods, with_estimator
 from .._system.panel import pairwise_system
 from .._system.record import System
 from .._util.checks import check_choice, check_integer
-from .._util.errors import InfeasibleTestError, warn
+from .._util.errors import DiagnosticWarning, InfeasibleTestError, warn
 from .._util.types import Array, Missing
 from .._util.wording import counted
 from .common import Stated, disagreement, matched
@@ -26,6 +28,8 @@ from .common import Stated, disagreement, matched
 _UNKNOWN = "Only residuals are known: the p-values cannot account for estimating the model."
 # Sums count as zero below this share of their usual square, which allows for rounded residuals.
 _ZERO_SUMS = 1e-4
+# With fewer common periods than this, each pair of units keeps its own.
+_FEWEST = 3
 _NEARLY = (
     "The residuals nearly sum to zero in each period. If they come from a weighted fit with time "
     "effects, the tests across units reject for that reason alone: pass the fit itself to wrap."
@@ -41,13 +45,34 @@ def from_residuals(resid: Any, exog: Any, var_order: int, missing: str, stated: 
         names = [key for each in stated for key in (each if isinstance(each, list) else [each])]
         if used := [key for key in names if isinstance(key, str) and key in frame.columns]:
             resid = frame = frame.drop(columns=used)
-    long = axes is not None and axes.units is not None and frame.shape[1] == 1
-    if axes is not None and long:
-        resid, axes = _by_unit(frame, exog, axes, missing)
+    if axes is None or axes.units is None or frame.shape[1] > 1:
+        return _from_wide(resid, exog, var_order, missing, axes, stated.groups is not False, False)
+    wide, axes = _by_unit(frame, exog, axes)
+    read = partial(_from_wide, wide, None, var_order, axes=axes, units=True, long=True)
+    complete = int(wide.notna().all(axis=1).sum())
+    if missing == "pairwise" or complete < _FEWEST:
+        return read(missing="pairwise")
+    if complete == len(wide):
+        return read(missing="drop")
+    warn(
+        f"{counted(len(wide) - complete, 'period')} that some units lack had to be dropped, except "
+        "in the tests of autocorrelation and of equal variances. To keep them, pass "
+        "missing='pairwise'."
+    )
+    system = read(missing="drop")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DiagnosticWarning)
+        return replace(system, whole=read(missing="pairwise"))
+
+
+def _from_wide(
+    resid: Any, exog: Any, var_order: int, missing: str, axes: Axes | None, units: bool, long: bool
+) -> System:
+    """The columns may be `units`, and are if the residuals came in `long` form."""
     equations, rows = read_arrays(resid, exog, missing == "pairwise", axes)
     # Residuals that were centred on their own rows are centred again on the common ones.
     own = as_matrix(rows.table.frame)[: len(equations)]
-    may_be_panel = exog is None and stated.groups is not False and len(own) > 1
+    may_be_panel = exog is None and units and len(own) > 1
     by_period = may_be_panel and _sum_to_zero(own)
     cautions = [warn(_NEARLY)] if long and not by_period and _nearly_sum_to_zero(own) else []
     if missing == "pairwise":
@@ -56,7 +81,8 @@ def from_residuals(resid: Any, exog: Any, var_order: int, missing: str, stated: 
             scale, centered = np.asarray(system.present, dtype=float), _centered(own)
             effects = Pooled(scale, np.empty((0, *scale.shape)), centered, by_period, not centered)
             system = replace(system, as_panel=effects)
-        return replace(system, notes=(*system.notes[:-1], _UNKNOWN, *cautions))
+        notes = [*system.notes[:-1], _UNKNOWN, *cautions]
+        return replace(system, notes=tuple(notes), var_order=var_order)
     system = build_system(equations, rows)[0]
     if exog is None:
         notes = [_UNKNOWN, *cautions]
@@ -73,9 +99,13 @@ def from_residuals(resid: Any, exog: Any, var_order: int, missing: str, stated: 
         ]
         if disagreement(system.resid, system.variables) > 1e-6:
             notes.append("The residuals were not orthogonal to exog, which has been regressed out.")
-    return vetted(
-        replace(system, notes=(*system.notes, *notes), complete=False, var_order=var_order)
-    )
+    system = replace(system, notes=(*system.notes, *notes), complete=False, var_order=var_order)
+    # No test of a system can take more equations than rows, so those are units too.
+    if may_be_panel and (long or system.neqs >= system.nobs):
+        none = np.empty((0, *system.variables.shape))
+        effects = Pooled(np.ones(none.shape[1:]), none, centered, by_period)
+        system = replace(system, whole=replace(system, estimator=effects, as_panel=None))
+    return vetted(system)
 
 
 def _centered(resid: Array) -> bool:
@@ -95,7 +125,7 @@ def _nearly_sum_to_zero(resid: Array) -> bool:
     return bool(share < 0.5 and special.chdtr(periods, share * periods) < 0.01)
 
 
-def _by_unit(resid: pd.DataFrame, exog: Any, axes: Axes, missing: str) -> tuple[pd.DataFrame, Axes]:
+def _by_unit(resid: pd.DataFrame, exog: Any, axes: Axes) -> tuple[pd.DataFrame, Axes]:
     """A panel's residuals with a column for each unit, in time order."""
     if exog is not None:
         raise InfeasibleTestError(
@@ -104,11 +134,5 @@ def _by_unit(resid: pd.DataFrame, exog: Any, axes: Axes, missing: str) -> tuple[
         )
     cells = Cells.of_axes(axes)
     wide = pd.DataFrame(cells.wide(as_matrix(resid)[0]).T, cells.rows.index, cells.names)
-    complete = int(wide.notna().all(axis=1).sum())
-    if missing == "drop" and complete < len(wide):
-        warn(
-            f"{counted(len(wide) - complete, 'period')} that some units lack had to be dropped. "
-            "To keep them, pass missing='pairwise'."
-        )
-    require_periods(complete if missing == "drop" else len(wide), len(cells.names))
+    require_periods(len(wide), len(cells.names))
     return wide, Axes(None, cells.rows.index, "time", axes.note)

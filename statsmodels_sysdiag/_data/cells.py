@@ -38,6 +38,22 @@ class Cells(NamedTuple):
         group[dated], names = pd.Index(axes.units)[dated].factorize(sort=True)
         return cls.of(replace(table, group=group, group_names=tuple(map(str, names))))
 
+    def take(self, rows: Array) -> Cells:
+        """Those of a table that has only these rows."""
+        table = self.rows.table
+        used, group = np.unique(table.group[rows], return_inverse=True)
+        kept = replace(
+            table,
+            frame=pd.DataFrame(index=range(len(group))),
+            labels=table.labels[rows],
+            typed=None if table.typed is None else table.typed[rows],
+            index=None,
+            period=table.period[rows],
+            group=group,
+            group_names=tuple(table.group_names[i] for i in used),
+        )
+        return self.of(kept)
+
     def wide(self, values: Array) -> Array:
         """(units, periods), with NaN in the empty cells."""
         out = np.full((len(self.names), self.rows.positions.shape[1]), np.nan)

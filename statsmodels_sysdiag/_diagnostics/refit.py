@@ -4,11 +4,13 @@ import copy
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+import pandas as pd
+
 from .._inference.remedies import Abilities, read_remedy
 from .._system.covariance import Sandwich
 from .._system.record import System
 from .._system.remedy import Remedy, remedied
-from .._util.types import CovType
+from .._util.types import CovType, PanelCovType
 from .base import Tested
 
 _Self = TypeVar("_Self", bound="Refittable")
@@ -22,6 +24,10 @@ class Refittable(Tested):
         """Results of the same kind for the remedied system; for None, with the same covariance."""
         raise NotImplementedError
 
+    def _estimates(self) -> pd.DataFrame:
+        """A panel's slopes, `value`, and their standard errors, `se`."""
+        raise NotImplementedError
+
     def refit(
         self: _Self,
         *,
@@ -33,7 +39,8 @@ class Refittable(Tested):
         weights: Any = None,
         start: Any = None,
         end: Any = None,
-        cov_type: CovType | None = None,
+        time_effects: bool = False,
+        cov_type: CovType | PanelCovType | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
     ) -> _Self:
         """Fit the model again with a remedy, such as ``res.refit(**report.remedy)``.
@@ -55,16 +62,24 @@ class Refittable(Tested):
             The first rows of new regimes. The rows are weighted by one estimated scale for each.
         outliers : label or sequence of labels, optional
             Rows to weight down, by one estimated scale for each run of them. "2020" stands for all
-            rows of that year. A model that cannot weight its rows gives each a dummy instead.
+            rows of that year. A model that cannot weight its rows gives each a dummy instead. In a
+            panel, pairs of a unit and a date, which are left out.
         weights : array_like, Series or str, optional
             The inverse variance of each row, up to a factor, aligned like the data or named as a
             column. They multiply any weights that the model has. A zero leaves the row out.
         start, end : label, optional
             The first and the last row to fit. Their lags still come from the earlier data.
-        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"}, optional
-            The covariance of the estimates; by default the kind that the fit has.
+        time_effects : bool, default False
+            Give a panel an effect for each period. PooledOLS then becomes PanelOLS, and models
+            without such effects get dummies.
+        cov_type : str, optional
+            The covariance of the estimates; by default the kind that the fit has. It may be
+            "nonrobust", "HC0" to "HC3" or "HAC", and in a panel "clustered", which is by unit, or
+            "driscoll-kraay".
         cov_kwds : dict, optional
-            For "HAC", ``{"maxlags": m}``: the lags that get Bartlett's weights.
+            For "HAC", ``{"maxlags": m}``: the lags that get Bartlett's weights. That is optional
+            for "driscoll-kraay". For "clustered", ``{"cluster_time": True}`` clusters by period
+            too.
 
         Returns
         -------
@@ -99,4 +114,6 @@ class Refittable(Tested):
         cov = None if cov_type is None else Sandwich(cov_type, dict(cov_kwds or {}))
         if remedy.weights is None and remedy == Remedy():
             return copy.copy(self) if cov is None else self._like(self._system, remedy, cov)
-        return self._like(remedied(self._system, remedy), remedy, cov)
+        # A panel's library estimates its variance components again, so its system comes last.
+        panel = self._system.present is not None
+        return self._like(self._system if panel else remedied(self._system, remedy), remedy, cov)

@@ -139,7 +139,7 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Refittable):
             chosen,
             settings,
             engine,
-            lambda **remedy: self.refit(**remedy)._system,
+            self.refit,
             self._abilities,
         )
 

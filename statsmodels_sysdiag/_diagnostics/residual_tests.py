@@ -19,6 +19,7 @@ from .._util.types import (
 from .base import AUTO, REPS, SEED, SIGNIF, TRIM, WORKERS, Tested
 
 _RAO = cast(AutocorrMethod, Usual("rao"))
+_ZHET = cast(HeteroskedasticityMethod, Usual("zhet"))
 
 
 class ResidualTests(Tested):
@@ -61,6 +62,11 @@ class ResidualTests(Tested):
             - "h2", "h2-star", "hd2", "hd2-star": lag 1 only, for VARs (Dhrymes 2003); "hd2"
               looks at each equation's own lag. An inadmissible "h2" or "hd2" falls back to its
               starred form, and says so.
+            - "born-breitung", "wooldridge": serial correlation within the units of a panel, apart
+              from their effects. The first is a panel's default, at lag 1 unless you give others.
+              It tests the fit's own errors, which after first differences are the differenced
+              ones. The second tests the errors in levels at lag 1, and is the default if there
+              are only three periods. Both refuse a lagged dependent variable.
         lags : sequence of int, optional
             Test only these lags, in place of `nlags`.
         inference, reps, error_dist, signif
@@ -92,7 +98,8 @@ class ResidualTests(Tested):
         ----------
         Doornik (1996), Testing vector error autocorrelation and heteroscedasticity. Holgersson
         (2003), Testing for multivariate autocorrelation. Dhrymes (2003), Testing for
-        autocorrelation in systems of equations.
+        autocorrelation in systems of equations. Born and Breitung (2016), Testing for serial
+        correlation in fixed-effects panel data models.
 
         Examples
         --------
@@ -263,7 +270,7 @@ class ResidualTests(Tested):
 
     def test_vector_heteroskedasticity(
         self,
-        method: HeteroskedasticityMethod = "zhet",
+        method: HeteroskedasticityMethod = _ZHET,
         *,
         exog_het: Any = None,
         break_at: Any = None,
@@ -289,6 +296,10 @@ class ResidualTests(Tested):
             regressors, it uses the fitted values, and says so.
 
             "break" is the likelihood ratio for a change in the covariance at one date.
+
+            "groupwise", a panel's default, asks whether all units have the same variance. Its
+            statistic is the modified Wald, and its p-value comes from one that survives fat tails
+            and short panels.
         exog_het : array_like, DataFrame or str, optional
             Variables to use in place of the regressors, or the right side of a formula on the
             model's data. They are held fixed in the simulation.

@@ -32,7 +32,8 @@ class Pooled(Estimator):
     """One regression for all units on fixed `regressors`, (K, n, T), perhaps with effects.
 
     `scale` is the square root of each cell's weight, by which the data have been multiplied. If
-    `centered`, each unit's mean is taken from its residuals afterwards.
+    `centered`, each unit's mean is taken from its residuals afterwards. The regressors have
+    `names`.
     """
 
     scale: Array
@@ -40,6 +41,7 @@ class Pooled(Estimator):
     unit_effects: bool
     time_effects: bool
     centered: bool = False
+    names: tuple[str, ...] = ()
 
     @cached_property
     def present(self) -> Array:
@@ -57,7 +59,8 @@ class Pooled(Estimator):
         normal = np.diag((scale**2).sum(axis=0)) - gram((unit * scale).T)
         return flip, unit, np.linalg.pinv(normal, 1e-10, hermitian=True)
 
-    def _within(self, z: Array) -> Array:
+    def within(self, z: Array) -> Array:
+        """A stack of weighted grids without the effects."""
         if not (self.unit_effects or self.time_effects):
             return z
         flip, unit, inverted = self._effects
@@ -70,12 +73,12 @@ class Pooled(Estimator):
 
     @cached_property
     def _basis(self) -> Array:
-        x = self._within(self.regressors).reshape(len(self.regressors), self.scale.size)
+        x = self.within(self.regressors).reshape(len(self.regressors), self.scale.size)
         kept = dot(x, x) > _ABSORBED**2 * sum_of_squares(self.regressors)
         return orthonormalize(x[None, kept])[0][0]
 
     def _residuals(self, endog: Array) -> Array:
-        y = self._within(endog * self.present).reshape(len(endog), -1)
+        y = self.within(endog * self.present).reshape(len(endog), -1)
         resid = (y - gram(y, self._basis) @ self._basis).reshape(endog.shape)
         if self.centered:
             unit = unit_length(self.present.astype(float))
@@ -105,3 +108,36 @@ class Pooled(Estimator):
 
     def workspace(self, layout: Layout, nobs: int) -> int:
         return 4 * self.scale.size
+
+
+@storable("random effects")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RandomEffects(Pooled):
+    """The slopes come from data less `theta` times their unit's mean; `theta` is held fixed.
+
+    The residuals lose the whole mean. Unless `weighted_means`, the means are taken from the
+    weighted data as they are, without the cells' weights.
+    """
+
+    theta: Array
+    weighted_means: bool = True
+
+    def transformed(self, z: Array) -> Array:
+        means = dot(z, self.scale) / dot(self.scale, self.scale) * self.theta
+        return z - means[..., None] * (self.scale if self.weighted_means else self.present)
+
+    @cached_property
+    def _solver(self) -> Array:
+        """(cells, K), from the transformed data to the slopes."""
+        x = self.transformed(self.regressors).reshape(len(self.regressors), -1)
+        length = np.sqrt(np.maximum(dot(x, x), 1e-300))
+        return np.linalg.pinv(x / length[:, None], 1e-12) / length
+
+    def with_effects(self, endog: Array) -> Array:
+        """The residuals before any mean is taken from them."""
+        y = endog * self.present
+        slopes = self.transformed(y).reshape(len(y), -1) @ self._solver
+        return y - np.tensordot(slopes, self.regressors, 1)
+
+    def _residuals(self, endog: Array) -> Array:
+        return self.within(self.with_effects(endog))

@@ -19,7 +19,16 @@ def _literal(value: Any) -> str:
     """A keyword's value as the user would type it."""
     if isinstance(value, list):
         return f"[{', '.join(map(_literal, value))}]"
-    return repr(value if type(value) in (int, float, str, dict) else show_label(value))
+    return repr(value if type(value) in (bool, int, float, str, dict) else show_label(value))
+
+
+def as_call(remedy: Mapping[str, Any], cells: bool = False) -> str:
+    """If `cells`, the outliers are pairs of a unit and a date."""
+    texts = {name: _literal(value) for name, value in remedy.items()}
+    if cells and "outliers" in remedy:
+        pairs = (f"({unit!r}, {_literal(date)})" for unit, date in remedy["outliers"])
+        texts["outliers"] = f"[{', '.join(pairs)}]"
+    return f"res.refit({', '.join(f'{name}={text}' for name, text in texts.items())})"
 
 
 def _date(system: System, row: int) -> str:
@@ -32,11 +41,11 @@ def _span(system: System, episode: Episode) -> str:
     return f"at {first}" if len(episode.rows) == 1 else f"from {first} to {last}"
 
 
-def _times(factor: float) -> str:
+def as_multiple(factor: float) -> str:
     return f"{factor:,.0f}" if factor >= 9.95 else f"{factor:.1f}"
 
 
-def _number(value: float) -> str:
+def as_number(value: float) -> str:
     return (
         f"{value:,.2f}"
         if 0.095 <= abs(value) < 100
@@ -57,9 +66,8 @@ def _outliers(cause: Cause, system: System) -> str:
         return f"some rows are outliers{_where(system, cause.equations)}."
     first, *others = cause.episodes
     where = "" if system.neqs == 1 else f" in '{system.names[first.equation]}'"
-    text = (
-        f"{_span(system, first)} the errors{where} are {_times(first.size)} times their usual size."
-    )
+    size = as_multiple(first.size)
+    text = f"{_span(system, first)} the errors{where} are {size} times their usual size."
     if others:
         spans = [_span(system, each) for each in sorted(others[: _LISTED - 1])]
         spans += [f"in {counted(len(others) - len(spans), 'more place')}"] * (
@@ -81,7 +89,7 @@ def _effect(cause: Cause, system: System) -> str:
     what = f"the sum of the own lags of '{name}'"
     if moves.term is not None:
         what = f"the coefficient of '{moves.term}'" + f" in '{name}'" * (system.neqs > 1)
-    return f" {step} moves {what} from {_number(moves.before)} to {_number(moves.after)}."
+    return f" {step} moves {what} from {as_number(moves.before)} to {as_number(moves.after)}."
 
 
 def _regimes(cause: Cause, system: System) -> str:
@@ -150,8 +158,7 @@ def to_finding(cause: Cause, explains: tuple[str, ...], system: System) -> Findi
     advice = _without_remedy(cause)
     if cause.remedy:
         steps = in_words(_steps(cause.remedy))
-        call = ", ".join(f"{name}={_literal(value)}" for name, value in cause.remedy.items())
-        advice = f"{steps[0].upper()}{steps[1:]}. Next: res.refit({call})"
+        advice = f"{steps[0].upper()}{steps[1:]}. Next: {as_call(cause.remedy)}"
     return Finding(
         kind=cause.kind,
         equations=tuple(system.names[i] for i in cause.equations),

@@ -32,7 +32,8 @@ def observe(plan: Plan) -> Array:
     """The statistic and its parts for the observed data."""
     check_memory(workspace(plan.system) + plan.floats, "Use fewer lags, equations or terms.")
     with np.errstate(all="ignore"):
-        observed = plan.kernel(plan.system.fit)[0]
+        known = plan.statistic is not None
+        observed = np.array([plan.statistic]) if known else plan.kernel(plan.system.fit)[0]
     if not np.isfinite(observed).all():
         raise InfeasibleTestError(
             f"The '{plan.method}' statistic does not exist for these data. "

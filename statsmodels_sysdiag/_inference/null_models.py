@@ -105,6 +105,8 @@ class NullModels:
         plan, family = test.plan, test.family
         if test.inference == "mc":
             return monte_carlo(plan, family, distribution)
+        if plan.scheme:
+            return NullModel(Process(plan.system), plan.scheme(test.inference))
         if test.textbook and family.across:
             return innovation_signs(plan)
         make = wild if test.inference == "wild" else permutation

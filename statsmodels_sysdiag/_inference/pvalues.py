@@ -1,6 +1,5 @@
 """From planned tests to their p-values."""
 
-import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -21,12 +20,12 @@ from .settings import Settings
 
 _BLOCK_CHUNK = 250
 # With more equations than this for each row, what a filter leaves adds up over the pairs.
-_WIDE = 3
+WIDE = 3
 # A filter with smaller partial autocorrelations leaves nothing that could add up.
 _SLIGHT = 0.1
-_SHORT = (
+TOO_WIDE = (
     "The errors are autocorrelated, and there are too few periods for so many units to filter "
-    "that out. This test then rejects a true model too often: use method='cd'."
+    "that out. This test then rejects a true model too often."
 )
 _CD = (
     "The errors are autocorrelated. After time effects, 'cd' then rejects a true model too often "
@@ -54,16 +53,22 @@ def _beyond_the_filter(plan: Plan) -> Plan:
     system = plan.system
     if plan.method == "cd":
         return replace(plan, notes=plan.notes + (_CD,) * system.estimator.absorbs_periods)
-    return replace(plan, cautions=plan.cautions + (_SHORT,) * (system.neqs > _WIDE * system.nobs))
+    caution = TOO_WIDE + " Use method='cd'." * (not system.estimator.absorbs_periods)
+    return replace(plan, cautions=plan.cautions + (caution,) * (system.neqs > WIDE * system.nobs))
 
 
 def _sharpen(test: Pending, models: NullModels, namespace: Namespace, options: Any) -> Pending:
-    """The test on weighted or filtered rows, if they differ from its own and can carry it."""
-    family = test.family
+    """The test's stand-in, on weighted or filtered rows if those differ and can carry it."""
+    family, stand_in = test.family, test.plan.stand_in
     with suppress(InfeasibleTestError):
-        system, memory, rows = models.sharpened(test.plan.system, family.across)
-        if rows or (family.across and test.inference != "analytic"):
-            plan = replace(family.plan(system, namespace, options), analytic="rough")
+        system, memory, rows = test.plan.system, 0.0, ""
+        if test.plan.weighable:
+            system, memory, rows = models.sharpened(system, family.across)
+        if stand_in or rows or (family.across and test.inference != "analytic"):
+            plan = stand_in(system) if stand_in else family.plan(system, namespace, options)
+            own = [note for note in plan.notes if stand_in and note not in test.plan.notes]
+            rows = " ".join(filter(None, [rows, *own]))
+            plan = replace(plan, analytic="rough")
             if memory > _SLIGHT:
                 test = test._replace(plan=_beyond_the_filter(test.plan))
             return prepare(family, plan, "auto")._replace(textbook=test, rows=rows)
@@ -114,24 +119,9 @@ def _nulls_of_group(
             f"regressors held fixed; pass inference='{first.inference}' to refit whole samples."
         )
         return [null._replace(notes=(note,))]
-    notes: tuple[str, ...] = ()
-    most = max(first.plan.most_reps or settings.reps, math.ceil(2 / settings.signif) - 1)
-    if settings.inference == "auto" and settings.reps > most:
-        settings = replace(settings, reps=most)
-        notes = (
-            f"With so many pairs, only {most:,} samples are drawn. The p-value holds its size but "
-            "is coarse; give inference='mc' or 'wild' to draw all reps.",
-        )
     if first.inference == "analytic":
-        nulls = [_analytic(first, settings)]
-    else:
-        nulls = [
-            null._replace(notes=notes)
-            for null in count_refits(
-                tests, models.of(first, settings.distribution), settings.reps, engine
-            )
-        ]
-    return nulls
+        return [_analytic(first, settings)]
+    return count_refits(tests, models.of(first, settings.distribution), settings.reps, engine)
 
 
 def find_tested(
@@ -145,10 +135,9 @@ def find_tested(
     tests, done, skipped = {}, {}, {}
     for key, own in options.items():
         try:
-            tests[key] = prepare(
-                FAMILIES[key], FAMILIES[key].plan(models.system, namespace, own), settings.inference
-            )
-            if settings.inference == "auto" and tests[key].plan.weighable:
+            plan = FAMILIES[key].plan(models.system, namespace, own)
+            tests[key] = prepare(FAMILIES[key], plan, settings.inference)
+            if settings.inference == "auto" and (plan.weighable or plan.stand_in):
                 tests[key] = _sharpen(tests[key], models, namespace, own)
         except InfeasibleTestError as error:
             skipped[key] = error

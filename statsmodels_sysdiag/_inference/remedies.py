@@ -1,22 +1,23 @@
 """Between the keywords of ``refit`` and a Remedy, and which of them a model can carry."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
 from .._data.expressions import caller_namespace
 from .._data.filters import Filter, VarianceFilter
+from .._estimators.panel import Pooled
 from .._system.record import System
 from .._system.remedy import Remedy
 from .._util.checks import check_choice, check_integer
 from .._util.errors import InfeasibleTestError
-from .._util.types import Array, CovType
+from .._util.types import Array, CovType, PanelCovType
 from .._util.wording import listing, show_label
 
 DATED = ("shifts", "breaks", "variance_breaks", "outliers")
-KEYWORDS = ("add_lags", *DATED, "weights", "start", "end", "cov_type")
+KEYWORDS = ("add_lags", *DATED, "weights", "start", "end", "time_effects", "cov_type")
 
 
 class Abilities(NamedTuple):
@@ -49,7 +50,11 @@ class Abilities(NamedTuple):
 
     def given(self, system: System) -> "Abilities":
         """Less what the system's own form rules out."""
-        can = self
+        if isinstance(system.estimator, Pooled):
+            return self
+        can = self.without(
+            "time_effects", "They are for one regression on a panel. Add dummies to this model."
+        )
         if system.present is not None or system.as_panel:
             return self.none("A panel cannot be refitted here. Change the model and fit it again.")
         if system.rows.table.stacked:
@@ -95,10 +100,52 @@ def _weights(raw: System, values: Any) -> Array:
     return weights[0]
 
 
+def _cells(system: System, pairs: list[Any]) -> tuple[tuple[int, int], ...]:
+    """A panel's cells by their labels, as positions in its levels."""
+    system, found = system.levels or system, set()
+    units = {name: i for i, name in enumerate(system.names)}
+    single = len(pairs) == 2 and not any(isinstance(each, tuple | list) for each in pairs)
+    for pair in [tuple(pairs)] if single else pairs:
+        if not isinstance(pair, tuple | list) or len(pair) < 2 or str(pair[0]) not in units:
+            raise ValueError(
+                f"In a panel, outliers lists pairs of a unit and a date; got {pair!r}. The units "
+                f"are {listing(units)}."
+            )
+        date = pair[1] if len(pair) == 2 else tuple(pair[1:])
+        found |= {(units[str(pair[0])], int(row)) for row in _rows(system, "outliers", date)}
+    return tuple(sorted(found))
+
+
+def _check_covariance(cov_type: Any, options: Mapping[str, Any], can: Abilities) -> None:
+    if cov_type is not None:
+        check_choice("cov_type", cov_type, Literal[CovType, PanelCovType])
+        if cov_type not in can.cov_types:
+            raise InfeasibleTestError(
+                f"This model has no cov_type='{cov_type}'. Use {listing(can.cov_types, 8)}."
+            )
+    if cov_type == "clustered":
+        if set(options) - {"cluster_entity", "cluster_time"} or not (
+            options.get("cluster_entity", True) or options.get("cluster_time")
+        ):
+            raise ValueError(
+                "cov_type='clustered' clusters by unit, and with cov_kwds={'cluster_time': True} "
+                "by period too. Add 'cluster_entity': False for periods alone."
+            )
+    elif cov_type == "HAC" or (cov_type == "driscoll-kraay" and options):
+        if "maxlags" not in options or (cov_type != "HAC" and len(options) > 1):
+            raise ValueError(f"cov_type='{cov_type}' needs cov_kwds={{'maxlags': m}}.")
+        check_integer("maxlags", options["maxlags"], 0)
+    elif options:
+        raise ValueError("cov_kwds goes only with cov_type='HAC', 'clustered' or 'driscoll-kraay'.")
+
+
 def read_remedy(system: System, can: Abilities, keywords: dict[str, Any]) -> Remedy:
     """Check the keywords of ``refit``, and turn their labels into rows."""
     raw, given = system.raw, dict(keywords)
     given["add_lags"] = check_integer("add_lags", given["add_lags"], 0) or None
+    if not isinstance(given["time_effects"], bool | np.bool_):
+        raise ValueError(f"time_effects must be True or False; got {given['time_effects']!r}.")
+    given["time_effects"] = given["time_effects"] or None
     for name in DATED:
         many = pd.api.types.is_list_like(given[name])
         given[name] = (list(given[name]) or None) if many else _alone(given[name])
@@ -107,18 +154,10 @@ def read_remedy(system: System, can: Abilities, keywords: dict[str, Any]) -> Rem
             raise InfeasibleTestError(
                 f"This model cannot be refitted with {name}. {can.refused[name]}"
             )
-    if (cov_type := given["cov_type"]) is not None:
-        check_choice("cov_type", cov_type, CovType)
-        if cov_type not in can.cov_types:
-            raise InfeasibleTestError(
-                f"This model has no cov_type='{cov_type}'. Use {listing(can.cov_types)}."
-            )
-    if cov_type == "HAC":
-        if "maxlags" not in (given["cov_kwds"] or ()):
-            raise ValueError("cov_type='HAC' needs cov_kwds={'maxlags': m}.")
-        check_integer("maxlags", given["cov_kwds"]["maxlags"], 0)
-    elif given["cov_kwds"]:
-        raise ValueError("cov_kwds goes only with cov_type='HAC'.")
+    _check_covariance(given["cov_type"], given["cov_kwds"] or {}, can)
+    if system.present is not None:
+        cells = _cells(system, given["outliers"] or [])
+        return Remedy(time_effects=bool(given["time_effects"]), cells=cells)
     dates: dict[str, Any] = {}
     for name in DATED:
         found = [_rows(raw, name, label) for label in given[name] or ()]

@@ -1,5 +1,6 @@
 """Running every test, and naming the cause."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,12 +8,14 @@ from typing import Any
 from .._results.report import DiagnosticReport, Residuals
 from .._simulation.engine import Engine
 from .._statistics.families import FAMILIES
-from .._system.record import System
+from . import panel_advice
 from .advice import on_correlation, plan_in_words, to_finding
 from .causes import find_causes, worth_a_search
 from .causes.inquiry import together
+from .causes.panel import diagnose_panel
 from .causes.trial import Trials
 from .null_models import NullModels
+from .pvalues import TOO_WIDE
 from .remedies import Abilities
 from .run import run_tests
 from .settings import Settings
@@ -23,12 +26,15 @@ def build_report(
     options: Mapping[str, dict[str, Any]],
     settings: Settings,
     engine: Engine,
-    refit: Callable[..., System],
+    refit: Callable[..., Any],
     abilities: Callable[[], Abilities],
 ) -> DiagnosticReport:
-    """`refit(**keywords)` gives the system of the model that the user would get."""
+    """`refit(**keywords)` gives the results that the user would get."""
     system = models.system
-    results, errors = run_tests(models, options, settings, engine)
+    with warnings.catch_warnings():
+        if system.panel:  # Its report allows for that, and says so.
+            warnings.filterwarnings("ignore", TOO_WIDE)
+        results, errors = run_tests(models, options, settings, engine)
     reasons = {key: str(errors[key]) for key in options if key in errors}
 
     def split(every: Mapping[str, Any], specification: bool) -> dict[str, Any]:
@@ -38,6 +44,11 @@ def build_report(
             if FAMILIES[key].specification == specification
         }
 
+    def trials() -> Trials:
+        can = abilities().given(system)
+        return Trials(lambda **remedy: refit(**remedy)._system, can, options, settings, engine)
+
+    shown, panel = system.panel or system, system.panel
     report = DiagnosticReport(
         tests=split(results, False),
         skipped=split(reasons, False),
@@ -46,15 +57,24 @@ def build_report(
         neqs=system.neqs,
         nobs=system.nobs,
         signif=settings.signif,
-        _resid=Residuals(system.observed_resid, system.names, system.rows.index, system.timeline),
+        _resid=Residuals(
+            shown.observed_resid, shown.names, shown.rows.index, shown.timeline, bool(panel)
+        ),
         _on_correlation=on_correlation(system),
+        _pooled=bool(panel and not panel.rank),
     )
+    if panel:
+        found = diagnose_panel(
+            panel, report._rejected(), trials(), lambda **remedy: refit(**remedy)._estimates()
+        )
+        findings = tuple(panel_advice.to_finding(cause, found, panel) for cause in found.causes)
+        outcome = panel_advice.to_outcome(found)
+        return replace(report, findings=findings, _outcome=outcome) if findings else report
     rejected = [key for key in report._rejected() if key != "contemporaneous"]
     tests = {key: test for key, test in results.items() if key != "contemporaneous"}
     if not rejected and not worth_a_search(system, tests, settings.signif):
         return report
-    trials = Trials(refit, abilities().given(system), options, settings, engine)
-    causes, explains, outcome = find_causes(system, tests, rejected, trials)
+    causes, explains, outcome = find_causes(system, tests, rejected, trials())
     if not causes:
         return report
     return replace(

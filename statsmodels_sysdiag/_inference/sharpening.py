@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimators.panel import Pooled
+from .._estimators.panel import Pooled, RandomEffects
 from .._estimators.path import VariancePath, has_ties, is_lopsided, variance_path
 from .._estimators.stretches import runs
 from .._simulation.bias import persistent_root
@@ -66,7 +66,8 @@ def sharpened(system: System, across: bool) -> Sharpened:
         new = system
     steps = [f"each equation was filtered by an AR({len(partials)})"] * bool(partials)
     pooled = system.estimator
-    if across and isinstance(pooled, Pooled) and pooled.centered and pooled.regressors.size:
+    without_effects = isinstance(pooled, Pooled) and pooled.centered and pooled.regressors.size
+    if across and (without_effects or isinstance(pooled, RandomEffects)):
         steps.append("the slopes were estimated with an effect for each unit")
     # A panel's empty cells are no ties.
     unsafe = not panel and has_ties(system.raw.variables[system.lhs])

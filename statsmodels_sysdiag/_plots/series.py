@@ -87,6 +87,13 @@ def _rows(resid: Residuals, findings: Sequence[Finding], kind: str) -> dict[int,
     return {row: found[row] for row in sorted(row for row in found if row is not None)}
 
 
+def _cells(resid: Residuals, findings: Sequence[Finding], unit: str) -> list[int]:
+    """The rows at which one unit of a panel is outlying."""
+    cells = (pair for f in findings if f.kind == "outliers" for pair in zip(f.equations, f.dates))
+    rows = (locate(resid.labels, date) for name, date in cells if name == unit)
+    return [row for row in rows if row is not None]
+
+
 def _mark_episodes(ax: Any, resid: Residuals, time: Array, equation: int, rows: list[int]) -> None:
     """Every episode is shaded, and is dated in the equation in which it stands out most."""
     u = resid.values[equation]
@@ -112,13 +119,13 @@ def _mark_breaks(
     for number, (row, finding) in enumerate(breaks.items()):
         alpha = 1 if name in finding.equations else 0.3
         ax.axvline(time[row], color=color, linestyle=style, linewidth=1.2, alpha=alpha)
-        if name == finding.equations[0]:
+        if name in finding.equations[:1]:
             height = level + (0.14 if of_mean else -0.14) * (number % 2)
             place = {"xycoords": ("data", "axes fraction"), "color": color}
             label_date(ax, resid.labels[row], time[row], height, row > 0.85 * len(time), **place)
 
 
-def _legend(figure: Any, shifts: bool, regimes: bool, episodes: bool) -> None:
+def _legend(figure: Any, shifts: bool, regimes: bool, episodes: bool, shocks: bool) -> None:
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
@@ -126,6 +133,7 @@ def _legend(figure: Any, shifts: bool, regimes: bool, episodes: bool) -> None:
         (shifts, Line2D([], [], color=SHIFT, label="break in the mean")),
         (regimes, Line2D([], [], color=ACCENT, linestyle="--", label="break in the variance")),
         (episodes, Patch(color=ACCENT, alpha=0.15, label="outlying rows")),
+        (shocks, Line2D([], [], color=SHIFT, linestyle=":", label="large common shock")),
         (True, Patch(color=MUTED, alpha=0.18, label="two usual standard deviations")),
     ]
     handles = [handle for wanted, handle in keys if wanted]
@@ -138,26 +146,32 @@ def plot_report(resid: Residuals, findings: Sequence[Finding]) -> Any:
     named = [resid.names.index(name) for finding in findings for name in finding.equations]
     shown = np.sort(list(dict.fromkeys([*named, *range(len(resid.names))]))[:MAX_PANELS])
     figure, axes, time = _draw(resid, shown)
-    shifts, regimes, outliers = (
-        _rows(resid, findings, kind) for kind in ("coefficient break", "variance break", "outliers")
+    shifts, regimes, outliers, shocks = (
+        _rows(resid, findings, kind)
+        for kind in ("coefficient break", "variance break", "outliers", "common shocks")
     )
     for ax, i in zip(axes, shown):
         name, calm = resid.names[i], resid.values[i].copy()
-        calm[list(outliers)] = np.nan
+        own = _cells(resid, findings, name) if resid.panel else list(outliers)
+        calm[own] = np.nan
         for start, stop in pairwise([0, *regimes, len(time)]):
             _shade(ax, time, calm, slice(start, stop))
-        _mark_episodes(ax, resid, time, i, list(outliers))
+        (_mark_outliers if resid.panel else _mark_episodes)(ax, resid, time, i, own)
+        for row in shocks:
+            ax.axvline(time[row], color=SHIFT, linestyle=":", linewidth=1)
         _mark_breaks(ax, resid, time, name, shifts, of_mean=True)
         _mark_breaks(ax, resid, time, name, regimes, of_mean=False)
         if undated := [f.kind for f in findings if name in f.equations and not f.dates]:
             ax.set_title("\n".join(undated), loc="right", color=ACCENT, fontsize="x-small")
-    _legend(figure, bool(shifts), bool(regimes), bool(outliers))
+    _legend(figure, bool(shifts), bool(regimes), bool(outliers) and not resid.panel, bool(shocks))
     lines = [f"Likeliest cause: {finding.description}" for finding in findings[:1]]
     lines += [f"Also: {', '.join(dict.fromkeys(f.kind for f in findings[1:]))}."] * (
         len(findings) > 1
     )
     if len(shown) < len(resid.names):
-        lines.append(f"({len(shown)} of {len(resid.names):,} equations)")
+        lines.append(
+            f"({len(shown)} of {len(resid.names):,} {'units' if resid.panel else 'equations'})"
+        )
     width = int(12 * figure.get_figwidth())
     title = "\n".join(
         textwrap.fill(line, width) for line in lines or ["Residuals, with no finding"]

@@ -16,10 +16,12 @@ class Finding(Stored):
     kind : str
         "autocorrelation", "coefficient break", "functional form", "variance break", "outliers",
         "non-normal errors", "volatility clustering", "heteroskedasticity" or "invalid instruments".
+        A panel may also have "common shocks" or a "lagged dependent variable".
     equations : tuple of str
-        Where it is, strongest first.
+        Where it is, strongest first. In a panel these are units.
     dates : tuple of labels
-        The first row after each break of this kind, or every outlying row.
+        The first row after each break of this kind, or every outlying row. In a panel, the dates of
+        the largest common shocks, or of the outlying cells, ``zip(equations, dates)``.
     explains : tuple of str
         The keys of rejected tests that were run again after this `remedy` alone, and passed.
     advice : str
@@ -55,6 +57,7 @@ class Outcome(NamedTuple):
     postponed : whether it has a break that a report on it may mend.
     undated : whether findings rest on the order of rows that have no dates.
     changes : the remedies in words.
+    caveat : what they leave unmended in a panel.
     """
 
     verdict: str = ""
@@ -65,3 +68,4 @@ class Outcome(NamedTuple):
     postponed: bool = False
     undated: bool = False
     changes: str = ""
+    caveat: str = ""

@@ -26,7 +26,9 @@ def _after(outcome: Outcome) -> Iterator[str]:
         yield f"In it, {_tests(outcome.cleared, 'no longer reject')}."
     if outcome.remaining:
         yield f"{_tests(outcome.remaining, 'still reject')}."
-    if outcome.postponed:
+    if outcome.caveat:
+        yield outcome.caveat
+    elif outcome.postponed:
         yield "Its estimates may still be distorted by the break: diagnose it in turn."
     elif not outcome.settled:
         yield "Some distortion may remain, but no further lags or dates were seen to mend it."

@@ -40,12 +40,13 @@ def _holm(pvalues: list[float]) -> list[float]:
 
 @storable("residuals")
 class Residuals(NamedTuple):
-    """(n, T) residuals, with what it takes to draw them."""
+    """(n, T) residuals, with what it takes to draw them. In a `panel` the n are units."""
 
     values: Array
     names: tuple[str, ...]
     labels: pd.Index
     timeline: Timeline
+    panel: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,7 +55,8 @@ class DiagnosticReport(Summarized):
 
     ``report[key]`` gives a test of either group. The misspecification tests are judged by
     Holm-adjusted p-values, so that the chance of any false alarm among them is at most `signif`.
-    Correlation across equations is no misspecification, and is judged on its own.
+    Correlation across equations is no misspecification, and is judged on its own, except
+    between the units of a pooled regression.
 
     Attributes
     ----------
@@ -85,6 +87,7 @@ class DiagnosticReport(Summarized):
     findings: tuple[Finding, ...] = ()
     _resid: Residuals | None = None
     _on_correlation: str = ""
+    _pooled: bool = False
     _outcome: Outcome = Outcome()  # noqa: RUF009 - it is immutable
 
     def _restore(self, state: dict[str, Any]) -> None:
@@ -103,6 +106,20 @@ class DiagnosticReport(Summarized):
     def _not_run(self) -> dict[str, str]:
         return self.skipped | self.specification_skipped
 
+    @property
+    def _panel(self) -> bool:
+        return self._resid is not None and self._resid.panel
+
+    @property
+    def _harmless(self) -> set[str]:
+        """The tests whose rejection is no misspecification."""
+        return set() if self._pooled else {"contemporaneous"}
+
+    @property
+    def _left_out(self) -> list[str]:
+        """The tests that are not made for a panel."""
+        return [key for key in self._not_run if self._panel and not FAMILIES[key].on_panels]
+
     def __getitem__(self, key: str) -> DiagnosticResult:
         if key not in self._run:
             raise KeyError(
@@ -118,7 +135,7 @@ class DiagnosticReport(Summarized):
     def _adjusted(self, shift: float = 0) -> dict[str, float]:
         """Holm's p-values, after moving each p-value by `shift` standard errors."""
         pvalues = {key: max(t.pvalue + shift * t.pvalue_se, 0) for key, t in self._run.items()}
-        alone = {key: pvalues.pop(key) for key in ["contemporaneous"] if key in pvalues}
+        alone = {key: pvalues.pop(key) for key in self._harmless if key in pvalues}
         return dict(zip(pvalues, _holm(list(pvalues.values())))) | alone
 
     def _rejected(self, shift: float = 0) -> list[str]:
@@ -140,7 +157,7 @@ class DiagnosticReport(Summarized):
         return list(ranked.index[: max(count, 1)])
 
     def _advice(self, key: str) -> str:
-        if key == "contemporaneous":
+        if key in self._harmless:
             return f"This is no misspecification. {self._on_correlation}".strip()
         finding = self._behind(key)
         return finding.advice if finding else ""
@@ -165,7 +182,8 @@ class DiagnosticReport(Summarized):
             ``pvalue_holm``, ``inference``, ``conclusion``, ``equations`` (those behind a
             rejection), ``note`` (what to try next, or why the test was not run) and ``h0``.
         """
-        adjusted, rejected = self._adjusted() | {"contemporaneous": np.nan}, self._rejected()
+        adjusted = self._adjusted() | dict.fromkeys(self._harmless, np.nan)
+        rejected = self._rejected()
         own = ["method", "statistic", "df", "pvalue", "pvalue_analytic"]
         shown = self._run | self._not_run if full else self.tests | self.skipped
         body: dict[str, dict[str, object]] = {}
@@ -202,11 +220,12 @@ class DiagnosticReport(Summarized):
         adjusted, rejected, body = self._adjusted(), self._rejected(), []
         unsure = set(self._rejected(-_MARGIN)) - set(self._rejected(_MARGIN))
         keys = [key for key in _LABELS if key in self._run | self._not_run]
+        keys = [key for key in keys if key not in self._left_out]
         for key in keys:
             if key in self._not_run:
                 body.append([_LABELS[key], *["-"] * 5, "not run"])
                 continue
-            test, holm = self[key], None if key == "contemporaneous" else adjusted[key]
+            test, holm = self[key], None if key in self._harmless else adjusted[key]
             body.append(
                 [
                     _LABELS[key],
@@ -219,9 +238,10 @@ class DiagnosticReport(Summarized):
         header = ["test", "statistic", "textbook", "textbook p", "p-value", "Holm p"]
         marked = [i for i, key in enumerate(keys) if key in rejected]
         table = Grid([*header, f"at {100 * self.signif:g}%"], body, (0, 2, 6), marked)
-        title = (
-            f"Residual diagnostics: {counted(self.neqs, 'equation')}, {counted(self.nobs, 'row')}"
-        )
+        size = f"{counted(self.neqs, 'equation')}, {counted(self.nobs, 'row')}"
+        if self._resid and self._panel:
+            size = f"{counted(self.neqs, 'unit')}, {counted(len(self._resid.labels), 'period')}"
+        title = f"Residual diagnostics: {size}"
         seed = ["* Another seed could change this verdict: raise reps."] if unsure else []
         return Summary(
             title, [*self._lead(), table, *seed, *self._reading(), *more, *self._notes()]
@@ -248,7 +268,7 @@ class DiagnosticReport(Summarized):
         return plot_report(self._resid, self.findings)
 
     def _lead(self) -> list[str]:
-        family = [test for key, test in self._run.items() if key != "contemporaneous"]
+        family = [test for key, test in self._run.items() if key not in self._harmless]
         if self.findings or not family or set(self._rejected()) - {"contemporaneous"}:
             return lead(self.findings, self._outcome)
         if all(test.reps and len(family) / (test.reps + 1) > self.signif for test in family):
@@ -256,7 +276,9 @@ class DiagnosticReport(Summarized):
                 f"reps is too small for any test to reject after Holm's adjustment. Use "
                 f"reps={math.ceil(len(family) / self.signif) - 1} or more."
             ]
-        which = " that could be run" if set(self._not_run) - {"contemporaneous"} else ""
+        if self._pooled and self._rejected():
+            return ["Nothing clear was found."]
+        which = " that could be run" if set(self._not_run) - self._harmless else ""
         return [
             f"Nothing was found: no misspecification test{which} rejects. That does not prove the "
             "model right: rejection_rates() shows what these tests could have detected."
@@ -264,7 +286,8 @@ class DiagnosticReport(Summarized):
 
     def _reading(self) -> list[str]:
         rejected, lines = self._rejected(), []
-        for key in rejected:
+        # A panel's findings name its units.
+        for key in filter(self._harmless.__contains__, rejected) if self._panel else rejected:
             test, names = self[key], self._culprits(key)
             where = f"mainly in {listing(names)}" if names and self.neqs > 1 else ""
             if "correlation" in test.details:
@@ -276,6 +299,11 @@ class DiagnosticReport(Summarized):
             if where:
                 remark = self._advice(key) if key == "contemporaneous" else ""
                 lines.append(f"{_LABELS[key]}: rejected, {where}. {remark}".strip())
+        if self._pooled and "contemporaneous" in rejected and not self._behind("contemporaneous"):
+            lines.append(
+                "Contemporaneous: with so many units to a period, other faults make this test "
+                "reject too, and no common shock could be told from them."
+            )
         alone = [
             _LABELS[key]
             for key, test in self._run.items()
@@ -288,8 +316,11 @@ class DiagnosticReport(Summarized):
             )
         by_reason: dict[str, list[str]] = {}
         for key, reason in self._not_run.items():
-            by_reason.setdefault(reason, []).append(_LABELS[key])
-        return lines + [f"{', '.join(names)}: not run. {why}" for why, names in by_reason.items()]
+            if key not in self._left_out:
+                by_reason.setdefault(reason, []).append(_LABELS[key])
+        lines += [f"{', '.join(names)}: not run. {why}" for why, names in by_reason.items()]
+        left_out = ", ".join(_LABELS[key] for key in self._left_out)
+        return lines + [f"Left out for a panel: {left_out}."] * bool(left_out)
 
     def _methods(self) -> Grid | str:
         body = []

@@ -104,6 +104,48 @@ class Permutation:
 
 
 @dataclass(frozen=True, eq=False)
+class Shuffled:
+    """A panel's residuals in random order within each unit, or within each period.
+
+    Each row of `groups` lists the cells, numbered unit by unit, that trade places.
+    """
+
+    resid: Array
+    groups: tuple[Array, ...]
+
+    @classmethod
+    def of(cls, resid: Array, present: Array, axis: int) -> "Shuffled":
+        """The cells move along `axis`."""
+        cells, present = (
+            np.moveaxis(z, axis, 1) for z in (np.arange(resid.size).reshape(resid.shape), present)
+        )
+        counts = present.sum(axis=1)
+        sizes = np.unique(counts[counts > 0])
+        return cls(
+            resid, tuple(cells[present & (counts == k)[:, None]].reshape(-1, k) for k in sizes)
+        )
+
+    def draw(self, rng: np.random.Generator, reps: int) -> Array:
+        errors = np.zeros((reps, self.resid.size))
+        for cells in self.groups:
+            values = np.tile(self.resid.take(cells), (reps, 1, 1))
+            errors[:, cells] = rng.permuted(values, axis=-1, out=values)
+        return errors.reshape(reps, *self.resid.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class AroundLevels:
+    """Another scheme's errors, plus each unit's level with a random sign."""
+
+    scheme: Scheme
+    levels: Array
+
+    def draw(self, rng: np.random.Generator, reps: int) -> Array:
+        signs = random_signs(rng, (reps, len(self.levels), 1))
+        return self.scheme.draw(rng, reps) + signs * self.levels
+
+
+@dataclass(frozen=True, eq=False)
 class SameSizes:
     """Another scheme's errors, rescaled until each equation's residuals are as large as `resid`."""
 

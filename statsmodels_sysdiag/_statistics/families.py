@@ -10,18 +10,26 @@ from .._data.expressions import Namespace
 from .._system.record import System
 from .._util.checks import check_choice
 from .._util.errors import InfeasibleTestError
-from .._util.types import FindingKind, HeteroskedasticityMethod
+from .._util.types import FindingKind, HeteroskedasticityMethod, Usual
 from .arch import plan_arch
 from .autocorr import plan_autocorr
 from .contemporaneous import plan_contemporaneous
 from .normality import plan_normality
 from .overidentification import plan_overidentification
+from .panel.grid import as_panel
+from .panel.groupwise import plan_groupwise
 from .partial_break import INTERCEPT
 from .plan import Plan
+from .requirements import require_common_rows
 from .reset import plan_reset
 from .stability import plan_stability
 from .variance_break import plan_variance_break
 from .white import plan_white
+
+_PANELS = (
+    "A panel has the tests of autocorrelation, of correlation across units and of equal variances. "
+    "To take the rows as one series, pass groups=False."
+)
 
 
 @dataclass(frozen=True)
@@ -53,12 +61,8 @@ class Family:
     in_time: bool = False
 
     def plan(self, system: System, namespace: Namespace, options: dict[str, Any]) -> Plan:
-        if system.present is not None and not self.on_panels:
-            raise InfeasibleTestError(
-                "A panel has only the tests of correlation across its units. The others need an "
-                "equation for each unit on common rows: fit SUR.from_formula with groups and time. "
-                "To take the rows as one series, pass groups=False."
-            )
+        if not self.on_panels:
+            require_common_rows(system, "This test", _PANELS)
         if system.rows.table.stacked and (self.in_time or options.get("method") == "break"):
             raise InfeasibleTestError(
                 "This test follows one series through time, and the rows are a panel. To take "
@@ -72,13 +76,18 @@ def _plan_heteroskedasticity(
     system: System, namespace: Namespace, method: str, exog_het: Any, break_at: Any, trim: float
 ) -> Plan:
     check_choice("method", method, HeteroskedasticityMethod)
-    if method != "break":
-        if break_at is not None:
-            raise ValueError("break_at applies only to method='break'.")
-        return plan_white(system, namespace, method, exog_het)
-    if exog_het is not None:
-        raise ValueError("exog_het does not apply to method='break'.")
-    return plan_variance_break(system, break_at, trim)
+    if isinstance(method, Usual) and system.panel and not system.rank and exog_het is None:
+        method = "groupwise"
+    if method != "break" and break_at is not None:
+        raise ValueError("break_at applies only to method='break'.")
+    if method in ("break", "groupwise") and exog_het is not None:
+        raise ValueError(f"exog_het does not apply to method='{method}'.")
+    if method == "groupwise":
+        return plan_groupwise(as_panel(system, method))
+    require_common_rows(system, f"Method '{method}'", "A panel has 'groupwise'.")
+    if method == "break":
+        return plan_variance_break(system, break_at, trim)
+    return plan_white(system, namespace, str(method), exog_het)
 
 
 _SIGNS, _SHUFFLES = ("wild", "mc", "permutation"), ("permutation", "mc")
@@ -93,6 +102,7 @@ FAMILIES = {
             _SIGNS,
             ("autocorrelation",),
             of_the_mean=True,
+            on_panels=True,
             in_time=True,
         ),
         Family(
@@ -101,6 +111,7 @@ FAMILIES = {
             "test_contemporaneous_corr",
             plan_contemporaneous,
             _SIGNS,
+            ("common shocks",),
             across=True,
             on_panels=True,
         ),
@@ -119,6 +130,7 @@ FAMILIES = {
             _plan_heteroskedasticity,
             _SHUFFLES,
             ("heteroskedasticity",),
+            on_panels=True,
         ),
         Family(
             "arch",

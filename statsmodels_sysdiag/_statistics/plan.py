@@ -10,7 +10,7 @@ from .._estimators.base import Estimator, Fit
 from .._simulation.blocks import SignedBlocks
 from .._simulation.engine import Task
 from .._simulation.replicate import Kernel
-from .._simulation.schemes import ErrorModel
+from .._simulation.schemes import ErrorModel, Scheme
 from .._system.record import System
 from .._util.types import Array
 from .distributions import Reference
@@ -39,7 +39,9 @@ class Plan:
     estimator : what refits the simulated samples, if not the system's own.
     shortcut : for a long sample, makes a task that draws the kernel's values by blocks of rows.
     break_at : the label of the first row after a break.
-    most_reps : the samples that "auto" can afford, if one is costly.
+    scheme : for "wild" or "permutation", the test's own way to resample.
+    stand_in : plans the statistic that "auto" simulates in place of this one, with a note on it.
+    statistic : the observed value, if it is costly and known already.
     same_sizes : whether each equation's residuals must have their observed size in every sample.
     weighable : whether "auto" may simulate the statistic of weighted or filtered rows instead.
     remedy : advice for when the statistic does not exist for the observed data.
@@ -64,7 +66,9 @@ class Plan:
     estimator: Estimator | None = None
     shortcut: Callable[[], Task[Array]] | None = None
     break_at: Any = None
-    most_reps: int | None = None
+    scheme: Callable[[str], Scheme] | None = None
+    stand_in: "Callable[[System], Plan] | None" = None
+    statistic: float | None = None
     same_sizes: bool = False
     weighable: bool = False
     remedy: str = ""

@@ -27,7 +27,8 @@ def require_covariance(
     too_wide = InfeasibleTestError(
         f"This test inverts the covariance of {n:,} equations, which {nobs:,} rows cannot "
         f"estimate. Use at most {max(room - 1, 1):,} equations or more rows; "
-        "test_contemporaneous_corr with method 'lm' or 'cd' has no such limit."
+        "test_contemporaneous_corr with method 'lm' or 'cd' has no such limit, nor have the "
+        "methods for panels."
     )
     if n >= nobs:
         raise too_wide
@@ -55,6 +56,14 @@ def require_covariance(
             "rounding error: drop one of these equations.",
         )
     return ()
+
+
+def require_common_rows(system: System, what: str, instead: str) -> None:
+    if system.present is not None:
+        raise InfeasibleTestError(
+            f"{what} needs an equation for each unit, on rows that all share, as from "
+            f"SUR.from_formula with groups and time. {instead}"
+        )
 
 
 def require_least_squares(system: System, what: str, instead: str) -> None:

@@ -79,6 +79,11 @@ def long_run(scores: Array, timeline: Timeline, maxlags: int) -> Array:
     return total
 
 
+def newey_west_lags(nobs: int) -> int:
+    """Their (1994) rule of thumb."""
+    return int(4 * (nobs / 100) ** (2 / 9))
+
+
 def maxlags_of(cov: Sandwich) -> int | None:
     return read_cov_type(cov.kind, cov.options)
 

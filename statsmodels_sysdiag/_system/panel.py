@@ -22,7 +22,7 @@ _NOTE = "In a panel the regressors are held fixed in the simulation, even if the
 
 
 def _system(equations: Sequence[Equation], rows: Rows, estimator: Estimator) -> System:
-    pool, names = Pool(require_rows(rows)), unique_names(eq.name for eq in equations)
+    pool, names = Pool(rows.positions.shape[1]), unique_names(eq.name for eq in equations)
     layout, variables = pool.add_equations(equations), np.array([eq.endog for eq in equations])
     exog = pool.matrix()
     check_values(variables, names, "dependent variable")
@@ -60,29 +60,26 @@ def pairwise_system(equations: Sequence[Equation], rows: Rows) -> tuple[System, 
         eq._replace(endog=np.where(own, eq.endog, 0), exog=np.where(own, eq.exog, 0))
         for eq, own in zip(equations, present)
     ]
+    require_rows(rows)
     system = _system(filled, rows, Pairwise(present=present))
     return drop_aliased(system) if len(system.exog) else (system, np.ones(0, dtype=bool))
 
 
-def pooled_system(
-    grid: Cells, y: Array, exog: Array, weights: Array, unit_effects: bool, time_effects: bool
-) -> System:
-    """One regression on long data, in whitened form if it has weights."""
+def on_grid(grid: Cells, weights: Array, *columns: Array) -> Array:
+    """(columns, n, T): long data times the roots of their weights, with zero in empty cells."""
     check_memory(
-        3.0 * (len(exog) + 2) * len(grid.names) * len(grid.rows.index),
+        3.0 * len(columns) * len(grid.names) * len(grid.rows.index),
         "Use fewer regressors or periods.",
     )
-    scale, endog, *regressors = (
-        np.nan_to_num(grid.wide(x * np.sqrt(weights)), posinf=np.inf) for x in (1, y, *exog)
-    )
-    none = np.empty((0, scale.shape[1]))
-    estimator = Pooled(
-        scale, np.reshape(regressors, (len(exog), *scale.shape)), unit_effects, time_effects
-    )
-    system = _system(
-        [Equation(name, row, none, []) for name, row in zip(grid.names, endog)],
-        grid.rows,
-        estimator,
-    )
+    return np.nan_to_num([grid.wide(x * np.sqrt(weights)) for x in columns], posinf=np.inf)
+
+
+def pooled_system(grid: Cells, endog: Array, estimator: Pooled) -> System:
+    """One regression for all units, in whitened form if it has weights."""
+    none = np.empty((0, endog.shape[1]))
+    equations = [Equation(name, row, none, []) for name, row in zip(grid.names, endog)]
+    system = _system(equations, grid.rows, estimator)
     # Correlations are centred, so the units' means must not count among the simulated errors.
-    return system if unit_effects else replace(system, as_panel=replace(estimator, centered=True))
+    if estimator.unit_effects:
+        return system
+    return replace(system, as_panel=replace(estimator, centered=True))

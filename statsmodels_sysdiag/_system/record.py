@@ -71,6 +71,8 @@ class System(Record):
     scale : (1, 1, T), the square roots of weights that every fit gives the rows.
     guessed : the regressors whose links are neither declared nor exact.
     as_panel : what removes a panel's effects before units are compared, unless `estimator` has.
+    whole : if these are a panel's common periods, that panel with all its cells.
+    levels : if these are a panel's first differences, that panel in levels.
     """
 
     names: tuple[str, ...]
@@ -94,6 +96,8 @@ class System(Record):
     guessed: tuple[int, ...] = ()
     as_panel: Estimator | None = None
     scale: Array | None = None
+    whole: System | None = None
+    levels: System | None = None
 
     def __post_init__(self) -> None:
         for array in (self.variables, self.exog):
@@ -126,6 +130,11 @@ class System(Record):
     def present(self) -> Array | None:
         """In a panel, which cells are observed."""
         return getattr(self.estimator, "present", None)
+
+    @property
+    def panel(self) -> System | None:
+        """If the equations are the units of a panel, the system that has all its cells."""
+        return self.whole or (None if self.present is None else self)
 
     @property
     def latent_errors(self) -> Array:

@@ -28,6 +28,7 @@ class Remedy(NamedTuple):
     slope : the one regressor whose coefficient changes at `breaks`, if not all do.
     powers : (regressor, exponent) of each power to add.
     presample : the rows to leave out for lags, so that models with fewer can be compared.
+    time_effects, cells : for a panel; each cell to leave out is a (unit, period).
     stride : the step between the rows that a search in a long sample looks at.
     """
 
@@ -44,6 +45,8 @@ class Remedy(NamedTuple):
     powers: tuple[tuple[str, int], ...] = ()
     presample: int = 0
     stride: int = 1
+    time_effects: bool = False
+    cells: tuple[tuple[int, int], ...] = ()
 
     def rows(self, raw: System) -> Array:
         """Those that the new model keeps."""

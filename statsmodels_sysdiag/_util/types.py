@@ -20,6 +20,7 @@ AutocorrMethod: TypeAlias = Literal[
     "rao", "lm", "rao-weighted", "lm-hc0", "lm-hc2", "lm-hc3",
     "portmanteau", "portmanteau-adjusted",
     "pillai", "roy", "max-f", "max-t2", "h2", "h2-star", "hd2", "hd2-star",
+    "born-breitung", "wooldridge",
 ]  # fmt: skip
 ContemporaneousMethod: TypeAlias = Literal[
     "lm", "cd", "scaled-lm", "qlr-ols", "qlr-fgls", "lr", "harvey-phillips",
@@ -28,7 +29,7 @@ ContemporaneousMethod: TypeAlias = Literal[
 NormalityMethod: TypeAlias = Literal["lomnicki", "lutkepohl", "doornik-hansen", "mardia"]
 HeteroskedasticityMethod: TypeAlias = Literal[
     "zhet", "zhetx", "zhet-f", "zhetx-f", "het", "hetx", "het-f", "hetx-f",
-    "giv-f", "givx-f", "break",
+    "giv-f", "givx-f", "break", "groupwise",
 ]  # fmt: skip
 StabilityMethod: TypeAlias = Literal["sup-lm", "chow", "chow-forecast"]
 TestName: TypeAlias = Literal[
@@ -38,8 +39,10 @@ TestName: TypeAlias = Literal[
 FindingKind: TypeAlias = Literal[
     "autocorrelation", "coefficient break", "functional form", "variance break", "outliers",
     "non-normal errors", "volatility clustering", "heteroskedasticity", "invalid instruments",
+    "common shocks", "lagged dependent variable",
 ]  # fmt: skip
 CovType: TypeAlias = Literal["nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"]
+PanelCovType: TypeAlias = Literal["clustered", "driscoll-kraay"]
 PlotKind: TypeAlias = Literal["series", "correlogram", "correlation", "qq"]
 SURMethod: TypeAlias = Literal["ols", "fgls", "ml"]
 

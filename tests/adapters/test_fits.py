@@ -179,7 +179,7 @@ def _linearmodels(kind):
     package = pytest.importorskip("linearmodels")
     text, data = "realcons ~ 1 + [realdpi ~ dtbill + realgovt]", growth()
     if kind == "panel":
-        return panel_fit("", "RandomEffects")
+        return panel_fit("", "BetweenOLS")
     if kind == "system":
         return package.IVSystemGMM.from_formula({"a": text, "b": "realinv ~ realgovt"}, data).fit()
     return package.IVLIML.from_formula(text, data).fit()

@@ -259,6 +259,34 @@ def test_pooled_ols(options):
     )
 
 
+RANDOM_FITS = [{"small_sample": True}, {"cov_type": "robust", "debiased": False}]
+
+
+@pytest.mark.parametrize("options", RANDOM_FITS, ids=str)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_random_effects(options, weighted):
+    data = firms().iloc[3:]
+    weights = data.value**-0.5 if weighted else pd.Series(1.0, data.index)
+    fit = linearmodels.RandomEffects(data.invest, data[["value"]], weights=weights).fit(**options)
+    u, weights = (data.invest - data.value * fit.params.value).unstack(), weights.unstack()
+    within = u.sub((u * weights).sum(axis=1) / weights.sum(axis=1), axis=0)
+    theirs = within * np.sqrt(weights / np.nanmean(weights))
+    res = sd.wrap(fit)
+    assert_allclose(res._system.observed_resid, theirs.sort_index(axis=1), atol=1e-6)
+    assert_allclose(res.refit(cov_type="clustered").params, fit.params)
+
+
+@pytest.mark.parametrize("options", IV_FITS, ids=str)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_first_differences(options, weighted):
+    data = firms().sort_index().drop(firms().index[[5, 47]])
+    weights = data.value**-0.5 if weighted else None
+    fit = linearmodels.FirstDifferenceOLS(data.invest, data.value, weights=weights).fit(**options)
+    ratio = sd.wrap(fit)._system.observed_resid / fit.wresids.unstack().to_numpy()
+    assert np.isfinite(ratio).sum() == fit.nobs
+    assert np.nanmin(ratio) == pytest.approx(np.nanmax(ratio))
+
+
 def test_no_option_is_left_out():
     """Fails when a library gains an option, which then needs a case above."""
 
@@ -272,6 +300,8 @@ def test_no_option_is_left_out():
     assert parameters(iv, iv.fit, pooled, pooled.fit) <= data | keys(IV_FITS) | {"check_rank"}
     assert parameters(system, system.fit) <= data | keys(SYSTEM_FITS)
     assert parameters(panel, panel.fit) <= data | keys(PANEL_MODELS, PANEL_FITS)
+    for model in (linearmodels.RandomEffects, linearmodels.FirstDifferenceOLS):
+        assert parameters(model, model.fit) <= data | keys(RANDOM_FITS) | {"check_rank"}
 
 
 def _spoil(values):
@@ -332,6 +362,8 @@ def test_the_check_of_statsmodels_residuals_can_fail(name):
         (lambda: _large(linearmodels.SUR, {"a": "q ~ 1 + x", "b": "s ~ 1 + z1"}), "params"),
         (lambda: _panel(linearmodels.PanelOLS, entity_effects=True), "idiosyncratic"),
         (lambda: _panel(linearmodels.PooledOLS), "idiosyncratic"),
+        (lambda: _panel(linearmodels.RandomEffects), "idiosyncratic"),
+        (lambda: _panel(linearmodels.FirstDifferenceOLS), "resids"),
     ],
 )
 def test_the_check_of_linearmodels_residuals_can_fail(make, attribute, monkeypatch):

@@ -106,17 +106,25 @@ def test_dropped_periods_point_to_pairwise():
 def test_report_plots_and_rates():
     res = sd.wrap(panel_fit())
     report = res.diagnose(reps=99)
-    assert list(report.tests) == ["contemporaneous"] and "A panel has" in report.skipped["arch"]
+    assert list(report.tests) == ["autocorr", "contemporaneous", "heteroskedasticity"]
+    assert "A panel has" in report.skipped["arch"]
     assert len(report.plot().axes) == len(res.plot_residuals().axes) == 11
-    assert res.rejection_rates(nsim=30, reps=19).rate["contemporaneous", "simulated"] < 0.25
+    rates = res.rejection_rates(nsim=30, reps=19).rate[:, "simulated"]
+    assert len(rates) == 3 and rates.max() < 0.25
     plt.close("all")
 
 
-def test_large_panels_draw_fewer_samples(monkeypatch):
-    monkeypatch.setattr("statsmodels_sysdiag._statistics.contemporaneous.pairwise._BUDGET", 1000)
-    result = pairwise_grunfeld().test_contemporaneous_corr()
-    assert result.reps == 39 and "only 39 samples" in " ".join(result.notes)
-    assert pairwise_grunfeld().test_contemporaneous_corr(inference="mc").reps == 1999
+@pytest.mark.filterwarnings("ignore:The errors are autocorrelated")
+@pytest.mark.parametrize("missing", [0, 0.2])
+@pytest.mark.parametrize("loading", [0, 0.5])
+def test_many_units_are_compared_without_visiting_each_pair(missing, loading):
+    resid = noise(12, range(150)) + loading * noise(12, "f", 2).to_numpy()
+    resid = resid.mask(np.random.default_rng(0).random(resid.shape) < missing)
+    result = sd.from_resid(resid, missing="pairwise").test_contemporaneous_corr(reps=199)
+    shared = resid.notna().astype(int).T @ resid.notna().astype(int)
+    assert result.statistic == pytest.approx(np.triu(shared * resid.corr() ** 2, 1).sum())
+    assert ("zeros in the empty cells" in " ".join(result.notes)) == (missing > 0)
+    assert result.reps == 199 and (result.pvalue <= 0.01) == (loading > 0)
 
 
 def two_way(seed, units, periods, spread=0.0):
@@ -170,10 +178,10 @@ def test_time_effects_under_other_names():
         panel.PanelOLS(data.y, data.x, other_effects=data.t).fit(),
         ols_list(["y ~ x + C(t)"], data)[0],
     ):
-        text = " ".join(str(sd.wrap(fit).diagnose(reps=99)).split())
-        assert "sum to zero" in text and "Driscoll" in text and "Add time effects" not in text
-    report = sd.wrap(ols_list(["y ~ x"], data)[0]).diagnose(reps=99)
-    assert "Add time effects" in report.summary_frame().note["contemporaneous"]
+        report = sd.wrap(fit).diagnose(reps=99)
+        assert "sum to zero" in " ".join(report["contemporaneous"].notes)
+        assert report.remedy == {"cov_type": "driscoll-kraay"}
+    assert sd.wrap(ols_list(["y ~ x"], data)[0]).diagnose(reps=99).remedy["time_effects"]
 
 
 def test_weighted_time_effects_in_bare_residuals_are_pointed_out():

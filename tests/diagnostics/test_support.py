@@ -5,6 +5,7 @@ import csv
 import re
 import textwrap
 import typing
+from contextlib import nullcontext
 from pathlib import Path
 from typing import get_args
 
@@ -35,10 +36,26 @@ def documented_refusal(name, key, method):
     label = "lm-hc" if "-hc" in str(method) else "Dhrymes" if re.match("hd?2", str(method)) else key
     (cell,) = (cell for header, cell in TABLE[name].items() if label in header.split(", "))
     limits = {
-        "yes (d)": ("lm", "scaled-lm", "cd"),
+        "yes (d)": ("lm", "scaled-lm", "cd") if key == "contemporaneous" else (),
         "yes (e)": ("portmanteau", "portmanteau-adjusted"),
     }
     return "" if cell == "yes" or method in limits.get(cell, ()) else cell[-2]
+
+
+FOR_PANELS = ("born-breitung", "wooldridge", "groupwise")
+
+
+def _for_panels(name, key, method):
+    """They take the equations of any least-squares system as units, if it has several."""
+    res = family(name)
+    system, reason = res._system, None
+    if system.neqs < 2 or system.estimator.simultaneous or system.varmax:
+        reason = "compares the units"
+    elif system.order and key == "autocorr":
+        reason = "Nickell"
+    with pytest.raises(sd.InfeasibleTestError, match=reason) if reason else nullcontext():
+        result = run(res, key, method=method, reps=19)
+        assert result.reps == 19 and result.details.notna().all(axis=None)
 
 
 def test_the_lists_are_complete():
@@ -51,6 +68,8 @@ def test_the_lists_are_complete():
 @pytest.mark.parametrize("key, method", [(key, m) for key in METHODS for m in METHODS[key]])
 @pytest.mark.parametrize("name", FAMILIES)
 def test_method_on_family(name, key, method):
+    if method in FOR_PANELS:
+        return _for_panels(name, key, method)
     res, cell = family(name), documented_refusal(name, key, method)
     arguments = options(method) | {"reps": 19}
     if method == "harvey-phillips":
@@ -128,8 +147,7 @@ def test_planted_faults_are_diagnosed(name):
         assert max(map(len, str(report).splitlines())) <= 100
         assert all(set(finding.equations) <= set(system.names) for finding in report.findings)
         found += bool(report.findings)
-    # A panel has no search for causes, and must notice the last fault.
-    assert found >= 3 if system.present is None else report["contemporaneous"].pvalue < 0.05
+    assert found >= 3
 
 
 @pytest.mark.parametrize("invalid", ["a", "b"])

@@ -15,7 +15,7 @@ from ..._inference.remedies import Abilities
 from ..._system.record import System
 from ..._util.errors import InfeasibleTestError
 from .. import MULTIVARIATE, inner, is_least_squares, linearmodels_kind
-from . import linear
+from . import linear, panel
 from .change import Change
 from .regression import refit_autoregression, refit_list, refit_regression
 from .vector import refit_var, refit_vecm
@@ -37,6 +37,8 @@ def _of_regression(results: Any) -> Abilities:
 def abilities(original: Any, system: System) -> Abilities:
     """What `refitted` can do with these results."""
     results = inner(original)
+    if system.present is not None:
+        return panel.abilities(results, system)
     if isinstance(results, Mapping | list | tuple):
         members = results.values() if isinstance(results, Mapping) else results
         each = [_of_regression(inner(member)) for member in members]
@@ -68,6 +70,8 @@ def abilities(original: Any, system: System) -> Abilities:
 
 
 def _refitted(results: Any, change: Change) -> tuple[Any, System]:
+    if change.old.present is not None:
+        return panel.refit(results, change)
     if isinstance(results, Mapping | list | tuple):
         return refit_list(results, change), change.new
     if linearmodels_kind(results):

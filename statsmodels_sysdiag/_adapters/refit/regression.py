@@ -60,6 +60,14 @@ def _by_name(x: pd.DataFrame) -> Any:
     return OLS.from_formula(f"Q('left side') ~ {terms}", x.assign(**{"left side": 0.0}))
 
 
+def keep_formula(old: Any, model: Any, x: pd.DataFrame) -> None:
+    """Let predict() go on reading a frame's columns by name."""
+    if hasattr(old, "formula"):
+        source = old if model.data.xnames == old.data.xnames else _by_name(x)
+        vars(model.data).update({k: v for k, v in vars(source.data).items() if k in _FORMULA})
+        model.formula = source.formula
+
+
 def refit_regression(results: Any, change: Change, equations: Sequence[int]) -> Any:
     old, first, whitening = results.model, equations[0], change.new.whitening
     given = old.exog_names if hasattr(old, "_x") else old.data.xnames
@@ -79,10 +87,7 @@ def refit_regression(results: Any, change: Change, equations: Sequence[int]) -> 
     else:
         model = _model(old, y, x, whitening.filters[first] if whitening else Filter())
     model.data.xnames = list(terms.values())
-    if hasattr(old, "formula"):  # predict() goes on reading a frame's columns by name.
-        source = old if model.data.xnames == given else _by_name(change.frame(terms))
-        vars(model.data).update({k: v for k, v in vars(source.data).items() if k in _FORMULA})
-        model.formula = source.formula
+    keep_formula(old, model, change.frame(terms))
     if len(equations) > 1 or isinstance(results, MULTIVARIATE):
         return model.fit()
     return _fitted(model, results, change, model.wendog, model.wexog)

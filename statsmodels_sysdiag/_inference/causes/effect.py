@@ -34,11 +34,6 @@ def _table(system: System, size: int) -> Array:
     return table[:, :size]
 
 
-def newey_west_lags(nobs: int) -> int:
-    """Their (1994) rule of thumb."""
-    return int(4 * (nobs / 100) ** (2 / 9))
-
-
 def movement(old: System, new: System, between: System | None = None) -> Movement | None:
     """From `old` to `new`, in the latter's standard errors. Only that beyond `between` counts."""
     size, layout = len(old.raw.exog), new.raw.layout

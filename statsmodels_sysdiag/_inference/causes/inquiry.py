@@ -9,8 +9,8 @@ from ..._results.result import DiagnosticResult
 from ..._simulation.bias import persistent_root
 from ..._simulation.process import Process
 from ..._statistics.families import FAMILIES
+from ..._system.covariance import newey_west_lags
 from ..._system.record import System
-from .effect import newey_west_lags
 from .mean import ANSWERS, Search
 from .naming import Cause, Sizes, of_the_mean
 from .scoring import UNPROMPTED, Model

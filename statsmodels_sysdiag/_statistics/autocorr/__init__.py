@@ -7,8 +7,10 @@ from ..._system.record import System
 from ..._util.checks import check_choice, check_integer
 from ..._util.errors import InfeasibleTestError
 from ..._util.types import AutocorrMethod, Usual
+from ..._util.wording import listing
+from ..panel import SERIAL_METHODS, plan_serial
 from ..plan import Plan
-from ..requirements import require_covariance
+from ..requirements import require_common_rows, require_covariance
 from .auxiliary import plan_auxiliary
 from .dhrymes import plan_dhrymes
 from .holgersson import plan_holgersson
@@ -46,6 +48,9 @@ def plan_autocorr(
     system: System, nlags: int | None, method: str, lags: Iterable[int] | None
 ) -> Plan:
     check_choice("method", method, AutocorrMethod)
+    if method in SERIAL_METHODS or (system.panel and isinstance(method, Usual)):
+        return plan_serial(system, method, _read_lags(nlags, lags))
+    require_common_rows(system, f"Method '{method}'", f"A panel has {listing(SERIAL_METHODS)}.")
     if system.varmax and isinstance(method, Usual):
         method = "portmanteau-adjusted"
     if system.varmax and not method.startswith("portmanteau"):

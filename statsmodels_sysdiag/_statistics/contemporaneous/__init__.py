@@ -1,8 +1,9 @@
 """Tests for correlation across equations: Dufour and Khalaf (2000), and Pesaran's CD."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,12 +13,12 @@ from ..._system.record import System
 from ..._util.checks import check_choice, check_integer
 from ..._util.errors import InfeasibleTestError
 from ..._util.linalg import dot
-from ..._util.types import ContemporaneousMethod
+from ..._util.types import Array, ContemporaneousMethod
 from ..plan import Plan
 from ..requirements import require_least_squares
 from .harvey_phillips import plan_f
-from .pairs import TITLES, plan_pairs
-from .pairwise import plan_pairwise
+from .pairs import MAX_PAIRED, TITLES, plan_pairs
+from .pairwise import plan_filled, plan_pairwise
 from .ratio import plan_ratio
 from .time_effects import after_time_effects
 
@@ -42,20 +43,28 @@ def plan_contemporaneous(
     )
     if system.as_panel is not None:
         system = replace(system, estimator=system.as_panel, as_panel=None)
-    plan = replace(_plan(system, method, iterations, equation, against), weighable=True)
-    return after_time_effects(plan) if system.estimator.absorbs_periods else plan
+    if system.present is None:
+        return _finished(_plan(system, method, iterations, equation, against))
+    plan = _for_panel(system, plan_pairwise, method)
+    if system.neqs > MAX_PAIRED and plan.statistic is not None:
+        return replace(plan, stand_in=partial(_for_panel, planner=plan_filled, method=method))
+    return plan
+
+
+def _finished(plan: Plan) -> Plan:
+    plan = replace(plan, weighable=True)
+    return after_time_effects(plan) if plan.system.estimator.absorbs_periods else plan
+
+
+def _for_panel(system: System, planner: Callable[..., Plan], method: str) -> Plan:
+    present = cast(Array, system.present)
+    fitted = system.layout.sizes + getattr(system.estimator, "unit_effects", 0)
+    sizes = np.maximum(present.sum(axis=1) - fitted, 1)
+    errors = ErrorModel(np.sqrt(dot(system.resid, system.resid) / sizes))
+    return _finished(replace(planner(system, present, method), errors=errors))
 
 
 def _plan(system: System, method: str, iterations: int, equation: Any, against: Any) -> Plan:
-    if (present := system.present) is not None:
-        sizes = np.maximum(
-            present.sum(axis=1)
-            - system.layout.sizes
-            - getattr(system.estimator, "unit_effects", 0),
-            1,
-        )
-        errors = ErrorModel(np.sqrt(dot(system.resid, system.resid) / sizes))
-        return replace(plan_pairwise(system, present, method), errors=errors)
     system, notes = system.by_ols()
     if method in TITLES:
         plan = plan_pairs(system, method)

@@ -56,8 +56,8 @@ def pesaran(fit: Fit, nobs: int) -> Array:
     return (np.sqrt(2 * nobs / (n * (n - 1))) * (dot(total, total) - n) / 2)[:, None]
 
 
-def correlation_table(system: System) -> dict[str, Any]:
-    n, unit = system.neqs, unit_length(system.resid)
+def correlation_table(system: System, resid: Array | None = None) -> dict[str, Any]:
+    n, unit = system.neqs, unit_length(system.resid if resid is None else resid)
     if n > MAX_PAIRED:
         squares = dot(unit @ gram(unit.T), unit) if n > system.nobs else (gram(unit) ** 2).sum(1)
         columns = {
@@ -77,7 +77,7 @@ def pair_table(
     return {"index": (["equation", "other"], [first, second]), "columns": columns}
 
 
-def plan_pairs(system: System, method: str) -> Plan:
+def plan_pairs(system: System, method: str, resid: Array | None = None) -> Plan:
     n, cd = system.neqs, method == "cd"
     return Plan(
         system,
@@ -90,5 +90,5 @@ def plan_pairs(system: System, method: str) -> Plan:
         floats=n * system.nobs + 2 * min(n, system.nobs) ** 2,
         reference=pairs_reference(method, n * (n - 1) // 2),
         two_sided=cd,
-        **correlation_table(system),
+        **correlation_table(system, resid),
     )
