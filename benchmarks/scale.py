@@ -8,11 +8,13 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
 from common import growth, publish, timed
+from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
 import statsmodels_sysdiag as sd
@@ -48,14 +50,20 @@ def footprint(job):
     return seconds(job), peak_mib() - before, before
 
 
-def unbalanced_panel():
+def panel_report(units, periods):
+    """On a fit with serial correlation and common shocks, which lacks a fifth of its cells."""
     from linearmodels.panel import PanelOLS
 
-    rng, index = np.random.default_rng(0), pd.MultiIndex.from_product([range(18_000), range(17)])
-    data = pd.DataFrame(rng.standard_normal((len(index), 2)), index, ["y", "x"])
+    rng, index = (
+        np.random.default_rng(0),
+        pd.MultiIndex.from_product([range(units), range(periods)]),
+    )
+    errors = lfilter([1], [1, -0.5], rng.standard_normal((units, periods)))
+    data = pd.DataFrame({"x": rng.standard_normal(len(index))}, index)
+    data["y"] = data.x + (errors + rng.standard_normal(periods)).ravel()
     data = data[rng.random(len(data)) > 0.2]
     fit = PanelOLS(data[["y"]], data[["x"]], entity_effects=True).fit()
-    sd.wrap(fit).test_contemporaneous_corr()
+    sd.wrap(fit).diagnose(progress=units >= 10_000)
 
 
 def million_rows():
@@ -69,7 +77,10 @@ def memory_rows():
     for label, job in {
         "VAR, 100,000 replications": many_reps,
         '18,000 equations, 17 rows, "lm"': many_equations,
-        "The same as a panel with a fifth of its cells missing": unbalanced_panel,
+        **{
+            f"Panel, {units:,} by {periods}, ``diagnose()``": partial(panel_report, units, periods)
+            for units, periods in [(1000, 10), (10_000, 10), (18_000, 17)]
+        },
     }.items():
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             duration, added, imports = fresh.submit(footprint, job).result()
