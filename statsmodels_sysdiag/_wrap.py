@@ -84,7 +84,7 @@ class WrappedResults(SystemDiagnostics):
         return WrappedResults(*refitted(_unwrapped(self.original), change))
 
     def _estimates(self) -> pd.DataFrame:
-        return estimates(self.original)
+        return estimates(self.original, self._system)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("_original", "_system"):

@@ -11,7 +11,7 @@ from .._data.axes import Axes
 from .._data.cells import Cells
 from .._data.filters import VarianceFilter
 from .._estimators.panel import Pooled, RandomEffects
-from .._system.build import require_rows
+from .._system.build import require_periods, require_rows
 from .._system.panel import on_grid, pooled_system
 from .._system.record import System
 from .._util.checks import check_memory
@@ -55,7 +55,7 @@ def _from_statsmodels(results: Any, cells: Cells) -> System:
     return _checked(cells, resid, weights, *data)
 
 
-def _effects(model: Any) -> list[Array]:
+def effects_of(model: Any) -> list[Array]:
     """For each set of effects, every row's category, numbered in order of appearance."""
     index, names = model.dependent.index, ("entity_effects", "time_effects")
     given = [codes for codes, name in zip(index.codes, names) if getattr(model, name, False)]
@@ -92,7 +92,7 @@ def same_codes(first: Array, second: Array) -> bool:
 
 def _from_within(results: Any, cells: Cells) -> System:
     model = results.model
-    (y, exog, weights), effects = _data(model), _effects(model)
+    (y, exog, weights), effects = _data(model), effects_of(model)
     # Effects for the units or the periods are swept out, under whichever name they came.
     same = [[same_codes(codes, own) for own in (cells.unit, cells.period)] for codes in effects]
     exog = _with_dummies(exog, [codes for codes, swept in zip(effects, same) if not any(swept)])
@@ -140,6 +140,7 @@ def panel_kind(results: Any) -> str:
 
 def from_cells(results: Any, cells: Cells) -> System:
     """`cells` has a row for each of the model's."""
+    require_periods(len(cells.rows.index), len(cells.names), "")
     require_rows(cells.rows)
     readers = {
         "": _from_statsmodels,
@@ -163,7 +164,7 @@ def from_linearmodels_panel(results: Any, stated: Stated) -> System:
             "its residuals to from_resid."
         )
     (y, exog, weights), resid = _data(model), by_variable(results.idiosyncratic)
-    exog, name = _with_dummies(exog, _effects(model)), str(model.dependent.vars[0])
+    exog, name = _with_dummies(exog, effects_of(model)), str(model.dependent.vars[0])
     names = [*map(str, model.exog.vars), *(f"effect {j}" for j in range(len(exog)))][: len(exog)]
     scale, rows = np.sqrt(weights), np.arange(len(y))
     weighting = VarianceFilter(1 / scale) if np.ptp(scale) else None

@@ -88,11 +88,35 @@ class Pooled(Estimator):
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         return Fit(design, endog, self._residuals(endog), self)
 
+    def _absorbs(self, shape: tuple[int, ...]) -> bool:
+        shocks = self.scale * np.random.default_rng(0).standard_normal(shape)
+        return bool(np.abs(self._residuals(shocks[None])).max() < 1e-6 * np.abs(shocks).max())
+
     @cached_property
     def absorbs_periods(self) -> bool:
         """Whether there are time effects, even if they came as dummies among the regressors."""
-        shocks = self.scale * np.random.default_rng(0).standard_normal(self.scale.shape[1])
-        return bool(np.abs(self._residuals(shocks[None])).max() < 1e-6 * np.abs(shocks).max())
+        return self._absorbs(self.scale.shape[1:])
+
+    @cached_property
+    def absorbs_units(self) -> bool:
+        return self.unit_effects or self._absorbs((len(self.scale), 1))
+
+    @cached_property
+    def slopes(self) -> Array:
+        """Which regressors are neither a constant nor a dummy for one unit or one period."""
+        used = self.regressors != 0
+        values = (self.regressors / np.where(self.present, self.scale, 1))[:, self.present]
+        varies = np.ptp(values, axis=1) > 1e-12 * np.abs(values).max(axis=1)
+        return varies & (used.any(axis=1).sum(axis=1) > 1) & (used.any(axis=2).sum(axis=1) > 1)
+
+    @property
+    def rank(self) -> int:
+        """Of the regressors, once the effects are swept out."""
+        return int(self._basis.any(axis=1).sum())
+
+    def transformed(self, z: Array) -> Array:
+        """What the slopes are estimated from by least squares."""
+        return self.within(z)
 
     def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit | None) -> Fit:
         weighted = replace(self, scale=self.scale * scale[0], regressors=self.regressors * scale)

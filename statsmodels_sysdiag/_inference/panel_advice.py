@@ -7,9 +7,8 @@ from .._results.finding import Finding, Outcome
 from .._system.record import System
 from .._util.wording import counted, in_words, show_label
 from .advice import as_call, as_multiple, as_number
-from .causes.effect import DISTORTING
 from .causes.naming import Cause
-from .causes.panel import PanelDiagnosis
+from .causes.panel import BIASES, PanelDiagnosis
 
 # A description has room for so many cells.
 _LISTED = 3
@@ -17,21 +16,21 @@ _ADVICE = {
     "autocorrelation": "Standard errors must allow for that, as those clustered by unit do.",
     "common shocks": "Standard errors must allow for that, as Driscoll and Kraay's do if there "
     "are many periods.",
+    "unit effects": "No covariance mends that. Fit the model with unit effects.",
     "outliers": "Check the data of those cells.",
     "lagged dependent variable": "No covariance mends that; Arellano and Bond's GMM can.",
 }
 _UNCOVERED = (
-    "Those errors do not allow for what the units still share, which takes more periods. They may "
-    "still be too small."
+    "Its standard errors do not allow for all that the units still share, and may be too small."
 )
 
 
 def _serial(cause: Cause, system: System) -> str:
     levels = (
         f"each unit's errors have a level of their own, which makes up {cause.factors[-1]:.0%} of "
-        "their variance. If it is related to the regressors, only unit effects remove the bias."
+        "their variance."
     )
-    if cause.detail:
+    if len(cause.factors) == 1:
         return levels
     rho, usual, *share = cause.factors
     text = f"the {'differenced ' * bool(system.levels)}errors are serially correlated. "
@@ -60,6 +59,8 @@ def _fault(cause: Cause, system: System) -> str:
             f"'{cause.detail}' is made from past values of the dependent variable, and the units "
             "have effects of their own. That biases its coefficient (Nickell 1981)."
         )
+    if cause.kind == "unit effects":
+        return "the units have effects of their own that are related to the regressors."
     if not cause.equations:
         return f"the tests point to {cause.kind}."
     if cause.kind == "common shocks":
@@ -80,7 +81,8 @@ def _effect(cause: Cause) -> str:
         return ""
     cells = "that cell" if len(cause.rows) == 1 else "those cells"
     step = f"Leaving out {cells}" if cause.kind == "outliers" else "Adding time effects"
-    if moves.standard_errors <= DISTORTING:
+    step = "An effect for each unit" if cause.kind == "unit effects" else step
+    if not cause.distorts:
         most = f"{moves.standard_errors + 0.05:.1f}"
         return f" {step} moves no slope by more than {most} standard errors."
     before, after = as_number(moves.before), as_number(moves.after)
@@ -104,7 +106,7 @@ def _changes(remedy: Mapping[str, Any]) -> list[str]:
 
 def to_finding(cause: Cause, diagnosis: PanelDiagnosis, system: System) -> Finding:
     advice = _ADVICE.get(cause.kind, "That biases no estimate, and matters for standard errors.")
-    if diagnosis.allowed_for and cause.kind not in ("outliers", "lagged dependent variable"):
+    if diagnosis.allowed_for and cause.kind not in ("outliers", *BIASES):
         advice = "The fit's standard errors allow for that."
     if cause.remedy:
         call = as_call(cause.remedy, cells=True)
@@ -131,8 +133,8 @@ def to_outcome(diagnosis: PanelDiagnosis) -> Outcome:
     if diagnosis.ratios:
         ratios = " to ".join(dict.fromkeys(map(as_multiple, diagnosis.ratios)))
         changes += f", which are {ratios} times the present ones"
-    if any(cause.kind == "lagged dependent variable" for cause in causes):
-        caveat = "The bias from the lagged dependent variable remains."
+    if biases := [cause.kind for cause in causes if cause.kind in BIASES]:
+        caveat = f"The bias from the {biases[0]} remains."
     return Outcome(
         "distorted" if any(cause.distorts for cause in causes) else verdict,
         diagnosis.cleared,

@@ -16,6 +16,8 @@ from .._util.errors import InfeasibleTestError
 from .._util.types import Array, CovType, PanelCovType
 from .._util.wording import listing, show_label
 
+# With fewer clusters than this, clustered standard errors are themselves too noisy.
+FEW_CLUSTERS = 10
 DATED = ("shifts", "breaks", "variance_breaks", "outliers")
 KEYWORDS = ("add_lags", *DATED, "weights", "start", "end", "time_effects", "cov_type")
 
@@ -112,7 +114,10 @@ def _cells(system: System, pairs: list[Any]) -> tuple[tuple[int, int], ...]:
                 f"are {listing(units)}."
             )
         date = pair[1] if len(pair) == 2 else tuple(pair[1:])
-        found |= {(units[str(pair[0])], int(row)) for row in _rows(system, "outliers", date)}
+        unit, rows = units[str(pair[0])], _rows(system, "outliers", date)
+        if not np.isfinite(system.observed_resid[unit, rows]).any():
+            raise InfeasibleTestError(f"outliers has {pair!r}, a cell that the fit does not have.")
+        found |= {(unit, int(row)) for row in rows}
     return tuple(sorted(found))
 
 

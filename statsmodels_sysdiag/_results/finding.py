@@ -16,7 +16,8 @@ class Finding(Stored):
     kind : str
         "autocorrelation", "coefficient break", "functional form", "variance break", "outliers",
         "non-normal errors", "volatility clustering", "heteroskedasticity" or "invalid instruments".
-        A panel may also have "common shocks" or a "lagged dependent variable".
+        A panel may also have "common shocks", a "lagged dependent variable", or "unit effects"
+        that are related to its regressors.
     equations : tuple of str
         Where it is, strongest first. In a panel these are units.
     dates : tuple of labels

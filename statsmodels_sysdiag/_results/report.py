@@ -28,7 +28,7 @@ _LABELS = {key: family.label for key, family in FAMILIES.items()}
 _MARGIN = 2.5
 
 
-def _holm(pvalues: list[float]) -> list[float]:
+def holm(pvalues: list[float]) -> list[float]:
     # statsmodels' multipletests would run a garbage collection that takes longer than a test.
     order = np.argsort(pvalues)
     adjusted = np.empty(len(pvalues))
@@ -136,7 +136,7 @@ class DiagnosticReport(Summarized):
         """Holm's p-values, after moving each p-value by `shift` standard errors."""
         pvalues = {key: max(t.pvalue + shift * t.pvalue_se, 0) for key, t in self._run.items()}
         alone = {key: pvalues.pop(key) for key in self._harmless if key in pvalues}
-        return dict(zip(pvalues, _holm(list(pvalues.values())))) | alone
+        return dict(zip(pvalues, holm(list(pvalues.values())))) | alone
 
     def _rejected(self, shift: float = 0) -> list[str]:
         adjusted = self._adjusted(shift)
@@ -153,7 +153,7 @@ class DiagnosticReport(Summarized):
             return list(finding.equations) if (finding := self._behind(key)) else []
         column = "pvalue" if "pvalue" in details else "pvalue_analytic"
         ranked = details.sort_values([column, "statistic"], ascending=[True, False])
-        count = sum(pvalue <= self.signif for pvalue in _holm(list(ranked[column])))
+        count = sum(pvalue <= self.signif for pvalue in holm(list(ranked[column])))
         return list(ranked.index[: max(count, 1)])
 
     def _advice(self, key: str) -> str:

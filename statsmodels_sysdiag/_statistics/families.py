@@ -83,7 +83,7 @@ def _plan_heteroskedasticity(
     if method in ("break", "groupwise") and exog_het is not None:
         raise ValueError(f"exog_het does not apply to method='{method}'.")
     if method == "groupwise":
-        return plan_groupwise(as_panel(system, method))
+        return plan_groupwise(as_panel(system))
     require_common_rows(system, f"Method '{method}'", "A panel has 'groupwise'.")
     if method == "break":
         return plan_variance_break(system, break_at, trim)

@@ -69,12 +69,15 @@ def check_values(matrix: Array, names: Sequence[str], role: str) -> None:
             raise ValueError(f"The {role} '{names[int(np.argmax(bad))]}' has {problem}.")
 
 
-def require_periods(periods: int, units: int) -> None:
+_PAIRWISE = "If they have other periods, pass missing='pairwise'. "
+
+
+def require_periods(periods: int, units: int, advice: str = _PAIRWISE) -> None:
     if periods < 3 and units > 1:
         raise InfeasibleTestError(
             f"The panel is too short: its {units:,} units share {counted(periods, 'period')}, and "
-            "the tests need at least 3. If they have other periods, pass missing='pairwise'. If "
-            "the axes were misread, state time= and groups=, or pass groups=False."
+            f"the tests need at least 3. {advice}If the axes were misread, state time= and "
+            "groups=, or pass groups=False."
         )
 
 

@@ -39,7 +39,7 @@ TestName: TypeAlias = Literal[
 FindingKind: TypeAlias = Literal[
     "autocorrelation", "coefficient break", "functional form", "variance break", "outliers",
     "non-normal errors", "volatility clustering", "heteroskedasticity", "invalid instruments",
-    "common shocks", "lagged dependent variable",
+    "common shocks", "lagged dependent variable", "unit effects",
 ]  # fmt: skip
 CovType: TypeAlias = Literal["nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"]
 PanelCovType: TypeAlias = Literal["clustered", "driscoll-kraay"]

@@ -59,6 +59,73 @@ def test_unit_effects_left_in_a_pooled_fit():
     assert report.remedy == {"cov_type": "clustered"}
 
 
+@pytest.mark.parametrize("kind", ["pooled", "random", "statsmodels"])
+def test_unit_effects_that_are_related_to_a_regressor(kind):
+    data, level = long_data(errors((100, 6)), effects=0), np.repeat(errors((100, 1), 1), 6)
+    data = data.assign(x=data.x + level, y=data.y + 5 * level)
+    report = fitted(kind, data).diagnose(reps=99)
+    within = fitted("fixed", data).params.x
+    assert kinds(report)[0] == "unit effects" and "estimates are distorted" in str(report)
+    assert report.findings[0].description.endswith(f"to {within:.2f}.")
+    assert "Stop repairing" not in str(report)
+
+
+def test_covariances_that_do_not_allow_for_unit_effects():
+    data = long_data(errors(SHAPE))
+    halves = pd.Series(np.arange(480) // 240, data.index)
+    for options in ({"cov_type": "kernel"}, {"cov_type": "clustered", "clusters": halves}):
+        assert fitted("pooled", data, **options).diagnose(reps=99).remedy == {
+            "cov_type": "clustered"
+        }
+
+
+def test_faults_that_common_shocks_hide():
+    report = diagnosed(errors(SHAPE, rho=0.5) + 3 * errors((1, 16), 1))[1]
+    assert report.remedy == {"time_effects": True, "cov_type": "clustered"}
+
+
+@pytest.mark.filterwarnings("ignore:(?s).*missing values")
+@pytest.mark.parametrize("kind", ["fixed", "pooled", "random", "differences"])
+def test_rows_that_the_fit_dropped(kind):
+    data = long_data(errors(SHAPE, rho=0.6))
+    data.iloc[[5, *range(32, 48), *range(0, 480, 16)], 1] = np.nan
+    res = fitted(kind, data)
+    assert res.diagnose(reps=99).remedy == {"cov_type": "clustered"}
+    theirs = res.model.fit(cov_type="clustered", cluster_entity=True)
+    assert_allclose(res.refit(cov_type="clustered").cov, theirs.cov)
+
+
+@pytest.mark.parametrize("kind", ["fixed", "pooled", "random", "differences", "statsmodels"])
+def test_a_combination_that_time_effects_would_absorb(kind):
+    data = long_data(errors(SHAPE) + errors((1, 16), 1))
+    res = fitted(kind, data.assign(z=data.x + np.tile(errors((1, 16), 2)[0], 30)))
+    assert "time_effects" not in res.diagnose(reps=99).remedy
+
+
+def test_dummies_for_the_units_are_effects():
+    data = long_data(errors(SHAPE, rho=0.5))
+    data.iloc[40, 0] += 15
+    data = data.assign(id=data.index.droplevel(1), past=data.y.groupby("unit").shift()).dropna()
+    for terms in ("x + z", "x + past"):
+        ours, theirs = fitted("statsmodels", data, f"{terms} + C(id)"), fitted("fixed", data, terms)
+        ours, theirs = (res.diagnose(reps=99) for res in (ours, theirs))
+        assert kinds(ours) == kinds(theirs) and ours.remedy == theirs.remedy
+
+
+def test_one_bad_level_is_one_outlier_in_differences():
+    u = errors(SHAPE).cumsum(axis=1)
+    u[3, 7] += 30
+    (finding,) = (f for f in diagnosed(u, "differences")[1].findings if f.kind == "outliers")
+    assert (finding.equations, finding.dates) == (("u03",), (2007,))
+
+
+def test_statsmodels_keeps_its_panel_covariance():
+    data = long_data(errors(SHAPE))
+    options = {"groups": data.index.codes[0], "maxlags": 2}
+    res = fitted("statsmodels", data, cov_type="hac-panel", cov_kwds=options)
+    assert res.refit(time_effects=True).cov_type == "hac-panel"
+
+
 def test_unequal_variances_by_unit():
     scale = np.where(np.isin(np.arange(30), [4, 11, 19]), 4, 1)[:, None]
     (finding,) = diagnosed(errors(SHAPE) * scale)[1].findings
@@ -170,7 +237,11 @@ def test_statsmodels_covariances_against_linearmodels():
 
 @pytest.mark.parametrize(
     "options",
-    [{"cov_type": "clustered", "cluster_time": True}, {"cov_type": "kernel", "bandwidth": 1}],
+    [
+        {"cov_type": "clustered", "cluster_time": True},
+        {"cov_type": "kernel", "bandwidth": 1},
+        {"cov_type": "robust", "auto_df": False, "count_effects": False},
+    ],
 )
 def test_a_refit_keeps_the_covariance_and_the_formula(options):
     data = long_data(errors(SHAPE), missing=0.1)

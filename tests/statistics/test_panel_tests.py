@@ -200,6 +200,8 @@ def test_long_residuals_keep_all_their_cells():
     every = sd.from_resid(resid, missing="pairwise")
     for test in ("test_vector_autocorr", "test_vector_heteroskedasticity"):
         assert getattr(dropped, test)(reps=19).pvalue == getattr(every, test)(reps=19).pvalue
+    assert every.test_vector_autocorr(2, reps=9).method == "born-breitung"
+    assert dropped.test_vector_autocorr(3, reps=9).method == "rao"
     assert dropped.test_vector_autocorr(1, "rao", reps=19).nobs < 30
 
 

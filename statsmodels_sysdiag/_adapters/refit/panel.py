@@ -1,22 +1,22 @@
 """Panels, fitted again by their own library: with time effects, other errors or fewer cells."""
 
 import sys
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS, WLS
 
 from ..._data.cells import Cells
-from ..._estimators.panel import Pooled
-from ..._inference.remedies import Abilities
+from ..._estimators.panel import Pooled, RandomEffects
+from ..._inference.remedies import FEW_CLUSTERS, Abilities
 from ..._system.covariance import Sandwich, newey_west_lags
 from ..._system.record import System
 from ..._util.errors import InfeasibleTestError
 from ..._util.linalg import sum_of_squares
 from ..._util.types import Array
 from ..._util.wording import listing, show_label
-from ..panel import from_cells, panel_kind, same_codes
+from ..panel import effects_of, from_cells, panel_kind, same_codes
 from .change import Change
 from .regression import keep_formula
 
@@ -35,10 +35,14 @@ def _estimator(results: Any) -> Any:
 
 
 def _clustered(clusters: Any, cells: Cells) -> str:
-    """Which of the panel's axes lie within the clusters."""
-    columns = np.reshape(np.asarray(clusters), (-1, 1 if np.ndim(clusters) == 1 else 2)).T
+    """Which of the panel's axes lie within the clusters, if there are enough of those."""
+    columns = [*map(pd.Series, np.reshape(np.asarray(clusters), (len(cells.unit), -1)).T)]
     units, periods = (
-        any((pd.Series(column).groupby(axis).nunique() == 1).all() for column in columns)
+        any(
+            (column.groupby(axis).nunique() == 1).all()
+            and column.nunique() >= min(FEW_CLUSTERS, axis.max() + 1)
+            for column in columns
+        )
         for axis in (cells.unit, cells.period)
     )
     return "two-way" if units and periods else "clustered" if units else "by period" * periods
@@ -68,31 +72,31 @@ def abilities(results: Any, system: System) -> Abilities:
     )
 
 
-def estimates(results: Any) -> pd.DataFrame:
+def estimates(results: Any, system: System) -> pd.DataFrame:
     """The slopes and their standard errors, by name."""
     with np.errstate(invalid="ignore"):
         errors = results.std_errors if panel_kind(results) else results.bse
-    model = results.model
-    names = results.params.index if panel_kind(results) else model.exog_names
-    varies = np.ptp(model.exog.values2d if panel_kind(results) else model.exog, axis=0) > 0
-    table = pd.DataFrame({"value": np.asarray(results.params), "se": np.asarray(errors)}, names)
-    return table[varies & ~table.index.duplicated()]
+    own, size = cast(Pooled, system.estimator), len(errors)
+    columns = {"value": np.asarray(results.params), "se": np.asarray(errors)}
+    table = pd.DataFrame(columns, own.names[:size])
+    return table[own.slopes[:size] & ~table.index.duplicated()]
 
 
 def _require_variation(system: System) -> None:
-    """Time effects must leave something of each regressor, or of each combination of them."""
-    old: Any = system.estimator
-    grid = Pooled(old.scale, old.regressors, old.unit_effects and not hasattr(old, "theta"), False)
-    both = Pooled(old.scale, old.regressors, grid.unit_effects, True)
-    x = np.concatenate([old.scale[None], old.regressors])
-    before, after = (sum_of_squares(each.within(x))[1:] for each in (grid, both))
-    level = np.ptp((old.regressors / np.where(old.present, old.scale, 1))[:, old.present], axis=1)
-    constant = level <= 1e-12 * np.abs(old.regressors).max(axis=(1, 2), initial=0)
-    constant &= system.levels is None
-    if len(lost := np.flatnonzero((after <= 1e-14 * before) & (before > 0) & ~constant)):
+    """Time effects must take no regressor away, and no combination of them but the constant."""
+    old = cast(Pooled, system.estimator)
+    units = old.unit_effects and not isinstance(old, RandomEffects)
+    constant = not units and system.levels is None
+    x = np.concatenate([old.regressors, old.scale[None][: int(constant)]])
+    before, after = (Pooled(old.scale, x, units, time) for time in (False, True))
+    if after.rank < before.rank - constant:
+        lost = sum_of_squares(after.within(old.regressors)) <= 1e-14 * sum_of_squares(
+            old.regressors
+        )
+        names = listing(np.array(old.names)[lost & old.regressors.any(axis=(1, 2)) & old.slopes])
         raise InfeasibleTestError(
-            f"Time effects would absorb {listing(old.names[j] for j in lost)}. Drop that from the "
-            "model, or use cov_type='driscoll-kraay'."
+            f"Time effects would absorb {names or 'a regressor, or a combination of them'}. Drop "
+            "that from the model, or use cov_type='driscoll-kraay'."
         )
 
 
@@ -126,7 +130,7 @@ def _statsmodels(results: Any, change: Change, cells: Cells, rows: Array, time: 
     if cov is None:
         given = results.cov_kwds.items()
         own = {k: v for k, v in given if k not in ("description", "use_t", "adjust_df")}
-        own |= {k: np.asarray(own[k])[rows] for k in ("groups", "time") if k in own}
+        own |= {k: np.asarray(own[k])[rows] for k in ("groups", "time") if own.get(k) is not None}
         return model.fit(cov_type=results.cov_type, cov_kwds=own or None, use_t=results.use_t)
     if cov.kind == "clustered":
         groups = np.column_stack([*_axes(cov, cells).values()]).squeeze()
@@ -195,12 +199,15 @@ def _model(old: Any, cells: Cells, rows: Array, time: bool) -> Any:
 
 def _linearmodels(results: Any, change: Change, cells: Cells, rows: Array, time: bool) -> Any:
     old = results.model
-    model = _model(old, cells, rows, time) if time or change.remedy.cells else old
+    model = _model(old, cells, rows, time)
     options: dict[str, Any] = {"debiased": results._debiased}
     if change.cov is None:
         options |= _kept_covariance(results, change.old, rows, model.dependent.index)
     else:
         options |= _new_covariance(change.cov, cells, model)
+    has_effects = panel_kind(results) == "PanelOLS" and effects_of(old)
+    if has_effects and results._cov_type != "Clustered" and not _estimator(results)._extra_df:
+        options |= {"auto_df": False, "count_effects": False}
     if panel_kind(results) == "RandomEffects":  # Only theta shows which option it was fitted with.
         options["small_sample"] = not np.allclose(old.fit().theta, results.theta, 1e-9, 1e-12)
     return model.fit(**options)

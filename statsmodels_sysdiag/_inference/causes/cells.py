@@ -6,19 +6,22 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._estimators.panel import RandomEffects
+from ..._estimators.panel import Pooled, RandomEffects
 from ..._statistics.panel.born_breitung import serial_details
 from ..._statistics.panel.dynamics import lagged_dependent
 from ..._statistics.panel.grid import Grid
 from ..._system.record import System
-from ..._util.linalg import dot, gram, unit_length
+from ..._util.linalg import dot, gram, sum_of_squares, unit_length
 from ..._util.types import Array
+from .effect import Movement
 from .naming import Cause
 
 # So many units or dates are named for a fault that many have.
 _NAMED = 3
 # What no test of the report looks for is named if chance would give it this seldom.
 CLEAR = 1e-4
+# The same for a bias from unit effects, which matters more.
+_RELATED = 1e-3
 # Normal errors do not reach this many standard deviations in a hundred million cells.
 _OUTLYING = 6.0
 # So many units are enough for a period's own median and spread.
@@ -39,9 +42,8 @@ def serial_correlation(system: System, grid: Grid, levels: Cause | None) -> Caus
     usual = 0.0 if system.levels else -1 / max(float(grid.counts.mean()) - 1, 1)
     own = serial_details(system, grid)["autocorrelation"]
     units = _largest(np.sign(rho - usual) * own * np.sqrt(grid.counts))
-    return Cause(
-        "autocorrelation", units, factors=(rho, usual, *(levels.factors if levels else ()))
-    )
+    detail, share = (levels.detail, levels.factors) if levels else ("", ())
+    return Cause("autocorrelation", units, detail=detail, factors=(rho, usual, *share))
 
 
 def unit_levels(system: System, grid: Grid) -> Cause | None:
@@ -58,13 +60,47 @@ def unit_levels(system: System, grid: Grid) -> Cause | None:
     return Cause("autocorrelation", units, detail="levels", factors=(share,)) if share > 0 else None
 
 
+def _influence(x: Array, y: Array) -> tuple[Array, Array]:
+    """Least-squares coefficients for grids, (K, n, T) and (n, T), and each unit's part in them."""
+    length = np.sqrt(np.maximum(sum_of_squares(x), 1e-300))[:, None]
+    solver = np.linalg.pinv(x.reshape(len(x), -1).T / length.T, 1e-10) / length
+    coef = solver @ y.ravel()
+    return coef, dot(solver.reshape(x.shape), y - np.tensordot(coef, x, 1))
+
+
+def related_effects(system: System, grid: Grid) -> Cause | None:
+    """Slopes that change when units get their own effects: Hausman's test, clustered by unit."""
+    own = system.estimator
+    if not isinstance(own, Pooled) or system.levels or not own.names:
+        return None
+    if own.absorbs_units and not isinstance(own, RandomEffects):
+        return None
+    fixed = Pooled(own.scale, own.regressors, True, own.time_effects)
+    x = fixed.within(own.regressors)
+    varies = sum_of_squares(x) > 1e-14 * sum_of_squares(own.regressors)
+    # Regressors that are collinear within units have no slopes to compare.
+    if fixed.rank < varies.sum() or not len(shown := np.flatnonzero(varies & own.slopes)):
+        return None
+    y = system.variables[None] * grid.present
+    before, theirs = _influence(own.transformed(own.regressors), own.transformed(y)[0])
+    after, ours = _influence(x * varies[:, None, None], fixed.within(y)[0])
+    ratios = (np.abs(after - before) / np.sqrt(dot(ours - theirs, ours - theirs)))[shown]
+    j, chance = shown[ratios.argmax()], 2 * special.stdtr(system.neqs - 1, -ratios.max())
+    moves = Movement(
+        abs(after[j] - before[j]) / np.linalg.norm(theirs[j]), 0, own.names[j], before[j], after[j]
+    )
+    if not chance * len(shown) < _RELATED:
+        return None
+    return Cause("unit effects", (), distorts=True, moves=moves)
+
+
 def dynamic_bias(system: System, levels: bool) -> Cause | None:
     """`levels` says whether unit effects were found in the errors."""
     if (name := lagged_dependent(system)) is None or not getattr(system.estimator, "names", ()):
         return None
     always = levels or system.levels is not None or isinstance(system.estimator, RandomEffects)
     short = _LONG_FOR_LAGS * system.neqs >= system.nobs
-    if always or (short and getattr(system.estimator, "unit_effects", False)):
+    if always or (short and getattr(system.estimator, "absorbs_units", False)):
         return Cause("lagged dependent variable", (), distorts=True, detail=name)
     return None
 
@@ -72,7 +108,7 @@ def dynamic_bias(system: System, levels: bool) -> Cause | None:
 def unequal_variances(system: System, grid: Grid) -> Cause:
     """`factors` has the largest and the smallest standard deviation, over the median one."""
     std = grid.std(system.resid)
-    known = std[(std > 0) & (grid.counts > 2)]
+    known = std[(std > 1e-8 * std.max()) & (grid.counts > 2)]
     factors = tuple(np.quantile(known, [1, 0]) / np.median(known)) if len(known) else (1, 1)
     return Cause("heteroskedasticity", _largest(std * (grid.counts > 2)), factors=factors)
 
@@ -118,7 +154,10 @@ def outlying_cells(system: System, grid: Grid) -> Cause | None:
     size /= np.maximum(_quantile(size, 0.75, 1) / quartile, usual)
     crowded = grid.present.sum(axis=0) >= _CROWD
     size /= np.maximum(crowded * _quantile(size, 0.75, 0) / quartile, 1)
-    units, rows = np.nonzero((size > _OUTLYING) & (grid.counts > 2)[:, None])
+    far = (size > _OUTLYING) & (grid.counts > 2)[:, None]
+    if system.levels:  # One bad level spoils the next difference too.
+        far[:, 1:] &= ~(far[:, :-1] & (system.resid[:, 1:] * system.resid[:, :-1] < 0))
+    units, rows = np.nonzero(far)
     order = np.argsort(-size[units, rows])
     where, when = (tuple(each[order].tolist()) for each in (units, rows))
     return Cause("outliers", where, rows=when, factors=tuple(size[where, when])) if where else None

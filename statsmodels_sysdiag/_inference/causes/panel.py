@@ -1,35 +1,27 @@
 """A panel's faults, and the effects and the covariance that they call for."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..._results.report import holm
 from ..._statistics.families import FAMILIES
 from ..._statistics.panel.grid import Grid, is_long
 from ..._statistics.panel.shocks import CHANCE, by_their_dates, moving_together
 from ..._system.record import System
 from ..pvalues import WIDE
 from . import cells
+from .covariances import Refits, needs_of
 from .effect import DISTORTING, Movement
 from .naming import Cause
 from .trial import Trials
 
-# With fewer units than this, errors clustered by unit are themselves too noisy.
-_FEW_CLUSTERS = 10
-_CLUSTERED, _KRAAY = {"cov_type": "clustered"}, {"cov_type": "driscoll-kraay"}
-_TWO_WAY = _CLUSTERED | {"cov_kwds": {"cluster_time": True}}
 _TIME = {"time_effects": True}
-# What each covariance allows for: unequal variances, and correlation within units or periods.
-_COVERS = {
-    **dict.fromkeys(["HC0", "HC1", "HC2", "HC3"], frozenset({"cells"})),
-    "clustered": {"cells", "units"},
-    "by period": {"cells", "periods"},
-    **dict.fromkeys(["two-way", "driscoll-kraay"], frozenset({"cells", "units", "periods"})),
-}
+_TESTS = [key for key, family in FAMILIES.items() if family.on_panels]
+# No remedy here mends these.
+BIASES = ("lagged dependent variable", "unit effects")
 
 
 class PanelDiagnosis(NamedTuple):
@@ -39,7 +31,7 @@ class PanelDiagnosis(NamedTuple):
     ----------
     cleared, remaining : the rejected tests that then pass, and that do not.
     allowed_for : whether the fit's own covariance allows for all that was found.
-    uncovered : whether common shocks remain that no covariance can allow for.
+    uncovered : whether something remains that no covariance was found for.
     ratios : the least and the greatest ratio of the new standard errors to the old.
     """
 
@@ -67,7 +59,7 @@ def _faults(system: System, rejected: Sequence[str]) -> list[Cause]:
     levels = cells.unit_levels(system, grid) if pooled else None
     shocks = pooled and _has_shocks(system, "contemporaneous" in rejected)
     found = [
-        cells.dynamic_bias(system, levels is not None),
+        cells.dynamic_bias(system, levels is not None) or cells.related_effects(system, grid),
         cells.serial_correlation(system, grid, levels) if "autocorr" in rejected else levels,
         cells.common_shocks(system, grid) if shocks else None,
         cells.unequal_variances(system, grid) if "heteroskedasticity" in rejected else None,
@@ -82,108 +74,68 @@ def _faults(system: System, rejected: Sequence[str]) -> list[Cause]:
     return causes
 
 
-class _Remedies:
-    """`estimates(**keywords)` gives the refitted model's slopes and their standard errors."""
-
-    def __init__(self, system: System, trials: Trials, estimates: Callable[..., pd.DataFrame]):
-        self.system, self.trials, self._estimates = system, trials, estimates
-        self.long = is_long(Grid.of(system).present, 0)
-        self._tables: dict[str, pd.DataFrame | None] = {}
-
-    def table(self, keywords: Mapping[str, Any]) -> pd.DataFrame | None:
-        """None if the model cannot be refitted so."""
-        if (name := repr(keywords)) not in self._tables:
-            self._tables[name] = None
-            with suppress(ValueError), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                if np.isfinite(table := self._estimates(**keywords)).all(axis=None):
-                    self._tables[name] = table
-        return self._tables[name]
-
-    def ratios(self, keywords: Mapping[str, Any]) -> pd.Series:
-        old, new = self.table({}), self.table(keywords)
-        return (
-            pd.Series([], dtype=float) if old is None or new is None else (new.se / old.se).dropna()
-        )
-
-    def covariance(self, needs: set[str], model: Mapping[str, Any]) -> Mapping[str, Any]:
-        """Where two could serve, both err on the small side, so the larger is taken."""
-        few = self.system.neqs < _FEW_CLUSTERS
-        choices: list[Mapping[str, Any]] = [_CLUSTERED, *[_KRAAY] * (few and self.long)]
-        if "periods" in needs and self.long:
-            choices = [_KRAAY, *[_TWO_WAY] * ("units" in needs)]
-        elif needs == {"cells"} and few:
-            choices = [{"cov_type": "HC1"}]
-        choices = [own for own in choices if self.table({**model, **own}) is not None]
-        return max(choices, key=lambda own: self.ratios({**model, **own}).median(), default={})
-
-    def movement(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> Movement | None:
-        if (before := self.table(old)) is None or (after := self.table(new)) is None:
-            return None
-        if not len(moves := ((after.value - before.value).abs() / after.se).dropna()):
-            return None
-        name = moves.idxmax()
-        return Movement(moves.max(), 0, str(name), before.value[name], after.value[name])
-
-    def failing(self, model: Mapping[str, Any], keys: Sequence[str]) -> dict[str, bool]:
-        found = self.trials.pvalues(model, keys) if model else dict.fromkeys(keys, 0.0)
-        return {key: p <= self.trials.settings.signif for key, p in found.items()}
-
-
-def _needs(causes: Sequence[Cause], shocks_remain: bool) -> set[str]:
-    kinds = {cause.kind for cause in causes} - {"common shocks", "lagged dependent variable"}
-    needs = {"units" if kind == "autocorrelation" else "cells" for kind in kinds}
-    return needs | ({"periods"} if shocks_remain else set())
+def _after_time_effects(
+    causes: Sequence[Cause], rejected: Sequence[str], new: System, trials: Trials
+) -> tuple[list[Cause], bool]:
+    """The faults, and whether shocks remain. Those can set off other tests, and hide faults."""
+    found, signif = trials.pvalues(_TIME, _TESTS), trials.settings.signif
+    adjusted = dict(zip(found, holm(list(found.values()))))
+    failing = [
+        key for key, p in found.items() if (p if key in rejected else adjusted[key]) <= signif
+    ]
+    later = {cause.kind: cause for cause in _faults(new, failing)}
+    remain = later.pop("common shocks", None) is not None
+    kept = {c.kind: c for c in causes if c.kind in ("common shocks", *later)}
+    # What the fit itself shows is described by its own residuals.
+    return [*kept.values(), *(c for kind, c in later.items() if kind not in kept)], remain
 
 
 def _with_effect(cause: Cause, moves: Movement | None) -> Cause:
     return cause._replace(moves=moves, distorts=bool(moves and moves.standard_errors > DISTORTING))
 
 
+def _with_remedy(
+    cause: Cause, refits: Refits, model: Mapping[str, Any], cov: Mapping[str, Any], remain: bool
+) -> Cause:
+    system, both = refits.system, {**model, **cov}
+    if cause.kind == "common shocks":
+        moves = refits.movement(cov, both) if model else None
+        return _with_effect(cause, moves)._replace(remedy=both if remain else model)
+    if cause.kind == "outliers":
+        pairs = zip(cause.equations, cause.rows)
+        without = {"outliers": [(system.names[i], system.rows.label(t)) for i, t in pairs]}
+        cause = _with_effect(cause, refits.movement(both, both | without))
+        return cause._replace(remedy={**(without if cause.distorts else {}), **cov})
+    return cause if cause.kind in BIASES else cause._replace(remedy=cov)
+
+
 def diagnose_panel(
     system: System, rejected: Sequence[str], trials: Trials, estimates: Callable[..., pd.DataFrame]
 ) -> PanelDiagnosis:
+    model: Mapping[str, Any] = {}
     with np.errstate(all="ignore"):
         causes = _faults(system, rejected)
-    if not causes or "cov_type" in trials.can.refused:
-        return PanelDiagnosis(causes)
-    remedies, model = _Remedies(system, trials, estimates), {}
-    remain = any(cause.kind == "common shocks" for cause in causes)
-    if remain and not system.estimator.absorbs_periods and (new := trials.model(_TIME)):
-        model, failing = dict(_TIME), remedies.failing(_TIME, rejected)
-        remain = _has_shocks(new.system, failing.get("contemporaneous", False))
-        if not remedies.long and not failing.get("autocorr", True):  # The shocks had set it off.
-            levels = cells.unit_levels(new.system, Grid.of(new.system))
-            causes = [
-                c for c in (*causes, levels) if c and (c.kind != "autocorrelation" or c is levels)
-            ]
-    needs = _needs(causes, remain and remedies.long)
-    covered = needs <= set(_COVERS.get(trials.can.cov_type, ()))
-    cov = {} if covered else remedies.covariance(needs, model)
-    for i, cause in enumerate(causes):
-        if cause.kind == "common shocks":
-            own = model | dict(cov) if "periods" in needs else model
-            moves = remedies.movement(cov, {**model, **cov}) if model else None
-            causes[i] = _with_effect(cause, moves)._replace(remedy=own)
-        elif cause.kind == "outliers":
-            pairs = zip(cause.equations, cause.rows)
-            without = {"outliers": [(system.names[j], system.rows.label(t)) for j, t in pairs]}
-            cause = _with_effect(
-                cause, remedies.movement({**model, **cov}, {**model, **cov, **without})
-            )
-            causes[i] = cause._replace(remedy={**(without if cause.distorts else {}), **cov})
-        elif cause.kind != "lagged dependent variable":
-            causes[i] = cause._replace(remedy=cov)
+        if not causes or "cov_type" in trials.can.refused:
+            return PanelDiagnosis(causes)
+        remain = shocks = any(cause.kind == "common shocks" for cause in causes)
+        if shocks and not system.estimator.absorbs_periods and (new := trials.model(_TIME)):
+            model = _TIME
+            causes, remain = _after_time_effects(causes, rejected, new.system, trials)
+    refits = Refits(system, estimates)
+    needs = needs_of(causes) | ({"periods"} if remain and refits.long else set())
+    covered = refits.covers(trials.can.cov_type, needs)
+    cov = {} if covered else refits.best(needs, model)
+    causes = [_with_remedy(cause, refits, model, cov, "periods" in needs) for cause in causes]
     remedy = {name: value for cause in causes for name, value in cause.remedy.items()}
-    shocks = any(cause.kind == "common shocks" for cause in causes)
     keys = [key for key in rejected if shocks or key != "contemporaneous"]
-    failing = remedies.failing({k: v for k, v in remedy.items() if k not in cov}, keys)
-    ratios = remedies.ratios(remedy) if cov else ()
+    # A covariance alone leaves the residuals, and so the tests, as they are.
+    found = trials.pvalues(remedy, keys) if set(remedy) - set(cov) else dict.fromkeys(keys, 0.0)
+    ratios = refits.ratios(remedy) if cov else ()
     return PanelDiagnosis(
         sorted(causes, key=lambda cause: not cause.distorts),
-        tuple(key for key in failing if not failing[key]),
-        tuple(key for key in failing if failing[key]),
-        covered and not model and (remedies.long or not remain),
-        remain and not (remedies.long and (covered or bool(cov))),
+        tuple(key for key, p in found.items() if p > trials.settings.signif),
+        tuple(key for key, p in found.items() if p <= trials.settings.signif),
+        covered and not model and (refits.long or not remain),
+        (remain and not refits.long) or not (covered or cov),
         (min(ratios), max(ratios)) if len(ratios) else (),
     )

@@ -1,6 +1,7 @@
 """The table of autocorrelation tests."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from ..._system.record import System
@@ -48,8 +49,19 @@ def plan_autocorr(
     system: System, nlags: int | None, method: str, lags: Iterable[int] | None
 ) -> Plan:
     check_choice("method", method, AutocorrMethod)
-    if method in SERIAL_METHODS or (system.panel and isinstance(method, Usual)):
-        return plan_serial(system, method, _read_lags(nlags, lags))
+    chosen = _read_lags(nlags, lags)
+    if method not in SERIAL_METHODS and not (system.panel and isinstance(method, Usual)):
+        return _plan_system(system, method, chosen)
+    try:
+        return plan_serial(system, method, chosen)
+    except InfeasibleTestError:
+        if isinstance(method, Usual):  # A few units with many periods are a system too.
+            with suppress(InfeasibleTestError):
+                return _plan_system(system, method, chosen)
+        raise
+
+
+def _plan_system(system: System, method: str, chosen: Sequence[int] | None) -> Plan:
     require_common_rows(system, f"Method '{method}'", f"A panel has {listing(SERIAL_METHODS)}.")
     if system.varmax and isinstance(method, Usual):
         method = "portmanteau-adjusted"
@@ -64,7 +76,7 @@ def plan_autocorr(
             "cannot allow for the others. Test a fit without those constraints, or fit the same "
             "lags with SUR.from_formula and lag()."
         )
-    chosen, planner = _read_lags(nlags, lags), _PLANNERS[method]
+    planner = _PLANNERS[method]
     if planner in (plan_holgersson, plan_dhrymes) and chosen is not None and chosen[-1] != 1:
         raise ValueError(
             f"Method '{method}' tests lag 1 only. Leave out nlags and lags, or use method='rao'."

@@ -15,7 +15,7 @@ SERIAL_METHODS = ("born-breitung", "wooldridge")
 
 def plan_serial(system: System, method: str, lags: Sequence[int] | None) -> Plan:
     usual, lags = isinstance(method, Usual), lags or [1]
-    system = as_panel(system, method)
+    system = as_panel(system)
     require_static(system)
     if method == "wooldridge" and lags[-1] != 1:
         raise ValueError(

@@ -17,13 +17,14 @@ from ..._util.types import Array
 LONG_PANEL = 12
 
 
-def as_panel(system: System, method: str) -> System:
+def as_panel(system: System) -> System:
     """The system that a test of units takes: all cells, and time effects if there were any."""
     system = system.panel or system
     if system.neqs < 2 or system.estimator.simultaneous or system.varmax:
         raise InfeasibleTestError(
-            f"Method '{method}' compares the units of a panel that was fitted by least squares. "
-            "If the rows are a panel, pass groups= and time=; if not, leave out method."
+            "This method compares the units of a panel, and needs several that were fitted by "
+            "least squares. State them with groups= and time=, or for one series pass groups=False "
+            "and leave out method."
         )
     if system.as_panel and system.as_panel.absorbs_periods and not system.rank:
         absorbed = system.estimator.absorbs_periods

@@ -65,7 +65,7 @@ def plan_wooldridge(system: System) -> Plan:
     if np.count_nonzero(grid.counts > 2) < 2 or pairs < 4:
         raise InfeasibleTestError(
             "The panel is too short: serial correlation can be told from unit effects only if "
-            "several units have three periods or more."
+            "four units have three periods, or two have four."
         )
     long = is_long(grid.present, 0)
     return Plan(
