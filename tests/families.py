@@ -46,7 +46,12 @@ METHODS = {
     "reset": [None],
     "overidentification": [None],
 }
-EVERY_METHOD = [(key, method) for key in TESTS for method in METHODS[key]]
+FOR_PANELS = [
+    ("autocorr", "born-breitung"),
+    ("autocorr", "wooldridge"),
+    ("heteroskedasticity", "groupwise"),
+]
+EVERY_METHOD = [(key, m) for key in TESTS for m in METHODS[key] if (key, m) not in FOR_PANELS]
 STATIC = ["realcons ~ realdpi + dtbill", "realinv ~ realgovt + dtbill", "realgdp ~ realgovt"]
 DYNAMIC = ["realcons ~ realdpi + lag(realinv)", "realinv ~ realdpi + lag(realcons, 2)"]
 

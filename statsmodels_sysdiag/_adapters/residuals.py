@@ -77,7 +77,7 @@ def _from_wide(
     cautions = [warn(_NEARLY)] if long and not by_period and _nearly_sum_to_zero(own) else []
     if missing == "pairwise":
         system = pairwise_system(equations, rows)[0]
-        if by_period or (may_be_panel and not _centered(own)):
+        if may_be_panel or (exog is None and _centered(own)):
             scale, centered = np.asarray(system.present, dtype=float), _centered(own)
             effects = Pooled(scale, np.empty((0, *scale.shape)), centered, by_period, not centered)
             system = replace(system, as_panel=effects)

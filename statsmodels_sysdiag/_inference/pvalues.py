@@ -11,6 +11,7 @@ from .._data.expressions import Namespace
 from .._simulation.engine import Engine
 from .._statistics.distributions import Reference
 from .._statistics.families import FAMILIES
+from .._statistics.panel.shocks import WIDE
 from .._statistics.plan import Plan
 from .._util.errors import InfeasibleTestError
 from .choice import Pending, is_exact_analytic, prepare
@@ -19,8 +20,6 @@ from .null_models import NullModels
 from .settings import Settings
 
 _BLOCK_CHUNK = 250
-# With more equations than this for each row, what a filter leaves adds up over the pairs.
-WIDE = 3
 # A filter with smaller partial autocorrelations leaves nothing that could add up.
 _SLIGHT = 0.1
 TOO_WIDE = (

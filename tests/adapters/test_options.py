@@ -282,7 +282,7 @@ def test_first_differences(options, weighted):
     data = firms().sort_index().drop(firms().index[[5, 47]])
     weights = data.value**-0.5 if weighted else None
     fit = linearmodels.FirstDifferenceOLS(data.invest, data.value, weights=weights).fit(**options)
-    ratio = sd.wrap(fit)._system.observed_resid / fit.wresids.unstack().to_numpy()
+    ratio = sd.wrap(fit)._system.observed_resid / fit.wresids.unstack().sort_index(axis=1).values
     assert np.isfinite(ratio).sum() == fit.nobs
     assert np.nanmin(ratio) == pytest.approx(np.nanmax(ratio))
 

@@ -114,11 +114,10 @@ def test_report_plots_and_rates():
     plt.close("all")
 
 
-@pytest.mark.filterwarnings("ignore:The errors are autocorrelated")
 @pytest.mark.parametrize("missing", [0, 0.2])
 @pytest.mark.parametrize("loading", [0, 0.5])
 def test_many_units_are_compared_without_visiting_each_pair(missing, loading):
-    resid = noise(12, range(150)) + loading * noise(12, "f", 2).to_numpy()
+    resid = noise(40, range(110)) + loading * noise(40, "f", 2).to_numpy()
     resid = resid.mask(np.random.default_rng(0).random(resid.shape) < missing)
     result = sd.from_resid(resid, missing="pairwise").test_contemporaneous_corr(reps=199)
     shared = resid.notna().astype(int).T @ resid.notna().astype(int)

@@ -12,7 +12,7 @@ from typing import get_args
 import numpy as np
 import pytest
 from cases import EVERY_TEST, TESTS, growth, noise, run
-from families import FAMILIES, METHODS, VARIANTS, family, options
+from families import FAMILIES, FOR_PANELS, METHODS, VARIANTS, family, options
 
 import statsmodels_sysdiag as sd
 from statsmodels_sysdiag._simulation.process import Process
@@ -42,9 +42,6 @@ def documented_refusal(name, key, method):
     return "" if cell == "yes" or method in limits.get(cell, ()) else cell[-2]
 
 
-FOR_PANELS = ("born-breitung", "wooldridge", "groupwise")
-
-
 def _for_panels(name, key, method):
     """They take the equations of any least-squares system as units, if it has several."""
     res = family(name)
@@ -68,7 +65,7 @@ def test_the_lists_are_complete():
 @pytest.mark.parametrize("key, method", [(key, m) for key in METHODS for m in METHODS[key]])
 @pytest.mark.parametrize("name", FAMILIES)
 def test_method_on_family(name, key, method):
-    if method in FOR_PANELS:
+    if (key, method) in FOR_PANELS:
         return _for_panels(name, key, method)
     res, cell = family(name), documented_refusal(name, key, method)
     arguments = options(method) | {"reps": 19}

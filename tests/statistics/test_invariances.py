@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import TESTS, run
-from families import EVERY_METHOD, options
+from families import EVERY_METHOD, FOR_PANELS, options
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -172,7 +172,9 @@ def assert_documented(error):
 
 
 @settings(max_examples=150)
-@given(awkward_systems(), st.lists(st.sampled_from(EVERY_METHOD), min_size=6, max_size=6))
+@given(
+    awkward_systems(), st.lists(st.sampled_from(EVERY_METHOD + FOR_PANELS), min_size=6, max_size=6)
+)
 def test_awkward_systems_give_a_pvalue_or_a_reason(build, methods):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

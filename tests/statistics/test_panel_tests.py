@@ -125,6 +125,33 @@ def test_size(name):
     assert (low <= rejected).all() and (rejected <= high).all()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["none", "variance break", "autocorrelation", "shock"])
+def test_lm_across_many_units_with_few_periods(fault):
+    """Simulating the LM statistic itself rejects from 40 to 100% of these true nulls."""
+    rejected = 0
+    for seed in range(60):
+        u = errors((300, 6), seed, 0.6 * (fault == "autocorrelation"))
+        u[:, 3:] *= 1 + 2 * (fault == "variance break")
+        u += (fault == "shock") * errors((300, 1), seed) * errors((1, 6), seed)
+        rejected += sd.from_resid(u.T).test_contemporaneous_corr(reps=19, rng=seed).pvalue <= 0.05
+    assert (
+        rejected >= 40 if fault == "shock" else rejected <= scipy.stats.binom.ppf(0.999, 60, 0.05)
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The errors are autocorrelated")
+def test_lm_on_centred_residuals_with_a_variance_break():
+    """Weighted rows need their units' levels estimated again, or half of these are rejected."""
+    rejected = 0
+    for seed in range(60):
+        u = errors((50, 10), seed) * np.where(np.arange(10) < 6, 1, 3)
+        res = sd.from_resid(u.T - u.mean(axis=1), missing="pairwise")
+        rejected += res.test_contemporaneous_corr(reps=19, rng=seed).pvalue <= 0.05
+    assert rejected <= scipy.stats.binom.ppf(0.999, 60, 0.05)
+
+
 @settings(max_examples=10)
 @given(seed=st.integers(0, 99), power=st.integers(-6, 6), periods=st.sampled_from([6, 14]))
 def test_invariance_to_units_levels_and_order(seed, power, periods):

@@ -24,7 +24,7 @@ STORED = Path(__file__).parents[1] / "stored"
 MODELS = [
     *["VAR", "VECM", "SUR, constrained", "SimultaneousEquations", "from_resid"],
     *["WLS and GLSAR in a list", "dynamic GLS", "SUR with holes"],
-    *["linearmodels IV2SLS, IV3SLS", "VARMAX", "PanelOLS, PooledOLS", 'missing="pairwise"'],
+    *["linearmodels IV2SLS, IV3SLS", "VARMAX", "linearmodels' panels", 'missing="pairwise"'],
 ]
 
 
@@ -75,7 +75,10 @@ def test_this_version_is_stored():
 
 def test_models(stored):
     for name, res in stored["models"].items():
-        assert_allclose(statistics(res), stored["statistics"][name], rtol=1e-5, atol=1e-12)
+        found, expected = statistics(res), stored["statistics"][name]
+        # A panel's report had only the second test, that across units.
+        found = found[1:2] if len(expected) == 1 else found
+        assert_allclose(found, expected, rtol=1e-5, atol=1e-12)
     for name, expected in stored["estimates"].items():
         assert_allclose(estimates(stored["models"][name]), expected, rtol=1e-5)
     for remedy in ({}, {"add_lags": 1, "variance_breaks": 100}):

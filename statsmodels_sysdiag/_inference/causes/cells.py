@@ -9,7 +9,7 @@ from scipy import special
 from ..._estimators.panel import Pooled, RandomEffects
 from ..._statistics.panel.born_breitung import serial_details
 from ..._statistics.panel.dynamics import lagged_dependent
-from ..._statistics.panel.grid import Grid
+from ..._statistics.panel.grid import LONG_PANEL, Grid
 from ..._system.record import System
 from ..._util.linalg import dot, gram, sum_of_squares, unit_length
 from ..._util.types import Array
@@ -20,8 +20,8 @@ from .naming import Cause
 _NAMED = 3
 # What no test of the report looks for is named if chance would give it this seldom.
 CLEAR = 1e-4
-# The same for a bias from unit effects, which matters more.
-_RELATED = 1e-3
+# The same for a bias from unit effects, and for one large cell among a unit's few.
+_RARE = 1e-3
 # Normal errors do not reach this many standard deviations in a hundred million cells.
 _OUTLYING = 6.0
 # So many units are enough for a period's own median and spread.
@@ -89,7 +89,7 @@ def related_effects(system: System, grid: Grid) -> Cause | None:
     moves = Movement(
         abs(after[j] - before[j]) / np.linalg.norm(theirs[j]), 0, own.names[j], before[j], after[j]
     )
-    if not chance * len(shown) < _RELATED:
+    if not chance * len(shown) < _RARE:
         return None
     return Cause("unit effects", (), distorts=True, moves=moves)
 
@@ -141,7 +141,7 @@ def _around_medians(system: System, grid: Grid) -> Array:
     return u * grid.scale
 
 
-def outlying_cells(system: System, grid: Grid) -> Cause | None:
+def outlying_cells(system: System, grid: Grid, unequal: bool) -> Cause | None:
     """Cell by cell, the largest first: its unit, its row, and in `factors` its size.
 
     A cell must stand out in its own unit, in its period and in the whole panel.
@@ -151,7 +151,14 @@ def outlying_cells(system: System, grid: Grid) -> Cause | None:
     usual = np.nanquantile(size, 0.9) / special.ndtri(0.95)
     if not usual > 1e-6 * np.nanmax(size):  # As with counts that are mostly zero.
         return None
-    size /= np.maximum(_quantile(size, 0.75, 1) / quartile, usual)
+    own = _quantile(size, 0.75, 1) / quartile
+    # A quartile of a few cells is often far too small, so all but the largest have a say.
+    others = (np.nansum(size**2, axis=1) - _quantile(size, 1, 1)[:, 0] ** 2).clip(0)
+    others = np.sqrt(others / np.maximum(grid.counts - 2, 1)) * (grid.counts < LONG_PANEL)
+    if unequal:  # Then the other units cannot vouch for it, and Student's t must.
+        df = np.maximum(grid.counts - 2, 1)
+        others *= np.maximum(-special.stdtrit(df, _RARE / 2) / _OUTLYING, 1)
+    size /= np.maximum(np.maximum(own, others[:, None]), usual)
     crowded = grid.present.sum(axis=0) >= _CROWD
     size /= np.maximum(crowded * _quantile(size, 0.75, 0) / quartile, 1)
     far = (size > _OUTLYING) & (grid.counts > 2)[:, None]

@@ -9,9 +9,8 @@ import pandas as pd
 from ..._results.report import holm
 from ..._statistics.families import FAMILIES
 from ..._statistics.panel.grid import Grid, is_long
-from ..._statistics.panel.shocks import CHANCE, by_their_dates, moving_together
+from ..._statistics.panel.shocks import CHANCE, WIDE, by_their_dates, moving_together
 from ..._system.record import System
-from ..pvalues import WIDE
 from . import cells
 from .covariances import Refits, needs_of
 from .effect import DISTORTING, Movement
@@ -43,7 +42,7 @@ class PanelDiagnosis(NamedTuple):
     ratios: tuple[float, ...] = ()
 
 
-def _has_shocks(system: System, rejected: bool) -> bool:
+def _has_shocks(system: System, rejected: bool, serial: bool) -> bool:
     """With many units to a period, autocorrelation alone makes the test across units reject."""
     if system.neqs <= WIDE * system.nobs:
         return rejected
@@ -51,20 +50,21 @@ def _has_shocks(system: System, rejected: bool) -> bool:
     if moving_together(system, grid) < (CHANCE if rejected else cells.CLEAR):
         return True
     # A short panel's autocorrelation often differs from date to date as well.
-    return rejected and is_long(grid.present, 0) and by_their_dates(system, grid) < cells.CLEAR
+    steady = not serial or is_long(grid.present, 0)
+    return rejected and steady and by_their_dates(system, grid) < cells.CLEAR
 
 
 def _faults(system: System, rejected: Sequence[str]) -> list[Cause]:
     grid, pooled = Grid.of(system), not system.rank
     levels = cells.unit_levels(system, grid) if pooled else None
-    shocks = pooled and _has_shocks(system, "contemporaneous" in rejected)
+    shocks = pooled and _has_shocks(system, "contemporaneous" in rejected, "autocorr" in rejected)
     found = [
         cells.dynamic_bias(system, levels is not None) or cells.related_effects(system, grid),
         cells.serial_correlation(system, grid, levels) if "autocorr" in rejected else levels,
         cells.common_shocks(system, grid) if shocks else None,
         cells.unequal_variances(system, grid) if "heteroskedasticity" in rejected else None,
         cells.variance_shift(system, grid),
-        cells.outlying_cells(system, grid),
+        cells.outlying_cells(system, grid, "heteroskedasticity" in rejected),
     ]
     causes = [cause for cause in found if cause]
     for key in rejected:  # The residuals of a few units also have the tests of a system.

@@ -14,6 +14,7 @@ from ..._util.checks import check_choice, check_integer
 from ..._util.errors import InfeasibleTestError
 from ..._util.linalg import dot
 from ..._util.types import Array, ContemporaneousMethod
+from ..panel.shocks import has_too_many_pairs, plan_shared_shock
 from ..plan import Plan
 from ..requirements import require_least_squares
 from .harvey_phillips import plan_f
@@ -41,11 +42,15 @@ def plan_contemporaneous(
         "This test of contemporaneous correlation",
         "See sigma_u for the structural covariance, or fit the reduced form with SUR.",
     )
+    given = system
     if system.as_panel is not None:
         system = replace(system, estimator=system.as_panel, as_panel=None)
     if system.present is None:
-        return _finished(_plan(system, method, iterations, equation, against))
-    plan = _for_panel(system, plan_pairwise, method)
+        plan = _finished(_plan(system, method, iterations, equation, against))
+    else:
+        plan = _for_panel(system, plan_pairwise, method)
+    if method in ("lm", "scaled-lm") and given.panel and has_too_many_pairs(given.panel):
+        return replace(plan, weighable=False, stand_in=lambda _: plan_shared_shock(given))
     if system.neqs > MAX_PAIRED and plan.statistic is not None:
         return replace(plan, stand_in=partial(_for_panel, planner=plan_filled, method=method))
     return plan
