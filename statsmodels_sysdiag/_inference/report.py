@@ -10,7 +10,7 @@ from .._simulation.engine import Engine
 from .._statistics.families import FAMILIES
 from . import panel_advice
 from .advice import on_correlation, plan_in_words, to_finding
-from .causes import find_causes, worth_a_search
+from .causes import find_causes
 from .causes.inquiry import together
 from .causes.panel import diagnose_panel
 from .causes.trial import Trials
@@ -72,9 +72,7 @@ def build_report(
         return replace(report, findings=findings, _outcome=outcome) if findings else report
     rejected = [key for key in report._rejected() if key != "contemporaneous"]
     tests = {key: test for key, test in results.items() if key != "contemporaneous"}
-    if not rejected and not worth_a_search(system, tests, settings.signif):
-        return report
-    causes, explains, outcome = find_causes(system, tests, rejected, trials())
+    causes, explains, outcome = find_causes(system, tests, rejected, settings.signif, trials)
     if not causes:
         return report
     return replace(

@@ -261,3 +261,12 @@ def test_orders_against_statsmodels():
         assert_allclose(table.loc[order, ["statistic", "pvalue"]], tuple(direct))
     with pytest.raises(sd.InfeasibleTestError, match="for a VAR"):
         family("VECM").autocorr_by_order(3)
+
+
+def test_shifts_that_pass_for_a_unit_root():
+    means = 2.5 * ((np.arange(NOBS) >= 80) & (np.arange(NOBS) < 170))[:, None]
+    y = lfilter([1], [1, -0.6], noise(NOBS, "ab") + means, axis=0)
+    report = sd.wrap(VAR(y).fit(1)).diagnose(reps=199)
+    assert report["mean_shift"].pvalue > 0.05 and report.remedy == {"shifts": [80, 170]}
+    walk = sd.wrap(VAR(noise(NOBS, "ab").cumsum()).fit(1)).diagnose(reps=199)
+    assert "shifts" not in walk.remedy

@@ -5,7 +5,7 @@ own variance path, and then for the errors' sizes. The best one's remedy is appl
 would apply it, and the tests are run again.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..._results.result import DiagnosticResult
 from ..._statistics.plan import LARGE_SAMPLE
 from ..._system.record import System
 from ..._util.errors import InfeasibleTestError
-from .inquiry import Inquiry, is_mean, together
+from .inquiry import Inquiry, is_mean, shifts_pass_for_roots, together
 from .naming import Cause, has_extreme
 from .scoring import has_dates
 from .trial import Trials
@@ -29,19 +29,28 @@ class Diagnosis(NamedTuple):
     outcome: Outcome = Outcome()
 
 
-def worth_a_search(system: System, tests: Mapping[str, DiagnosticResult], signif: float) -> bool:
-    """Whether a test rejects alone, with samples enough for Holm's rule, or a row is far out."""
-    able = [t for t in tests.values() if not t.reps or (t.reps + 1) * signif >= len(tests)]
-    # In a long sample a clear fault is rejected by that rule too.
-    alone = system.nobs < LARGE_SAMPLE and any(test.pvalue <= signif for test in able)
-    return alone or bool(tests and has_extreme(system.resid))
-
-
 def find_causes(
-    system: System, tests: Mapping[str, DiagnosticResult], rejected: Sequence[str], trials: Trials
+    system: System,
+    tests: Mapping[str, DiagnosticResult],
+    rejected: Sequence[str],
+    signif: float,
+    make_trials: Callable[[], Trials],
 ) -> Diagnosis:
-    """`tests` are those of misspecification that were run."""
-    inquiry = Inquiry(system, tests, rejected, trials)
+    """`tests` are those of misspecification that were run.
+
+    There is a search if one rejects alone, with samples enough for Holm's rule, if a row is far
+    out, or if shifts pass for unit roots.
+    """
+    able = {k: t for k, t in tests.items() if not t.reps or (t.reps + 1) * signif >= len(tests)}
+    shifted = (
+        "mean_shift" in able and "mean_shift" not in rejected and shifts_pass_for_roots(system)
+    )
+    # In a long sample a clear fault is rejected by that rule too.
+    alone = system.nobs < LARGE_SAMPLE and any(test.pvalue <= signif for test in able.values())
+    if not (rejected or alone or shifted or (tests and has_extreme(system.resid))):
+        return Diagnosis()
+    trials = make_trials()
+    inquiry = Inquiry(system, tests, rejected, trials, shifted)
     try:
         with np.errstate(all="ignore"):
             causes = inquiry.causes()

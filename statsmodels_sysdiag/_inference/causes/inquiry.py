@@ -1,16 +1,19 @@
 """Choosing among models by their scores, and by what the tests say of their remedies."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._estimators.path import LONG
 from ..._results.result import DiagnosticResult
 from ..._simulation.bias import persistent_root
 from ..._simulation.process import Process
 from ..._statistics.families import FAMILIES
 from ..._system.covariance import newey_west_lags
 from ..._system.record import System
+from ..._util.errors import InfeasibleTestError
 from .mean import ANSWERS, Search
 from .naming import Cause, Sizes, of_the_mean
 from .scoring import UNPROMPTED, Model
@@ -24,7 +27,23 @@ _SUSPECT = 0.2
 _CLEAR = 2
 # How often a test of the mean that still rejects gets another step, and how many each may try.
 _ROUNDS, _TRIES = 2, 3
+# With fewer rows than this, random walks too reach that gain in over one sample of twenty.
+_FOR_ROOTS = 90
 _OF_THE_VARIANCE = ("heteroskedasticity", "arch", "variance_break")
+
+
+def shifts_pass_for_roots(system: System) -> bool:
+    """Whether a persistent model is clearly better told as a calmer one with shifts.
+
+    No test sees several shifts there, since its simulated samples have unit roots instead.
+    """
+    if not _FOR_ROOTS <= system.nobs < LONG or persistent_root(Process(system)) is None:
+        return False
+    search = Search(system, {"mean_shift": True})
+    with suppress(InfeasibleTestError), np.errstate(all="ignore"):
+        best = min((step.score for step in search.steps(search.plain, "shifts")), default=np.inf)
+        return bool(search.plain.score - best >= _CLEAR * np.log(system.nobs))
+    return False
 
 
 def together(causes: Iterable[Cause]) -> dict[str, Any]:
@@ -45,7 +64,10 @@ class Account(NamedTuple):
 
 
 class Inquiry:
-    """The search for one report's causes. `rejected` are the tests that Holm's rule rejects."""
+    """The search for one report's causes. `rejected` are the tests that Holm's rule rejects.
+
+    `shifted` says that shifts pass for unit roots.
+    """
 
     def __init__(
         self,
@@ -53,12 +75,14 @@ class Inquiry:
         tests: Mapping[str, DiagnosticResult],
         rejected: Sequence[str],
         trials: Trials,
+        shifted: bool,
     ) -> None:
         self.system, self.tests, self.rejected, self.trials = system, tests, rejected, trials
         self.signif, self.can = trials.settings.signif, trials.can
         self.mean_keys = [key for key in tests if FAMILIES[key].of_the_mean]
         self.hints = {key: test.pvalue <= self.signif for key, test in tests.items()}
-        self.search = Search(system, self.hints)
+        self.shifted = shifted
+        self.search = Search(system, self.hints | ({"mean_shift": True} if shifted else {}))
 
     def failing(
         self, causes: Sequence[Cause], keys: Iterable[str], firmly: bool = False
@@ -151,7 +175,7 @@ class Inquiry:
             self.search.plain.score - model.score,
             model.remedy.shifts or model.remedy.breaks,
         )
-        if dated and persistent_root(Process(self.system)):
+        if dated and not self.shifted and persistent_root(Process(self.system)):
             gain = 0  # Unit roots mimic breaks, which only the simulated tests allow for.
         return bool(max(gain, rival.score if rival else 0) >= _CLEAR * np.log(self.system.nobs))
 
@@ -190,7 +214,7 @@ class Inquiry:
 
     def causes(self) -> list[Cause]:
         level = _SUSPECT if self.rejected else self.signif
-        suspect = any(self.tests[key].pvalue <= level for key in self.mean_keys)
+        suspect = self.shifted or any(self.tests[key].pvalue <= level for key in self.mean_keys)
         model = self._without_needless(self.search.best()) if suspect else self.search.plain
         account = self.explained(model)
         if curved := self._with_power(model, account.causes):
