@@ -1,7 +1,9 @@
 """Speed, as ratios to loops of single fits in the same run: python benchmarks/speed.py"""
 
+import os
 import time
 from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 import statsmodels.api as sm
@@ -55,6 +57,24 @@ def var_rows():
     yield faster("VAR, autocorrelation", times, "VAR loop")
     times = race(lambda: res.diagnose(rng=None), turn)
     yield row("VAR, ``diagnose()``", times, "VAR loop", f"{times[0] / times[1]:.0f} turns")
+
+
+def band_rows():
+    """Against tsecon's compiled bootstrap, if that is installed."""
+    os.environ["RAYON_NUM_THREADS"] = "1"
+    if not find_spec("tsecon"):
+        return
+    import tsecon
+
+    data = growth().iloc[:, :3].to_numpy()
+    times = race(
+        lambda: sd.wrap(VAR(data).fit(2)).irf_bands(rng=None),
+        lambda: tsecon.var_irf_bands(data, 2, 10, method="bootstrap", n_boot=1999),
+        turns=1,
+        rounds=21,
+    )
+    ratio = f"{times[0] / times[1]:.2f} times the cost"
+    yield row("VAR, ``irf_bands()``", times, "tsecon's bootstrap", ratio)
 
 
 def sur_rows():
@@ -151,7 +171,7 @@ def length_rows():
 
 
 def main():
-    parts = (var_rows, sur_rows, refit_rows, wide_rows, worker_rows, length_rows)
+    parts = (var_rows, band_rows, sur_rows, refit_rows, wide_rows, worker_rows, length_rows)
     with threadpool_limits(1):
         rows = [row for part in parts for row in part()]
     publish("speed", ["test", "time", "compared with, per turn", "ratio"], rows)

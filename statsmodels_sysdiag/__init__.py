@@ -9,6 +9,7 @@ from ._diagnostics.report import SystemDiagnostics
 from ._models.results import SystemResults
 from ._models.simultaneous import SimultaneousEquations
 from ._models.sur import SUR
+from ._results.bands import ResponseBands
 from ._results.finding import Finding
 from ._results.report import DiagnosticReport
 from ._results.result import DiagnosticResult
@@ -32,6 +33,7 @@ __all__ = [
     "HeteroskedasticErrors",
     "InfeasibleTestError",
     "RefittedVARResults",
+    "ResponseBands",
     "SimultaneousEquations",
     "Summary",
     "SystemDiagnostics",

@@ -8,9 +8,11 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 from statsmodels.iolib.smpickle import save_pickle
+from statsmodels.tsa.vector_ar.svar_model import SVARResults
 
-from ._adapters import adapt, result_classes
+from ._adapters import adapt, inner, result_classes
 from ._adapters.common import Stated
+from ._adapters.parameters import parameters
 from ._adapters.refit import abilities, refitted
 from ._adapters.refit.change import Change
 from ._adapters.refit.panel import estimates
@@ -21,7 +23,8 @@ from ._inference.remedies import Abilities
 from ._system.covariance import Sandwich
 from ._system.record import System
 from ._system.remedy import Remedy
-from ._util.types import Missing
+from ._util.errors import InfeasibleTestError
+from ._util.types import Array, Missing
 
 _METHODS = tuple(name for name in dir(SystemDiagnostics) if not name.startswith("_"))
 _attached: list[tuple[type, str, Callable[..., Any]]] = []
@@ -82,6 +85,14 @@ class WrappedResults(SystemDiagnostics):
     def _like(self, system: System, remedy: Remedy, cov: Sandwich | None) -> "WrappedResults":
         change = Change(self._system, system, remedy, cov)
         return WrappedResults(*refitted(_unwrapped(self.original), change))
+
+    def _parameters(self) -> tuple[list[str], Array | None]:
+        if not self._wraps_fits():
+            raise InfeasibleTestError("Only the model's residuals are known. Wrap the fit itself.")
+        return parameters(_unwrapped(self.original), self._system)
+
+    def _is_structural(self) -> bool:
+        return self._wraps_results() and isinstance(inner(self.original), SVARResults)
 
     def _estimates(self) -> pd.DataFrame:
         return estimates(self.original, self._system)

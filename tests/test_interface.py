@@ -22,6 +22,7 @@ MADE_BY_US = (
     "DiagnosticReport",
     "DiagnosticResult",
     "Finding",
+    "ResponseBands",
     "RefittedVARResults",
     "Summary",
     "SystemResults",

@@ -29,6 +29,7 @@ from .._util.types import (
 )
 from .._util.wording import listing
 from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, read_shared
+from .conclusions import Conclusions
 from .refit import Refittable
 from .residual_tests import ResidualTests
 from .specification_tests import SpecificationTests
@@ -56,7 +57,7 @@ def _with_defaults(key: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return defaults | dict(options)
 
 
-class SystemDiagnostics(ResidualTests, SpecificationTests, Refittable):
+class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittable):
     """The tests, report and plots of a fitted system.
 
     `wrap`, `from_resid`, `SUR.fit` and `SimultaneousEquations.fit` all return objects with these
@@ -141,6 +142,7 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Refittable):
             engine,
             self.refit,
             self._abilities,
+            self._is_structural,
         )
 
     def autocorr_by_order(

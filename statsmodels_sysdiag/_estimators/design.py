@@ -177,6 +177,10 @@ class Design:
 
     def in_basis(self, values: Array) -> Array:
         """Combine one row of `values` per parameter as `basis` combines the regressors."""
+        if self.layout.identical:
+            blocks = values.reshape(len(self.layout.sizes), -1, values.shape[1])
+            out = invert_lower(self._first_factors[1])[:, None] @ blocks
+            return out.reshape(len(out), *values.shape)
         out = np.empty((len(self.columns), *values.shape))
         for group, _, lower in self._factors:
             out[:, group.params] = solve_lower(lower, values[group.params])

@@ -126,6 +126,13 @@ class LeastSquares(Estimator):
             products = self.sigma[None]
         return products if self.adjustment is None else products * self.adjustment
 
+    def weight(self, fit: Fit) -> Array:
+        """The inverse covariance, up to a factor, by which a fit weighted its equations."""
+        if self.steps == 0:
+            return np.eye(fit.resid.shape[1])[None]
+        first = replace(self, steps=0).fit(fit.design, fit.endog) if self.steps == 1 else fit
+        return inverse(self._covariance(gram(first.resid)))
+
     def extend(self, fit: Fit, added: Array) -> Extension:
         # The added regressors are free in every equation, so they can be partialled out.
         design = fit.design

@@ -10,7 +10,7 @@ import numpy as np
 from .._data.expressions import Namespace
 from .._simulation.engine import Engine
 from .._statistics.distributions import Reference
-from .._statistics.families import FAMILIES
+from .._statistics.families import CONCLUSIONS, FAMILIES
 from .._statistics.panel.shocks import WIDE
 from .._statistics.plan import Plan
 from .._util.errors import InfeasibleTestError
@@ -134,8 +134,9 @@ def find_tested(
     tests, done, skipped = {}, {}, {}
     for key, own in options.items():
         try:
-            plan = FAMILIES[key].plan(models.system, namespace, own)
-            tests[key] = prepare(FAMILIES[key], plan, settings.inference)
+            family = (FAMILIES | CONCLUSIONS)[key]
+            plan = family.plan(models.system, namespace, own)
+            tests[key] = prepare(family, plan, settings.inference)
             if settings.inference == "auto" and (plan.weighable or plan.stand_in):
                 tests[key] = _sharpen(tests[key], models, namespace, own)
         except InfeasibleTestError as error:

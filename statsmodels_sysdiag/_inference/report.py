@@ -1,17 +1,23 @@
 """Running every test, and naming the cause."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from .._results.report import DiagnosticReport, Residuals
 from .._simulation.engine import Engine
 from .._statistics.families import FAMILIES
+from .._statistics.rank import require_vecm
+from .._statistics.wald import require_lags, require_least_squares
+from .._system.record import System
+from .._util.errors import InfeasibleTestError
 from . import panel_advice
 from .advice import on_correlation, plan_in_words, to_finding
+from .bands import require_dynamics
 from .causes import find_causes
-from .causes.inquiry import together
+from .causes.inquiry import is_mean, together
 from .causes.panel import diagnose_panel
 from .causes.trial import Trials
 from .null_models import NullModels
@@ -21,6 +27,20 @@ from .run import run_tests
 from .settings import Settings
 
 
+def _robust_methods(system: System, structural: bool) -> Iterator[str]:
+    """Those that this model has."""
+    checks: dict[str, Callable[[System], Any]] = {
+        "wald_test_robust": require_least_squares,
+        "test_causality_robust": require_lags,
+        "test_coint_rank": require_vecm,
+        **({} if structural else {"irf_bands": require_dynamics}),
+    }
+    for name, check in checks.items():
+        with suppress(InfeasibleTestError):
+            check(system)
+            yield name
+
+
 def build_report(
     models: NullModels,
     options: Mapping[str, dict[str, Any]],
@@ -28,8 +48,12 @@ def build_report(
     engine: Engine,
     refit: Callable[..., Any],
     abilities: Callable[[], Abilities],
+    structural: Callable[[], bool],
 ) -> DiagnosticReport:
-    """`refit(**keywords)` gives the results that the user would get."""
+    """`refit(**keywords)` gives the results that the user would get.
+
+    The system may be the reduced form of a `structural` model.
+    """
     system = models.system
     with warnings.catch_warnings():
         if system.panel:  # Its report allows for that, and says so.
@@ -75,6 +99,9 @@ def build_report(
     causes, explains, outcome = find_causes(system, tests, rejected, settings.signif, trials)
     if not causes:
         return report
+    # Those methods allow for any variance, but not for autocorrelation.
+    if outcome.verdict != "distorted" and not any(map(is_mean, causes)):
+        outcome = outcome._replace(methods=tuple(_robust_methods(system, structural())))
     return replace(
         report,
         findings=tuple(to_finding(*pair, system) for pair in zip(causes, explains)),

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-import patsy
 import scipy.sparse
 
 from .._data.equations import Equation, per_equation
@@ -15,6 +14,7 @@ from .._data.formulas import Formulas
 from .._data.frames import as_frame, as_matrix, unique_names
 from .._estimators.design import Design, Layout
 from .._estimators.least_squares import OLS
+from .._statistics.restrictions import read_restrictions
 from .._system.build import with_estimator
 from .._system.instruments import before_estimation
 from .._system.record import System
@@ -93,19 +93,7 @@ class SystemModel(Stored):
         )
 
     def _hypotheses(self, given: Any) -> tuple[Array, Array]:
-        """R and the column q of ``R @ params = q``, from any form that patsy reads."""
-        if isinstance(given, tuple) and all(isinstance(part, str) for part in given):
-            given = list(given)
-        try:
-            parsed = patsy.DesignInfo(self.exog_names).linear_constraint(given)
-        except (patsy.PatsyError, ValueError) as error:
-            raise ValueError(
-                f"Cannot read the constraints: {getattr(error, 'message', error)}. The parameters "
-                f"are {listing(self.exog_names, 12)}."
-            ) from None
-        if not (np.isfinite(parsed.coefs).all() and np.isfinite(parsed.constants).all()):
-            raise ValueError("The constraints must have finite coefficients.")
-        return parsed.coefs, parsed.constants
+        return read_restrictions(given, self.exog_names)
 
     def _predict(self, params: Array, exog: Any) -> pd.DataFrame:
         coefs = dict(zip(self._terms, self._split(params)))

@@ -82,6 +82,10 @@ class SystemResults(SystemDiagnostics):
     def _abilities(self) -> Abilities:
         return Abilities(cov_type=self.cov_type)
 
+    def _parameters(self) -> tuple[list[str], Array | None]:
+        names = self.model.exog_names
+        return names, None if len(names) == len(self._system.coef) else self.model._gather.toarray()
+
     def _like(self, system: System, remedy: Remedy, cov: Sandwich | None) -> "SystemResults":
         options = {"maxlags": self._maxlags} if self.cov_type == "HAC" else {}
         kind, given = cov or (self.cov_type, options)

@@ -58,6 +58,7 @@ class Outcome(NamedTuple):
     postponed : whether it has a break that a report on it may mend.
     undated : whether findings rest on the order of rows that have no dates.
     changes : the remedies in words.
+    methods : those whose conclusions hold in the model as it is.
     caveat : what they leave unmended in a panel.
     """
 
@@ -70,3 +71,4 @@ class Outcome(NamedTuple):
     undated: bool = False
     changes: str = ""
     caveat: str = ""
+    methods: tuple[str, ...] = ()

@@ -53,9 +53,8 @@ def lead(findings: Sequence[Finding], outcome: Outcome) -> list[str]:
             "ignore what is said of autocorrelation and breaks."
         )
     if outcome.changes:
-        return [
-            *lines,
-            "Next: res.refit(**report.remedy)",
-            "  " + " ".join(_after(outcome)),
-        ]
-    return lines + ["Stop repairing: another model of the mean is not needed."] * outcome.settled
+        lines += ["Next: res.refit(**report.remedy)", "  " + " ".join(_after(outcome))]
+    elif outcome.settled:
+        lines.append("Stop repairing: another model of the mean is not needed.")
+    pointer = f"For conclusions that allow for this, use {in_words(outcome.methods)}."
+    return lines + [pointer] * bool(outcome.methods)

@@ -21,7 +21,8 @@ _SAMPLES = 32
 _NEAR, _BEYOND = 20, 3
 
 
-def _estimates(process: Process, scheme: Scheme, rng: np.random.Generator, count: int) -> Array:
+def estimates(process: Process, scheme: Scheme, rng: np.random.Generator, count: int) -> Array:
+    """The coefficients that samples of the process give."""
     system = process.system
     variables, exog = process.samples(scheme.draw(rng, count))
     design, endog = Design(exog, system.layout), variables[:, system.lhs]
@@ -50,13 +51,13 @@ def without_bias(process: Process, errors: Array) -> Process:
     engine, size = Engine(entropy=(0,)), chunk_size(workspace(system))
     scheme, first = Wild(errors, apart=False), process.coef
     for _ in range(_ROUNDS):
-        estimates = np.concatenate(
-            engine.run(partial(_estimates, process, scheme), _SAMPLES, size, "bias")
+        found = np.concatenate(
+            engine.run(partial(estimates, process, scheme), _SAMPLES, size, "bias")
         )
-        estimates = estimates[np.isfinite(estimates).all(axis=1)]
-        if 2 * len(estimates) < _SAMPLES:
+        found = found[np.isfinite(found).all(axis=1)]
+        if 2 * len(found) < _SAMPLES:
             break
-        bias = estimates.mean(axis=0) - process.coef
+        bias = found.mean(axis=0) - process.coef
         for share in (1, 0.75, 0.5, 0.25):
             trial = process.with_coef(first - share * bias)
             if (trial.largest_root() or 0) <= limit:

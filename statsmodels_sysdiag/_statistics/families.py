@@ -20,10 +20,12 @@ from .panel.grid import as_panel
 from .panel.groupwise import plan_groupwise
 from .partial_break import INTERCEPT
 from .plan import Plan
+from .rank import plan_rank
 from .requirements import require_common_rows
 from .reset import plan_reset
 from .stability import plan_stability
 from .variance_break import plan_variance_break
+from .wald import plan_causality, plan_wald
 from .white import plan_white
 
 _PANELS = (
@@ -193,6 +195,16 @@ FAMILIES = {
             of_the_mean=True,
             in_time=True,
         ),
+    )
+}
+
+# Tests of the coefficients, which are drawn like those of the mean but are in no report.
+CONCLUSIONS = {
+    key: Family(key, label, method, planner, _SIGNS, of_the_mean=True, on_panels=True)
+    for key, label, method, planner in (
+        ("wald", "Wald", "wald_test_robust", plan_wald),
+        ("causality", "Granger causality", "test_causality_robust", plan_causality),
+        ("rank", "Cointegrating rank", "test_coint_rank", plan_rank),
     )
 }
 

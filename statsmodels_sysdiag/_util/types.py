@@ -31,6 +31,7 @@ HeteroskedasticityMethod: TypeAlias = Literal[
     "zhet", "zhetx", "zhet-f", "zhetx-f", "het", "hetx", "het-f", "hetx-f",
     "giv-f", "givx-f", "break", "groupwise",
 ]  # fmt: skip
+RankMethod: TypeAlias = Literal["trace", "max-eigenvalue"]
 StabilityMethod: TypeAlias = Literal["sup-lm", "chow", "chow-forecast"]
 TestName: TypeAlias = Literal[
     "autocorr", "contemporaneous", "normality", "heteroskedasticity", "arch",

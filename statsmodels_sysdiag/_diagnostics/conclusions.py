@@ -1,0 +1,308 @@
+"""The public methods for conclusions that survive faults in the errors."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from .._inference.bands import response_bands
+from .._inference.run import run_tests
+from .._inference.settings import check_count
+from .._results.bands import ResponseBands
+from .._results.result import DiagnosticResult
+from .._simulation.engine import Engine
+from .._statistics.rank import require_vecm
+from .._statistics.restrictions import to_hypotheses
+from .._statistics.wald import require_least_squares
+from .._util.checks import check_integer, check_signif
+from .._util.errors import InfeasibleTestError
+from .._util.types import Array, ErrorDist, Inference, Progress, RankMethod, Seed, Workers
+from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, Tested, read_shared
+
+
+class Conclusions(Tested):
+    """Tests of the coefficients, and bands for the responses."""
+
+    def _parameters(self) -> tuple[list[str], Array | None]:
+        """Their names, and if some are aliased the matrix that gives the system's own."""
+        raise NotImplementedError
+
+    def _is_structural(self) -> bool:
+        """Whether the system is only the reduced form of the user's model."""
+        return False
+
+    def wald_test_robust(
+        self,
+        r_matrix: Any,
+        *,
+        inference: Inference = AUTO,
+        reps: int = REPS,
+        rng: Seed = SEED,
+        error_dist: ErrorDist = None,
+        signif: float = SIGNIF,
+        workers: Workers = WORKERS,
+        progress: Progress = AUTO,
+    ) -> DiagnosticResult:
+        """Test linear restrictions, allowing for changing variances, outliers and a short sample.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            As in statsmodels' ``wald_test``: text such as ``"x = z, w = 0"``, a matrix R for
+            ``R @ params = 0``, or a pair ``(R, q)``. With several equations the parameters run
+            equation by equation, and are named ``equation_term``, such as "infl_L1.unemp".
+        inference, reps, error_dist, signif
+            The source of the p-value, the number of simulated samples, the errors' distribution
+            for "mc", and the level; see `SystemDiagnostics`.
+        rng, workers, progress
+            The seed, the threads or executor, and the progress bar.
+
+        Returns
+        -------
+        DiagnosticResult
+            By default with a wild bootstrap p-value, which gives less weight to outliers and
+            volatile periods. Its details have each restriction's own difference and standard error.
+
+        Raises
+        ------
+        ValueError
+            If a name is unknown, or the restrictions repeat or contradict one another.
+        InfeasibleTestError
+            If the model is not fitted by least squares, is a panel, or has too few rows.
+
+        Notes
+        -----
+        The statistic is Wald's, with the HC3 covariance within and across equations. The samples
+        are drawn from the model with the restrictions imposed. The errors must be uncorrelated
+        over time, and a note says if the residuals are not.
+
+        References
+        ----------
+        MacKinnon and White (1985), Some heteroskedasticity-consistent covariance matrix estimators
+        with improved finite sample properties.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import statsmodels_sysdiag as sd
+        >>> data = sm.datasets.engel.load_pandas().data
+        >>> res = sd.wrap(sm.OLS.from_formula("foodexp ~ income", data).fit())
+        >>> res.wald_test_robust("income = 0").conclusion
+        'reject'
+        """
+        arguments = dict(locals())
+        require_least_squares(self._system)
+        hypotheses = to_hypotheses(self._system, arguments.pop("r_matrix"), *self._parameters())
+        return self._test("wald", arguments | {"hypotheses": hypotheses})
+
+    def test_causality_robust(
+        self,
+        caused: Any,
+        causing: Any = None,
+        *,
+        inference: Inference = AUTO,
+        reps: int = REPS,
+        rng: Seed = SEED,
+        error_dist: ErrorDist = None,
+        signif: float = SIGNIF,
+        workers: Workers = WORKERS,
+        progress: Progress = AUTO,
+    ) -> DiagnosticResult:
+        """Test for Granger causality in a VAR, allowing for changing variances and outliers.
+
+        Parameters
+        ----------
+        caused : int, str or sequence of them
+            The variables whose equations are tested, by position or name.
+        causing : int, str or sequence of them, optional
+            The variables whose lags are zero there under the null; by default all the others.
+        inference, reps, error_dist, signif
+            The source of the p-value, the number of simulated samples, the errors' distribution
+            for "mc", and the level; see `SystemDiagnostics`.
+        rng, workers, progress
+            The seed, the threads or executor, and the progress bar.
+
+        Returns
+        -------
+        DiagnosticResult
+            Its details have each lag's own coefficient and standard error.
+
+        Raises
+        ------
+        InfeasibleTestError
+            If the model has no lags of several dependent variables, is a VECM, or has too few rows.
+
+        Notes
+        -----
+        This is `wald_test_robust` on those lags. Its samples are generated recursively, so a VAR in
+        levels needs no extra lag for its unit roots.
+
+        References
+        ----------
+        MacKinnon and White (1985), Some heteroskedasticity-consistent covariance matrix estimators
+        with improved finite sample properties.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import statsmodels_sysdiag as sd
+        >>> data = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons"]]
+        >>> res = sd.wrap(sm.tsa.VAR(data.pct_change().dropna().to_numpy()).fit(2))
+        >>> res.test_causality_robust(0, 1).conclusion
+        'reject'
+        """
+        return self._test("causality", locals())
+
+    def test_coint_rank(
+        self,
+        rank: int | None = None,
+        method: RankMethod = "trace",
+        *,
+        inference: Inference = AUTO,
+        reps: int = REPS,
+        rng: Seed = SEED,
+        error_dist: ErrorDist = None,
+        signif: float = SIGNIF,
+        workers: Workers = WORKERS,
+        progress: Progress = AUTO,
+    ) -> DiagnosticResult:
+        """Test a VECM's cointegrating rank, allowing for changing variances and a short sample.
+
+        Parameters
+        ----------
+        rank : int, optional
+            The rank under the null, below the number of variables; by default the fit's own.
+        method : {"trace", "max-eigenvalue"}, default "trace"
+            Against any greater rank, or against one more.
+        inference, reps, error_dist, signif
+            The source of the p-value, the number of simulated samples, the errors' distribution
+            for "mc", and the level; see `SystemDiagnostics`.
+        rng, workers, progress
+            The seed, the threads or executor, and the progress bar.
+
+        Returns
+        -------
+        DiagnosticResult
+            Its details have the test of every rank, and the usual choice is the first that is not
+            rejected. A ``largest_root`` well above one makes that rank's p-value unreliable. There
+            is no textbook p-value if the model has regressors other than a constant, a trend and
+            seasonal dummies.
+
+        Raises
+        ------
+        InfeasibleTestError
+            If the model is no VECM, or has too few rows.
+
+        Notes
+        -----
+        The statistics are Johansen's, with the fit's own lags and deterministic terms. Each rank's
+        samples are drawn from the model estimated under that rank. The textbook p-value is
+        Doornik's (1998) gamma approximation.
+
+        References
+        ----------
+        Johansen (1991), Estimation and hypothesis testing of cointegration vectors in Gaussian
+        vector autoregressive models. Cavaliere, Rahbek and Taylor (2014), Bootstrap determination
+        of the co-integration rank in heteroskedastic VAR models.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import statsmodels_sysdiag as sd
+        >>> data = sm.datasets.interest_inflation.load_pandas().data[["Dp", "R"]]
+        >>> res = sd.wrap(sm.tsa.VECM(data, deterministic="co", seasons=4).fit())
+        >>> res.test_coint_rank(0).conclusion
+        'reject'
+        """
+        settings, engine = read_shared(dict(locals()))
+        own, n = require_vecm(self._system).rank, self._system.neqs
+        if (rank := own if rank is None else check_integer("rank", rank, 0)) >= n:
+            raise ValueError(
+                f"With {n} variables no rank is greater than {rank}. Give a rank from 0 to {n - 1}."
+            )
+        found = []
+        for each in range(n):
+            options = {"rank": {"rank": each, "method": method}}
+            results, skipped = run_tests(self._null_models, options, settings, engine)
+            if skipped:
+                raise skipped["rank"]
+            found.append(results["rank"])
+        columns = ["statistic", "pvalue", *["pvalue_analytic"] * bool(found[0].distribution)]
+        details = pd.concat([result.details for result in found])
+        details = details.assign(**{name: [getattr(r, name) for r in found] for name in columns})
+        return replace(found[rank], details=details)
+
+    def irf_bands(
+        self,
+        periods: int = 10,
+        *,
+        orth: bool = True,
+        cumulative: bool = False,
+        signif: float = SIGNIF,
+        reps: int = REPS,
+        rng: Seed = SEED,
+        workers: Workers = WORKERS,
+        progress: Progress = AUTO,
+    ) -> ResponseBands:
+        """Impulse responses of a VAR or VECM, with bands that allow for changing variances.
+
+        Parameters
+        ----------
+        periods : int, default 10
+            The periods after the shock.
+        orth : bool, default True
+            Shocks of one standard deviation, made orthogonal by Cholesky's factor in the order of
+            the variables. Otherwise each error is moved by one unit.
+        cumulative : bool, default False
+            Sum the responses up to each period.
+        signif : float, default 0.05
+            One less the coverage of each band.
+        reps, rng, workers, progress
+            The number of simulated samples, the seed, the threads or executor, and the progress
+            bar; see `SystemDiagnostics`.
+
+        Returns
+        -------
+        ResponseBands
+            Its responses are those of statsmodels' ``irf``. If the variance changes, they are for
+            the average covariance of the sample, and after a weighted ``refit`` for the latest.
+
+        Raises
+        ------
+        InfeasibleTestError
+            If the model is no VAR or VECM, or has too few rows.
+
+        Notes
+        -----
+        The coefficients are drawn by a wild bootstrap and corrected for their bias, so a band need
+        not be centred on its response. The covariance is drawn by resampling blocks of residuals.
+
+        References
+        ----------
+        Kilian (1998), Small-sample confidence intervals for impulse response functions.
+        Brüggemann, Jentsch and Trenkler (2016), Inference in VARs with conditional
+        heteroskedasticity of unknown form.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import statsmodels_sysdiag as sd
+        >>> data = sm.datasets.macrodata.load_pandas().data[["infl", "unemp"]]
+        >>> bands = sd.wrap(sm.tsa.VAR(data).fit(4)).irf_bands(12)
+        >>> bands.to_frame().loc["unemp", "unemp"].shape
+        (13, 3)
+        """
+        if self._is_structural():
+            raise InfeasibleTestError(
+                "An SVAR's structure is not estimated again here. For a recursive structure, take "
+                "the bands of its VAR."
+            )
+        return response_bands(
+            self._system,
+            check_integer("periods", periods, 0),
+            bool(orth),
+            bool(cumulative),
+            check_signif(signif),
+            check_count("reps", reps),
+            Engine.create(rng, workers, progress),
+        )

@@ -1,0 +1,246 @@
+"""Bands for impulse responses that hold under changing variances and fat tails.
+
+A response is a power of the lag coefficients times a factor of the errors' covariance. Random signs
+show the error of the first, but leave the covariance as it is. Its error comes from resampling
+blocks of residuals, within each regime of the variance.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from .._estimators.least_squares import LeastSquares
+from .._estimators.path import variance_path
+from .._estimators.reduced_rank import ReducedRank
+from .._estimators.stretches import episode_limit, recent
+from .._results.bands import ResponseBands
+from .._simulation.bias import estimates, without_bias
+from .._simulation.engine import Engine, chunk_size
+from .._simulation.process import Process, workspace
+from .._simulation.robust import robust_model
+from .._simulation.schemes import Wild
+from .._statistics.requirements import require_covariance
+from .._statistics.wald import require_regression
+from .._system.record import System
+from .._util.checks import check_memory
+from .._util.errors import InfeasibleTestError
+from .._util.linalg import cholesky, diagonal, gram, invert_lower, solve_lower
+from .._util.types import Array
+from .causes.naming import has_extreme
+
+# Stretches whose variances differ by less than this factor are one regime.
+_ALIKE = 2.0
+# A sample's standard error counts for at most this many times the data's, and the inverse.
+_STUDENT = 3.0
+_EXTREME = (
+    "Some residuals are extreme, and the estimates may rest on those rows. Run diagnose(), and "
+    "take the bands of the model that it proposes."
+)
+
+
+def require_dynamics(system: System) -> None:
+    require_regression(system)
+    links, vecm = system.raw.links, isinstance(system.estimator, ReducedRank)
+    if not links or any(not link.lag or (link.cumulative and not vecm) for link in links):
+        raise InfeasibleTestError(
+            "Impulse responses need a VAR or a VECM: lags of the dependent variables, and none of "
+            "their current values. Fit one of those."
+        )
+    whitening = system.whitening
+    if whitening and (
+        whitening.lost
+        or any(np.ptp(system.weights(i) / system.weights(0)) for i in range(system.neqs))
+    ):
+        raise InfeasibleTestError(
+            "Impulse responses need errors that are uncorrelated over time, and weights that all "
+            "equations share. Fit a VAR with more lags."
+        )
+
+
+def _lag_matrices(system: System, coef: Array) -> Array:
+    """(samples, n, n p), the first lag first; for a VECM, of the VAR in levels."""
+    raw, n, vecm = system.raw, system.neqs, isinstance(system.estimator, ReducedRank)
+    order = max(link.lag + (vecm and not link.cumulative) for link in raw.links)
+    loadings = np.zeros((len(raw.exog), order, n))
+    for link in raw.links:
+        loadings[link.column, link.lag - 1, link.variable] += link.scale
+        if vecm and not link.cumulative:
+            loadings[link.column, link.lag, link.variable] -= link.scale
+    pool = np.zeros((len(coef), n, len(raw.exog)))
+    pool[:, raw.layout.owner, raw.layout.column] = coef
+    return pool @ loadings.reshape(len(loadings), -1) + vecm * np.eye(n, order * n)
+
+
+def _responses(lags: Array, periods: int) -> Array:
+    """(samples, periods + 1, n, n), to unit errors."""
+    samples, n, width = lags.shape
+    # The latest period comes first, so that each step reads one slice.
+    path = np.zeros((samples, periods * n + width, n))
+    path[:, periods * n : (periods + 1) * n] = np.eye(n)
+    for start in range(periods * n, 0, -n):
+        np.matmul(lags, path[:, start : start + width], out=path[:, start - n : start])
+    return path[:, : (periods + 1) * n].reshape(samples, -1, n, n)[:, ::-1]
+
+
+def _block(nobs: int) -> float:
+    """The length of a block grows at the usual rate, and at 150 rows is their square root."""
+    return float(2.3 * nobs ** (1 / 3))
+
+
+def _regimes(system: System) -> list[int]:
+    """The edges of two regimes if the variance has one lasting break, and else of one.
+
+    A variance that moves more often may as well be random, and is resampled with the rest.
+    """
+    path, nobs = variance_path(system.estimator, system.design, system.fit), system.nobs
+    long = np.flatnonzero(np.diff(path.edges) >= max(episode_limit(nobs), 2 * _block(nobs)))
+    changes = long[1:][np.abs(np.diff(np.log(path.levels[long]))) > np.log(_ALIKE)]
+    return [0, *path.edges[changes[: int(len(changes) == 1)]].tolist(), nobs]
+
+
+@dataclass(frozen=True, eq=False)
+class _Impacts:
+    """Draws what the true Cholesky factor may be, given the estimated one.
+
+    For each block of rows, `sums` has the products of the whitened residuals, and `latest` the
+    count and the sizes of those in the regime that the factor describes. `strata` counts the
+    blocks of each regime.
+    """
+
+    factor: Array
+    sums: Array
+    rows: Array
+    strata: tuple[int, ...]
+    latest: Array | None
+
+    @classmethod
+    def of(cls, system: System, factor: Array) -> "_Impacts":
+        z = solve_lower(cholesky(gram(system.resid) / system.nobs), system.resid)
+        edges, weights = _regimes(system), system.weights(0)
+        strata = tuple(max(round((b - a) / _block(system.nobs)), 2) for a, b in pairwise(edges))
+        spans = zip(pairwise(edges), strata)
+        starts = np.hstack([np.linspace(*span, k, endpoint=False) for span, k in spans]).astype(int)
+        sums = np.array([gram(block).ravel() for block in np.split(z, starts[1:], axis=1)])
+        latest = None
+        # Estimated weights make the regimes alike, however uncertain their scales are.
+        if np.ptp(weights) and not system.complete:
+            own = np.isclose(weights, recent(weights))
+            latest = np.add.reduceat(np.c_[own, own * (z * z).mean(axis=0)], starts)
+        return cls(factor, sums, np.diff(starts, append=system.nobs), strata, latest)
+
+    def _moments(self, counts: Array) -> tuple[Array, Array]:
+        """The covariance of blocks taken so often, and the relative errors of its entries."""
+        n, variance = len(self.factor), 0.0
+        for own in np.split(np.arange(len(self.rows)), np.cumsum(self.strata)[:-1]):
+            times, sums, rows = counts[:, own], self.sums[own], self.rows[own, None]
+            mean = times @ sums / (times @ rows)
+            spread = (
+                times @ sums**2 - 2 * mean * (times @ (sums * rows)) + mean**2 * (times @ rows**2)
+            )
+            variance = variance + spread.clip(0)
+        total = (counts @ self.sums).reshape(-1, n, n)
+        sizes = np.sqrt(diagonal(total))
+        errors = np.sqrt(variance).reshape(-1, n, n) / (sizes[:, None] * sizes[..., None])
+        return total / (counts @ self.rows)[:, None, None], errors
+
+    def draw(self, rng: np.random.Generator, samples: int) -> Array:
+        counts = np.hstack([rng.multinomial(k, np.full(k, 1 / k), samples) for k in self.strata])
+        cov, errors = self._moments(counts.astype(float))
+        ratio = self._moments(np.ones((1, len(self.rows))))[1] / errors
+        ratio = np.nan_to_num(ratio, nan=1).clip(1 / _STUDENT, _STUDENT)
+        # The estimate is the truth times a factor like this one, whose entries are studentised.
+        lower, i = cholesky(cov), np.arange(len(self.factor))
+        sizes = diagonal(lower) ** diagonal(ratio)
+        lower *= ratio * (sizes / diagonal(lower))[..., None]
+        lower[:, i, i] = sizes
+        if self.latest is not None and self.latest[:, 0].any():
+            rows, total = (counts @ self.latest).T
+            own = np.where(rows > 0, total / np.maximum(rows, 1), np.nan) / diagonal(cov).mean(
+                axis=1
+            )
+            own *= self.latest[:, 0].sum() / self.latest[:, 1].sum()
+            lower *= np.sqrt(np.nan_to_num(own, nan=1))[:, None, None]
+        return self.factor @ invert_lower(lower)
+
+
+@dataclass(frozen=True, eq=False)
+class _Draws:
+    process: Process
+    scheme: Wild
+    impacts: _Impacts | None
+
+    def __call__(self, rng: np.random.Generator, samples: int) -> tuple[Array, Array]:
+        coef = estimates(self.process, self.scheme, rng, samples)
+        n = self.process.system.neqs
+        plain = np.broadcast_to(np.eye(n), (samples, n, n))
+        return coef, self.impacts.draw(rng, samples) if self.impacts else plain
+
+
+def _factor(system: System) -> Array:
+    """Of the covariance as statsmodels has it; with weights, that of the latest regime."""
+    fitted = isinstance(system.estimator, LeastSquares) * system.layout.sizes.mean()
+    return cholesky(gram(system.resid) / ((system.nobs - fitted) * recent(system.weights(0))))
+
+
+def response_bands(
+    system: System,
+    periods: int,
+    orth: bool,
+    cumulative: bool,
+    signif: float,
+    reps: int,
+    engine: Engine,
+) -> ResponseBands:
+    require_dynamics(system)
+    notes = [*require_covariance(system), *[_EXTREME] * has_extreme(system.resid)]
+    n, free = system.neqs, system.nobs - system.rank
+    if free < 2 * n + 8:
+        raise InfeasibleTestError(
+            f"The fit leaves {free:,} rows to resample, and the bands of {n} variables need "
+            f"{2 * n + 8}. Use fewer lags or variables, or more rows."
+        )
+    if signif * (reps + 1) < 2:
+        raise ValueError(f"reps={reps} is too few for bands at signif={signif:g}. Raise reps.")
+    check_memory(3.0 * reps * (periods + system.order + 2) * n * n, "Use fewer periods or reps.")
+    errors = robust_model(system, None, 0.5, steps=0)[1]
+    process, factor = without_bias(Process(system), errors), _factor(system) if orth else np.eye(n)
+    task = _Draws(process, Wild(errors, apart=False), _Impacts.of(system, factor) if orth else None)
+    chunks = engine.run(task, reps, chunk_size(workspace(system)), "responses")
+    coef, impacts = (np.concatenate(part) for part in zip(*chunks))
+    usable = np.isfinite(coef).all(axis=1) & np.isfinite(impacts).all(axis=(1, 2))
+    if signif * (usable.sum() + 1) < 2:
+        raise InfeasibleTestError(
+            "Too few simulated samples could be refitted: the model is explosive, or the sample is "
+            "too short for it. Difference the data, or use fewer lags."
+        )
+    coef, impacts = coef[usable], impacts[usable]
+    point = _responses(_lag_matrices(system, system.coef[None]), periods)
+    with np.errstate(all="ignore"):
+        if isinstance(system.estimator, ReducedRank):
+            # Moving the coefficients would spoil their rank, so the bias comes off the responses.
+            draws = _responses(_lag_matrices(system, coef), periods)
+            draws = draws - 2 * (np.median(draws, axis=0) - point)
+        else:  # Kilian (1998): centred on the estimates less their bias.
+            coef += system.coef + process.coef - 2 * coef.mean(axis=0)
+            draws = _responses(_lag_matrices(system, coef), periods)
+        draws = (draws.reshape(len(coef), -1, n) @ impacts).reshape(draws.shape) if orth else draws
+        point = point[0] @ factor
+        draws, point = (z.cumsum(axis=-3) if cumulative else z for z in (draws, point))
+    ordered = np.ascontiguousarray(draws.reshape(len(coef), -1).T)
+    ordered.sort(axis=1)
+    tail = max(int(signif / 2 * (len(coef) + 1) + 1e-9), 1)
+    lower, upper = (ordered[:, k].reshape(point.shape) for k in (tail - 1, -tail))
+    if failed := reps - len(coef):
+        notes.append(f"{failed:,} of {reps:,} simulated samples failed to refit and were left out.")
+    return ResponseBands(
+        irfs=point,
+        lower=np.minimum(lower, point),
+        upper=np.maximum(upper, point),
+        names=system.names,
+        orth=orth,
+        cumulative=cumulative,
+        signif=signif,
+        reps=len(coef),
+        notes=tuple(notes),
+    )

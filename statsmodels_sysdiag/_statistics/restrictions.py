@@ -1,0 +1,67 @@
+"""A user's linear restrictions, as hypotheses on the parameters of a system."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import patsy
+
+from .._estimators.least_squares import Constraints
+from .._system.record import System
+from .._util.errors import InfeasibleTestError
+from .._util.linalg import independent_set, magnitude
+from .._util.types import Array
+from .._util.wording import listing
+from .wald import Hypotheses
+
+
+def read_restrictions(given: Any, names: Sequence[str]) -> tuple[Array, Array]:
+    """R and the column q of ``R @ params = q``, from any form that patsy reads."""
+    if isinstance(given, tuple) and all(isinstance(part, str) for part in given):
+        given = list(given)
+    try:
+        parsed = patsy.DesignInfo(list(names)).linear_constraint(given)
+    except (patsy.PatsyError, ValueError) as error:
+        raise ValueError(
+            f"Cannot read the constraints: {getattr(error, 'message', error)}. The parameters "
+            f"are {listing(names, 12)}."
+        ) from None
+    if not (np.isfinite(parsed.coefs).all() and np.isfinite(parsed.constants).all()):
+        raise ValueError("The constraints must have finite coefficients.")
+    return parsed.coefs, parsed.constants
+
+
+def _in_words(row: Array, value: float, names: Sequence[str]) -> str:
+    terms = [
+        f"{'-' if x < 0 else '+'} {f'{abs(x):g} ' * bool(abs(x) != 1)}{name}"
+        for x, name in zip(row, names)
+        if x
+    ]
+    return f"{' '.join(terms).removeprefix('+ ')} = {value + 0:g}"
+
+
+def to_hypotheses(system: System, given: Any, names: Sequence[str], gather: Any) -> Hypotheses:
+    """`gather` turns the parameters that have `names` into the system's, which lack the aliased."""
+    matrix, values = read_restrictions(given, names)
+    values, own = values.ravel(), matrix
+    if gather is not None:
+        own = np.linalg.lstsq(gather.T, matrix.T, rcond=None)[0].T
+        if np.abs(own @ gather - matrix).max() > 1e-6 * np.abs(matrix).max():
+            raise InfeasibleTestError(
+                "A restriction involves collinear regressors, whose coefficients are not "
+                "identified. Drop one of them and fit again."
+            )
+        own *= np.abs(own) > 1e-10 * np.abs(own).max()
+    imposed: Constraints | None = getattr(system.estimator, "constraints", None)
+    every = own if imposed is None else np.vstack([imposed.matrix, own])
+    largest = magnitude(every.T)
+    independent = independent_set(every / np.where(largest > 0, largest, 1), 1e-10)
+    labels = [_in_words(*pair, names) for pair in zip(matrix, values)]
+    if len(every[independent]) < len(every):
+        row = np.setdiff1d(np.arange(len(every)), np.arange(len(every))[independent])[0]
+        others = "the others" if imposed is None else "the others and the fit's constraints"
+        raise ValueError(
+            f"The restrictions are singular: '{labels[row - len(every)]}' repeats or contradicts "
+            f"{others}. Leave it out."
+        )
+    return Hypotheses(own, values, labels)

@@ -1,0 +1,200 @@
+"""Wald tests of linear restrictions and of Granger causality, with the HC3 covariance.
+
+The statistic is ``(R b - q)' inv(R V R') (R b - q)``. V sums the products of all equations' scores
+in each row, so it allows for any covariance of that row's errors. Samples are drawn from the model
+with the restrictions imposed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from scipy import special
+
+from .._estimators.base import Fit
+from .._estimators.least_squares import Constraints, LeastSquares
+from .._estimators.moments import Moments
+from .._system.build import with_estimator
+from .._system.covariance import inflation
+from .._system.record import System
+from .._util.errors import InfeasibleTestError
+from .._util.linalg import dot, gram, inverse, quadratic_form, transpose
+from .._util.types import Array
+from .._util.wording import counted, in_words, listing
+from .distributions import chi_square
+from .plan import LARGE_SAMPLE, Plan
+
+# Residuals whose first autocorrelation is this rare among uncorrelated errors get a note.
+_CHANCE = 0.01
+_SERIAL = (
+    "The residuals of {} are autocorrelated, which this p-value does not allow for. Run diagnose() "
+    "and test the model that it proposes, or use HAC standard errors."
+)
+
+
+class Hypotheses(NamedTuple):
+    """``matrix @ coefficients = values`` for the parameters of a system, and each row in words."""
+
+    matrix: Array
+    values: Array
+    labels: Sequence[str]
+
+
+def require_regression(system: System) -> None:
+    """A least-squares fit on common rows, whose regressors are all known."""
+    if system.panel:
+        raise InfeasibleTestError(
+            "A panel's errors are usually correlated within units, which this method does not "
+            "allow for. Use the Wald test of refit(cov_type='clustered')."
+        )
+    if system.varmax or system.var_order or not system.rank:
+        raise InfeasibleTestError(
+            "This method needs the model's coefficients, and only its residuals are known or it "
+            "has none. Wrap a least-squares fit."
+        )
+    if system.estimator.simultaneous:
+        raise InfeasibleTestError(
+            "This method is for least squares, which is inconsistent in simultaneous equations. "
+            "Use the fit's own tests after refit(cov_type='HC0'), or fit the reduced form."
+        )
+
+
+def require_least_squares(system: System) -> None:
+    require_regression(system)
+    if not isinstance(system.estimator, LeastSquares):
+        raise InfeasibleTestError(
+            "A VECM's long-run coefficients have no standard Wald test. Use test_coint_rank, or "
+            "test a VAR in levels."
+        )
+
+
+def _scores(fit: Fit, matrix: Array, estimator: LeastSquares) -> Array:
+    """(samples, restrictions, T): each row's part in the errors of the restricted combinations."""
+    design, layout = fit.design, fit.design.layout
+    u, along = fit.resid * inflation("HC3", design.leverage()), design.in_basis(matrix.T)
+    if estimator.is_ols(layout):
+        total = np.zeros((len(u), len(matrix), u.shape[-1]))
+        for i in np.unique(layout.owner[matrix.any(axis=0)]):
+            own, rows = layout.owner == i, matrix[:, layout.owner == i].any(axis=1)
+            basis = design.common_basis if layout.identical else design.basis[:, own]
+            total[:, rows] += transpose(along[:, own][..., rows]) @ basis * u[:, i, None]
+        return total
+    weight = estimator.weight(fit)
+    bread = inverse(Moments.from_residuals(design, u).normal_matrix(weight))
+    if estimator.constraints is not None:
+        normals = bread @ (bound := design.in_basis(estimator.constraints.matrix.T))
+        bread = bread - normals @ inverse(transpose(bound) @ normals) @ transpose(normals)
+    return transpose(bread @ along) @ (design.basis * (weight @ u)[:, layout.owner])
+
+
+def _gaps(fit: Fit, hypotheses: Hypotheses) -> Array:
+    coefficients = fit.design.coefficients(fit.endog - fit.resid)
+    return coefficients @ hypotheses.matrix.T - hypotheses.values
+
+
+def wald(fit: Fit, hypotheses: Hypotheses, estimator: LeastSquares) -> Array:
+    cov = gram(_scores(fit, hypotheses.matrix, estimator))
+    return quadratic_form(cov, _gaps(fit, hypotheses))[:, None]
+
+
+def _restricted(system: System, hypotheses: Hypotheses) -> System:
+    own = cast(LeastSquares, system.estimator)
+    matrix, values, _ = hypotheses
+    if (old := own.constraints) is not None:
+        matrix, values = np.vstack([matrix, old.matrix]), np.hstack([values, old.values])
+    spans = [np.ptp(system.layout.owner[row != 0]) for row in hypotheses.matrix]
+    # Least squares would share a restriction across equations out by their units of measurement.
+    weigh = own.steps == 0 and any(spans) and 2 * system.neqs < system.nobs - system.rank
+    steps = 1 if weigh else own.steps if any(spans) or not own.is_ols(system.layout) else 0
+    return with_estimator(
+        system, replace(own, steps=steps, constraints=Constraints(matrix, values))
+    )
+
+
+def _autocorrelated(system: System, hypotheses: Hypotheses) -> tuple[str, ...]:
+    equations = np.unique(system.layout.owner[hypotheses.matrix.any(axis=0)])
+    u, timeline = system.resid[equations], system.timeline
+    products = timeline.take(u, 0, 1) * timeline.take(u, 1, 1)
+    ratios = products.sum(axis=1) ** 2 / np.maximum(dot(products, products), 1e-300)
+    found = equations[special.chdtrc(1, ratios) < _CHANCE / len(equations)]
+    return (_SERIAL.format(listing(system.names[i] for i in found)),) * bool(len(found))
+
+
+def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan:
+    """`granger` is the null hypothesis of a test of causality in words."""
+    estimator, count = cast(LeastSquares, system.estimator), len(hypotheses.values)
+    free = system.nobs - system.rank
+    kernel = partial(wald, hypotheses=hypotheses, estimator=estimator)
+    with np.errstate(all="ignore"):
+        statistic = kernel(system.fit)[0, 0] if count < free else np.nan
+    if not np.isfinite(statistic):
+        raise InfeasibleTestError(
+            f"The robust covariance of {counted(count, 'restriction')} is singular: the fit leaves "
+            f"{counted(free, 'row')} to estimate it, or a restriction is on a dummy for one row. "
+            "Test fewer restrictions, or use more rows."
+        )
+    scores = _scores(system.fit, hypotheses.matrix, estimator)[0]
+    gaps, errors = _gaps(system.fit, hypotheses)[0], np.sqrt(dot(scores, scores))
+    plan = Plan(
+        _restricted(system, hypotheses),
+        "wald-hc3",
+        f"{'Granger causality' if granger else 'Linear restrictions'}, robust Wald test",
+        granger or (hypotheses.labels[0] if count == 1 else f"All {count} restrictions hold"),
+        kernel,
+        floats=(3 * count + (not estimator.is_ols(system.layout)) * 4 * len(system.coef))
+        * system.nobs,
+        reference=chi_square(count),
+        index=("restriction", hypotheses.labels),
+        columns={"difference": gaps, "se": errors, "statistic": (gaps / errors) ** 2},
+        analytic="robust",
+        estimator=estimator,
+        statistic=float(statistic),
+        notes=_autocorrelated(system, hypotheses),
+    )
+    if system.nobs >= LARGE_SAMPLE or system.scale is not None:
+        return plan
+
+    def weighted(null: System) -> Plan:
+        if null.scale is None:
+            return plan
+        return replace(plan_wald(replace(system, scale=null.scale), hypotheses), notes=())
+
+    return replace(plan, weighable=True, stand_in=weighted)
+
+
+def require_lags(system: System) -> None:
+    require_least_squares(system)
+    if system.neqs < 2 or not system.order:
+        raise InfeasibleTestError(
+            "Granger causality needs several equations with lags of their dependent variables, as "
+            "in a VAR. To test lags of other regressors, use wald_test_robust."
+        )
+
+
+def plan_causality(system: System, caused: Any, causing: Any) -> Plan:
+    require_lags(system)
+    effects = system.positions(caused, "caused")
+    others = [i for i in range(system.neqs) if i not in effects]
+    causes = others if causing is None else system.positions(causing, "causing")
+    raw, variables = system.raw, system.lhs[causes]
+    columns = [link.column for link in raw.links if link.lag and link.variable in variables]
+    tested = np.isin(raw.layout.owner, effects) & np.isin(raw.layout.column, columns)
+    if not tested.any():
+        raise ValueError(
+            "The equations in caused have no lags of the variables in causing. Name others."
+        )
+    mixed = {link.column for link in raw.links if link.variable not in variables} & {*columns}
+    if mixed := mixed & {*raw.layout.column[tested]}:
+        raise InfeasibleTestError(
+            f"{listing(raw.exog_names[j] for j in mixed)} combines lags of several variables. "
+            "State the restrictions for wald_test_robust."
+        )
+    pairs = zip(raw.layout.owner[tested], raw.layout.column[tested])
+    labels = [f"{system.names[i]}_{raw.exog_names[j]} = 0" for i, j in pairs]
+    matrix = np.zeros((len(labels), len(tested)))
+    matrix[np.arange(len(labels)), np.flatnonzero(tested)] = 1
+    hypotheses = Hypotheses(matrix, np.zeros(len(labels)), labels)
+    first, second = (in_words([system.names[i] for i in own]) for own in (causes, effects))
+    return plan_wald(system, hypotheses, f"No Granger causality from {first} to {second}")
