@@ -32,6 +32,8 @@ def fitted(kind, data, terms="x + z", weights=None, **options):
         weights = 1.0 if weights is None else weights
         return sd.wrap(sm.WLS.from_formula(f"y ~ {terms}", data, weights=weights).fit(**options))
     panel = pytest.importorskip("linearmodels.panel")
+    if kind == "differences":  # linearmodels 7.0 takes the periods in their order of appearance.
+        data, weights = (z if z is None else z.sort_index(level=1) for z in (data, weights))
     model, more = {
         "two-way": (panel.PanelOLS, "+ 1 + EntityEffects + TimeEffects"),
         "pooled": (panel.PooledOLS, "+ 1"),

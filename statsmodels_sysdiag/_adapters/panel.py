@@ -21,8 +21,8 @@ from .common import NOT_REPRODUCED, Sample, Stated, by_variable, disagreement
 from .regression import Regression, from_regressions
 
 _OWN_AXES = (
-    "{} has used the units and periods of its own index, and they are not those that were read or "
-    "stated. Put the unit and the date in that order in the index, sort it, and fit again."
+    "{} has used other units, or another order of the periods, than were read or stated. Index the "
+    "data by unit and date, sort them with data.sort_index(level=1), and fit again."
 )
 
 

@@ -279,10 +279,13 @@ def test_random_effects(options, weighted):
 @pytest.mark.parametrize("options", IV_FITS, ids=str)
 @pytest.mark.parametrize("weighted", [False, True])
 def test_first_differences(options, weighted):
-    data = firms().sort_index().drop(firms().index[[5, 47]])
+    data = firms().drop(firms().index[[5, 47]]).sort_index(level=1)
     weights = data.value**-0.5 if weighted else None
     fit = linearmodels.FirstDifferenceOLS(data.invest, data.value, weights=weights).fit(**options)
-    ratio = sd.wrap(fit)._system.observed_resid / fit.wresids.unstack().sort_index(axis=1).values
+    ratio = (
+        sd.wrap(fit)._system.observed_resid
+        / fit.wresids.unstack().sort_index().sort_index(axis=1).values
+    )
     assert np.isfinite(ratio).sum() == fit.nobs
     assert np.nanmin(ratio) == pytest.approx(np.nanmax(ratio))
 
@@ -321,7 +324,8 @@ def _large(model, formula):
 
 
 def _panel(model, **options):
-    return model(firms().invest.copy(), firms()[["value"]], **options).fit()
+    data = firms().sort_index(level=1)
+    return model(data.invest, data[["value"]], **options).fit()
 
 
 def _last(fits):

@@ -67,8 +67,8 @@ def abilities(results: Any, system: System) -> Abilities:
         kinds.append("driscoll-kraay")
     return Abilities({}, tuple(kinds), _cov_type(results, system)).without(
         "add_lags shifts breaks variance_breaks weights start end",
-        "A panel takes time_effects=, outliers= and cov_type=. For the rest, change its data or "
-        "its formula.",
+        "A panel takes time_effects=, outliers= and cov_type=. Change its data or its formula for "
+        "the rest.",
     )
 
 
@@ -175,7 +175,7 @@ def _new_covariance(cov: Sandwich, cells: Cells, model: Any) -> dict[str, Any]:
 
 def _model(old: Any, cells: Cells, rows: Array, time: bool) -> Any:
     kind = type(old)
-    options: dict[str, Any] = {"check_rank": False}
+    options: dict[str, Any] = {"check_rank": old._check_rank}
     y, x, weights = (part.dataframe.iloc[rows] for part in (old.dependent, old.exog, old.weights))
     options |= {"weights": weights} if old._is_weighted else {}
     others = (
