@@ -23,7 +23,6 @@ from ._inference.remedies import Abilities
 from ._system.covariance import Sandwich
 from ._system.record import System
 from ._system.remedy import Remedy
-from ._util.errors import InfeasibleTestError
 from ._util.types import Array, Missing
 
 _METHODS = tuple(name for name in dir(SystemDiagnostics) if not name.startswith("_"))
@@ -87,12 +86,23 @@ class WrappedResults(SystemDiagnostics):
         return WrappedResults(*refitted(_unwrapped(self.original), change))
 
     def _parameters(self) -> tuple[list[str], Array | None]:
-        if not self._wraps_fits():
-            raise InfeasibleTestError("Only the model's residuals are known. Wrap the fit itself.")
         return parameters(_unwrapped(self.original), self._system)
 
-    def _is_structural(self) -> bool:
-        return self._wraps_results() and isinstance(inner(self.original), SVARResults)
+    def _refusals(self) -> dict[str, str]:
+        try:
+            known = self._wraps_fits()
+        except RuntimeError:
+            reason = "The original results, which name the parameters, could not be restored."
+            return {"wald_test_robust": f"{reason} Define the names that their formula uses."}
+        if not known:
+            methods = "wald_test_robust", "test_causality_robust", "irf_bands"
+            return dict.fromkeys(
+                methods, "Only the model's residuals are known. Wrap the fit itself."
+            )
+        if isinstance(inner(self.original), SVARResults):
+            reason = "An SVAR's structure is not estimated again here."
+            return {"irf_bands": f"{reason} For a recursive one, take the bands of its VAR."}
+        return {}
 
     def _estimates(self) -> pd.DataFrame:
         return estimates(self.original, self._system)

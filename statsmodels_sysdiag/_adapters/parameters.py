@@ -1,17 +1,19 @@
 """The names under which users know a fit's coefficients."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+from scipy.linalg import block_diag
 
 from .._data.frames import unique_names
 from .._estimators.design import Design, Layout
 from .._system.record import System
 from .._util.errors import InfeasibleTestError
 from .._util.types import Array
-from . import inner, linearmodels_kind
+from . import adapt, inner, linearmodels_kind
+from .common import Stated
 
 # Two fits of one model agree to this relative error, unless they are badly scaled.
 _SAME = 1e-4
@@ -40,15 +42,27 @@ def _gather(system: System, terms: list[list[str]]) -> Array:
     return np.kron(np.eye(system.neqs), weights)
 
 
-def _order(theirs: Array, system: System) -> Array | None:
-    """A refit's library may place the new regressors elsewhere, which their coefficients show."""
-    ours, owner = system.coef, system.layout.owner
-    if np.allclose(theirs, ours, _SAME, 0):
+def _rebased(original: Any, system: System) -> Array | None:
+    """What gives the system's coefficients from the fit's, if their regressors span the same.
+
+    A refit's library may place the new regressors elsewhere, or start its trend at another row.
+    """
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        ours, theirs = system.raw, adapt(original, Stated(False, False)).raw
+    if ours.nobs != theirs.nobs or not np.array_equal(ours.layout.sizes, theirs.layout.sizes):
         return None
-    gaps = np.abs(ours[:, None] - theirs) / (np.abs(ours[:, None]) + np.abs(theirs) + 1e-300)
-    rows, columns = linear_sum_assignment(gaps + 2 * (owner[:, None] != owner))
-    # Fits that were cut to their common rows have other values, and the same order.
-    return np.eye(len(ours))[columns] if gaps[rows, columns].max() < _SAME else None
+    blocks = []
+    for i in range(system.neqs):
+        x, z = (each.exog[each.layout.column[each.layout.owner == i]] for each in (ours, theirs))
+        weights = Design(x[None], Layout.shared(1, len(x))).coefficients(z[:, None]).T
+        sizes = np.linalg.norm(z, axis=1)
+        if (np.linalg.norm(z - weights.T @ x, axis=1) > _SAME * sizes).any():
+            return None
+        blocks.append(
+            weights * (np.abs(weights) * np.linalg.norm(x, axis=1)[:, None] > 1e-9 * sizes)
+        )
+    return block_diag(*blocks)
 
 
 def parameters(original: Any, system: System) -> tuple[list[str], Array | None]:
@@ -62,6 +76,14 @@ def parameters(original: Any, system: System) -> tuple[list[str], Array | None]:
         terms = [own for fit in fits for own in _terms(fit)]
         prefixes = [f"{name}_" * (system.neqs > 1) for name in system.names]
         names = [*unique_names(first + term for first, own in zip(prefixes, terms) for term in own)]
-    return names, _order(values, system) if len(names) == len(system.coef) else _gather(
-        system, terms
-    )
+    if len(names) != len(system.coef):
+        return names, _gather(system, terms)
+    if np.allclose(values, system.coef, _SAME, 0):
+        return names, None
+    # Fits that were cut to their common rows have other values, and the same regressors.
+    if (gather := _rebased(original, system)) is None and len(fits) == 1:
+        raise InfeasibleTestError(
+            "The fit's coefficients are not those that its data give, as happens with badly scaled "
+            "regressors. Rescale them and fit again."
+        )
+    return names, gather

@@ -27,9 +27,13 @@ class Conclusions(Tested):
         """Their names, and if some are aliased the matrix that gives the system's own."""
         raise NotImplementedError
 
-    def _is_structural(self) -> bool:
-        """Whether the system is only the reduced form of the user's model."""
-        return False
+    def _refusals(self) -> dict[str, str]:
+        """The reason for each method that the user's model lacks although its system has it."""
+        return {}
+
+    def _require(self, method: str) -> None:
+        if reason := self._refusals().get(method):
+            raise InfeasibleTestError(reason)
 
     def wald_test_robust(
         self,
@@ -60,8 +64,9 @@ class Conclusions(Tested):
         Returns
         -------
         DiagnosticResult
-            By default with a wild bootstrap p-value, which gives less weight to outliers and
-            volatile periods. Its details have each restriction's own difference and standard error.
+            By default with a wild bootstrap p-value. Its details have each restriction's own
+            difference and standard error. In a dynamic model the p-value gives less weight to
+            outliers and volatile periods, and ``difference_robust`` is then the weighted estimate.
 
         Raises
         ------
@@ -92,6 +97,7 @@ class Conclusions(Tested):
         """
         arguments = dict(locals())
         require_least_squares(self._system)
+        self._require("wald_test_robust")
         hypotheses = to_hypotheses(self._system, arguments.pop("r_matrix"), *self._parameters())
         return self._test("wald", arguments | {"hypotheses": hypotheses})
 
@@ -151,6 +157,7 @@ class Conclusions(Tested):
         >>> res.test_causality_robust(0, 1).conclusion
         'reject'
         """
+        self._require("test_causality_robust")
         return self._test("causality", locals())
 
     def test_coint_rank(
@@ -218,7 +225,7 @@ class Conclusions(Tested):
         own, n = require_vecm(self._system).rank, self._system.neqs
         if (rank := own if rank is None else check_integer("rank", rank, 0)) >= n:
             raise ValueError(
-                f"With {n} variables no rank is greater than {rank}. Give a rank from 0 to {n - 1}."
+                f"Rank {rank} of {n} variables restricts nothing. Give a rank from 0 to {n - 1}."
             )
         found = []
         for each in range(n):
@@ -292,11 +299,7 @@ class Conclusions(Tested):
         >>> bands.to_frame().loc["unemp", "unemp"].shape
         (13, 3)
         """
-        if self._is_structural():
-            raise InfeasibleTestError(
-                "An SVAR's structure is not estimated again here. For a recursive structure, take "
-                "the bands of its VAR."
-            )
+        self._require("irf_bands")
         return response_bands(
             self._system,
             check_integer("periods", periods, 0),

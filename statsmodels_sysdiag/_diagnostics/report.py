@@ -142,7 +142,7 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
             engine,
             self.refit,
             self._abilities,
-            self._is_structural,
+            self._refusals,
         )
 
     def autocorr_by_order(

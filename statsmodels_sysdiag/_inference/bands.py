@@ -21,7 +21,7 @@ from .._simulation.process import Process, workspace
 from .._simulation.robust import robust_model
 from .._simulation.schemes import Wild
 from .._statistics.requirements import require_covariance
-from .._statistics.wald import require_regression
+from .._statistics.wald import lags_by_regime, require_regression, serial_notes
 from .._system.record import System
 from .._util.checks import check_memory
 from .._util.errors import InfeasibleTestError
@@ -45,7 +45,12 @@ def require_dynamics(system: System) -> None:
     if not links or any(not link.lag or (link.cumulative and not vecm) for link in links):
         raise InfeasibleTestError(
             "Impulse responses need a VAR or a VECM: lags of the dependent variables, and none of "
-            "their current values. Fit one of those."
+            "their current values or running sums. Fit one of those."
+        )
+    if lags_by_regime(system.raw):
+        raise InfeasibleTestError(
+            "The coefficients of the lags differ between regimes, and so do the responses. Fit "
+            "each regime alone, with refit(start=..., end=...)."
         )
     whitening = system.whitening
     if whitening and (
@@ -194,6 +199,7 @@ def response_bands(
 ) -> ResponseBands:
     require_dynamics(system)
     notes = [*require_covariance(system), *[_EXTREME] * has_extreme(system.resid)]
+    notes += serial_notes(system, np.arange(system.neqs))
     n, free = system.neqs, system.nobs - system.rank
     if free < 2 * n + 8:
         raise InfeasibleTestError(

@@ -27,18 +27,18 @@ from .run import run_tests
 from .settings import Settings
 
 
-def _robust_methods(system: System, structural: bool) -> Iterator[str]:
+def _robust_methods(system: System, refused: Mapping[str, str]) -> Iterator[str]:
     """Those that this model has."""
     checks: dict[str, Callable[[System], Any]] = {
         "wald_test_robust": require_least_squares,
         "test_causality_robust": require_lags,
         "test_coint_rank": require_vecm,
-        **({} if structural else {"irf_bands": require_dynamics}),
+        "irf_bands": require_dynamics,
     }
     for name, check in checks.items():
         with suppress(InfeasibleTestError):
             check(system)
-            yield name
+            yield from [name] * (name not in refused)
 
 
 def build_report(
@@ -48,12 +48,9 @@ def build_report(
     engine: Engine,
     refit: Callable[..., Any],
     abilities: Callable[[], Abilities],
-    structural: Callable[[], bool],
+    refusals: Callable[[], Mapping[str, str]],
 ) -> DiagnosticReport:
-    """`refit(**keywords)` gives the results that the user would get.
-
-    The system may be the reduced form of a `structural` model.
-    """
+    """`refit(**keywords)` gives the results that the user would get."""
     system = models.system
     with warnings.catch_warnings():
         if system.panel:  # Its report allows for that, and says so.
@@ -101,7 +98,7 @@ def build_report(
         return report
     # Those methods allow for any variance, but not for autocorrelation.
     if outcome.verdict != "distorted" and not any(map(is_mean, causes)):
-        outcome = outcome._replace(methods=tuple(_robust_methods(system, structural())))
+        outcome = outcome._replace(methods=tuple(_robust_methods(system, refusals())))
     return replace(
         report,
         findings=tuple(to_finding(*pair, system) for pair in zip(causes, explains)),

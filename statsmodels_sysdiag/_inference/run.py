@@ -43,6 +43,8 @@ def _details(test: Pending, pvalues: Array | None) -> pd.DataFrame:
         robust = test.observed[1:] if len(observed) > 1 else test.plan.columns.get("statistic")
         if robust is not None and np.array_equal(test.plan.index[1], plan.index[1]):
             columns["statistic_robust"] = robust
+        if "difference" in columns:
+            columns["difference_robust"] = test.plan.columns["difference"]
     name, labels = plan.index
     if isinstance(name, list):
         return pd.DataFrame(

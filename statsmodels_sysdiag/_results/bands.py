@@ -68,7 +68,7 @@ class ResponseBands(Stored):
 
     def _positions(self, keys: Any, argument: str) -> list[int]:
         every = list(range(len(self.names)))
-        known = dict(zip(self.names, every)) | dict(zip(every, every))
+        known = dict(zip(self.names, every)) | {j: i for i in every for j in (i, i - len(every))}
         keys = every if keys is None else list(keys) if pd.api.types.is_list_like(keys) else [keys]
         if not keys or any(key not in known for key in keys):
             raise ValueError(

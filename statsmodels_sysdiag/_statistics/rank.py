@@ -26,6 +26,7 @@ from .._util.linalg import cholesky, eigh, gram, invert_lower, transpose
 from .._util.types import Array, RankMethod
 from .distributions import Reference
 from .plan import Plan
+from .wald import serial_notes
 
 # Doornik's (1998) response surfaces for the mean and then the variance of the limit distributions.
 # The rows are his five cases, from no deterministic term to a free trend. With m common trends,
@@ -120,8 +121,9 @@ def plan_rank(system: System, rank: int, method: str) -> Plan:
     own, n = require_vecm(system), system.neqs
     tested = slice(rank, None if method == "trace" else rank + 1)
     kernel = partial(johansen, short_run=own.short_run, tested=tested)
+    free = replace(system, estimator=OLS)
     with np.errstate(all="ignore"):
-        shares = _log_shares(replace(system, estimator=OLS).fit, own.short_run)[0]
+        shares = _log_shares(free.fit, own.short_run)[0]
     if system.nobs - system.layout.sizes[0] <= n or not np.isfinite(shares).all():
         raise InfeasibleTestError(
             f"{system.nobs:,} rows are too few to estimate all ranks of {n} variables with these "
@@ -129,6 +131,7 @@ def plan_rank(system: System, rank: int, method: str) -> Plan:
         )
     null = with_estimator(system, replace(own, rank=rank))
     root = Process(null).largest_root() or 1
+    notes = (_EXPLOSIVE.format(rank, root),) * (root > 1 + _BEYOND / system.nobs)
     plan = Plan(
         null,
         method,
@@ -142,7 +145,7 @@ def plan_rank(system: System, rank: int, method: str) -> Plan:
         analytic="rough",
         estimator=OLS,
         statistic=float(system.nobs * shares[tested].sum()),
-        notes=(_EXPLOSIVE.format(rank, root),) * (root > 1 + _BEYOND / system.nobs),
+        notes=notes + serial_notes(free, np.arange(n)),
     )
 
     def weighted(new: System) -> Plan:

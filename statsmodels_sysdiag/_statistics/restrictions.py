@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import patsy
 
 from .._estimators.least_squares import Constraints
@@ -19,12 +20,14 @@ def read_restrictions(given: Any, names: Sequence[str]) -> tuple[Array, Array]:
     """R and the column q of ``R @ params = q``, from any form that patsy reads."""
     if isinstance(given, tuple) and all(isinstance(part, str) for part in given):
         given = list(given)
+    if isinstance(given, pd.DataFrame) and sorted(map(str, given.columns)) == sorted(names):
+        given = given.rename(columns=str)[list(names)].to_numpy()
     try:
         parsed = patsy.DesignInfo(list(names)).linear_constraint(given)
-    except (patsy.PatsyError, ValueError) as error:
+    except (patsy.PatsyError, ValueError, IndexError) as error:
         raise ValueError(
             f"Cannot read the constraints: {getattr(error, 'message', error)}. The parameters "
-            f"are {listing(names, 12)}."
+            f"are {listing(names, 12)}, so a matrix needs {len(names)} columns."
         ) from None
     if not (np.isfinite(parsed.coefs).all() and np.isfinite(parsed.constants).all()):
         raise ValueError("The constraints must have finite coefficients.")
@@ -41,9 +44,11 @@ def _in_words(row: Array, value: float, names: Sequence[str]) -> str:
 
 
 def to_hypotheses(system: System, given: Any, names: Sequence[str], gather: Any) -> Hypotheses:
-    """`gather` turns the parameters that have `names` into the system's, which lack the aliased."""
+    """`gather` turns the parameters that have `names` into the system's, if those differ."""
     matrix, values = read_restrictions(given, names)
     values, own = values.ravel(), matrix
+    if not matrix.any(axis=1).all():
+        raise ValueError("The restrictions are singular: one involves no parameter. Leave it out.")
     if gather is not None:
         own = np.linalg.lstsq(gather.T, matrix.T, rcond=None)[0].T
         if np.abs(own @ gather - matrix).max() > 1e-6 * np.abs(matrix).max():

@@ -20,7 +20,7 @@ from .._system.build import with_estimator
 from .._system.covariance import inflation
 from .._system.record import System
 from .._util.errors import InfeasibleTestError
-from .._util.linalg import dot, gram, inverse, quadratic_form, transpose
+from .._util.linalg import diagonal, dot, gram, inverse, orthonormalize, quadratic_form, transpose
 from .._util.types import Array
 from .._util.wording import counted, in_words, listing
 from .distributions import chi_square
@@ -29,8 +29,8 @@ from .plan import LARGE_SAMPLE, Plan
 # Residuals whose first autocorrelation is this rare among uncorrelated errors get a note.
 _CHANCE = 0.01
 _SERIAL = (
-    "The residuals of {} are autocorrelated, which this p-value does not allow for. Run diagnose() "
-    "and test the model that it proposes, or use HAC standard errors."
+    "The residuals of {} are autocorrelated, which this method does not allow for. Run diagnose(), "
+    "and take the model that it proposes."
 )
 
 
@@ -70,10 +70,10 @@ def require_least_squares(system: System) -> None:
         )
 
 
-def _scores(fit: Fit, matrix: Array, estimator: LeastSquares) -> Array:
+def _scores(fit: Fit, matrix: Array, estimator: LeastSquares, u: Array | None = None) -> Array:
     """(samples, restrictions, T): each row's part in the errors of the restricted combinations."""
-    design, layout = fit.design, fit.design.layout
-    u, along = fit.resid * inflation("HC3", design.leverage()), design.in_basis(matrix.T)
+    design, layout, along = fit.design, fit.design.layout, fit.design.in_basis(matrix.T)
+    u = fit.resid * inflation("HC3", design.leverage()) if u is None else u
     if estimator.is_ols(layout):
         total = np.zeros((len(u), len(matrix), u.shape[-1]))
         for i in np.unique(layout.owner[matrix.any(axis=0)]):
@@ -113,8 +113,17 @@ def _restricted(system: System, hypotheses: Hypotheses) -> System:
     )
 
 
-def _autocorrelated(system: System, hypotheses: Hypotheses) -> tuple[str, ...]:
-    equations = np.unique(system.layout.owner[hypotheses.matrix.any(axis=0)])
+def _rests_on_one_row(system: System, matrix: Array) -> bool:
+    """Whether a restriction moves with a row that is fitted exactly, and so shows no error."""
+    fit, own = system.fit, cast(LeastSquares, system.estimator)
+    if not (exact := inflation("HC3", fit.design.leverage()) == 0).any():
+        return False
+    sizes = fit.resid.std(axis=-1, keepdims=True) * np.ones(fit.resid.shape)
+    some, every = (_scores(fit, matrix, own, u) for u in (sizes * exact, sizes))
+    return bool((dot(some, some) > 1e-12 * dot(every, every)).any())
+
+
+def serial_notes(system: System, equations: Array) -> tuple[str, ...]:
     u, timeline = system.resid[equations], system.timeline
     products = timeline.take(u, 0, 1) * timeline.take(u, 1, 1)
     ratios = products.sum(axis=1) ** 2 / np.maximum(dot(products, products), 1e-300)
@@ -129,7 +138,7 @@ def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan
     kernel = partial(wald, hypotheses=hypotheses, estimator=estimator)
     with np.errstate(all="ignore"):
         statistic = kernel(system.fit)[0, 0] if count < free else np.nan
-    if not np.isfinite(statistic):
+    if not np.isfinite(statistic) or _rests_on_one_row(system, hypotheses.matrix):
         raise InfeasibleTestError(
             f"The robust covariance of {counted(count, 'restriction')} is singular: the fit leaves "
             f"{counted(free, 'row')} to estimate it, or a restriction is on a dummy for one row. "
@@ -151,9 +160,10 @@ def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan
         analytic="robust",
         estimator=estimator,
         statistic=float(statistic),
-        notes=_autocorrelated(system, hypotheses),
+        notes=serial_notes(system, np.unique(system.layout.owner[hypotheses.matrix.any(axis=0)])),
     )
-    if system.nobs >= LARGE_SAMPLE or system.scale is not None:
+    # Only dynamic models need weights to hold their size, and weights change the estimates.
+    if system.static or system.nobs >= LARGE_SAMPLE or system.scale is not None:
         return plan
 
     def weighted(null: System) -> Plan:
@@ -162,6 +172,17 @@ def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan
         return replace(plan_wald(replace(system, scale=null.scale), hypotheses), notes=())
 
     return replace(plan, weighable=True, stand_in=weighted)
+
+
+def lags_by_regime(raw: System) -> dict[int, int]:
+    """The regressors that are a lag in some rows and zero in the rest, and that lag's column."""
+    lags, found = [link.column for link in raw.links if link.lag], {}
+    for j in np.setdiff1d(raw.layout.column, lags) if lags else ():
+        rows = np.flatnonzero(raw.exog[j])
+        same = np.isclose(raw.exog[np.ix_(lags, rows)], raw.exog[j, rows], 1e-9, 0).all(axis=1)
+        if len(rows) > 1 and same.any():
+            found[int(j)] = lags[int(same.argmax())]
+    return found
 
 
 def require_lags(system: System) -> None:
@@ -180,10 +201,14 @@ def plan_causality(system: System, caused: Any, causing: Any) -> Plan:
     causes = others if causing is None else system.positions(causing, "causing")
     raw, variables = system.raw, system.lhs[causes]
     columns = [link.column for link in raw.links if link.lag and link.variable in variables]
+    columns += [j for j, lag in lags_by_regime(raw).items() if lag in columns]
     tested = np.isin(raw.layout.owner, effects) & np.isin(raw.layout.column, columns)
+    if (imposed := getattr(system.estimator, "constraints", None)) is not None:
+        every = np.vstack([imposed.matrix, np.eye(len(tested))[tested]])
+        tested[tested] = diagonal(orthonormalize(every[None])[1])[0, len(imposed.matrix) :] > 0
     if not tested.any():
         raise ValueError(
-            "The equations in caused have no lags of the variables in causing. Name others."
+            "The equations in caused have no free lags of the variables in causing. Name others."
         )
     mixed = {link.column for link in raw.links if link.variable not in variables} & {*columns}
     if mixed := mixed & {*raw.layout.column[tested]}:

@@ -1,6 +1,7 @@
 """Wald, Granger and rank tests."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
 import statsmodels.api as sm
@@ -63,6 +64,45 @@ def test_a_refit_keeps_its_own_order_of_parameters():
     assert_allclose(details[["difference", "se"]].T, [res.params, res.bse])
 
 
+@pytest.mark.parametrize("trend", ["ct", "ctt"])
+def test_a_refit_whose_trend_starts_anew(trend):
+    res = sd.wrap(VAR(growth()[THREE]).fit(2, trend=trend)).refit(start=40, shifts=100)
+    details = res.wald_test_robust(np.eye(res.params.size)[:12], reps=9).details
+    assert_allclose(details.difference, np.ravel(res.params.T)[:12], rtol=1e-6)
+
+
+def test_a_static_fits_own_estimate_is_not_rejected():
+    fit = sm.OLS.from_formula("foodexp ~ income", sm.datasets.engel.load_pandas().data).fit()
+    labelled = pd.DataFrame([[1, 0]], columns=["income", "Intercept"])
+    assert sd.wrap(fit).wald_test_robust(f"income = {fit.params.income}", reps=99).pvalue == 1
+    assert sd.wrap(fit).wald_test_robust(labelled, reps=9).h0 == "income = 0"
+
+
+def test_lags_whose_coefficients_break():
+    data = noise(300, "ab")
+    data["a"] += 0.9 * data.b.shift().fillna(0) * (data.index >= 150)
+    res = sd.SUR.from_formula("a + b ~ lag(a) + lag(b)", data).fit().refit(breaks=150)
+    result = res.test_causality_robust("a", reps=99)
+    assert (result.df, result.pvalue) == (2, 0.01)
+    with pytest.raises(sd.InfeasibleTestError, match="differ between regimes"):
+        res.irf_bands()
+
+
+def test_lags_that_the_fit_has_fixed():
+    model = sd.SUR.from_formula("a + b ~ lag(a) + lag(b) + lag(b, 2)", noise(80, "ab"))
+    res = model.fit(constraints=f"{model.exog_names[2]} = 0")
+    assert res.test_causality_robust("a", reps=9).df == 1
+
+
+def test_a_dummy_for_one_row():
+    res = sd.wrap(
+        *ols_list([f"{FORMULA} + one"], growth().assign(one=lambda d: 1 * (d.index == 9)))
+    )
+    assert res.wald_test_robust("dtbill = 0", reps=9).df == 1
+    with pytest.raises(sd.InfeasibleTestError, match="dummy for one row"):
+        res.wald_test_robust("one = 0")
+
+
 def test_a_list_of_fits_names_its_parameters_by_equation():
     fits = ols_list([FORMULA, "realinv ~ dtbill"], growth())
     ours = sd.wrap(fits).wald_test_robust("realinv_dtbill = 1", reps=19)
@@ -106,6 +146,10 @@ def test_autocorrelated_residuals_get_a_note():
     for y, noted in ((data.y, False), (lfilter([1], [1, -0.7], data.y), True)):
         notes = sd.wrap(sm.OLS(y, data.x).fit()).wald_test_robust("x = 0", reps=9).notes
         assert ("autocorrelated" in " ".join(notes)) == noted
+    y = lfilter([1], [1, -0.7], data, axis=0).cumsum(axis=0)
+    res = sd.wrap(VECM(y, k_ar_diff=0).fit())
+    for result in (res.test_coint_rank(reps=9), res.irf_bands(reps=39)):
+        assert "autocorrelated" in " ".join(result.notes)
 
 
 # Trace statistics and then maximum eigenvalues, from ca.jo(K = 3) of urca 1.3-3; for "n" and the
