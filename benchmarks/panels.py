@@ -18,7 +18,7 @@ from scipy.signal import lfilter
 
 import statsmodels_sysdiag as sd
 
-SAMPLES, BLOCK = {"size": 1000, "power": 500}, 50
+SAMPLES, BLOCK = {"size": 1000, "power": 250}, 50
 REPS = {"size": 39, "power": 99}
 SHAPES = [(200, 5), (50, 10), (30, 15), (8, 40)]
 FITS = {

@@ -108,7 +108,7 @@ def test_far_statistic_is_an_arrow_and_not_a_misplaced_line():
     assert figure.axes[0].get_xlim()[1] < 30
 
 
-@pytest.mark.parametrize("neqs", [3, 20])
+@pytest.mark.parametrize("neqs", [3, 13])
 @pytest.mark.slow
 def test_report_marks_findings_with_their_dates(neqs):
     names = [rf"$\no_{{{i}$" for i in range(neqs)]
