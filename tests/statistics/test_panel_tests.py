@@ -209,6 +209,14 @@ def test_a_lag_in_each_units_own_regression_is_recognised():
         sd.SUR.from_formula("y ~ x + lag(y)", data, **options).fit("ols").test_vector_autocorr()
 
 
+@pytest.mark.parametrize("rho", [0, 0.7])
+def test_persistent_differences_get_a_note(rho):
+    res = fitted("differences", long_data(errors((60, 8), rho=rho).cumsum(axis=1)))
+    assert ("are persistent" in " ".join(res.test_vector_heteroskedasticity(reps=9).notes)) == bool(
+        rho
+    )
+
+
 def test_three_periods():
     data = long_data(errors((200, 3)))
     res = fitted("fixed", data)

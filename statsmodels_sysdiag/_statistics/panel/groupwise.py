@@ -26,6 +26,12 @@ from .shocks import short_panel_notes
 _CAP = 3.0
 # Periods up to this far apart show how much the units move together.
 _BAND = 9
+# From this autocorrelation on, the sizes of differenced errors are related two periods apart.
+_PERSISTENT = 0.3
+_DIFFERENCES = (
+    "The differenced errors are persistent, which passes for unequal variances. The p-value may be "
+    "far too small."
+)
 _CHANGES = (
     "For the p-value, units were compared by how much their residuals change from one period to "
     "the next."
@@ -102,6 +108,10 @@ def plan_groupwise(system: System) -> Plan:
             "tails only if several units have four periods or more, in consecutive pairs."
         )
     long = is_long(mask, 1 - differenced)
+    notes = () if long else short_panel_notes(system, grid)
+    notes += (_DIFFERENCES,) * (
+        differenced and grid.autocorrelations(system.resid)[0] > _PERSISTENT
+    )
     plan = Plan(
         system,
         "groupwise",
@@ -115,7 +125,7 @@ def plan_groupwise(system: System) -> Plan:
         analytic="rough",
         errors=grid.normal_errors(system, equal=True),
         scheme=partial(_scheme, system, grid),
-        notes=() if long else short_panel_notes(system, grid),
+        notes=notes,
     )
     kernel = partial(persistent_sizes, grid=grid, mask=mask, differenced=differenced, long=long)
     return replace(plan, stand_in=lambda _: replace(plan, kernel=kernel, notes=(_CHANGES,)))
