@@ -14,6 +14,7 @@ from .._util.linalg import (
     gram,
     invert_lower,
     orthonormalize,
+    safe_factor,
     solve_lower,
     solve_transposed,
     transpose,
@@ -89,15 +90,37 @@ class Design:
     layout: Layout
 
     @cached_property
-    def _first_factors(self) -> tuple[Array, Array]:
+    def _first_columns(self) -> Array:
         first = self.layout.column[: self.layout.sizes[0]]
         whole = np.array_equal(first, np.arange(self.columns.shape[1]))
-        return orthonormalize(self.columns if whole else self.columns[:, first])
+        return self.columns if whole else self.columns[:, first]
+
+    @cached_property
+    def _whitener(self) -> tuple[Array, Array] | None:
+        """The inverse factor of the first equation's regressors and the factor, if that is safe."""
+        lower = safe_factor(gram(self._first_columns))
+        return None if lower is None else (invert_lower(lower), lower)
+
+    @cached_property
+    def _first_factors(self) -> tuple[Array, Array]:
+        if self._whitener is None:
+            return orthonormalize(self._first_columns)
+        return self._whitener[0] @ self._first_columns, self._whitener[1]
 
     @property
     def common_basis(self) -> Array:
         """An orthonormal basis of the first equation's regressors."""
         return self._first_factors[0]
+
+    @property
+    def common_span(self) -> tuple[Array, Array | None]:
+        """Rows x and a matrix whose product is `common_basis`, or that basis and None.
+
+        For many samples, making the basis would cost as much as the rest of their fit.
+        """
+        if len(self.columns) == 1 or self._whitener is None:
+            return self.common_basis, None
+        return self._first_columns, self._whitener[0]
 
     @cached_property
     def _factors(self) -> list[tuple[Group, Array, Array]]:
@@ -126,7 +149,8 @@ class Design:
     def residuals(self, y: Array) -> Array:
         """Least-squares residuals, equation by equation."""
         if self.layout.common:
-            fitted = gram(y, self.common_basis) @ self.common_basis
+            x, whiten = self.common_span
+            fitted = (gram(y, x) if whiten is None else gram(gram(y, x), whiten) @ whiten) @ x
             return np.subtract(y, fitted, out=fitted)
         out = np.empty(y.shape)
         for group, q, _ in self._factors:
@@ -164,8 +188,9 @@ class Design:
         if len(self.columns) == 1:
             return self
         part = Design(self.columns[samples], self.layout)
-        if "_first_factors" in vars(self):
-            vars(part)["_first_factors"] = tuple(a[samples] for a in self._first_factors)
+        for name in ("_first_factors", "_whitener"):
+            if vars(self).get(name):
+                vars(part)[name] = tuple(a[samples] for a in vars(self)[name])
         return part
 
     def inverse_diagonal(self) -> Array:

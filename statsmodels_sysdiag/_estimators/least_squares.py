@@ -146,11 +146,12 @@ class LeastSquares(Estimator):
 
     def extend_by_lags(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Extension:
         if fit.design.layout.common and self.constraints is None and not self.simultaneous:
-            u, q = fit.resid, fit.design.common_basis
-            along = [gram(timeline.take(u, j, j), timeline.take(q, 0, j)) for j in lags]
+            u, (x, whiten) = fit.resid, fit.design.common_span
+            parts = [gram(timeline.take(u, j, j), timeline.take(x, 0, j)) for j in lags]
             # The residuals themselves are orthogonal to the regressors.
-            along.append(np.zeros_like(along[0]))
-            lower = safe_factor(timeline.lag_gram(u, [*lags, 0]), np.concatenate(along, axis=1))
+            along = np.concatenate([*parts, np.zeros_like(parts[0])], axis=1)
+            along = along if whiten is None else gram(along, whiten)
+            lower = safe_factor(timeline.lag_gram(u, [*lags, 0]), along)
             if lower is not None:
                 return _nested(lower, u.shape[1] * len(lags))
         return super().extend_by_lags(fit, timeline, lags)

@@ -4,11 +4,27 @@ import math
 
 import numpy as np
 
-from .._util.linalg import cholesky, diagonal, gram, invert_lower, logdet, sum_of_squares, transpose
+from .._util.linalg import (
+    SMALL,
+    cholesky,
+    diagonal,
+    gram,
+    invert_lower,
+    join,
+    logdet,
+    sum_of_squares,
+    transpose,
+)
 from .._util.types import Array
 
 # A stretch of this many rows is updated row by row; longer samples do many stretches at once.
 _STRETCH = 160
+# That is faster than blocks of dates for so few regressors in so many stretches, as measured.
+_FEW, _MANY = 12, 150
+# A block has twice as many dates as there are regressors, within these limits.
+_BLOCK_ROWS = 16, 64
+# Samples with about so many numbers in all are worked on together.
+_IN_CACHE = 2**16
 # For regressors that vanish in a part of the sample, as dummies do. They are orthonormal overall.
 _RIDGE = 1e-9
 
@@ -21,7 +37,7 @@ def shortest_regime(neqs: int, nobs: int, share: float, regressors: int = 0) -> 
 def ridged(products: Array) -> Array:
     """Cross-products of orthonormal regressors over some rows, made invertible if they are not."""
     # No pivot exceeds one, so none is below the determinant.
-    if (logdet(products) > np.log(_RIDGE)).all():
+    if products.shape[-1] <= SMALL and (logdet(products) > np.log(_RIDGE)).all():
         return products
     regular = (diagonal(cholesky(products)) ** 2 > _RIDGE).all(axis=-1)
     if regular.all():
@@ -41,7 +57,8 @@ def _before_each(head: Array, a: Array, b: Array) -> Array:
     return np.concatenate([head[:, None], gram(a[:, :-1], b[:, :-1])], axis=1).cumsum(axis=1)
 
 
-def _leading(x: Array, y: Array, first: int, last: int) -> tuple[Array, Array]:
+def _leading_by_rows(x: Array, y: Array, first: int, last: int) -> tuple[Array, Array]:
+    """By recursive least squares."""
     dates = last - first + 1
     count = math.ceil(dates / _STRETCH)
     length = math.ceil(dates / count)
@@ -73,6 +90,51 @@ def _leading(x: Array, y: Array, first: int, last: int) -> tuple[Array, Array]:
     return running(sum_of_squares(along), gains), running(
         2 * np.log(diagonal(lower)).sum(axis=-1), np.log(growth)
     )
+
+
+def _leading_by_blocks(x: Array, y: Array, first: int, last: int) -> tuple[Array, Array]:
+    """From one Cholesky factor for each block of dates.
+
+    It is that of the regressors up to the block's end, a dummy for each of the block's rows from
+    the last backwards, and y. Each dummy takes one more row out of the regression.
+    """
+    k, n, dates = x.shape[1], y.shape[1], last - first + 1
+    count = math.ceil(dates / np.clip(2 * k, *_BLOCK_ROWS))
+    length = math.ceil(dates / count)
+    z = join(x[..., :last], y[..., :last])
+    rows = _stretches(z, first, count, length)
+    sums = np.concatenate([gram(z[..., :first])[:, None], gram(rows)], axis=1).cumsum(axis=1)
+    xx, added = sums[..., :k, :k], 0
+    if ridged(head := xx[:, :1]) is not head:
+        added = ridged(xx[:, :-1]) - xx[:, :-1]
+    size = k + length
+    matrix = np.zeros((len(z), count, size + n, size + n))  # Only the lower triangle is read.
+    matrix[..., :k, :k], matrix[..., size:, :k] = xx[:, 1:] + added, sums[:, 1:, k:, :k]
+    matrix[..., k:size, :k] = transpose(rows[..., :k, ::-1])
+    matrix[..., size:, k:size] = rows[..., k:, ::-1]
+    np.einsum("...ii->...i", matrix)[..., k:size] = 1
+    np.einsum("...ii->...i", matrix)[..., size:] = 1 + 2 * (y**2).sum(axis=(1, 2))[:, None, None]
+    lower = cholesky(matrix)
+    along = np.einsum("...it,...it->...t", lower[..., size:, :size], lower[..., size:, :size])
+    along[..., k:] -= np.einsum("...it,...it->...t", rows[..., k:, ::-1], rows[..., k:, ::-1])
+
+    def running(steps: Array) -> Array:
+        return steps.cumsum(axis=-1)[..., : k - 1 : -1].reshape(len(z), -1)[:, :dates]
+
+    return running(along), running(2 * np.log(diagonal(lower)[..., :size]))
+
+
+def _leading(x: Array, y: Array, first: int, last: int) -> tuple[Array, Array]:
+    """What x explains of y, and its log determinant, on each number of rows from first to last."""
+    k, samples = x.shape[1], len(y)
+    if len(x) < samples or (k <= _FEW and samples * math.ceil(last / _STRETCH) >= _MANY):
+        return _leading_by_rows(x, y, first, last)
+    step = max(_IN_CACHE // ((k + y.shape[1] + _BLOCK_ROWS[0]) * last), 1)
+    parts = [
+        _leading_by_blocks(x[i : i + step], y[i : i + step], first, last)
+        for i in range(0, samples, step)
+    ]
+    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
 
 def two_regimes(x: Array, y: Array, shortest: int) -> tuple[Array, Array, Array]:

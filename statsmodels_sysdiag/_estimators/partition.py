@@ -11,6 +11,8 @@ PENALTY = 2.5
 SHORT_ROWS, _SHORT_SHARE = 8, 1 / 20
 # A longer sample is cut only at this many places, which keeps the time linear in its length.
 _EDGES = 400
+# The best divisions that end at so many neighbouring edges are found together.
+_BLOCK = 64
 
 
 def shortest_calm(nobs: int) -> float:
@@ -34,15 +36,20 @@ def _candidates(squares: Array) -> Array:
 
 def _chosen(edges: Array, total: Array, size: float, limits: tuple[float, float]) -> Array:
     """The best of these edges, from the running `total` of the squares."""
-    nobs = edges[-1]
-    rows = edges - edges[:, None]
-    costs = _costs(np.maximum(rows, 1), np.abs(total[edges] - total[edges, None]), *limits)
-    costs = np.where(rows > 0, size * costs + PENALTY * np.log(nobs), np.inf)
-    # Each round allows one more stretch.
-    best = np.r_[0, costs[0, 1:]]
-    while ((further := (best[:, None] + costs).min(axis=0)) < best).any():
-        best = np.minimum(best, further)
-    previous, chosen = (best[:, None] + costs).argmin(axis=0), [len(edges) - 1]
+    sums, penalty = total[edges], PENALTY * np.log(edges[-1])
+    best, previous = np.zeros(len(edges)), np.zeros(len(edges), dtype=int)
+    for first in range(1, len(edges), _BLOCK):
+        own, stop = slice(first, first + _BLOCK), min(first + _BLOCK, len(edges))
+        rows = (edges[own] - edges[:stop, None]).astype(float)
+        costs = _costs(np.maximum(rows, 1), np.abs(sums[own] - sums[:stop, None]), *limits)
+        costs = size * costs + penalty
+        costs[own][rows[own] <= 0] = np.inf
+        best[own] = (best[:first, None] + costs[:first]).min(axis=0)
+        # Each round allows one more stretch within the block.
+        while ((further := (best[own, None] + costs[own]).min(axis=0)) < best[own]).any():
+            best[own] = np.minimum(best[own], further)
+        previous[own] = (best[:stop, None] + costs).argmin(axis=0)
+    chosen = [len(edges) - 1]
     while chosen[-1]:
         chosen.append(int(previous[chosen[-1]]))
     return edges[chosen[::-1]]

@@ -88,6 +88,7 @@ def find_stretches(squares: Array, size: float, in_time: bool = True) -> Stretch
     )
     ratios = squares / found.usual(squares)
     largest = np.argpartition(ratios, -min(_SINGLES, nobs))[-_SINGLES:]
+    largest = largest[ratios[largest] > PENALTY * np.log(nobs) / size]  # Others cannot pay.
     kept = [run for run in (*short, *largest[:, None]) if _stands_out(ratios[run], size, nobs)]
     return found._replace(outliers=tuple(sorted({row for run in kept for row in run.tolist()})))
 

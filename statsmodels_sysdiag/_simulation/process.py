@@ -71,6 +71,7 @@ class Process:
         ]
         self._summed = variable[cumulative]
         self._plain = not (sums or raw.timeline.holes) and (scale == 1).all() and batch is lag
+        self._unlinked = np.setdiff1d(np.arange(len(raw.exog)), column)
         self._links = column, source, lag, scale
 
     def _as_var(self, weights: Any) -> Recursion:
@@ -96,7 +97,12 @@ class Process:
 
     def _regressors(self, states: Array, base: Array) -> Array:
         """`base` plus what the links take from the states."""
-        exog, age = _copies(base, len(states)), self.system.raw.timeline.age
+        age = self.system.raw.timeline.age
+        if self._plain:  # The lags overwrite nearly all of their rows.
+            exog, longest = np.empty((len(states), *base.shape)), self._lags[-1][0]
+            exog[:, :, :longest], exog[:, self._unlinked] = base[:, :longest], base[self._unlinked]
+        else:
+            exog = _copies(base, len(states))
         for lag, columns, sources, scale in self._lags:
             values = states[:, sources, : max(len(age) - lag, 0)]
             if self._plain:

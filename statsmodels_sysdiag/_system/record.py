@@ -38,6 +38,11 @@ class Whitening(Record):
     lost: int
 
     def apply(self, variables: Array, exog: Array) -> tuple[Array, Array]:
+        if all(own is self.filters[0] for own in self.filters):
+            whole = np.array_equal(self.column, np.arange(exog.shape[1]))
+            both = variables, exog if whole else exog[:, self.column]
+            endog, regressors = (self.filters[0].whiten(z)[..., self.lost :] for z in both)
+            return endog, regressors
         endog = np.empty(variables.shape)
         regressors = np.empty((len(exog), len(self.column), exog.shape[-1]))
         for i, own_filter in enumerate(self.filters):

@@ -24,6 +24,8 @@ _FEW_PAIRS, _LONG_ROW = 110, 48
 _BLOCK = 4096
 # From this many small matrices on, eliminating in all at once beats LAPACK's loop over them.
 _MANY = 64
+# Small means up to this many rows. From the second size on, even Python's loop over them wins.
+SMALL, _LARGE = 8, 24
 
 
 def transpose(a: Array) -> Array:
@@ -116,19 +118,28 @@ def _stack_first(a: Array, shape: tuple[int, ...]) -> Array:
     return np.ascontiguousarray(a.transpose(2, 0, 1)).reshape(shape)
 
 
+def _cholesky_apart(s: Array) -> Array:
+    if s.shape[-1] > _LARGE:
+        lower = np.empty(s.shape)
+        for i in np.ndindex(s.shape[:-2]):
+            factor, failed = scipy.linalg.lapack.dpotrf(s[i], lower=True)
+            lower[i] = np.nan if failed else factor
+        return lower
+    work = _stack_last(s)
+    with np.errstate(all="ignore"):
+        for j in range(len(work)):
+            work[j:, j] -= np.einsum("ikr,kr->ir", work[j:, :j], work[j, :j])
+            work[j:, j] /= np.sqrt(work[j, j])
+            work[j, j + 1 :] = 0
+    return _stack_first(work, s.shape)
+
+
 def cholesky(s: Array) -> Array:
     """Lower Cholesky factors; NaN where a matrix is not numerically positive definite."""
     try:
         lower = np.linalg.cholesky(s)
-    except np.linalg.LinAlgError:
-        # LAPACK gives up on the whole stack for one bad matrix.
-        work = _stack_last(s)
-        with np.errstate(all="ignore"):
-            for j in range(len(work)):
-                work[j:, j] -= np.einsum("ikr,kr->ir", work[j:, :j], work[j, :j])
-                work[j:, j] /= np.sqrt(work[j, j])
-                work[j, j + 1 :] = 0
-        lower = _stack_first(work, s.shape)
+    except np.linalg.LinAlgError:  # numpy gives up on the whole stack for one bad matrix.
+        lower = _cholesky_apart(s)
     lower[~(diagonal(lower) ** 2 > _PIVOT_SINGULAR * diagonal(s)).all(axis=-1)] = np.nan
     return lower
 
@@ -159,7 +170,13 @@ def solve_transposed(lower: Array, b: Array) -> Array:
 
 
 def invert_lower(lower: Array) -> Array:
-    return solve_lower(lower, np.eye(lower.shape[-1]))
+    size = lower.shape[-1]
+    if not (size and (size > _LARGE or lower.size <= 4 * size**3) and diagonal(lower).all()):
+        return solve_lower(lower, np.eye(size))
+    inverted = lower.reshape(-1, size, size).copy()
+    for each in inverted:  # Transposed, it is in Fortran's order, and is inverted in place.
+        scipy.linalg.lapack.dtrtri(each.T, overwrite_c=True)
+    return inverted.reshape(lower.shape)
 
 
 def inverse(s: Array) -> Array:
@@ -169,7 +186,7 @@ def inverse(s: Array) -> Array:
 
 def inverse_and_logdet(s: Array) -> tuple[Array, Array]:
     """Both for a stack of small positive definite matrices, by Gauss-Jordan elimination."""
-    if len(s) < _MANY or s.shape[-1] > 8:
+    if len(s) < _MANY or s.shape[-1] > SMALL:
         lower = cholesky(s)
         return gram(transpose(invert_lower(lower))), 2 * np.log(diagonal(lower)).sum(axis=-1)
     work = _stack_last(s)
@@ -185,7 +202,7 @@ def inverse_and_logdet(s: Array) -> tuple[Array, Array]:
 
 def solve_positive(s: Array, b: Array) -> Array:
     """Solve ``s @ x = b`` for a stack of vectors; NaN where s is not positive definite."""
-    if len(s) < _MANY or s.shape[-1] > 24:
+    if len(s) < _MANY or s.shape[-1] > _LARGE:
         lower = cholesky(s)
         return solve_transposed(lower, solve_lower(lower, b[..., None]))[..., 0]
     size = s.shape[-1]
@@ -204,7 +221,7 @@ def solve_positive(s: Array, b: Array) -> Array:
 
 def logdet(s: Array) -> Array:
     """The log determinant of each positive definite matrix."""
-    if math.prod(s.shape[:-2]) < _MANY or s.shape[-1] > 8:
+    if math.prod(s.shape[:-2]) < _MANY or s.shape[-1] > SMALL:
         return 2 * np.log(diagonal(cholesky(s))).sum(axis=-1)
     work = _stack_last(s)
     floor, total = _PIVOT_SINGULAR * np.einsum("iir->ir", work), np.zeros(work.shape[-1])

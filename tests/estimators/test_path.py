@@ -38,6 +38,16 @@ def test_partition_is_the_best_of_all(seed):
     assert tuple(best_partition(squares, 6)[0]) == best
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_partition_of_a_longer_series_is_that_of_the_textbook_recursion(seed):
+    squares, best = np.exp(2 * np.random.default_rng(seed).standard_normal(150)), [(0, (0,))]
+    for stop in range(1, 151):
+        costs = (cost + literal_cost(squares, 3, (e[-1], stop)) for cost, e in best)
+        best.append(min(zip(costs, ((*edges, stop) for _, edges in best))))
+    assert len(best[-1][1]) > 5
+    assert tuple(best_partition(squares, 3)[0]) == best[-1][1]
+
+
 @pytest.mark.parametrize("nobs", [200, 3000, 50_000])
 def test_path_dates_a_regime_and_an_outlier(nobs):
     sizes, start, outlier = np.ones(nobs), int(0.613 * nobs), int(0.271 * nobs)
