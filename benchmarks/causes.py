@@ -2,7 +2,7 @@
 
 The thresholds of the search were chosen on the two TUNED designs, which DESIGNS=tuned runs. The
 published figures are from the other two. A fault sits in all equations or in one chosen at random,
-and its dates are drawn too. The tests use 199 replications.
+and its dates are drawn too. The report has its defaults.
 """
 
 import os
@@ -126,16 +126,18 @@ def right_dates(finding, dates):
 
 
 def run_block(job):
-    """By sample: any finding, named first, right equation, right dates, all faults named."""
+    """By sample: any finding, named first, right equation and dates, all named, any rejection."""
     faults, scope, model, _ = job
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(zlib.crc32(repr((job, DESIGNS[model])).encode()))
-    found = np.full((BLOCK, 5), np.nan)
+    found = np.full((BLOCK, 6), np.nan)
     for row in found:
         res, where, dates = sample(rng, faults, scope, DESIGNS[model])
-        report = res.diagnose(reps=199, rng=rng)
+        report = res.diagnose(rng=rng)
         res.refit(**report.remedy)
         row[0], kinds = bool(report.findings), {finding.kind for finding in report.findings}
+        verdicts = report.summary_frame(full=True).conclusion.drop("contemporaneous")
+        row[5] = (verdicts == "reject").any()
         if report.findings and faults:
             first = report.findings[0]
             row[1] = first.kind in FAULTS[faults[0]]
@@ -166,7 +168,7 @@ def main():
     header = ["fault", "in", "any finding", "named first", "right equation", "right dates"]
     publish(f"causes{suffix}", header, rows)
     rows = [[" and ".join(pair), *both(blocks, [4])] for pair in PAIRS]
-    rows.append(["none: any finding", *both(5 * blocks, [0])])
+    rows += zip(["none: any finding", "none: any test rejects"], both(5 * blocks, [0, 5]))
     publish(f"causes_two{suffix}", ["faults", "named"], rows)
 
 

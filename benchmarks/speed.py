@@ -7,7 +7,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import statsmodels.api as sm
-from common import growth, publish, timed
+from common import autoregress, growth, publish, timed
 from linearmodels.datasets import french
 from linearmodels.system import SUR
 from scipy.signal import lfilter
@@ -57,6 +57,34 @@ def var_rows():
     yield faster("VAR, autocorrelation", times, "VAR loop")
     times = race(lambda: res.diagnose(rng=None), turn)
     yield row("VAR, ``diagnose()``", times, "VAR loop", f"{times[0] / times[1]:.0f} turns")
+    # With every sample drawn, the two do the same work. They stop early at different places.
+    weighted = res.refit(variance_breaks=[100])
+    for options in ({}, {"reps": 1999}):
+        ours, plain = (partial(each.diagnose, rng=None, **options) for each in (weighted, res))
+        times, call = race(ours, plain, turns=1, rounds=5), "reps=1999" * bool(options)
+        ratio = f"{times[0] / times[1]:.1f} times the cost"
+        yield row(f"Weighted VAR, ``diagnose({call})``", times, "the plain VAR", ratio)
+
+
+def monthly(n, order):
+    """400 rows of a persistent VAR, with four late ones whose errors are ten times as large."""
+    errors = np.random.default_rng(0).multivariate_normal(
+        np.zeros(n), 0.3 + 0.7 * np.eye(n), 500 + order
+    )
+    errors[-40:-36] *= 10
+    return autoregress(errors, 0.6 * np.eye(n) + 0.1 * np.eye(n, k=1), 0.2 * np.eye(n))[100:]
+
+
+def monthly_row(n, order):
+    data = monthly(n, order)
+    fit = VAR(data).fit(order)
+    times = race(lambda: sd.wrap(fit).diagnose(rng=None), lambda: VAR(data).fit(order), rounds=5)
+    label = f"VAR({order}) of {n}, ``diagnose()``"
+    return row(label, times, "statsmodels fit alone", f"{times[0] / times[1]:,.0f} fits")
+
+
+def monthly_rows():
+    return monthly_row(5, 12), monthly_row(3, 24)
 
 
 def band_rows():
@@ -171,7 +199,8 @@ def length_rows():
 
 
 def main():
-    parts = (var_rows, band_rows, sur_rows, refit_rows, wide_rows, worker_rows, length_rows)
+    parts = [var_rows, monthly_rows, band_rows, sur_rows, refit_rows, wide_rows]
+    parts += [worker_rows, length_rows]
     with threadpool_limits(1):
         rows = [row for part in parts for row in part()]
     publish("speed", ["test", "time", "compared with, per turn", "ratio"], rows)

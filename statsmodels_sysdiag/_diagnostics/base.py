@@ -40,7 +40,7 @@ class Tested(Stored):
         """Run a test on the ``locals()`` of its public method."""
         options = {name: value for name, value in arguments.items() if name != "self"}
         settings, engine = read_shared(options)
-        results, skipped = run_tests(self._null_models, {key: options}, settings, engine)
+        results, skipped, _ = run_tests(self._null_models, {key: options}, settings, engine)
         if skipped:
             raise skipped[key]
         return results[key]

@@ -230,7 +230,7 @@ class Conclusions(Tested):
         found = []
         for each in range(n):
             options = {"rank": {"rank": each, "method": method}}
-            results, skipped = run_tests(self._null_models, options, settings, engine)
+            results, skipped, _ = run_tests(self._null_models, options, settings, engine)
             if skipped:
                 raise skipped["rank"]
             found.append(results["rank"])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -12,6 +13,7 @@ from .._inference.orders import autocorr_by_order
 from .._inference.rates import Departures, rejection_rates
 from .._inference.report import build_report
 from .._inference.settings import Settings
+from .._inference.stopping import Stopping
 from .._plots.residuals import plot_residuals
 from .._results.report import DiagnosticReport
 from .._simulation.engine import Engine
@@ -39,6 +41,13 @@ if TYPE_CHECKING:
 
 _RATES_REPS = 199
 _SHARED = ("self", "inference", "reps", "rng", "error_dist", "signif", "workers", "progress")
+
+
+class _AtMost(int):
+    """The default `reps` of a report, which differs from the same number when that is given."""
+
+
+_AT_MOST = _AtMost(REPS)
 
 
 def _with_defaults(key: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -94,7 +103,7 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
         *,
         options: Mapping[TestName, Mapping[str, Any]] | None = None,
         inference: Inference = AUTO,
-        reps: int = REPS,
+        reps: int = _AT_MOST,
         rng: Seed = SEED,
         error_dist: ErrorDist = None,
         signif: float = SIGNIF,
@@ -110,9 +119,13 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
         options : dict, optional
             Arguments of single tests, by their key in the report, such as
             ``{"autocorr": {"method": "lm-hc3"}}``.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
+        reps : int, optional
+            The number of simulated samples for every test. By default a test stops as soon as its
+            verdict is clear, and draws 1,999 only if it is not. Give ``reps=1999`` for p-values
+            that are all as precise as those of the single tests.
+        inference, error_dist, signif
+            The source of the p-value, the errors' distribution for "mc", and the level; see
+            `SystemDiagnostics`.
         rng, workers, progress
             The seed, the threads or executor, and the progress bar.
 
@@ -135,6 +148,9 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
                 )
             given[key] = {**({} if "lags" in own else given.get(key, {})), **own}
         chosen = {key: _with_defaults(key, given.get(key, {})) for key in families_of(self._system)}
+        if isinstance(reps, _AtMost):
+            rule = Stopping.for_report(settings.signif, len(chosen) - 1)
+            settings = replace(settings, stopping=dict.fromkeys(chosen, rule))
         return build_report(
             self._null_models,
             chosen,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ from .._simulation.schemes import SameSizes
 from .._util.types import Array
 from .choice import Pending
 from .null_models import NullModel
+from .settings import Settings
+from .stopping import LOOKS, Stopping
 
 
 class Null(NamedTuple):
@@ -33,8 +35,8 @@ class _Count:
     task: Task[Any]
     observed: Sequence[tuple[Array, bool]]
 
-    def __call__(self, rng: np.random.Generator, samples: int) -> list[tuple[Array, Array]]:
-        drawn, counts = self.task(rng, samples), []
+    def __call__(self, *chunk: Any) -> list[tuple[Array, Array]]:
+        drawn, counts = self.task(*chunk), []
         for values, (observed, two_sided) in zip(
             drawn if isinstance(drawn, list) else [drawn], self.observed
         ):
@@ -46,24 +48,57 @@ class _Count:
         return counts
 
 
+def is_settled(test: Pending, null: Null, reps: int, rule: Stopping | None) -> bool:
+    """Whether the test has all its samples, or as many as the rule asks for."""
+    if null.draws is None or len(null.draws) + null.failed == reps:
+        return True
+    if rule is None or not len(null.draws):
+        return False
+    if rule.enough > 1 and test.plan.index[0] == "equation" and len(test.observed) > 1:
+        # The report names the equations that reject, by Holm's rule among them.
+        rule = rule._replace(strict=min(rule.strict, rule.level / test.plan.system.neqs))
+    sizes, bar = (np.abs(v) if test.plan.two_sided else v for v in (null.draws, test.observed[0]))
+    return rule.settles(sizes, round(null.pvalues[0] * (len(sizes) + 1)) - 1, float(bar))
+
+
 def count(
-    tests: Sequence[Pending], task: Task[Any], size: int, reps: int, engine: Engine
+    tests: Sequence[Pending],
+    task_for: Callable[[Sequence[Pending]], Task[Any]],
+    size: int,
+    settings: Settings,
+    engine: Engine,
+    divisible: bool = False,
 ) -> list[Null]:
-    counter = _Count(task, [(test.observed, test.plan.two_sided) for test in tests])
-    chunks = engine.run(counter, reps, size, ", ".join(test.family.key for test in tests))
-    nulls = []
-    for test, parts in zip(tests, zip(*chunks)):
-        draws = np.concatenate([part[0] for part in parts])
-        pvalues = (1 + np.sum([part[1] for part in parts], axis=0)) / (len(draws) + 1)
-        nulls.append(Null(test.inference, draws, pvalues, reps - len(draws)))
-    return nulls
+    """`task_for` gives the task for some tests. If `divisible`, that takes parts of chunks."""
+    reps, rules, unit = settings.reps, settings.stopping, 1 if divisible else size
+    looks = sorted({min(-(-look // unit) * unit, reps) for look in (*LOOKS * bool(rules), reps)})
+    parts: dict[int, list[tuple[Array, Array]]] = {i: [] for i in range(len(tests))}
+    nulls: dict[int, Null] = {}
+    with engine.stages(reps, size, ", ".join(test.family.key for test in tests)) as draw:
+        for first, stop in zip([0, *looks], looks):
+            if not (going := {i: tests[i] for i in parts if i not in nulls}):
+                break
+            observed = [(test.observed, test.plan.two_sided) for test in going.values()]
+            chunks = draw(_Count(task_for([*going.values()]), observed), first, stop)
+            for (i, test), new in zip(going.items(), zip(*chunks)):
+                parts[i] += new
+                draws = np.concatenate([part[0] for part in parts[i]])
+                counts = np.sum([part[1] for part in parts[i]], axis=0)
+                pvalues = (1 + counts) / (len(draws) + 1)
+                null = Null(test.inference, draws, pvalues, stop - len(draws))
+                if is_settled(test, null, reps, rules.get(test.family.key)):
+                    nulls[i] = null
+    return [nulls[i] for i in parts]
 
 
 def count_refits(
-    tests: Sequence[Pending], model: NullModel, reps: int, engine: Engine
+    tests: Sequence[Pending], model: NullModel, settings: Settings, engine: Engine
 ) -> list[Null]:
     process, scheme = model
     if tests[0].plan.same_sizes:
         scheme = SameSizes(scheme, process.fit, process.system.resid)
-    task = Replicate(process, scheme, [(test.plan.kernel, test.plan.floats) for test in tests])
-    return count(tests, task, task.size, reps, engine)
+
+    def task_for(some: Sequence[Pending]) -> Replicate:
+        return Replicate(process, scheme, [(test.plan.kernel, test.plan.floats) for test in some])
+
+    return count(tests, task_for, task_for(tests).size, settings, engine, divisible=True)

@@ -94,7 +94,7 @@ def autocorr_by_order(
         model = _at_order(system, order, maxlags)
         if nlags is None and method.startswith(("rao", "lm")):
             nlags = choose_lags(model, method, None)[-1]
-        results, skipped = run_tests(
+        results, skipped, _ = run_tests(
             NullModels(model),
             {"autocorr": {"nlags": nlags, "method": method, "lags": None}},
             settings,

@@ -112,7 +112,8 @@ def _nulls_of_group(
 ) -> list[Null]:
     first = tests[0]
     if first.by_blocks and first.plan.shortcut:
-        (null,) = count(tests, first.plan.shortcut(), _BLOCK_CHUNK, settings.reps, engine)
+        task = first.plan.shortcut()
+        (null,) = count(tests, lambda _: task, _BLOCK_CHUNK, settings, engine)
         note = (
             f"With {first.plan.system.nobs:,} rows, blocks of rows are resampled and the "
             f"regressors held fixed; pass inference='{first.inference}' to refit whole samples."
@@ -120,7 +121,7 @@ def _nulls_of_group(
         return [null._replace(notes=(note,))]
     if first.inference == "analytic":
         return [_analytic(first, settings)]
-    return count_refits(tests, models.of(first, settings.distribution), settings.reps, engine)
+    return count_refits(tests, models.of(first, settings.distribution), settings, engine)
 
 
 def find_tested(

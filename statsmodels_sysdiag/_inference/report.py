@@ -55,7 +55,7 @@ def build_report(
     with warnings.catch_warnings():
         if system.panel:  # Its report allows for that, and says so.
             warnings.filterwarnings("ignore", TOO_WIDE)
-        results, errors = run_tests(models, options, settings, engine)
+        results, errors, stopped = run_tests(models, options, settings, engine)
     reasons = {key: str(errors[key]) for key in options if key in errors}
 
     def split(every: Mapping[str, Any], specification: bool) -> dict[str, Any]:
@@ -82,6 +82,7 @@ def build_report(
             shown.observed_resid, shown.names, shown.rows.index, shown.timeline, bool(panel)
         ),
         _on_correlation=on_correlation(system),
+        _stopped=stopped,
         _pooled=bool(panel and not panel.rank),
     )
     if panel:
@@ -93,7 +94,7 @@ def build_report(
         return replace(report, findings=findings, _outcome=outcome) if findings else report
     rejected = [key for key in report._rejected() if key != "contemporaneous"]
     tests = {key: test for key, test in results.items() if key != "contemporaneous"}
-    causes, explains, outcome = find_causes(system, tests, rejected, settings.signif, trials)
+    causes, explains, outcome = find_causes(system, tests, rejected, settings, trials)
     if not causes:
         return report
     # Those methods allow for any variance, but not for autocorrelation.

@@ -1,7 +1,7 @@
 """From planned tests to their results."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,20 @@ from .._statistics.plan import Plan
 from .._util.errors import InfeasibleTestError, warn
 from .._util.types import Array
 from .choice import Pending, is_exact_analytic
-from .counting import Null
+from .counting import Null, is_settled
 from .null_models import NullModels
 from .pvalues import find_tested
 from .settings import Settings
 
 _FAILURES_TO_WARN = 0.05
+
+
+class Outcomes(NamedTuple):
+    """The results, why the other tests could not be run, and those that stopped early."""
+
+    results: dict[str, DiagnosticResult]
+    skipped: dict[str, InfeasibleTestError]
+    stopped: tuple[str, ...]
 
 
 def _critical_value(null: Array, signif: float) -> float:
@@ -76,7 +84,7 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
         pivotal = plan.pivotal or (plan.analytic == "exact" and settings.distribution is None)
         exact = null.inference == "mc" and pivotal and plan.system.fixed_regressors and not failed
         if failed:
-            (cautions if failed > _FAILURES_TO_WARN * settings.reps else notes).append(
+            (cautions if failed > _FAILURES_TO_WARN * (failed + len(draws)) else notes).append(
                 f"{failed:,} of {failed + len(draws):,} simulated samples failed to refit. The "
                 f"p-value compares the data with the {len(draws):,} that, like them, could be "
                 "tested."
@@ -117,7 +125,9 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
 
 def run_tests(
     models: NullModels, options: Mapping[str, dict[str, Any]], settings: Settings, engine: Engine
-) -> tuple[dict[str, DiagnosticResult], dict[str, InfeasibleTestError]]:
-    """The results of the tests that `options` lists, and why the others could not be run."""
+) -> Outcomes:
+    """Of the tests that `options` lists."""
     done, skipped = find_tested(models, options, settings, engine, caller_namespace())
-    return {key: _result(*found, settings) for key, found in done.items()}, skipped
+    results = {key: _result(*found, settings) for key, found in done.items()}
+    early = (key for key, found in done.items() if not is_settled(*found, settings.reps, None))
+    return Outcomes(results, skipped, tuple(early))

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from .._simulation.schemes import Draw, read_error_dist
 from .._util.checks import check_choice, check_integer, check_signif
 from .._util.types import ErrorDist, Inference
+from .stopping import Stopping
 
 MAX_REPS = 10_000_000
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The checked keywords that all tests share."""
+    """The checked keywords that all tests share. A test not in `stopping` draws all samples."""
 
     inference: str
     reps: int
     distribution: Draw | None
     signif: float
+    stopping: Mapping[str, Stopping] = field(default_factory=dict)
 
     @classmethod
     def create(cls, inference: str, reps: int, error_dist: ErrorDist, signif: float) -> Settings:

@@ -88,6 +88,7 @@ class DiagnosticReport(Summarized):
     _resid: Residuals | None = None
     _on_correlation: str = ""
     _pooled: bool = False
+    _stopped: tuple[str, ...] = ()
     _outcome: Outcome = Outcome()  # noqa: RUF009 - it is immutable
 
     def _restore(self, state: dict[str, Any]) -> None:
@@ -135,6 +136,8 @@ class DiagnosticReport(Summarized):
     def _adjusted(self, shift: float = 0) -> dict[str, float]:
         """Holm's p-values, after moving each p-value by `shift` standard errors."""
         pvalues = {key: max(t.pvalue + shift * t.pvalue_se, 0) for key, t in self._run.items()}
+        # A test stops early only where another seed would agree.
+        pvalues |= {key: self[key].pvalue for key in self._stopped}
         alone = {key: pvalues.pop(key) for key in self._harmless if key in pvalues}
         return dict(zip(pvalues, holm(list(pvalues.values())))) | alone
 
@@ -271,7 +274,8 @@ class DiagnosticReport(Summarized):
         family = [test for key, test in self._run.items() if key not in self._harmless]
         if self.findings or not family or set(self._rejected()) - {"contemporaneous"}:
             return lead(self.findings, self._outcome)
-        if all(test.reps and len(family) / (test.reps + 1) > self.signif for test in family):
+        few = all(test.reps and len(family) / (test.reps + 1) > self.signif for test in family)
+        if few and not self._stopped:
             return [
                 f"reps is too small for any test to reject after Holm's adjustment. Use "
                 f"reps={math.ceil(len(family) / self.signif) - 1} or more."
@@ -344,4 +348,5 @@ class DiagnosticReport(Summarized):
         guide = (
             "Note: Causes and remedies were chosen on these data, so they are a guide and no proof."
         )
-        return notes + [guide] * bool(self.findings)
+        early = "Note: Tests stop once their verdict is clear. For finer p-values, pass reps=1999."
+        return notes + [early] * bool(self._stopped) + [guide] * bool(self.findings)

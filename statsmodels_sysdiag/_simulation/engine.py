@@ -27,8 +27,10 @@ from .._util.types import Progress, Seed, Workers
 from .blas import single_threaded_blas
 
 Output = TypeVar("Output")
-Task = Callable[[np.random.Generator, int], Output]
-Chunk = tuple[int, int]
+# Takes a generator and a number of samples. For a part of a chunk, it also takes their slice.
+Task = Callable[..., Output]
+# The chunk's number, its samples, and the first and last of them that are wanted.
+Chunk = tuple[int, int, int, int]
 
 _CHUNK_FLOATS = 2**22
 _MAX_CHUNK = 1000
@@ -72,14 +74,27 @@ class Engine:
 
     def run(self, task: Task[Output], total: int, size: int, label: str) -> list[Output]:
         """Call ``task(rng, count)`` on chunks that add up to `total`; outputs come in order."""
-        chunks = [(i, min(size, total - start)) for i, start in enumerate(range(0, total, size))]
-        outputs: dict[int, Output] = {}
-        bar = _progress_bar(self.progress, total, label)
-        with bar as advance, closing(self._results(task, chunks)) as results:
-            for number, output in results:
-                outputs[number] = output
-                advance(chunks[number][1])
-        return [outputs[number] for number, _ in chunks]
+        with self.stages(total, size, label) as draw:
+            return draw(task, 0, total)
+
+    @contextmanager
+    def stages(self, total: int, size: int, label: str) -> Iterator[Callable[..., list[Any]]]:
+        """Yields ``draw(task, first, stop)``, which gives those of the samples of `run`."""
+
+        def draw(task: Task[Output], first: int, stop: int) -> list[Output]:
+            chunks = {
+                at // size: (min(size, total - at), max(first - at, 0), min(stop - at, size))
+                for at in range(first // size * size, stop, size)
+            }
+            outputs: dict[int, Output] = {}
+            with closing(self._results(task, [(i, *c) for i, c in chunks.items()])) as results:
+                for number, output in results:
+                    outputs[number] = output
+                    advance(chunks[number][2] - chunks[number][1])
+            return [outputs[number] for number in chunks]
+
+        with _progress_bar(self.progress, total, label) as advance:
+            yield draw
 
     def _results(
         self, task: Task[Output], chunks: list[Chunk]
@@ -180,7 +195,8 @@ def _work(
     outputs = []
     # A sample that overflows or turns singular is NaN, and is counted as a failure.
     with np.errstate(all="ignore"):
-        for number, count in chunks:
+        for number, count, first, stop in chunks:
             seed = np.random.SeedSequence(list(entropy), spawn_key=(number,))
-            outputs.append((number, task(np.random.Generator(np.random.SFC64(seed)), count)))
+            part = [] if stop - first == count else [slice(first, stop)]
+            outputs.append((number, task(np.random.Generator(np.random.SFC64(seed)), count, *part)))
     return outputs

@@ -10,7 +10,7 @@ from .._estimators.base import Fit
 from .._util.types import Array
 from .engine import chunk_size
 from .process import Process, workspace
-from .schemes import Scheme
+from .schemes import Scheme, draw_part
 
 # For a stack of fits: (samples, 1 + parts), the statistic and then one for each row of details.
 # Kernels travel to other processes, so they are module-level functions or partials of them.
@@ -32,8 +32,11 @@ class Replicate:
     def size(self) -> int:
         return chunk_size(workspace(self.process.system))
 
-    def __call__(self, rng: np.random.Generator, count: int) -> list[Array]:
-        fit, outputs = self.process.fit(self.scheme.draw(rng, count)), []
+    def __call__(
+        self, rng: np.random.Generator, count: int, part: slice | None = None
+    ) -> list[Array]:
+        errors = draw_part(self.scheme, rng, count, part or slice(count))
+        fit, outputs, count = self.process.fit(errors), [], len(errors)
         for kernel, floats in self.kernels:
             step = math.ceil(count / math.ceil(count / chunk_size(floats)))
             parts = [kernel(fit.take(slice(i, i + step))) for i in range(0, count, step)]

@@ -161,6 +161,13 @@ class SameSizes:
         return errors
 
 
+def draw_part(scheme: Scheme, rng: np.random.Generator, reps: int, part: slice) -> Array:
+    """``scheme.draw(rng, reps)[part]``, without the later samples where they change nothing."""
+    plain = isinstance(scheme, MonteCarlo) and not (scheme.distribution or scheme.scale)
+    in_turn = plain or isinstance(scheme, Wild | Permutation)
+    return scheme.draw(rng, part.stop if in_turn else reps)[part]
+
+
 def _draw_frozen(
     frozen: Any, location: float, scale: float, rng: np.random.Generator, shape: tuple[int, ...]
 ) -> Array:

@@ -15,6 +15,7 @@ from ..._results.result import DiagnosticResult
 from ..._statistics.plan import LARGE_SAMPLE
 from ..._system.record import System
 from ..._util.errors import InfeasibleTestError
+from ..settings import Settings
 from .inquiry import Inquiry, is_mean, shifts_pass_for_roots, together
 from .naming import Cause, has_extreme
 from .scoring import has_dates
@@ -33,7 +34,7 @@ def find_causes(
     system: System,
     tests: Mapping[str, DiagnosticResult],
     rejected: Sequence[str],
-    signif: float,
+    settings: Settings,
     make_trials: Callable[[], Trials],
 ) -> Diagnosis:
     """`tests` are those of misspecification that were run.
@@ -41,7 +42,10 @@ def find_causes(
     There is a search if one rejects alone, with samples enough for Holm's rule, if a row is far
     out, or if shifts pass for unit roots.
     """
-    able = {k: t for k, t in tests.items() if not t.reps or (t.reps + 1) * signif >= len(tests)}
+    signif = settings.signif
+    able = {
+        k: t for k, t in tests.items() if not t.reps or (settings.reps + 1) * signif >= len(tests)
+    }
     shifted = (
         "mean_shift" in able and "mean_shift" not in rejected and shifts_pass_for_roots(system)
     )
@@ -96,8 +100,10 @@ def _outcome(
     remaining = list(failing)
     if set(remedy) - {"cov_type", "cov_kwds"}:
         # Only what a report on that model would reject too.
-        found, strict = inquiry.trials.pvalues(remedy, failing), signif / len(inquiry.tests)
-        remaining = [k for k, p in found.items() if p <= strict or k in inquiry.mean_keys]
+        strict = signif / len(inquiry.tests)
+        levels = {key: signif if key in inquiry.mean_keys else strict for key in failing}
+        found = inquiry.trials.rejects(remedy, levels)
+        remaining = [k for k in found if found[k] or k in inquiry.mean_keys]
     timed = (
         any(cause.rows for cause in causes if cause.kind != "outliers")
         or "autocorrelation" in kinds

@@ -92,24 +92,26 @@ class Inquiry:
         A new rejection, and if `firmly` any, must survive Bonferroni's bound. Otherwise one of
         several tests would too often send the search after another fault.
         """
-        remedy, keys = together(causes), list(keys)
-        found = self.trials.pvalues(remedy, keys) if set(remedy) - {"cov_type", "cov_kwds"} else {}
-        strict = self.signif / max(len(self.mean_keys), 1)
-        return [
-            key
-            for key in keys
-            if found.get(key, key not in self.rejected)
-            <= (self.signif if key in self.rejected and not firmly else strict)
-        ]
+        remedy, strict = together(causes), self.signif / max(len(self.mean_keys), 1)
+        levels = {k: self.signif if k in self.rejected and not firmly else strict for k in keys}
+        changed = set(remedy) - {"cov_type", "cov_kwds"}
+        found = self.trials.rejects(remedy, levels) if changed else {}
+        return [key for key in levels if found.get(key, key in self.rejected)]
+
+    def passes(self, causes: Sequence[Cause], keys: Iterable[str]) -> bool:
+        """Whether none is `failing`. Those that came closest to rejecting are tried first."""
+        keys = sorted(keys, key=lambda key: self.tests[key].pvalue)
+        first = [key for key in keys if key not in self.mean_keys][:1] or keys[:1]
+        return not (self.failing(causes, first) or self.failing(causes, keys))
 
     def explained(self, model: Model) -> Account:
         searched, model = model, self.search.on_all_rows(model)
         mean = list(of_the_mean(self.search.score, model, self.can))
         sizes = Sizes(self.system, model, self.can)
-        rival = sizes.best()
+        hinted = any(self.hints[key] for key in self.tests if key not in self.mean_keys)
+        rival = sizes.best() if hinted or any(sizes.dates.stretches) else None
+        rival = rival if hinted or rival is sizes.dates else None
         in_time = any(map(self.hints.get, ("variance_break", "arch")))
-        if not any(self.hints[key] for key in self.tests if key not in self.mean_keys):
-            rival = rival if rival is sizes.dates else None
         found = [*mean, *sizes.causes(rival, in_time)]
         worst = max((cause.gain for cause in found if cause.distorts), default=0)
         # Most of the data are not given up for a lesser fault.
@@ -142,9 +144,8 @@ class Inquiry:
             if simpler.score - model.score < UNPROMPTED * np.log(self.system.nobs):
                 causes = self.explained(simpler).causes
                 own = [key for key in self.mean_keys if key in ("stability", "mean_shift")]
-                if causes and not self.failing(
-                    causes, own if simpler.remedy.add_lags else self.mean_keys
-                ):
+                keys = own if simpler.remedy.add_lags else self.mean_keys
+                if causes and self.passes(causes, keys):
                     model = simpler
         return model
 
@@ -166,8 +167,9 @@ class Inquiry:
         if gain > UNPROMPTED * np.log(self.system.nobs) and not model.remedy.add_lags:
             return best
         remedy = together(causes)
-        again = self.trials.pvalues(remedy, ["reset"]) if set(remedy) - {"cov_type"} else {}
-        return best if again.get("reset", 0) <= self.signif else None
+        levels = {"reset": self.signif}
+        again = self.trials.rejects(remedy, levels) if set(remedy) - {"cov_type"} else {}
+        return best if again.get("reset", True) else None
 
     def _is_clear(self, model: Model, rival: Rival | None) -> bool:
         """Whether a fault is plain enough to name without a rejection by Holm's rule."""
@@ -189,11 +191,12 @@ class Inquiry:
             stuck = any(is_mean(cause) and not cause.remedy for cause in causes)
             if stuck or not failing or "overidentification" in failing:
                 break
-            options = [self.explained(step) for step in self._steps(model, failing)]
-            if (
-                found := next((x for x in options if self._helps(x.causes, failing)), None)
-            ) is None:
-                named = [] if not options or any(map(is_mean, causes)) else options[0].causes
+            steps = self._steps(model, failing)
+            options = map(self.explained, steps)
+            found = next((x for x in options if self._helps(x.causes, failing)), None)
+            if found is None:
+                first = steps[: not any(map(is_mean, causes))]
+                named = [cause for step in first for cause in self.explained(step).causes]
                 more = [cause._replace(remedy={}, gain=0) for cause in named if is_mean(cause)]
                 return account._replace(causes=[*causes, *more])
             simpler = (
@@ -226,7 +229,7 @@ class Inquiry:
         # A wrong mean upsets the other tests too. If mending it is enough, that is all.
         kept = [cause for cause in causes if is_mean(cause) or cause.distorts or cause.extreme]
         mended = together(filter(is_mean, causes))
-        if mended and len(kept) < len(causes) and not self.failing(kept, self.tests):
+        if mended and len(kept) < len(causes) and self.passes(kept, self.tests):
             return kept
         return [*causes, *self._further(causes, sizes, rival)]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -148,7 +149,10 @@ class Sizes:
         self.dates = Rival("outliers", 0, (0,), np.ones((1, 1)))
         if not has_ties(system.raw.variables[system.lhs]):  # A rare count is no outlier.
             self.dates = by_dates(self.errors, self.in_time)
-        self.others = list(undated(self.errors, self.regressors, self.in_time))
+
+    @cached_property
+    def others(self) -> list[Rival]:
+        return list(undated(self.errors, self.regressors, self.in_time))
 
     @property
     def undated_gain(self) -> float:

@@ -129,12 +129,13 @@ def diagnose_panel(
     remedy = {name: value for cause in causes for name, value in cause.remedy.items()}
     keys = [key for key in rejected if shocks or key != "contemporaneous"]
     # A covariance alone leaves the residuals, and so the tests, as they are.
-    found = trials.pvalues(remedy, keys) if set(remedy) - set(cov) else dict.fromkeys(keys, 0.0)
+    levels = dict.fromkeys(keys, trials.settings.signif)
+    found = trials.rejects(remedy, levels) if set(remedy) - set(cov) else dict.fromkeys(keys, True)
     ratios = refits.ratios(remedy) if cov else ()
     return PanelDiagnosis(
         sorted(causes, key=lambda cause: not cause.distorts),
-        tuple(key for key, p in found.items() if p > trials.settings.signif),
-        tuple(key for key, p in found.items() if p <= trials.settings.signif),
+        tuple(key for key in found if not found[key]),
+        tuple(key for key in found if found[key]),
         covered and not model and (refits.long or not remain),
         (remain and not refits.long) or not (covered or cov),
         (min(ratios), max(ratios)) if len(ratios) else (),

@@ -1,7 +1,7 @@
 """Trying a remedy: refitting as the user would, and running tests on the result."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -9,13 +9,13 @@ from typing import Any
 from ..._data.expressions import caller_namespace
 from ..._simulation.engine import Engine
 from ..._system.record import System
+from ..choice import Pending
+from ..counting import Null, is_settled
 from ..null_models import NullModels
 from ..pvalues import find_tested
 from ..remedies import Abilities
 from ..settings import Settings
-
-# So many samples settle a p-value that is not between these multiples of the level.
-_QUICK_REPS, _LOW, _HIGH = 199, 0.1, 3
+from ..stopping import Stopping
 
 
 class Trials:
@@ -32,39 +32,53 @@ class Trials:
         self.refit, self.can, self.options = refit, can, options
         self.settings, self.engine = settings, engine
         self._models: dict[str, NullModels | None] = {}
-        self._pvalues: dict[tuple[str, str], float | None] = {}
+        self._done: dict[tuple[str, str], tuple[Pending, Null] | None] = {}
 
     def model(self, keywords: Mapping[str, Any]) -> NullModels | None:
         """None if the model cannot be refitted so."""
-        if (name := repr(keywords)) not in self._models:
+        if (name := repr(sorted(keywords.items()))) not in self._models:
             self._models[name] = None
             with suppress(ValueError), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 self._models[name] = NullModels(self.refit(**keywords))
         return self._models[name]
 
-    def _run(self, models: NullModels, keys: list[str], reps: int) -> dict[str, float]:
-        options, settings = (
-            {key: self.options[key] for key in keys},
-            replace(self.settings, reps=reps),
-        )
+    def _run(
+        self, models: NullModels, rules: Mapping[str, Stopping]
+    ) -> dict[str, tuple[Pending, Null]]:
+        options = {key: self.options[key] for key in rules}
+        settings = replace(self.settings, stopping=rules)
         try:
-            done = find_tested(models, options, settings, self.engine, caller_namespace())[0]
+            return find_tested(models, options, settings, self.engine, caller_namespace())[0]
         except ValueError:  # An option, such as an array, was for the old rows.
-            each = [self._run(models, [key], reps) for key in keys] if len(keys) > 1 else []
-            return {key: p for own in each for key, p in own.items()}
-        return {key: float(null.pvalues[0]) for key, (_, null) in done.items()}
+            each = [self._run(models, {key: rules[key]}) for key in rules] if len(rules) > 1 else []
+            return {key: found for own in each for key, found in own.items()}
 
-    def pvalues(self, keywords: Mapping[str, Any], keys: Iterable[str]) -> dict[str, float]:
-        """Of those tests that can be run. Close calls get the samples that diagnose() gives."""
+    def _pvalues(
+        self, keywords: Mapping[str, Any], rules: Mapping[str, Stopping]
+    ) -> dict[str, float]:
         # The covariance of the estimates does not enter any test.
         keywords = {k: v for k, v in keywords.items() if k not in ("cov_type", "cov_kwds")}
-        name, keys, signif = repr(keywords), list(keys), self.settings.signif
-        new = [key for key in keys if (name, key) not in self._pvalues]
+        name, done = repr(sorted(keywords.items())), self._done
+
+        def is_open(key: str) -> bool:
+            if (known := done.get((name, key))) is None:
+                return (name, key) not in done
+            return not is_settled(*known, self.settings.reps, rules[key])
+
+        new = {key: rule for key, rule in rules.items() if is_open(key)}
         if new and (models := self.model(keywords)):
-            found = self._run(models, new, min(self.settings.reps, _QUICK_REPS))
-            close = [key for key, p in found.items() if _LOW * signif * 1.001 < p <= _HIGH * signif]
-            if close and self.settings.reps > _QUICK_REPS:
-                found |= self._run(models, close, self.settings.reps)
-            self._pvalues |= {(name, key): found.get(key) for key in new}
-        return {key: p for key in keys if (p := self._pvalues.get((name, key))) is not None}
+            found = self._run(models, new)
+            done |= {(name, key): found.get(key) for key in new}
+        return {key: float(own[1].pvalues[0]) for key in rules if (own := done.get((name, key)))}
+
+    def rejects(self, keywords: Mapping[str, Any], levels: Mapping[str, float]) -> dict[str, bool]:
+        """For each of these tests that can be run, whether it rejects at its level."""
+        rules = {key: Stopping.for_trial(level) for key, level in levels.items()}
+        return {key: p <= levels[key] for key, p in self._pvalues(keywords, rules).items()}
+
+    def pvalues(self, keywords: Mapping[str, Any], keys: Sequence[str]) -> dict[str, float]:
+        """Of those tests that can be run, and precise enough for Holm's rule."""
+        signif = self.settings.signif
+        rule = Stopping.for_trial(signif)._replace(strict=signif / len(keys))
+        return self._pvalues(keywords, dict.fromkeys(keys, rule))
