@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.eval_measures import aic_sigma, bic_sigma
 
 from .._data.equations import Equation
 from .._data.links import Link
@@ -102,12 +103,9 @@ def autocorr_by_order(
         )
         if skipped and order == maxlags:
             raise skipped["autocorr"]
-        fit, share = (
-            float(logdet(gram(model.resid) / model.nobs)),
-            len(model.layout.column) / model.nobs,
-        )
+        fit = float(logdet(gram(model.resid) / model.nobs)), model.nobs, len(model.layout.column)
         test = results.get("autocorr")
-        table[order] = {"aic": fit + 2 * share, "bic": fit + np.log(model.nobs) * share} | {
+        table[order] = {"aic": aic_sigma(*fit, islog=True), "bic": bic_sigma(*fit, islog=True)} | {
             name: getattr(test, name, None) for name in ("statistic", "pvalue", "pvalue_analytic")
         }
     return pd.DataFrame.from_dict(table, "index").astype(float).sort_index().rename_axis("order")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.tools import eval_measures
 
 from .._diagnostics.report import SystemDiagnostics
 from .._estimators.least_squares import Constraints
@@ -192,12 +193,12 @@ class SystemResults(SystemDiagnostics):
     @property
     def aic(self) -> float:
         """Akaike's criterion, ``-2 llf + 2 df_model``."""
-        return -2 * self.llf + 2 * self.df_model
+        return float(eval_measures.aic(self.llf, self.nobs, self.df_model))
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, ``-2 llf + log(nobs) df_model``."""
-        return float(-2 * self.llf + np.log(self.nobs) * self.df_model)
+        return float(eval_measures.bic(self.llf, self.nobs, self.df_model))
 
     @property
     def rsquared(self) -> pd.Series:

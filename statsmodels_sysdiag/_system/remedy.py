@@ -64,10 +64,6 @@ class Remedy(NamedTuple):
             tuple(np.flatnonzero(np.isin(rows, self.outliers)).tolist()),
         )
 
-    def with_stretches(self, stretches: Stretches, rows: Array) -> "Remedy":
-        breaks, outliers = (tuple(rows[list(own)].tolist()) for own in stretches)
-        return self._replace(variance_breaks=breaks, outliers=outliers)
-
 
 def _terms(raw: System, remedy: Remedy, rows: Array) -> list[Term]:
     terms = list(lag_terms(raw, remedy.add_lags)) if remedy.add_lags else []
