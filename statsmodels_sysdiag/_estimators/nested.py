@@ -63,7 +63,7 @@ def _leading_by_rows(x: Array, y: Array, first: int, last: int) -> tuple[Array, 
     count = math.ceil(dates / _STRETCH)
     length = math.ceil(dates / count)
     xs, ys = (_stretches(z[..., :last], first, count, length) for z in (x, y))
-    lower = cholesky(ridged(_before_each(gram(x[..., :first]), xs, xs)))
+    lower = cholesky(_before_each(ridged(gram(x[..., :first])), xs, xs))
     whiten = invert_lower(lower)
     along = whiten @ _before_each(gram(x[..., :first], y[..., :first]), xs, ys)
     # With the samples innermost, each update is a few long vector operations.
@@ -103,13 +103,12 @@ def _leading_by_blocks(x: Array, y: Array, first: int, last: int) -> tuple[Array
     length = math.ceil(dates / count)
     z = join(x[..., :last], y[..., :last])
     rows = _stretches(z, first, count, length)
-    sums = np.concatenate([gram(z[..., :first])[:, None], gram(rows)], axis=1).cumsum(axis=1)
-    xx, added = sums[..., :k, :k], 0
-    if ridged(head := xx[:, :1]) is not head:
-        added = ridged(xx[:, :-1]) - xx[:, :-1]
+    sums = np.concatenate([gram(z[..., :first])[:, None], gram(rows)], axis=1)
+    sums[:, 0, :k, :k] = ridged(sums[:, 0, :k, :k])
+    sums = sums.cumsum(axis=1)[:, 1:]
     size = k + length
     matrix = np.zeros((len(z), count, size + n, size + n))  # Only the lower triangle is read.
-    matrix[..., :k, :k], matrix[..., size:, :k] = xx[:, 1:] + added, sums[:, 1:, k:, :k]
+    matrix[..., :k, :k], matrix[..., size:, :k] = sums[..., :k, :k], sums[..., k:, :k]
     matrix[..., k:size, :k] = transpose(rows[..., :k, ::-1])
     matrix[..., size:, k:size] = rows[..., k:, ::-1]
     np.einsum("...ii->...i", matrix)[..., k:size] = 1
@@ -125,7 +124,11 @@ def _leading_by_blocks(x: Array, y: Array, first: int, last: int) -> tuple[Array
 
 
 def _leading(x: Array, y: Array, first: int, last: int) -> tuple[Array, Array]:
-    """What x explains of y, and its log determinant, on each number of rows from first to last."""
+    """What x explains of y, and its log determinant, on each number of rows from first to last.
+
+    The data and their simulated samples may take different routes. So both must add the same
+    ridge: that of the first rows, at every date.
+    """
     k, samples = x.shape[1], len(y)
     if len(x) < samples or (k <= _FEW and samples * math.ceil(last / _STRETCH) >= _MANY):
         return _leading_by_rows(x, y, first, last)

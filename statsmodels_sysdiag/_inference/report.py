@@ -83,6 +83,7 @@ def build_report(
         ),
         _on_correlation=on_correlation(system),
         _stopped=stopped,
+        _most_reps=settings.reps,
         _pooled=bool(panel and not panel.rank),
     )
     if panel:

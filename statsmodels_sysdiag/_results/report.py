@@ -89,6 +89,7 @@ class DiagnosticReport(Summarized):
     _on_correlation: str = ""
     _pooled: bool = False
     _stopped: tuple[str, ...] = ()
+    _most_reps: int = 0
     _outcome: Outcome = Outcome()  # noqa: RUF009 - it is immutable
 
     def _restore(self, state: dict[str, Any]) -> None:
@@ -271,11 +272,12 @@ class DiagnosticReport(Summarized):
         return plot_report(self._resid, self.findings)
 
     def _lead(self) -> list[str]:
-        family = [test for key, test in self._run.items() if key not in self._harmless]
+        family = {key: test for key, test in self._run.items() if key not in self._harmless}
         if self.findings or not family or set(self._rejected()) - {"contemporaneous"}:
             return lead(self.findings, self._outcome)
-        few = all(test.reps and len(family) / (test.reps + 1) > self.signif for test in family)
-        if few and not self._stopped:
+        # A test that stopped early could have drawn them all.
+        reps = [self._most_reps if key in self._stopped else t.reps for key, t in family.items()]
+        if all(count and len(family) / (count + 1) > self.signif for count in reps):
             return [
                 f"reps is too small for any test to reject after Holm's adjustment. Use "
                 f"reps={math.ceil(len(family) / self.signif) - 1} or more."

@@ -28,3 +28,12 @@ def test_every_route_equals_a_fit_at_each_date(samples, k, nobs, dummy):
     assert_allclose(sums, literal, rtol=2e-3 if dummy else 1e-7, atol=1e-9)
     if not dummy:
         assert_allclose(first, [np.linalg.slogdet(x[:, :t] @ x[:, :t].T)[1] for t in dates], 1e-7)
+
+
+@pytest.mark.parametrize("nobs", [150, 600])
+def test_nearly_collinear_regressors_give_one_answer_in_any_stack(nobs):
+    x = orthonormalize((np.arange(nobs) / nobs) ** np.arange(6)[None, :, None])[0]
+    y = np.random.default_rng(0).standard_normal((200, 1, nobs))
+    alone = two_regimes(x, y[:1], nobs // 7)[0][0]
+    for regressors in (x, np.repeat(x, 200, axis=0)):
+        assert_allclose(two_regimes(regressors, y, nobs // 7)[0][0], alone, rtol=1e-4)

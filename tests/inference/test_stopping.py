@@ -100,3 +100,9 @@ def test_a_clear_fault_is_rejected_at_any_level_without_a_mark(signif):
     assert all(np.isfinite(test.crit_value) for test in report._run.values())
     line = next(line for line in str(report).splitlines() if line.startswith("Variance break "))
     assert line.endswith(" rejected")
+
+
+def test_a_level_that_no_test_can_reach_is_still_pointed_out():
+    report = sd.wrap(VAR(noise(80, "ab", 3).to_numpy()).fit(1)).diagnose(signif=0.002)
+    assert min(test.reps for test in report._run.values()) < 1999
+    assert "Use reps=3999 or more" in " ".join(str(report).split())
