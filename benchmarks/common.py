@@ -24,13 +24,18 @@ def in_parallel(function, jobs):
         yield from pool.map(function, jobs)
 
 
-def publish(name, header, rows):
-    """Print a table, and write it for the docs."""
+def simple_table(header, rows):
+    """In reStructuredText."""
     lines = [[str(cell) for cell in row] for row in [header, *rows]]
     widths = [max(map(len, column)) for column in zip(*lines)]
     rule = "  ".join("=" * width for width in widths)
-    body = ["  ".join(c.ljust(w) for c, w in zip(line, widths)).rstrip() for line in lines]
-    text = "\n".join([rule, body[0], rule, *body[1:], rule]) + "\n"
+    body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+    return "\n".join([rule, body[0], rule, *body[1:], rule]) + "\n"
+
+
+def publish(name, header, rows):
+    """Print a table, and write it for the docs."""
+    text = simple_table(header, rows)
     print(f"{name}\n{text}", flush=True)
     RESULTS.mkdir(exist_ok=True)
     (RESULTS / f"{name}.txt").write_text(text, encoding="utf-8")

@@ -1,4 +1,4 @@
-"""Put the studies' tables into the pages, and draw the pictures: python docs/refresh.py
+"""Put the studies' tables into the pages, and draw the pictures: python -m docs.refresh
 
 The figures come from benchmarks/results. With --check nothing is written, and a stale table is an
 error.
@@ -17,9 +17,9 @@ import pandas as pd
 from matplotlib.colors import BoundaryNorm, ListedColormap
 
 import statsmodels_sysdiag as sd
+from benchmarks.common import RESULTS, simple_table
 
 DOCS = Path(__file__).resolve().parent
-RESULTS = DOCS.parent / "benchmarks" / "results"
 PAGES = [DOCS.parent / "README.rst", *sorted(DOCS.glob("*.rst"))]
 SLOT = re.compile(r"(?s)(\.\. table of (\w+)\n).*?(\.\. end of table\n)")
 HEADLINES = [
@@ -31,14 +31,6 @@ HEADLINES = [
 WORDS = {"up late": "a late rise in variance", "none": "normal", "autocorr": "autocorrelation"}
 BLUE, DARKEST = "#d6e4f0", "#a4241a"
 REDS = ["#fdd9b5", "#f4a261", "#e2663b", DARKEST]
-
-
-def simple_table(header, rows):
-    lines = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*lines)]
-    rule = "  ".join("=" * width for width in widths)
-    body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-    return "\n".join([rule, body[0], rule, *body[1:], rule]) + "\n"
 
 
 def faults():
@@ -129,17 +121,38 @@ def save(figure, name):
     Image.open(path).convert("RGB").quantize(96).save(path, optimize=True)
 
 
+def remedy_figure(res, bands):
+    """What the README's remedy changes."""
+    figure, ax = plt.subplots(figsize=(7.5, 3.2), layout="constrained")
+    own = bands.to_frame().loc["jobs"].loc["jobs"]
+    ax.fill_between(own.index, own.lower, own.upper, color=BLUE, label="Its 95% band")
+    ax.plot(own.irf, color="#1f4e79", label="Refitted model")
+    ax.plot(res.irf(len(own) - 1).cum_effects[:, 1, 1], "--", color=DARKEST, label="First fit")
+    ax.set(xlabel="Months", ylabel="Percent", ylim=0, xlim=(0, len(own) - 1))
+    ax.set_title("US employment after an unexpected rise of one percent")
+    ax.legend(reverse=True, frameon=False, loc="upper left")
+    ax.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def examples(page):
+    """The variables that a page's examples leave."""
+    scope = {}
+    with contextlib.redirect_stdout(io.StringIO()):
+        for example in doctest.DocTestParser().get_examples(page.read_text(encoding="utf-8")):
+            exec(example.source, scope)
+    return scope
+
+
 def pictures():
     (DOCS / "images").mkdir(exist_ok=True)
     save(size_map(), "faults")
     save(power_map(), "power")
-    for page in (PAGES[0], DOCS / "examples.rst"):
-        scope = {}
-        with contextlib.redirect_stdout(io.StringIO()):
-            for example in doctest.DocTestParser().get_examples(page.read_text(encoding="utf-8")):
-                exec(example.source, scope)
-        for name in [name for name in scope if name.endswith("_picture")]:
-            save(scope[name], name.removesuffix("_picture"))
+    readme = examples(PAGES[0])
+    save(remedy_figure(readme["res"], readme["bands"]), "remedy")
+    for name, value in examples(DOCS / "examples.rst").items():
+        if name.endswith("_picture"):
+            save(value, name.removesuffix("_picture"))
 
 
 def main():
@@ -148,7 +161,7 @@ def main():
         text = page.read_text(encoding="utf-8")
         if (fresh := SLOT.sub(filled, text)) != text:
             if checking:
-                sys.exit(f"The tables of {page.name} are stale: run docs/refresh.py.")
+                sys.exit(f"The tables of {page.name} are stale: run python -m docs.refresh.")
             page.write_text(fresh, encoding="utf-8")
     if not checking:
         pictures()
