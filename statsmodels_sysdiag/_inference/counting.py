@@ -54,7 +54,7 @@ def is_settled(test: Pending, null: Null, reps: int, rule: Stopping | None) -> b
         return True
     if rule is None or not len(null.draws):
         return False
-    if rule.enough > 1 and test.plan.index[0] == "equation" and len(test.observed) > 1:
+    if rule.shown and test.plan.index[0] == "equation" and len(test.observed) > 1:
         # The report names the equations that reject, by Holm's rule among them.
         rule = rule._replace(strict=min(rule.strict, rule.level / test.plan.system.neqs))
     sizes, bar = (np.abs(v) if test.plan.two_sided else v for v in (null.draws, test.observed[0]))

@@ -95,7 +95,9 @@ def build_report(
         return replace(report, findings=findings, _outcome=outcome) if findings else report
     rejected = [key for key in report._rejected() if key != "contemporaneous"]
     tests = {key: test for key, test in results.items() if key != "contemporaneous"}
-    causes, explains, outcome = find_causes(system, tests, rejected, settings, trials)
+    causes, explains, outcome = find_causes(
+        system, tests, rejected, report._able(), settings.signif, trials
+    )
     if not causes:
         return report
     # Those methods allow for any variance, but not for autocorrelation.

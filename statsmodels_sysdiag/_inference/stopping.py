@@ -12,6 +12,8 @@ from scipy import special
 from .._util.types import Array
 
 LOOKS = (49, 99, 199, 399, 699, 999, 1499)
+# So many samples beyond the statistic give a p-value within about a fifth of itself.
+_ENOUGH = 20
 # So many of the largest samples measure how quickly the tail falls off.
 _TAIL = 10
 # In units of their mean excess. Each makes a p-value smaller by a further factor of about e.
@@ -22,36 +24,33 @@ class Stopping(NamedTuple):
     """A p-value above `level` never rejects, and one at or below `strict` always does.
 
     A p-value on one side of these passes for one on the other, at any one look, with a chance of
-    at most `regret`. A large one needs `enough` samples beyond the statistic.
+    at most `regret`. A result that is `shown` needs more than its verdict.
     """
 
     level: float
     strict: float
-    enough: int
+    shown: bool
     regret: float
 
     @classmethod
     def for_report(cls, signif: float, tests: int) -> "Stopping":
-        """A clear rejection shows a Holm p-value of at most half the level.
-
-        Twenty samples beyond the statistic give a p-value within about a fifth of itself.
-        """
-        return cls(signif, signif / (2 * tests), 20, 0.001)
+        """A clear rejection shows a Holm p-value of at most half the level."""
+        return cls(signif, signif / (2 * tests), shown=True, regret=0.001)
 
     @classmethod
     def for_trial(cls, level: float) -> "Stopping":
         """Only the verdict is shown. It is as sure as one that a report prints without a mark."""
-        return cls(level, level, 1, 0.005)
+        return cls(level, level, shown=False, regret=0.005)
 
     def settles(self, sizes: Array, exceeding: int, bar: float) -> bool:
         """Whether these simulated statistics suffice, of which so many reach the observed `bar`."""
-        if self.enough > 1 > (len(sizes) + 1) * self.level:  # There is no critical value to show.
+        if self.shown and (len(sizes) + 1) * self.level < 1:  # There is no critical value yet.
             return False
         if special.bdtr(exceeding, len(sizes), self.strict) < self.regret:
             return True
         if exceeding:
             chance = special.bdtrc(exceeding - 1, len(sizes), self.level)
-            return bool(exceeding >= self.enough and chance < self.regret)
+            return bool(chance < self.regret and (exceeding >= _ENOUGH or not self.shown))
         if len(sizes) <= _TAIL or (len(sizes) + 1) * self.strict < 1:
             return False
         # By luck, no sample may reach a statistic near the level, so it must stand clear of them.

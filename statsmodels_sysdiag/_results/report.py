@@ -146,6 +146,15 @@ class DiagnosticReport(Summarized):
         adjusted = self._adjusted(shift)
         return [key for key in self._run if adjusted[key] <= self.signif]
 
+    def _able(self) -> list[str]:
+        """The misspecification tests that may draw samples enough to reject by Holm's rule."""
+        reps = {
+            key: self._most_reps if key in self._stopped else test.reps
+            for key, test in self._run.items()
+            if key not in self._harmless
+        }
+        return [key for key, n in reps.items() if not n or len(reps) / (n + 1) <= self.signif]
+
     def _culprits(self, key: str) -> list[str]:
         """The equations that reject by themselves, or else the one that comes closest."""
         details = self[key].details
@@ -272,12 +281,10 @@ class DiagnosticReport(Summarized):
         return plot_report(self._resid, self.findings)
 
     def _lead(self) -> list[str]:
-        family = {key: test for key, test in self._run.items() if key not in self._harmless}
+        family = self._run.keys() - self._harmless
         if self.findings or not family or set(self._rejected()) - {"contemporaneous"}:
             return lead(self.findings, self._outcome)
-        # A test that stopped early could have drawn them all.
-        reps = [self._most_reps if key in self._stopped else t.reps for key, t in family.items()]
-        if all(count and len(family) / (count + 1) > self.signif for count in reps):
+        if not self._able():
             return [
                 f"reps is too small for any test to reject after Holm's adjustment. Use "
                 f"reps={math.ceil(len(family) / self.signif) - 1} or more."

@@ -15,7 +15,6 @@ from ..._results.result import DiagnosticResult
 from ..._statistics.plan import LARGE_SAMPLE
 from ..._system.record import System
 from ..._util.errors import InfeasibleTestError
-from ..settings import Settings
 from .inquiry import Inquiry, is_mean, shifts_pass_for_roots, together
 from .naming import Cause, has_extreme
 from .scoring import has_dates
@@ -34,23 +33,20 @@ def find_causes(
     system: System,
     tests: Mapping[str, DiagnosticResult],
     rejected: Sequence[str],
-    settings: Settings,
+    able: Sequence[str],
+    signif: float,
     make_trials: Callable[[], Trials],
 ) -> Diagnosis:
     """`tests` are those of misspecification that were run.
 
-    There is a search if one rejects alone, with samples enough for Holm's rule, if a row is far
+    There is a search if one that is `able` to reject by Holm's rule rejects alone, if a row is far
     out, or if shifts pass for unit roots.
     """
-    signif = settings.signif
-    able = {
-        k: t for k, t in tests.items() if not t.reps or (settings.reps + 1) * signif >= len(tests)
-    }
     shifted = (
         "mean_shift" in able and "mean_shift" not in rejected and shifts_pass_for_roots(system)
     )
     # In a long sample a clear fault is rejected by that rule too.
-    alone = system.nobs < LARGE_SAMPLE and any(test.pvalue <= signif for test in able.values())
+    alone = system.nobs < LARGE_SAMPLE and any(tests[key].pvalue <= signif for key in able)
     if not (rejected or alone or shifted or (tests and has_extreme(system.resid))):
         return Diagnosis()
     trials = make_trials()

@@ -195,8 +195,8 @@ class Inquiry:
             options = map(self.explained, steps)
             found = next((x for x in options if self._helps(x.causes, failing)), None)
             if found is None:
-                first = steps[: not any(map(is_mean, causes))]
-                named = [cause for step in first for cause in self.explained(step).causes]
+                has_mean = any(map(is_mean, causes))
+                named = [] if has_mean or not steps else self.explained(steps[0]).causes
                 more = [cause._replace(remedy={}, gain=0) for cause in named if is_mean(cause)]
                 return account._replace(causes=[*causes, *more])
             simpler = (
