@@ -47,10 +47,15 @@ def needs_of(causes: Sequence[Cause]) -> set[str]:
 
 
 class Refits:
-    """`estimates(**keywords)` gives the refitted model's slopes and their standard errors."""
+    """`estimates(**keywords)` gives the refitted model's slopes and their standard errors.
 
-    def __init__(self, system: System, estimates: Callable[..., pd.DataFrame]) -> None:
-        self.system, self._estimates = system, estimates
+    `cov_type` names the fit's own covariance.
+    """
+
+    def __init__(
+        self, system: System, estimates: Callable[..., pd.DataFrame], cov_type: str
+    ) -> None:
+        self.system, self._estimates, self._cov_type = system, estimates, cov_type
         self.long = is_long(Grid.of(system).present, 0)
         self._tables: dict[str, pd.DataFrame | None] = {}
 
@@ -70,16 +75,20 @@ class Refits:
             return pd.Series([], dtype=float)
         return (new.se / old.se).dropna()
 
-    def confined(self, cov_type: str) -> list[str]:
-        """The slopes that rest on one cluster, from which this covariance can tell no variance."""
+    def _in_one(self, clusters: Sequence[str] = ("units", "periods")) -> list[str]:
+        """The slopes that rest on a single cluster of any of these kinds."""
         if (table := self.table({})) is None:
             return []
-        alone = table[list(_CLUSTERS.get(cov_type, ()))] == 1
-        return list(table.index[alone.any(axis=1)])
+        return list(table.index[(table[list(clusters)] == 1).any(axis=1)])
+
+    def confined(self, cov: Mapping[str, Any]) -> list[str]:
+        """The slopes for which this covariance, or else the fit's own, can tell no variance."""
+        name = "two-way" if cov == _TWO_WAY else cov.get("cov_type", self._cov_type)
+        return self._in_one(_CLUSTERS.get(name, ()))
 
     def _typical_ratio(self, keywords: Mapping[str, Any]) -> float:
         ratios = self.ratios(keywords)
-        shared = ratios.drop(self.confined("two-way"), errors="ignore")
+        shared = ratios.drop(self._in_one(), errors="ignore")
         return float((shared if len(shared) else ratios).mean())
 
     def movement(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> Movement | None:
@@ -87,7 +96,7 @@ class Refits:
             return None
         errors = after.se.copy()
         if (own := self.table({})) is not None:  # Their clustered errors may be almost zero.
-            alone = errors.index.intersection(self.confined("two-way"))
+            alone = errors.index.intersection(self._in_one())
             errors[alone] = np.maximum(errors[alone], own.se[alone])
         if not len(moves := ((after.value - before.value).abs() / errors).dropna()):
             return None
@@ -106,10 +115,10 @@ class Refits:
         choices = [own for own in choices if self.table({**model, **own}) is not None]
         return max(choices, key=lambda own: self._typical_ratio({**model, **own}), default={})
 
-    def covers(self, cov_type: str, needs: set[str]) -> bool:
+    def covers(self, needs: set[str]) -> bool:
         """Whether the fit's own covariance will do."""
-        if not needs <= set(_COVERS.get(cov_type, ())):
+        if not needs <= set(_COVERS.get(self._cov_type, ())):
             return False
-        if cov_type != "driscoll-kraay" or "units" not in needs:
+        if self._cov_type != "driscoll-kraay" or "units" not in needs:
             return True
         return self.long and not self._typical_ratio(self.best(needs, {})) > _TOO_SMALL

@@ -95,14 +95,22 @@ def _for_breaks(system: System, can: Abilities, breaks: tuple[int, ...]) -> dict
     return keywords(system, can, **fields, **({"end": stop - 1} if stop < edges[-1] else {}))
 
 
-def _are_weighted(system: System, breaks: tuple[int, ...]) -> bool:
-    """Whether the model has weights that suit these regimes, on average over its equations."""
-    if system.neqs == 1 or system.whitening is None:
-        return False
+def _with_weights(cause: Cause, system: System, usual: Array) -> Cause:
+    """A variance break, with what weighting its regimes would do where that is in doubt."""
+    weighted = system.neqs > 1 and system.whitening is not None
+    # A regime of extreme errors has a few rows decide the estimates, as an episode does.
+    extreme = (usual.max(axis=1) > EXTREME**2 * np.median(usual, axis=1)).any()
+    if not (cause.remedy and (weighted or extreme)):
+        return cause
     with suppress(ValueError):
-        change = remedied(system, Remedy(variance_breaks=breaks)).weights(0) / system.weights(0)
-        return bool(change.max() < _SAME_WEIGHTS * change.min())
-    return False
+        new = remedied(system, Remedy(variance_breaks=cause.rows))
+        if weighted:
+            change = new.weights(0) / system.weights(0)
+            if change.max() < _SAME_WEIGHTS * change.min():
+                return cause._replace(remedy={}, detail="weighted")
+        if extreme and (moves := movement(system, new)):
+            return cause._replace(distorts=moves.standard_errors > DISTORTING, moves=moves)
+    return cause
 
 
 def _moved(system: System, remedy: Remedy) -> Movement | None:
@@ -268,14 +276,7 @@ class Sizes:
             factors = np.sqrt(usual[equations[0], at] / usual[equations[0], at - 1])
             fix = keywords(self.system, self.can, variance_breaks=breaks)
             cause = Cause("variance break", equations, gains.sum(), False, fix, breaks)
-            if fix and _are_weighted(self.system, breaks):
-                cause = cause._replace(remedy={}, detail="weighted")
-            # A regime of extreme errors has a few rows decide the estimates, as an episode does.
-            if cause.remedy and (usual.max(axis=1) > EXTREME**2 * np.median(usual, axis=1)).any():
-                moves = _moved(self.system, Remedy(variance_breaks=breaks))
-                far = moves is not None and moves.standard_errors > DISTORTING
-                cause = cause._replace(distorts=far, moves=moves)
-            yield cause._replace(factors=tuple(factors))
+            yield _with_weights(cause, self.system, usual)._replace(factors=tuple(factors))
         if episodes:
             yield self._outliers(episodes, breaks, usual)
 

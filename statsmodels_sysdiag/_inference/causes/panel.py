@@ -123,9 +123,9 @@ def diagnose_panel(
         if shocks and not system.estimator.absorbs_periods and (new := trials.model(_TIME)):
             model = _TIME
             causes, remain = _after_time_effects(causes, rejected, new.system, trials)
-    refits = Refits(system, estimates)
+    refits = Refits(system, estimates, trials.can.cov_type)
     needs = needs_of(causes) | ({"periods"} if remain and refits.long else set())
-    covered = refits.covers(trials.can.cov_type, needs)
+    covered = refits.covers(needs)
     cov = {} if covered else refits.best(needs, model)
     causes = [_with_remedy(cause, refits, model, cov, "periods" in needs) for cause in causes]
     remedy = {name: value for cause in causes for name, value in cause.remedy.items()}
@@ -134,7 +134,6 @@ def diagnose_panel(
     levels = dict.fromkeys(keys, trials.settings.signif)
     found = trials.rejects(remedy, levels) if set(remedy) - set(cov) else dict.fromkeys(keys, True)
     ratios = refits.ratios(remedy) if cov else ()
-    cov_type = "two-way" if "cov_kwds" in cov else cov.get("cov_type", trials.can.cov_type)
     return PanelDiagnosis(
         sorted(causes, key=lambda cause: not cause.distorts),
         tuple(key for key in found if not found[key]),
@@ -142,5 +141,5 @@ def diagnose_panel(
         covered and not model and (refits.long or not remain),
         (remain and not refits.long) or not (covered or cov),
         (min(ratios), max(ratios)) if len(ratios) else (),
-        refits.confined(cov_type),
+        refits.confined(cov),
     )
