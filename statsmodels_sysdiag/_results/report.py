@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -55,10 +56,10 @@ class Residuals(NamedTuple):
 class DiagnosticReport(Summarized):
     """The default tests on one model, and the likely causes of their rejections.
 
-    ``report[key]`` gives a test of either group. The misspecification tests are judged by
-    Holm-adjusted p-values, so that the chance of any false alarm among them is at most `signif`.
-    Correlation across equations is not a misspecification, and is judged on its own, except
-    between the units of a pooled regression.
+    ``report[key]`` gives a test of either group, and a loop over the report gives the keys. The
+    misspecification tests are judged by Holm-adjusted p-values, so that the chance of any false
+    alarm among them is at most `signif`. Correlation across equations is not a misspecification,
+    and is judged on its own, except between the units of a pooled regression.
 
     Attributes
     ----------
@@ -135,6 +136,9 @@ class DiagnosticReport(Summarized):
 
     def __contains__(self, key: object) -> bool:
         return key in self._run
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._run)
 
     def _adjusted(self, shift: float = 0) -> dict[str, float]:
         """Holm's p-values, after moving each p-value by `shift` standard errors."""

@@ -74,6 +74,8 @@ def test_report_gives_the_reason_for_a_missing_test():
     assert "ARCH: not run. The ARCH test regresses" in str(report)
     with pytest.raises(KeyError, match="not run"):
         report["arch"]
+    table = report.summary_frame(full=True)
+    assert sorted(report) == sorted(table.index[table.conclusion != "not run"])
 
 
 def test_heteroskedasticity_shrinks_to_the_sample():
