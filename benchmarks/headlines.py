@@ -6,7 +6,7 @@ called without arguments, apart from its seed.
 
 import warnings
 import zlib
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from common import autoregress, growth, in_parallel, publish, timed
@@ -19,11 +19,16 @@ SAMPLES, BLOCK = 1000, 50
 TESTS = {"autocorrelation": "test_vector_autocorr", "contemporaneous": "test_contemporaneous_corr"}
 
 
-def macro_var(draw, n, nobs, order):
-    """The true coefficients are those of US growth rates, in units of their errors."""
+@cache
+def macro_coefs(n, order):
+    """Those of US growth rates, in units of their errors."""
     fit = VAR(growth().iloc[:, :n]).fit(order)
     std = fit.resid.std().to_numpy()
-    y = autoregress(draw(BURN_IN + nobs, n), *(fit.coefs * std / std[:, None]))
+    return fit.coefs * std / std[:, None]
+
+
+def macro_var(draw, n, nobs, order):
+    y = autoregress(draw(BURN_IN + nobs, n), *macro_coefs(n, order))
     return sd.wrap(VAR(y[BURN_IN - order :]).fit(order))
 
 
