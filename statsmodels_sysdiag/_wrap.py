@@ -16,6 +16,7 @@ from ._adapters.parameters import parameters
 from ._adapters.refit import abilities, refitted
 from ._adapters.refit.change import Change
 from ._adapters.refit.panel import estimates
+from ._adapters.refit.var_results import upgraded
 from ._adapters.residuals import from_residuals
 from ._data.expressions import caller_namespace
 from ._diagnostics.report import SystemDiagnostics
@@ -43,7 +44,7 @@ class _Payload:
         # statsmodels looks for the formula's names in the nearest frames, which are ours.
         scope = {"np": np, **caller_namespace(), "__load": pickle.loads, "__payload": self.payload}
         try:
-            return eval("__load(__payload)", scope)
+            return upgraded(eval("__load(__payload)", scope))
         except Exception as error:
             raise RuntimeError(
                 f"The original results could not be restored ({error}). Import or define the "

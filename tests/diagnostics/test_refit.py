@@ -48,6 +48,9 @@ def test_weighted_var_is_wls_on_each_equation(cov):
         assert_allclose(better.params[name], wls.params)
         assert_allclose(better.stderr[name], wls.bse)
         assert_allclose(better.resid[name], wls.resid, atol=1e-10)
+        for held in (better, better.original, pickle.loads(pickle.dumps(better.original))):
+            block = held.cov_params().xs(name, level=1).xs(name, axis=1, level=1)
+            assert_allclose(block, wls.cov_params(), rtol=1e-6)
 
 
 def test_weighted_var_describes_its_last_regime():

@@ -136,6 +136,8 @@ def test_conclusions():
         else:
             assert_allclose(content(own), expected, rtol=1e-5)
         assert str(own if isinstance(own, sd.ResponseBands) else own.summary())
+    better = stored["conclusions"]["refit"][0]
+    assert_allclose(np.sqrt(np.diag(better.cov_params())), np.ravel(better.stderr))
 
 
 def test_options(stored):

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.tsa.vector_ar.var_model import VAR, VARResults, VARResultsWrapper
 
 from ..._data.timeline import Timeline
@@ -48,6 +49,11 @@ class RefittedVARResults(VARResults):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return copyreg._reconstructor, (PublicName(type(self)), object, None), vars(self)  # type: ignore[attr-defined]
+
+    @property
+    def _labelled(self) -> Any:
+        """With the data's labels on its arrays. Pickles name this attribute."""
+        return _Wrapper(self)
 
     @property
     def df_resid(self) -> int:
@@ -103,6 +109,23 @@ class RefittedVARResults(VARResults):
         )
 
 
+class _Wrapper(VARResultsWrapper):
+    """statsmodels' own wrapper calls the methods of VARResults, and so skips the overrides."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self._results, "_labelled"), vars(self)
+
+
+populate_wrapper(_Wrapper, RefittedVARResults)
+
+
+def upgraded(results: Any) -> Any:
+    """Version 0.3.0 stored a refitted VAR in statsmodels' wrapper."""
+    if type(results) is VARResultsWrapper and isinstance(results._results, RefittedVARResults):
+        results.__class__ = _Wrapper
+    return results
+
+
 def weighted_var(plain: Any, weights: Array, cov: Sandwich, sources: Sources) -> Any:
     """statsmodels' VAR on weighted rows."""
     weights, used = weights / recent(weights), np.flatnonzero(weights)
@@ -130,4 +153,4 @@ def weighted_var(plain: Any, weights: Array, cov: Sandwich, sources: Sources) ->
     new.intercept = new.intercept + params[shifts].sum(axis=0)
     new.cov_type, new.cov_kwds = cov.kind, dict(cov.options)
     new._cov = shared_sandwich(x, resid, cov, Timeline.from_periods(used))
-    return VARResultsWrapper(new)
+    return new._labelled
