@@ -14,7 +14,7 @@ from statsmodels.tsa.statespace.varmax import VARMAXResults
 from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
-from .._simulation.vetting import vetted
+from .._simulation.guessed_links import with_checked_links
 from .._system.record import System
 from .common import Sample, Stated
 from .linearmodels_iv import from_iv2sls, from_iv3sls
@@ -118,7 +118,7 @@ def _require_one_order(samples: list[Sample], stated: Stated) -> None:
 
 
 def adapt(results: Any, stated: Stated) -> System:
-    return vetted(_adapt(results, stated))
+    return with_checked_links(_adapt(results, stated))
 
 
 def _adapt(results: Any, stated: Stated) -> System:

@@ -15,7 +15,7 @@ from .._data.equations import read_arrays
 from .._data.frames import as_frame, as_matrix
 from .._estimators.least_squares import Centered
 from .._estimators.panel import Pooled
-from .._simulation.vetting import vetted
+from .._simulation.guessed_links import with_checked_links
 from .._system.build import build_system, require_periods, with_estimator
 from .._system.panel import pairwise_system
 from .._system.record import System
@@ -105,7 +105,7 @@ def _from_wide(
         none = np.empty((0, *system.variables.shape))
         effects = Pooled(np.ones(none.shape[1:]), none, centered, by_period)
         system = replace(system, whole=replace(system, estimator=effects, as_panel=None))
-    return vetted(system)
+    return with_checked_links(system)
 
 
 def _centered(resid: Array) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from .._estimators.least_squares import LeastSquares
 from .._estimators.path import variance_path
 from .._estimators.reduced_rank import ReducedRank
-from .._estimators.stretches import episode_limit, recent
+from .._estimators.regimes import episode_limit, recent
 from .._results.bands import ResponseBands
 from .._simulation.bias import estimates, without_bias
 from .._simulation.engine import Engine, chunk_size

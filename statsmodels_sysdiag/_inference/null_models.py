@@ -24,7 +24,7 @@ from .._system.record import System
 from .._util.linalg import center
 from .._util.types import Array
 from .choice import Pending
-from .sharpening import Sharpened, sharpened
+from .reweighting import Transformed, transformed
 
 # How far the coefficients move towards unit roots. All the way, tests reject too seldom.
 _TOWARDS_UNIT_ROOTS = 0.9
@@ -95,11 +95,13 @@ class NullModels:
         self._kept: dict[Any, NullModel] = {}
 
     @cached_property
-    def _weighted(self) -> Sharpened:
-        return sharpened(self.system, across=False)
+    def _weighted(self) -> Transformed:
+        return transformed(self.system, across=False)
 
-    def sharpened(self, system: System, across: bool) -> Sharpened:
-        return self._weighted if system is self.system and not across else sharpened(system, across)
+    def transformed(self, system: System, across: bool) -> Transformed:
+        return (
+            self._weighted if system is self.system and not across else transformed(system, across)
+        )
 
     def of(self, test: Pending, distribution: Draw | None) -> NullModel:
         plan, family = test.plan, test.family

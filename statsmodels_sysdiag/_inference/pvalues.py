@@ -56,13 +56,13 @@ def _beyond_the_filter(plan: Plan) -> Plan:
     return replace(plan, cautions=plan.cautions + (caution,) * (system.neqs > WIDE * system.nobs))
 
 
-def _sharpen(test: Pending, models: NullModels, namespace: Namespace, options: Any) -> Pending:
+def _transform(test: Pending, models: NullModels, namespace: Namespace, options: Any) -> Pending:
     """The test's stand-in, on weighted or filtered rows if those differ and can carry it."""
     family, stand_in = test.family, test.plan.stand_in
     with suppress(InfeasibleTestError):
         system, memory, rows = test.plan.system, 0.0, ""
         if test.plan.weighable:
-            system, memory, rows = models.sharpened(system, family.across)
+            system, memory, rows = models.transformed(system, family.across)
         if stand_in or rows or (family.across and test.inference != "analytic"):
             plan = stand_in(system) if stand_in else family.plan(system, namespace, options)
             own = [note for note in plan.notes if stand_in and note not in test.plan.notes]
@@ -139,7 +139,7 @@ def find_tested(
             plan = family.plan(models.system, namespace, own)
             tests[key] = prepare(family, plan, settings.inference)
             if settings.inference == "auto" and (plan.weighable or plan.stand_in):
-                tests[key] = _sharpen(tests[key], models, namespace, own)
+                tests[key] = _transform(tests[key], models, namespace, own)
         except InfeasibleTestError as error:
             skipped[key] = error
     for (key, test), null in zip(

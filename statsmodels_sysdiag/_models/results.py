@@ -13,10 +13,10 @@ from statsmodels.tools import eval_measures
 
 from .._diagnostics.report import SystemDiagnostics
 from .._estimators.least_squares import Constraints
-from .._estimators.stretches import recent
+from .._estimators.regimes import recent
 from .._inference.remedies import Abilities
 from .._results.summary import Grid, Summary, format_number, format_pvalue
-from .._simulation.vetting import vetted
+from .._simulation.guessed_links import with_checked_links
 from .._system.covariance import Sandwich, covariance, read_cov_type, variances
 from .._system.instruments import current_values
 from .._system.record import System
@@ -66,7 +66,7 @@ class SystemResults(SystemDiagnostics):
         self._maxlags, self.cov_type = read_cov_type(cov_type, cov_kwds), cov_type
         self.model = model
         self.method = method
-        self._system = vetted(system)
+        self._system = with_checked_links(system)
 
     def _state(self) -> dict[str, Any]:
         return {

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from .._data.labels import locate
-from .._estimators.stretches import runs
+from .._estimators.regimes import runs
 from .._results.finding import Finding
 from .._results.report import Residuals
 from .._util.types import Array

@@ -18,7 +18,7 @@ from .._util.storage import storable
 from .._util.types import Array
 from .._util.wording import counted, listing, show_label
 from .finding import Finding, Outcome
-from .lead import lead
+from .headline import headline
 from .result import DiagnosticResult, describe_distribution
 from .summary import Grid, Summarized, Summary, csv_text, format_number, format_pvalue
 
@@ -263,7 +263,7 @@ class DiagnosticReport(Summarized):
         title = f"Residual diagnostics: {size}"
         seed = ["* Another seed could change this verdict: raise reps."] if unsure else []
         return Summary(
-            title, [*self._lead(), table, *seed, *self._reading(), *more, *self._notes()]
+            title, [*self._headline(), table, *seed, *self._reading(), *more, *self._notes()]
         )
 
     def as_csv(self) -> str:
@@ -286,10 +286,10 @@ class DiagnosticReport(Summarized):
             raise ValueError("This report was stored without residuals. Run diagnose() again.")
         return plot_report(self._resid, self.findings)
 
-    def _lead(self) -> list[str]:
+    def _headline(self) -> list[str]:
         family = self._run.keys() - self._harmless
         if self.findings or not family or set(self._rejected()) - {"contemporaneous"}:
-            return lead(self.findings, self._outcome)
+            return headline(self.findings, self._outcome)
         if not self._able():
             return [
                 f"reps is too small for any test to reject after Holm's adjustment. Use "

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.filters import Filter, VarianceFilter
-from .._estimators.stretches import Stretches, fit_stretches
+from .._estimators.regimes import Regimes, fit_regimes
 from .._util.errors import InfeasibleTestError
 from .._util.types import Array
 from .._util.wording import show_label
@@ -56,10 +56,10 @@ class Remedy(NamedTuple):
         keep = keep if self.weights is None else keep & (self.weights > 0)
         return np.flatnonzero(keep)[:: self.stride]
 
-    def stretches(self, rows: Array) -> Stretches:
+    def regimes(self, rows: Array) -> Regimes:
         """The variance's dates as positions among `rows`; those outside them are left out."""
         breaks = np.unique(np.searchsorted(rows, self.variance_breaks))
-        return Stretches(
+        return Regimes(
             tuple(breaks[(breaks > 0) & (breaks < len(rows))].tolist()),
             tuple(np.flatnonzero(np.isin(rows, self.outliers)).tolist()),
         )
@@ -115,11 +115,11 @@ def with_terms(system: System, remedy: Remedy, std: Array | None = None) -> Syst
 def remedied(system: System, remedy: Remedy) -> System:
     """The new model, fitted by the old one's estimator."""
     new = with_terms(system, remedy)
-    stretches = remedy.stretches(remedy.rows(system.raw))
-    if any(stretches):
-        variance = fit_stretches(new.estimator, new.design, new.fit, stretches)
+    regimes = remedy.regimes(remedy.rows(system.raw))
+    if any(regimes):
+        variance = fit_regimes(new.estimator, new.design, new.fit, regimes)
         new = with_terms(system, remedy, np.sqrt(variance))
     # No p-value is exact if the weights come from the same data.
-    new = replace(new, complete=new.complete and system.complete and not any(stretches))
+    new = replace(new, complete=new.complete and system.complete and not any(regimes))
     new = drop_aliased(new)[0]
     return with_first_stage(completed(new)) if new.estimator.simultaneous else new

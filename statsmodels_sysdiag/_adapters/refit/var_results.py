@@ -10,7 +10,7 @@ from statsmodels.tsa.vector_ar.var_model import VAR, VARResults, VARResultsWrapp
 
 from ..._data.timeline import Timeline
 from ..._estimators.design import Design, Layout
-from ..._estimators.stretches import recent
+from ..._estimators.regimes import recent
 from ..._system.covariance import Sandwich, shared_sandwich
 from ..._util.storage import PublicName
 from ..._util.types import Array

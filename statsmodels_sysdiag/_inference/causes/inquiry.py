@@ -109,7 +109,7 @@ class Inquiry:
         mean = list(of_the_mean(self.search.score, model, self.can))
         sizes = Sizes(self.system, model, self.can)
         hinted = any(self.hints[key] for key in self.tests if key not in self.mean_keys)
-        rival = sizes.best() if hinted or any(sizes.dates.stretches) else None
+        rival = sizes.best() if hinted or any(sizes.dates.regimes) else None
         rival = rival if hinted or rival is sizes.dates else None
         in_time = any(map(self.hints.get, ("variance_break", "arch")))
         found = [*mean, *sizes.causes(rival, in_time)]

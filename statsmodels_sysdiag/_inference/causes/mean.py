@@ -14,7 +14,7 @@ import numpy as np
 from ..._data.expressions import unquote
 from ..._estimators.design import Design, Layout
 from ..._estimators.nested import shortest_regime
-from ..._estimators.stretches import episode_limit
+from ..._estimators.regimes import episode_limit
 from ..._statistics.partial_break import partial_lm
 from ..._system.record import System
 from ..._system.remedy import Remedy
@@ -194,7 +194,7 @@ class Search:
 
     def with_short_shifts(self, model: Model) -> Model:
         """A regime of large errors may be one of another mean, which its weights then hide."""
-        errors, edges = model.current.errors(0.5)[0], [0, *model.stretches.breaks, len(model.rows)]
+        errors, edges = model.current.errors(0.5)[0], [0, *model.regimes.breaks, len(model.rows)]
         best, found = model, {}
         for first, stop in pairwise(edges if len(edges) > 2 else ()):
             own = errors[:, first:stop]

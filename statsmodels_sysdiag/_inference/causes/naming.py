@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._data.expressions import unquote
 from ..._estimators.path import has_ties, row_sizes
-from ..._estimators.stretches import Stretches, runs
+from ..._estimators.regimes import Regimes, runs
 from ..._system.record import System
 from ..._system.remedy import Remedy, remedied
 from ..._system.terms import endogenous, varying
@@ -118,7 +118,7 @@ def _moved(system: System, remedy: Remedy) -> Movement | None:
         new, between = remedied(system, remedy), None
         if remedy.variance_breaks and remedy.outliers:  # Regimes cost precision, and bias nothing.
             variance = system.weights(0) / new.weights(0)
-            usual = remedy.stretches(np.arange(system.nobs)).usual(variance)
+            usual = remedy.regimes(np.arange(system.nobs)).usual(variance)
             between = remedied(system, Remedy(weights=1 / usual))
         return movement(system, new, between)
     return None
@@ -191,16 +191,16 @@ class Sizes:
         if other.kind == "non-normal errors":
             other = max(self.others, key=self._with_tails)
         margin = self.errors.unit + _FOR_DATES * other.score
-        if other.kind == "heteroskedasticity" and (rows := list(dates.stretches.outliers)):
+        if other.kind == "heteroskedasticity" and (rows := list(dates.regimes.outliers)):
             # An outlier in a regressor too can pass for that alone.
             regressors = {name: np.delete(x, rows) for name, x in self.regressors.items()}
             rest = np.delete(self.errors.values, rows, axis=1)
             margin = np.inf if by_regressor(Errors.of(rest), regressors).score <= 0 else margin
         if other.kind == "non-normal errors" and dates.kind == "outliers":
             # Fat tails throw up outliers too, so the other rows decide.
-            rest = np.delete(self.errors.values, dates.stretches.outliers, axis=1)
+            rest = np.delete(self.errors.values, dates.regimes.outliers, axis=1)
             margin = -by_tails(Errors.of(rest)).score
-        if any(dates.stretches) and dates.score + margin > other.score:
+        if any(dates.regimes) and dates.score + margin > other.score:
             return dates
         return other if other.score > 0 else None
 
@@ -211,9 +211,9 @@ class Sizes:
         rest = Errors.of(self.errors.values / np.sqrt(first.variance))
         return [x for x in undated(rest, self.regressors, self.in_time) if x.kind != first.kind]
 
-    def _episodes(self, stretches: Stretches) -> list[Episode]:
-        ratios, found = [x / stretches.usual(x) for x in self.errors.squares[:-1]], []
-        for run in runs(stretches.outliers):
+    def _episodes(self, regimes: Regimes) -> list[Episode]:
+        ratios, found = [x / regimes.usual(x) for x in self.errors.squares[:-1]], []
+        for run in runs(regimes.outliers):
             own = np.array([x[run] for x in ratios])
             i = int(own.mean(axis=1).argmax())
             rows = tuple(self.model.rows[run].tolist())
@@ -235,7 +235,7 @@ class Sizes:
         weighted = Remedy(variance_breaks=breaks, outliers=rows)
         moves = _moved(system, Remedy(dummies=rows) if "weights" in can.refused else weighted)
         ratios, marked = self.errors.squares[:-1] / usual, np.isin(self.model.rows, rows)
-        alone = Stretches((), tuple(np.flatnonzero(marked).tolist()))
+        alone = Regimes((), tuple(np.flatnonzero(marked).tolist()))
         gain = gain_of(ratios, np.array([alone.variance(x) for x in ratios])).sum()
         return Cause(
             "outliers",
@@ -253,13 +253,13 @@ class Sizes:
 
         `prompted` says whether a test points to changes in variance over time.
         """
-        stretches, squares = self.dates.stretches, self.errors.squares
-        usual = np.array([stretches.usual(x) for x in squares[:-1]])
-        episodes = self._episodes(stretches)
-        calm = np.delete(np.arange(usual.shape[1]), stretches.outliers)
+        regimes, squares = self.dates.regimes, self.errors.squares
+        usual = np.array([regimes.usual(x) for x in squares[:-1]])
+        episodes = self._episodes(regimes)
+        calm = np.delete(np.arange(usual.shape[1]), regimes.outliers)
         gains = gain_of(squares[:-1, calm], usual[:, calm])
-        price = Stretches(stretches.breaks).cost(len(calm)) + UNPROMPTED * self.errors.unit
-        breaks = tuple(self.model.rows[list(stretches.breaks)].tolist())
+        price = Regimes(regimes.breaks).penalty(len(calm)) + UNPROMPTED * self.errors.unit
+        breaks = tuple(self.model.rows[list(regimes.breaks)].tolist())
         if rival is not self.dates:
             if rival:
                 yield Cause(rival.kind, rival.equations, rival.score, detail=rival.detail)
@@ -272,7 +272,7 @@ class Sizes:
         if not prompted and gains.sum() < price:
             breaks = ()
         if breaks:
-            equations, at = strongest(gains), np.array(stretches.breaks)
+            equations, at = strongest(gains), np.array(regimes.breaks)
             factors = np.sqrt(usual[equations[0], at] / usual[equations[0], at - 1])
             fix = keywords(self.system, self.can, variance_breaks=breaks)
             cause = Cause("variance break", equations, gains.sum(), False, fix, breaks)

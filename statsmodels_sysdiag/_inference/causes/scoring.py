@@ -14,7 +14,7 @@ from ..._estimators.design import Design
 from ..._estimators.least_squares import OLS
 from ..._estimators.path import LONG, has_ties, robust_start, row_sizes
 from ..._estimators.reduced_rank import ReducedRank
-from ..._estimators.stretches import Stretches, find_stretches
+from ..._estimators.regimes import Regimes, find_regimes
 from ..._estimators.weighting import Reweighted
 from ..._system.record import System
 from ..._system.remedy import Remedy, with_terms
@@ -41,7 +41,7 @@ class Model(NamedTuple):
     system: System
     rows: Array
     current: Reweighted
-    stretches: Stretches
+    regimes: Regimes
     score: float
 
 
@@ -130,19 +130,19 @@ class Scorer:
             current = robust_start(estimator, design, estimator.fit(design, endog))
         else:
             current = weighted(near.current.scale)
-        stretches = None if near is None else near.stretches
+        regimes = None if near is None else near.regimes
         for _ in range((_ROUNDS if new.nobs < LONG else 1) * refine * self.weighs):
             squares = row_sizes(current)[0]
             if not np.isfinite(squares).all():
                 raise InfeasibleTestError("The residuals of this model cannot be weighted.")
-            before = stretches
-            stretches = find_stretches(squares, new.neqs, self.in_time)
-            if before == stretches == Stretches():
+            before = regimes
+            regimes = find_regimes(squares, new.neqs, self.in_time)
+            if before == regimes == Regimes():
                 break
-            current = weighted(stretches.variance(squares)[None, None] ** -0.5)
-            if before == stretches:
+            current = weighted(regimes.variance(squares)[None, None] ** -0.5)
+            if before == regimes:
                 break
-        stretches = stretches or Stretches()
-        score = _deviance(current) + stretches.cost(new.nobs) + self._price(remedy, new)
+        regimes = regimes or Regimes()
+        score = _deviance(current) + regimes.penalty(new.nobs) + self._price(remedy, new)
         rows = remedy.rows(old.raw)[-new.nobs :]
-        return Model(remedy, new, rows, current, stretches, np.inf if np.isnan(score) else score)
+        return Model(remedy, new, rows, current, regimes, np.inf if np.isnan(score) else score)

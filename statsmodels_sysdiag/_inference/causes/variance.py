@@ -11,7 +11,7 @@ import numpy as np
 import scipy.signal
 
 from ..._estimators.path import student_fit
-from ..._estimators.stretches import Stretches, find_stretches
+from ..._estimators.regimes import Regimes, find_regimes
 from ..._util.linalg import center, dot, standardize, whiten_cholesky
 from ..._util.types import Array, FindingKind
 
@@ -39,7 +39,7 @@ class Rival(NamedTuple):
     equations: tuple[int, ...]
     variance: Array
     detail: str = ""
-    stretches: Stretches = Stretches()
+    regimes: Regimes = Regimes()
 
 
 def strongest(gains: Array) -> tuple[int, ...]:
@@ -95,9 +95,9 @@ class Errors(NamedTuple):
 
 
 def by_dates(errors: Errors, in_time: bool) -> Rival:
-    found = [find_stretches(*pair, in_time) for pair in zip(errors.squares, errors.sizes)]
+    found = [find_regimes(*pair, in_time) for pair in zip(errors.squares, errors.sizes)]
     variances = np.array([own.variance(x) for own, x in zip(found, errors.squares)])
-    prices = [own.cost(errors.values.shape[1]) for own in found]
+    prices = [own.penalty(errors.values.shape[1]) for own in found]
     scores = errors.sizes * gain_of(errors.squares, variances) - prices
     rival, series = errors.rival("variance break", scores, variances)
     breaks, outliers = found[series[0]]
@@ -106,7 +106,7 @@ def by_dates(errors: Errors, in_time: bool) -> Rival:
         rows = found[-1].outliers or (row for i in series for row in found[i].outliers)
         outliers = tuple(sorted({*rows}))
     return rival._replace(
-        kind="variance break" if breaks else "outliers", stretches=Stretches(breaks, outliers)
+        kind="variance break" if breaks else "outliers", regimes=Regimes(breaks, outliers)
     )
 
 

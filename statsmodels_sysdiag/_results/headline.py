@@ -40,7 +40,7 @@ def _after(outcome: Outcome) -> Iterator[str]:
         yield "Stop repairing there."
 
 
-def lead(findings: Sequence[Finding], outcome: Outcome) -> list[str]:
+def headline(findings: Sequence[Finding], outcome: Outcome) -> list[str]:
     """A report from version 0.2.0 has no outcome, and its advice has the calls."""
     lines = [_VERDICTS[outcome.verdict]] if outcome.verdict else []
     for i, finding in enumerate(findings):

@@ -45,7 +45,7 @@ def _holding_fixed(system: System, columns: list[int]) -> System:
     return replace(system, notes=(*system.notes, note), complete=False)
 
 
-def vetted(system: System) -> System:
+def with_checked_links(system: System) -> System:
     """The system without the guessed links that are to blame, if its samples are unlike it."""
     guessed = list(system.raw.guessed)
     if not guessed or _like_the_data(system):

@@ -21,13 +21,13 @@ _LONGEST_EPISODE = 24
 _SINGLES = 50
 
 
-class Stretches(NamedTuple):
+class Regimes(NamedTuple):
     """The first rows of new regimes, and the rows of episodes."""
 
     breaks: tuple[int, ...] = ()
     outliers: tuple[int, ...] = ()
 
-    def cost(self, nobs: int) -> float:
+    def penalty(self, nobs: int) -> float:
         """The penalty for searching: a date for each regime or single row, and two for a run."""
         dates = len(self.breaks) + sum(min(len(run), 2) for run in runs(self.outliers))
         return float(PENALTY * np.log(nobs) * dates)
@@ -70,7 +70,7 @@ def _stands_out(ratios: Array, size: float, nobs: int) -> bool:
     return bool(size * len(ratios) * (mean - 1 - np.log(mean)) > penalty)
 
 
-def find_stretches(squares: Array, size: float, in_time: bool = True) -> Stretches:
+def find_regimes(squares: Array, size: float, in_time: bool = True) -> Regimes:
     """The path's short stretches of large errors are episodes, and the rest falls into regimes."""
     nobs, breaks, rest = len(squares), np.arange(0), np.arange(len(squares))
     short: list[Array] = []
@@ -83,7 +83,7 @@ def find_stretches(squares: Array, size: float, in_time: bool = True) -> Stretch
             break
         short += [rest[edges[i] : edges[i + 1]] for i in np.flatnonzero(large)]
         rest = rest[~np.repeat(large, np.diff(edges))]
-    found = Stretches(
+    found = Regimes(
         tuple(breaks.tolist()), tuple(sorted(row for run in short for row in run.tolist()))
     )
     ratios = squares / found.usual(squares)
@@ -93,13 +93,13 @@ def find_stretches(squares: Array, size: float, in_time: bool = True) -> Stretch
     return found._replace(outliers=tuple(sorted({row for run in kept for row in run.tolist()})))
 
 
-def fit_stretches(estimator: Estimator, design: Design, fit: Fit, stretches: Stretches) -> Array:
+def fit_regimes(estimator: Estimator, design: Design, fit: Fit, regimes: Regimes) -> Array:
     """Each row's variance, as a multiple of the last regime's."""
     with np.errstate(all="ignore"):
         current = robust_start(estimator, design, fit)
         # A long sample's residuals hardly change with the weights.
         for remaining in reversed(range(2 if fit.resid.shape[-1] >= LONG else _ROUNDS)):
-            variance = stretches.variance(row_sizes(current)[0])
+            variance = regimes.variance(row_sizes(current)[0])
             if not remaining:
                 break
             scale = variance[None, None] ** -0.5

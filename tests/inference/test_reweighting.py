@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR, VECM
 
 import statsmodels_sysdiag as sd
-from statsmodels_sysdiag._inference.sharpening import sharpened
+from statsmodels_sysdiag._inference.reweighting import transformed
 from statsmodels_sysdiag._simulation.unit_roots import with_unit_roots
 from statsmodels_sysdiag._system.innovations import innovations
 
@@ -44,7 +44,7 @@ def test_textbook_values_stay_and_agree_with_the_pvalue(name, key):
 def test_robust_statistics_are_those_of_weighted_least_squares():
     y, x = with_break()
     res = sd.SUR(y, x).fit()
-    scale = sharpened(res._system, across=False).system.scale[0].T
+    scale = transformed(res._system, across=False).system.scale[0].T
     weighted = sd.SUR(y * scale, x * scale).fit()
     for key, options in [
         ("autocorr", {}),
@@ -58,7 +58,7 @@ def test_robust_statistics_are_those_of_weighted_least_squares():
 def test_robust_reset_is_the_f_test_of_a_weighted_regression():
     y, x = with_break()
     res = sd.wrap(sm.OLS(y.a, x).fit())
-    weights = sharpened(res._system, across=False).system.scale[0, 0] ** 2
+    weights = transformed(res._system, across=False).system.scale[0, 0] ** 2
     short = sm.WLS(y.a, x, weights).fit()
     long = sm.WLS(y.a, x.assign(square=short.fittedvalues**2), weights).fit()
     expected = long.compare_f_test(short)[0]

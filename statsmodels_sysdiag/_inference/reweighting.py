@@ -11,7 +11,7 @@ import numpy as np
 
 from .._estimators.panel import Pooled, RandomEffects
 from .._estimators.path import VariancePath, has_ties, is_lopsided, variance_path
-from .._estimators.stretches import runs
+from .._estimators.regimes import runs
 from .._simulation.bias import persistent_root
 from .._simulation.process import Process
 from .._system.innovations import Innovations, innovations
@@ -28,7 +28,7 @@ _CYCLES = (
 )
 
 
-class Sharpened(NamedTuple):
+class Transformed(NamedTuple):
     """A system to test in place of another, and what became of its rows.
 
     `note` is empty if they are as they were. `memory` is the filter's largest partial
@@ -57,7 +57,7 @@ def _downweighted(system: System, path: VariancePath) -> str:
     return f"row {parts[0]} was" if sum(map(len, larger)) == 1 else f"rows {in_words(parts)} were"
 
 
-def sharpened(system: System, across: bool) -> Sharpened:
+def transformed(system: System, across: bool) -> Transformed:
     """For a test of the mean, or if `across` for one of correlation across equations."""
     new, partials, too_short = innovations(system) if across else Innovations(system)
     panel = system.present is not None
@@ -77,4 +77,4 @@ def sharpened(system: System, across: bool) -> Sharpened:
         steps.append(f"{_downweighted(system, path)} weighted down")
     note = f"For the p-value, {', and '.join(steps)}." if steps else ""
     note += " So the test is of the errors' innovations." * bool(partials)
-    return Sharpened(new, max(map(abs, partials), default=0), note + _CYCLES * too_short)
+    return Transformed(new, max(map(abs, partials), default=0), note + _CYCLES * too_short)
