@@ -77,9 +77,9 @@ def _spacing(ticks: Array) -> tuple[Array, float]:
 def _number_rule(times: pd.Index) -> Rule:
     numbers = partial(np.asarray, dtype=float)
     if count_days(values := numbers(times)):
-        dated = lambda own: pd.to_datetime(numbers(own) - values[0], unit="D")  # noqa: E731
+        dated = lambda t: pd.to_datetime(numbers(t) - values[0], unit="D")  # noqa: E731
         rule = _date_rule(dated(times))
-        return rule._replace(ticks=lambda own: rule.ticks(dated(own)))
+        return rule._replace(ticks=lambda t: rule.ticks(dated(t)))
     gaps, step = _spacing(values)
     filtered = gaps.min() == 1 and step < 10 and not (values % 1).any()  # Row numbers.
     if filtered or np.mean(np.abs(gaps / step - np.rint(gaps / step)) < 0.2) > 0.9:
@@ -87,45 +87,63 @@ def _number_rule(times: pd.Index) -> Rule:
     return Rule(numbers, 0, None, _IRREGULAR.replace("dates", "row labels"))
 
 
-def _date_rule(times: pd.DatetimeIndex) -> Rule:
-    def rule(ticks: Any, step: float, season: int | None, name: str, *closed: Any) -> Rule:
-        return Rule(ticks, step, season, f"The dates were read as {name}.", closed)
+def _read_as(name: str, ticks: Any, step: float, season: int | None = None, *closed: Any) -> Rule:
+    return Rule(ticks, step, season, f"The dates were read as {name}.", closed)
 
+
+def _intraday_rule(seconds: Array, gaps: Array, step: float) -> Rule:
+    if np.mean(np.abs(gaps - step) <= 0.1 * step) < _REGULAR:
+        return Rule(_seconds, 0, None, _IRREGULAR)
+    name = f"one row every {pd.Timedelta(seconds=step)}".replace("0 days ", "")
+    # The longest stretch of the clock that never has a row.
+    night = np.diff(np.sort(seconds % _DAY), append=_DAY).max() / step
+    if night < 1.5 or gaps.max() / step < night:
+        return _read_as(name, _seconds, step)
+    closed = (night - 0.5, (_LONGEST_CLOSURE + 5) * _DAY / step)
+    return _read_as(f"{name}, so nights and closed days are ignored", _seconds, step, None, closed)
+
+
+def _monthly_rule(times: pd.DatetimeIndex) -> Rule | None:
+    anchored = np.ptp(times.day) <= 4 or (times.days_in_month - times.day).max() <= 4
+    # The second is for dates that fall on either side of the turn of the month.
+    for count in (months, lambda t: months(t + pd.Timedelta(days=15))):
+        gaps, step = _spacing(count(times))
+        least = 0.4 if anchored and gaps.all() and not (gaps % step).any() else 0.9
+        if gaps.all() and np.mean(gaps == step) >= least:
+            name = _BY_MONTHS.get(int(step), f"one row every {step:g} months")
+            return _read_as(name, count, step, 12 // int(step) if step in _BY_MONTHS else None)
+    return None
+
+
+def _daily_rule(times: pd.DatetimeIndex) -> Rule:
+    counts = np.bincount(days(times) % 7, minlength=7)
+    # Day 0 is a Thursday, and numpy's weeks start on Monday.
+    mask = np.roll(counts >= counts.max() / 3, 3).tolist()
+    ticks = lambda t: np.busday_count("1600", days(t).astype("M8[D]"), mask)  # noqa: E731
+    if np.mean(np.diff(ticks(times)) <= 1) < _REGULAR:
+        return Rule(days, 0, None, _IRREGULAR)
+    if all(mask):
+        return _read_as("daily", days, 1, 7)
+    holidays = (2, _LONGEST_CLOSURE + 1)
+    return _read_as("trading days, so holidays are ignored", ticks, 1, sum(mask), holidays)
+
+
+def _date_rule(times: pd.DatetimeIndex) -> Rule:
     gaps, step = _spacing(seconds := _seconds(times))
     if step < 0.75 * _DAY or not np.diff(days(times)).all():
-        if np.mean(np.abs(gaps - step) <= 0.1 * step) < _REGULAR:
-            return Rule(_seconds, 0, None, _IRREGULAR)
-        name = f"one row every {pd.Timedelta(seconds=step)}".replace("0 days ", "")
-        # The longest stretch of the clock that never has a row.
-        night = np.diff(np.sort(seconds % _DAY), append=_DAY).max() / step
-        if night < 1.5 or gaps.max() / step < night:
-            return rule(_seconds, step, None, name)
-        closed = (night - 0.5, (_LONGEST_CLOSURE + 5) * _DAY / step)
-        return rule(_seconds, step, None, f"{name}, so nights and closed days are ignored", closed)
+        return _intraday_rule(seconds, gaps, step)
     gaps, step = _spacing(days(times))
-    if step >= 25 and not (step == 28 and np.mean(gaps == 28) > 0.9):
-        anchored = np.ptp(times.day) <= 4 or (times.days_in_month - times.day).max() <= 4
-        # The second is for dates that fall on either side of the turn of the month.
-        for count in (months, lambda own: months(own + pd.Timedelta(days=15))):
-            apart, each = _spacing(count(times))
-            least = 0.4 if anchored and apart.all() and not (apart % each).any() else 0.9
-            if apart.all() and np.mean(apart == each) >= least:
-                name = _BY_MONTHS.get(int(each), f"one row every {each:g} months")
-                return rule(count, each, 12 // int(each) if each in _BY_MONTHS else None, name)
+    four_weekly = step == 28 and np.mean(gaps == 28) > 0.9
+    if step >= 25 and not four_weekly and (rule := _monthly_rule(times)):
+        return rule
     if step == 1:
-        counts = np.bincount(days(times) % 7, minlength=7)
-        # Day 0 is a Thursday, and numpy's weeks start on Monday.
-        mask = np.roll(counts >= counts.max() / 3, 3).tolist()
-        ticks = lambda own: np.busday_count("1600", days(own).astype("M8[D]"), mask)  # noqa: E731
-        if np.mean(np.diff(ticks(times)) <= 1) >= _REGULAR:
-            trading = "trading days, so holidays are ignored", (2, _LONGEST_CLOSURE + 1)
-            return rule(days, 1, 7, "daily") if all(mask) else rule(ticks, 1, sum(mask), *trading)
-    elif np.mean(gaps == 7) >= 0.5 and np.mean((gaps >= 4) & (gaps <= 10)) >= _REGULAR:
-        return rule(days, 7, None, "weekly")  # A holiday moves a date by a day or so.
-    elif np.mean(gaps == step) >= _REGULAR and not (gaps % step).any():
-        return rule(days, step, None, f"one row every {step:g} days")
-    elif 13 <= step <= 16 and np.isin(times.day, [1, 14, 15, 16, 28, 29, 30, 31]).all():
-        return rule(lambda t: np.rint(2 * months(t) + (t.day - 1) / 15), 1, None, "twice a month")
+        return _daily_rule(times)
+    if np.mean(gaps == 7) >= 0.5 and np.mean((gaps >= 4) & (gaps <= 10)) >= _REGULAR:
+        return _read_as("weekly", days, 7)  # A holiday moves a date by a day or so.
+    if np.mean(gaps == step) >= _REGULAR and not (gaps % step).any():
+        return _read_as(f"one row every {step:g} days", days, step)
+    if 13 <= step <= 16 and np.isin(times.day, [1, 14, 15, 16, 28, 29, 30, 31]).all():
+        return _read_as("twice a month", lambda t: np.rint(2 * months(t) + (t.day - 1) / 15), 1)
     return Rule(days, 0, None, _IRREGULAR)
 
 

@@ -63,7 +63,11 @@ def as_times(labels: pd.Index, local: bool = False) -> pd.Index | None:
         plain = labels.dtype.kind != "f" and not labels.hasnans
         values = labels.to_numpy("int64") if plain else labels.to_numpy(float, na_value=np.nan)
         return pd.Index(values) if (dates := _from_numbers(values)) is None else dates
-    values = labels.to_numpy(object)
+    return _from_objects(labels.to_numpy(object), local)
+
+
+def _from_objects(values: Any, local: bool) -> pd.Index | None:
+    """Python's numbers, dates or text, whichever most of them are."""
     probe = values[:: max(len(values) // _PROBE, 1)]
     if _mostly([isinstance(value, numbers.Real) and value == value for value in probe]):
         return as_times(pd.Index(pd.to_numeric(values, errors="coerce"), dtype=float))
@@ -139,19 +143,27 @@ def _from_numbers(values: Array) -> pd.DatetimeIndex | None:
         return _from_decimals(values, distinct) if size < _LAST_YEAR + 1 else None
     if gaps.min() == gaps.max() and gaps[0] not in (100, 10**4):
         return None  # Evenly spaced numbers need no calendar, and may be plain ids.
-    digits = len(str(int(size))) - 4
+    dates = _from_year_codes(values, distinct)
+    return _from_spreadsheet(values, distinct) if dates is None else dates
+
+
+def _from_year_codes(values: Array, distinct: Array) -> pd.DatetimeIndex | None:
+    """Whole numbers whose first four digits are the year."""
+    digits = len(str(int(distinct[-1]))) - 4
     if digits in (4, 6, 8, 10):  # YYYYMMDD, and perhaps the time of day.
         text = pd.Series(values * 10 ** (10 - digits)).astype(str).str[:14]
         dates = _parse(text, "%Y%m%d%H%M%S")
-        valid = dates.notna().sum() == len(known) and size < _LAST_YEAR * 10**digits
-        return dates if valid and distinct[0] >= _FIRST_YEAR * 10**digits else None
+        years = distinct[0] >= _FIRST_YEAR * 10**digits and distinct[-1] < _LAST_YEAR * 10**digits
+        return dates if years and dates.isna().sum() == np.isnan(values).sum() else None
     year, part = np.divmod(values, 10**digits)
     dates = _from_parts(year, part) if digits == 2 or (digits, np.nanmax(part)) == (1, 4) else None
     if digits == 3 and np.nanmin(part) >= 1 and 360 <= np.nanmax(part) <= 366:  # Days of years.
         dates = _parse(pd.Series(values).astype(str).str[:7], "%Y%j")
-    if np.nanmin(year) < np.nanmax(year) and _dense(dates):
-        return dates
-    if _SPREADSHEET[0] <= distinct[0] < size < _SPREADSHEET[1] and count_days(distinct):
+    return dates if np.nanmin(year) < np.nanmax(year) and _dense(dates) else None
+
+
+def _from_spreadsheet(values: Array, distinct: Array) -> pd.DatetimeIndex | None:
+    if _SPREADSHEET[0] <= distinct[0] < distinct[-1] < _SPREADSHEET[1] and count_days(distinct):
         dates = pd.to_datetime(values, unit="D", origin="1899-12-30")
         anchored = dates.day.max() <= 4 or (dates.days_in_month - dates.day).max() <= 4
         return dates if anchored or np.mean(dates.day_of_week > 4) <= 0.02 else None
@@ -234,6 +246,11 @@ def _from_text(raw: pd.Series, local: bool) -> pd.Index | None:
                 year = year - 100 * (year >= _century_turn(year))
             seasons = not count and not np.nanmax((year + 1 - part) % 100)  # 2000-01, 2001-02.
             return pd.Index(year) if seasons and len(year) > 1 else _from_parts(year, part, count)
+    return _from_formats(raw, probe)
+
+
+def _from_formats(raw: pd.Series, probe: pd.Series) -> pd.DatetimeIndex | None:
+    """Dates in the first of the formats that suits the `probe`, which is spaced already."""
     for clock, forms in product(_CLOCKS if probe.str.contains(":").any() else [""], _FORMATS):
         if fit := [f + clock for f in forms if _mostly(_parse(probe, f + clock).notna())]:
             readings = (_parse(_spaced(raw), form) for form in fit)

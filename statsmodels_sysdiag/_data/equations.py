@@ -96,9 +96,9 @@ def read_arrays(
         missing |= np.isnan(matrix).any(axis=0)
         columns.update(zip(labels, matrix))
     index = next((x.index for x in (endog, *given) if _is_labelled(x)), frame.index)
-    own = {name: row for name, row in columns.items() if name not in names}
-    values = np.vstack([y, *own.values()]).T
-    source = pd.DataFrame(values, index, [*names, *own], copy=False)
+    regressors = {name: row for name, row in columns.items() if name not in names}
+    values = np.vstack([y, *regressors.values()]).T
+    source = pd.DataFrame(values, index, [*names, *regressors], copy=False)
     table = Table.of(source, axes := axes or read_axes(index, None, None))
     rows = np.flatnonzero(table.usable(~np.isnan(y).all(axis=0) if pairwise else ~missing))
     if axes.order == "time":
@@ -106,9 +106,7 @@ def read_arrays(
     elif axes.order == "rows":
         table = table.without_holes(rows[None])
     read = {key: (matrix[:, rows], labels) for key, (matrix, labels) in read.items()}
-    equations = [
-        Equation(name, row, *read[id(x)]) for name, row, x in zip(names, y[:, rows], given)
-    ]
+    equations = [Equation(name, z, *read[id(x)]) for name, z, x in zip(names, y[:, rows], given)]
     return equations, Rows(table, rows[None], own_values(equations))
 
 

@@ -45,9 +45,8 @@ def names_in(code: str, skip: tuple[str, ...] = ()) -> set[str]:
 
 def term_variables(label: str, skip: tuple[str, ...] = ()) -> set[str]:
     """The variables behind a column label of patsy's, such as ``C(g)[T.b]:lag(y)``."""
-    return names_in(
-        re.sub(r"\[[^\[\]]*\](?=:|$)", "", _without_backticks(label)).replace(":", "*"), skip
-    )
+    without_levels = re.sub(r"\[[^\[\]]*\](?=:|$)", "", _without_backticks(label))
+    return names_in(without_levels.replace(":", "*"), skip)
 
 
 def unquote(label: str) -> str:

@@ -53,11 +53,8 @@ def declared_links(
     for i, name in enumerate(endog if any(parsed.values()) else ()):
         owners.setdefault(name, []).append(i)
     for column, name in enumerate(names):
-        if (
-            (match := parsed[name])
-            and (lag := int(match[2]))
-            and len(owners.get(match[1], ())) <= _NARROW
-        ):
+        match = parsed[name]
+        if match and (lag := int(match[2])) and len(owners.get(match[1], ())) <= _NARROW:
             for i in owners.get(match[1], ()):
                 past, x = timeline.take(variables[i], lag, lag), timeline.take(exog[column], 0, lag)
                 if np.allclose(past, x, rtol=1e-9, atol=0):
@@ -80,8 +77,8 @@ def find_feedback(
         _Search(variables, exog, timeline, noise).run(columns, np.arange(len(variables)), found)
         return found
     for i in np.unique(owner):
-        own = columns[owner == i]
-        _Search(variables[[i]], exog, timeline, noise[[i]]).run(own, np.array([i]), found)
+        search = _Search(variables[[i]], exog, timeline, noise[[i]])
+        search.run(columns[owner == i], np.array([i]), found)
     return found
 
 
@@ -109,11 +106,8 @@ def _select(target: Array, atoms: Array, start: list[int]) -> tuple[list[int], b
         if free[best] > 1e-10:
             new = atoms[best] - (basis @ atoms[best]) @ basis
             new /= np.sqrt(new @ new)
-            basis, rest, free = (
-                np.vstack([basis, new]),
-                rest - (rest @ new) * new,
-                free - (atoms @ new) ** 2,
-            )
+            basis = np.vstack([basis, new])
+            rest, free = rest - (rest @ new) * new, free - (atoms @ new) ** 2
             chosen.append(best)
         news = rest if step < len(start) else news
     count, total = len(chosen) - len(start), news @ news
@@ -133,10 +127,9 @@ class _Search:
         age = timeline.age[-4 * _WINDOW :]
         # Two thirds of the rows have this many lags.
         self.depth = int(min(max(np.sort(age)[len(age) // 3], 2), _WINDOW, 2000 // len(variables)))
-        self.rows = (len(timeline.age) - len(age) + np.flatnonzero(age >= self.depth))[-_WINDOW:]
-        self.short = (len(timeline.age) - len(age) + np.flatnonzero(age >= min(self.depth, 5)))[
-            -_WINDOW:
-        ]
+        rows = np.arange(len(timeline.age) - len(age), len(timeline.age))
+        self.rows = rows[age >= self.depth][-_WINDOW:]
+        self.short = rows[age >= min(self.depth, 5)][-_WINDOW:]
 
     def run(self, columns: Array, positions: Array, found: Feedback) -> None:
         if len(self.rows) < _MIN_ROWS:
@@ -152,9 +145,7 @@ class _Search:
                 links, explained = self._combination(column, columns, linear, atoms)
                 if not links and (explained or self._function_of_past(column, *curved)):
                     found.opaque.append(column)
-            found.links.extend(
-                link._replace(variable=int(positions[link.variable])) for link in links
-            )
+            found.links.extend(x._replace(variable=int(positions[x.variable])) for x in links)
 
     @staticmethod
     def _past(z: Array, rows: Array, lags: Sequence[int]) -> Array:
@@ -169,14 +160,12 @@ class _Search:
             if agreement[best] < 0.6:
                 break
             lag, variable = 1 + best // len(self.variables), best % len(self.variables)
-            source, own = (
-                self.timeline.take(self.variables[variable], lag, lag),
-                self.timeline.take(x, 0, lag),
-            )
+            source = self.timeline.take(self.variables[variable], lag, lag)
+            regressor = self.timeline.take(x, 0, lag)
             moved = np.diff(source) != 0
-            slope = float(np.median(np.diff(own)[moved] / np.diff(source)[moved]))
+            slope = float(np.median(np.diff(regressor)[moved] / np.diff(source)[moved]))
             for scale in (1.0, slope):
-                gap = own - scale * source
+                gap = regressor - scale * source
                 gap = np.abs(gap - np.median(gap))
                 limit = _CLOSE * abs(scale) * self.noise[variable]
                 close = np.mean(gap < 2 * limit) >= 0.8 and np.median(gap) < limit
@@ -205,9 +194,7 @@ class _Search:
         coefs = np.zeros(len(linear) + len(fixed))
         coefs[chosen] = np.linalg.lstsq(terms.T / length, center(change), rcond=None)[0] / length
         rest = (change - coefs[chosen] @ terms).std()
-        weights, by_change = (
-            part.reshape(-1, n) for part in np.split(coefs[: len(linear)], [self.depth * n])
-        )
+        weights, by_change = np.split(coefs[: len(linear)].reshape(-1, n), [self.depth])
         weights[:-1] += by_change
         weights[1:] -= by_change
         carried = np.abs(weights) * self.noise
@@ -217,16 +204,16 @@ class _Search:
         if rest >= _CLOSE * carried.max() or not weights.any():
             return [], bool(2 * rest < carried.max() and weights.any())
         links = []
-        for variable, own in enumerate(weights.T):
+        for variable, by_lag in enumerate(weights.T):
             # Weights that add up to zero are the change in a finite sum of lags.
-            cumulative = abs(own.sum()) > 0.02 * np.abs(own).max()
-            used = np.flatnonzero(own)
+            cumulative = abs(by_lag.sum()) > 0.02 * np.abs(by_lag).max()
+            used = np.flatnonzero(by_lag)
             if len(used) and not cumulative:
-                own = np.cumsum(own)[: used[-1]]
-                own[np.abs(own) < 0.02 * np.abs(own).max()] = 0
+                by_lag = np.cumsum(by_lag)[: used[-1]]
+                by_lag[np.abs(by_lag) < 0.02 * np.abs(by_lag).max()] = 0
             links += [
-                Link(column, variable, int(j) + 1, float(own[j]), 0.0, bool(cumulative))
-                for j in np.flatnonzero(own)
+                Link(column, variable, int(j) + 1, float(by_lag[j]), 0.0, bool(cumulative))
+                for j in np.flatnonzero(by_lag)
             ]
         return links, True
 
@@ -234,9 +221,8 @@ class _Search:
         """Recent lags with their powers and products, and the order of each lag's values."""
         recent = self.variables[:, self.short]
         # The past of a variable with next to no error is that of its exogenous regressors.
-        noisy = self.variables[
-            self.noise > 0.2 * np.minimum(recent.std(axis=1), np.diff(recent).std(axis=1))
-        ]
+        spread = np.minimum(recent.std(axis=1), np.diff(recent).std(axis=1))
+        noisy = self.variables[self.noise > 0.2 * spread]
         past = self._past(noisy, self.short, range(1, min(self.depth, 5) + 1))
         z, products = _unit(past), vech_products(noisy[None, :8, self.short - 1])[0]
         return _unit(np.vstack([past, z * z, z * z * z, np.abs(past), products])), np.argsort(past)
@@ -253,7 +239,5 @@ class _Search:
         ranks = np.searchsorted(np.sort(x), x)
         sorted_moves = np.abs(np.diff(ranks[orders], axis=1)).sum(axis=1).min()
         moves = np.abs(np.diff(ranks)).sum()
-        return bool(
-            np.count_nonzero(np.diff(ranks)) >= _MIN_ROWS
-            and sorted_moves <= min(moves / 5, 4 * len(x))
-        )
+        varies = np.count_nonzero(np.diff(ranks)) >= _MIN_ROWS
+        return bool(varies and sorted_moves <= min(moves / 5, 4 * len(x)))

@@ -35,6 +35,22 @@ def _listed(formula: Any) -> tuple[list[str], list[str]]:
     return formulas, keys
 
 
+def _python_names(formula: str) -> set[str]:
+    """The variables, functions and modules that a formula names."""
+    desc, names = parse_formula(formula), set()
+    if not desc.lhs_termlist:
+        raise ValueError(f"The formula {formula!r} has no left side. Write it as 'y ~ x'.")
+    for code in (f.code for term in desc.lhs_termlist + desc.rhs_termlist for f in term.factors):
+        try:
+            names |= {node.id for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)}
+        except SyntaxError:
+            raise ValueError(
+                f"Cannot read '{code}' in the formula {formula!r}. Write a name that "
+                'has spaces or symbols as Q("a b").'
+            ) from None
+    return names
+
+
 def _common_periods(table: Table, complete: Array) -> Array:
     """(groups, T) positions of the rows in periods that are complete in every group."""
     ngroups, rows = len(table.group_names), np.flatnonzero(complete)
@@ -72,28 +88,11 @@ class Formulas(Record):
         formulas, keys = _listed(formula)
         if groups is not None and groups is not False and (len(formulas) > 1 or keys):
             raise ValueError("With groups, give one formula: each group becomes an equation.")
-        table, used = Table.read(data, groups, time), set()
-        for text in formulas:
-            desc = parse_formula(text)
-            if not desc.lhs_termlist:
-                raise ValueError(f"The formula {text!r} has no left side. Write it as 'y ~ x'.")
-            for factor in (
-                f for term in desc.lhs_termlist + desc.rhs_termlist for f in term.factors
-            ):
-                try:
-                    used |= {
-                        n.id for n in ast.walk(ast.parse(factor.code)) if isinstance(n, ast.Name)
-                    }
-                except SyntaxError:
-                    raise ValueError(
-                        f"Cannot read '{factor.code}' in the formula {text!r}. Write a name that "
-                        'has spaces or symbols as Q("a b").'
-                    ) from None
-        own = {
-            name: namespace[name] for name in used - set(table.frame.columns) if name in namespace
-        }
-        modules = {name: v.__name__ for name, v in own.items() if isinstance(v, types.ModuleType)}
-        values = {name: value for name, value in own.items() if name not in modules}
+        table = Table.read(data, groups, time)
+        outside = set().union(*map(_python_names, formulas)) - set(table.frame.columns)
+        found = {name: namespace[name] for name in outside if name in namespace}
+        modules = {name: v.__name__ for name, v in found.items() if isinstance(v, types.ModuleType)}
+        values = {name: value for name, value in found.items() if name not in modules}
         return cls(formulas, keys, groups, time, table, modules, values)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -132,9 +131,9 @@ class Formulas(Record):
     def equations(self, extra: Array | None = None) -> tuple[list[Equation], Rows]:
         """The equations, on the rows where they and any `extra` variables are complete."""
         table, blocks, equations = self.table, self._blocks(), []
-        parts = [part for block in blocks for part in block[1::2]] + (
-            [] if extra is None else [extra]
-        )
+        parts = [part for block in blocks for part in block[1::2]]
+        if extra is not None:
+            parts.append(extra)
         missing = np.any([np.isnan(part).any(axis=0) for part in parts], axis=0)
         positions = _common_periods(table, table.usable(~missing))
         if self.time is False:
@@ -147,39 +146,33 @@ class Formulas(Record):
                     equations.append(Equation(name, y[rows], x, terms, label))
         return self._named(equations), Rows(table, positions)
 
-    def own_equations(self) -> tuple[list[Equation], Rows]:
+    def pairwise_equations(self) -> tuple[list[Equation], Rows]:
         """The equations on the periods that any of them has, with NaN in the others."""
         blocks, equations = self._blocks(), []
-        usable = np.any(
-            [~(np.isnan(y).all(axis=0) | np.isnan(x).any(axis=0)) for _, y, _, x in blocks], axis=0
-        )
-        cells = Cells.of(self.table, self.table.usable(usable))
+        missing = [np.isnan(y).all(axis=0) | np.isnan(x).any(axis=0) for _, y, _, x in blocks]
+        cells = Cells.of(self.table, self.table.usable(~np.all(missing, axis=0)))
         for labels, endog, terms, exog in blocks:
             shape = len(exog), len(cells.names), len(cells.rows.index)
             x = np.reshape([cells.wide(row) for row in exog], shape)
             for label, y in zip(labels, endog):
-                for i, own in enumerate(cells.wide(y)):
+                for i, values in enumerate(cells.wide(y)):
                     name = cells.names[i] if self.grouped else unquote(label)
-                    equations.append(Equation(name, own, x[:, i], terms, label))
+                    equations.append(Equation(name, values, x[:, i], terms, label))
         return self._named(equations), cells.rows
 
     def predict(self, data: Any, coefs: Mapping[str, Array], namespace: Namespace) -> pd.DataFrame:
         """Each equation's right side on new data."""
         if any(np.size(key) == len(self.table.frame) for key in (self.groups, self.time)):
             raise ValueError("To predict from new data, fit with groups and time as column names.")
-        table, namespace = (
-            Table.read(data, self.groups, self.time, self.table.labels),
-            namespace | self.namespace,
-        )
-        designs = []
+        table = Table.read(data, self.groups, self.time, self.table.labels)
+        namespace, designs = namespace | self.namespace, []
         for desc in map(parse_formula, self.formulas):
             info = self.table.evaluate(desc.rhs_termlist, namespace)[1]
             width = self.table.evaluate(desc.lhs_termlist, namespace)[0].shape[1]
             designs += [as_matrix(table.evaluate(info, namespace)[0])] * width
         if not self.grouped:
-            return pd.DataFrame(
-                {name: b @ x for (name, b), x in zip(coefs.items(), designs)}, table.labels
-            )
+            predicted = {name: b @ x for (name, b), x in zip(coefs.items(), designs)}
+            return pd.DataFrame(predicted, table.labels)
         if unknown := set(table.group_names) - set(coefs):
             raise ValueError(
                 f"The model has no equation for the groups {listing(sorted(unknown))}."

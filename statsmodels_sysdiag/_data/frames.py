@@ -94,6 +94,11 @@ def unique_names(labels: Any) -> tuple[str, ...]:
     return tuple(names)
 
 
+def as_objects(column: pd.Series) -> pd.Series:
+    """With None for every kind of missing value."""
+    return column.astype(object).where(column.notna(), None)
+
+
 def for_patsy(name: str, column: pd.Series, as_value: bool) -> pd.Series:
     values = real_values(column)
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -111,4 +116,4 @@ def for_patsy(name: str, column: pd.Series, as_value: bool) -> pd.Series:
         return column
     if as_value:
         refuse_numbers_as_text(name, column)
-    return column.astype(object).where(column.notna(), None)
+    return as_objects(column)

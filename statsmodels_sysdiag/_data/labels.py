@@ -64,6 +64,11 @@ def comparable(indexes: Sequence[pd.Index]) -> list[pd.Index]:
         return list(indexes)
     if not all(are_dates(t) and t.is_unique and not t.hasnans for t in times):
         return list(indexes) if any(t is None or are_dates(t) for t in times) else times
+    return _date_keys(indexes, times)
+
+
+def _date_keys(indexes: Sequence[pd.Index], times: list[Any]) -> list[pd.Index]:
+    """For labels that are distinct `times`: the instants, or the numbers of their periods."""
     clocks = [_clock(index) for index in indexes]
     if all(t.tz for t in times) and not all(t.is_normalized for t in clocks):
         times = [t.tz_convert("UTC") for t in times]
@@ -90,16 +95,16 @@ def _matches(labels: pd.Index, value: Any) -> Any:
     if re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", text) and getattr(as_times(labels), "tz", None):
         return as_times(labels) == pd.Timestamp(text)
     # pandas would read 200305 as March 2005, 2010.25 as 2010, and 4/5/2003 always as April.
-    swapped = r"|((0?\d|1[0-2])\W){2}\d.*" * (labels.inferred_type == "string")
+    swapped = r"|((0?\d|1[0-2])\W){2}\d.*" if labels.inferred_type == "string" else ""
     if re.fullmatch(r"\d{5,7}|\d+\.\d+" + swapped, text):
         return False
     if coded := re.fullmatch(r"(\d{4})(?: ?[mM]|(:|-(?=\d$)))(\d\d?)", text):
         quarter = coded[2] and find_rule(as_times(labels)).season == 4
         text = coded.expand(r"\1Q" if quarter else r"\1-") + str(int(coded[3]))
     period = pd.Period(text)
-    kind, own = period.freqstr[0], labels.freqstr if isinstance(labels, pd.PeriodIndex) else "D"
-    if kind in "AYQ" and own[0] in "AYQ":
-        period = pd.Period(str(period), kind + own[-4:])  # In the labels' fiscal year.
+    kind, freq = period.freqstr[0], labels.freqstr if isinstance(labels, pd.PeriodIndex) else "D"
+    if kind in "AYQ" and freq[0] in "AYQ":
+        period = pd.Period(str(period), kind + freq[-4:])  # In the labels' fiscal year.
     period = value if isinstance(value, pd.Period) else period
     times: Any = as_times(labels, local=True)
     inside = (times >= period.start_time) & (times <= period.end_time)

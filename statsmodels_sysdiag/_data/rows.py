@@ -66,12 +66,10 @@ class Rows(Record):
 
     def select(self, values: Any, argument: str, namespace: Namespace) -> Array:
         """Extra variables on these rows, (variables, T), from a formula, a frame or an array."""
+        if isinstance(values, list | tuple) and values and all(isinstance(v, str) for v in values):
+            values = " + ".join(values)
         if isinstance(values, str):
             matrix = self._evaluate(values, namespace)
-        elif (
-            isinstance(values, list | tuple) and values and all(isinstance(v, str) for v in values)
-        ):
-            matrix = self._evaluate(" + ".join(values), namespace)
         else:
             matrix = self._align(values, argument)
         bad = ~np.isfinite(matrix).all(axis=0)
@@ -90,18 +88,14 @@ class Rows(Record):
             "+".join(f"Q({p!r})" if p in columns and not p.isidentifier() else p for p in parts)
         ).rhs_termlist
         used = set().union(*(names_in(factor.code) for term in terms for factor in term.factors))
-        tables = [self.table]
-        for own in self.own:
-            if names := used & set(own):
-                frame = self.table.frame.loc[
-                    :, self.table.frame.columns.astype(str).isin(used)
-                ].copy()
+        tables, data = [self.table], self.table.frame
+        for regressors in self.own:
+            if names := used & set(regressors):
+                frame = data.loc[:, data.columns.astype(str).isin(used)].copy()
                 for name in names:
-                    frame[name] = pd.Series(np.asarray(own[name]), self.positions[0])
+                    frame[name] = pd.Series(np.asarray(regressors[name]), self.positions[0])
                 tables.append(replace(self.table, frame=frame))
-        blocks = [
-            self._by_group(as_matrix(table.evaluate(terms, namespace)[0])) for table in tables
-        ]
+        blocks = [self._by_group(as_matrix(t.evaluate(terms, namespace)[0])) for t in tables]
         if len(blocks) == 1:
             return blocks[0]
         return np.array(list({row.tobytes(): row for row in np.vstack(blocks)}.values()))
@@ -109,37 +103,32 @@ class Rows(Record):
     def _by_group(self, matrix: Array) -> Array:
         return matrix[:, self.positions].reshape(-1, self.positions.shape[1])
 
+    def _find(self, labels: pd.Index, argument: str) -> Array | None:
+        """Where the rows are among these labels, or None if they go by position."""
+        index, given, nrows = self.index, self.table.index, len(self.table.frame)
+        one_group = len(self.positions) == 1
+        if given is not None and labels.is_unique and labels.nlevels == given.nlevels:
+            used = given[self.positions.ravel()]
+            found = labels.get_indexer(used)
+            if used.is_unique and found.min() >= 0 and (len(labels) == nrows or one_group):
+                return found
+        alike = labels.is_unique and index.is_unique and labels.nlevels == index.nlevels
+        if alike and index.isin(labels).all():
+            return labels.get_indexer(index)
+        numbered = any(x.equals(pd.RangeIndex(len(x))) for x in (labels, self.table.labels))
+        if one_group and not (numbered or labels.equals(given)):
+            raise ValueError(
+                f"The index of {argument} lacks rows that the model uses: "
+                f"{listing(index[~index.isin(labels)], 3)}. Give it the data's index."
+            )
+        return None
+
     def _align(self, values: Any, argument: str) -> Array:
         frame, index, nrows = as_frame(values), self.index, len(self.table.frame)
-        matrix = as_matrix(frame)
-        labelled, given = isinstance(values, pd.Series | pd.DataFrame), self.table.index
-        if labelled and (self.table.resorted or not frame.index.equals(index)):
-            if given is not None and frame.index.is_unique and frame.index.nlevels == given.nlevels:
-                used = given[self.positions.ravel()]
-                found = frame.index.get_indexer(used)
-                if (
-                    used.is_unique
-                    and found.min() >= 0
-                    and (len(frame) == nrows or len(self.positions) == 1)
-                ):
-                    return matrix[:, found].reshape(-1, len(index))
-            if (
-                frame.index.is_unique
-                and index.is_unique
-                and frame.index.nlevels == index.nlevels
-                and index.isin(frame.index).all()
-            ):
-                return matrix[:, frame.index.get_indexer(index)]
-            unlabelled = pd.RangeIndex(len(frame)), pd.RangeIndex(nrows)
-            by_position = frame.index.equals(unlabelled[0]) or self.table.labels.equals(
-                unlabelled[1]
-            )
-            by_position |= given is not None and frame.index.equals(given)
-            if not by_position and len(self.positions) == 1:
-                raise ValueError(
-                    f"The index of {argument} lacks rows that the model uses: "
-                    f"{listing(index[~index.isin(frame.index)], 3)}. Give it the data's index."
-                )
+        matrix, labelled = as_matrix(frame), isinstance(values, pd.Series | pd.DataFrame)
+        by_label = labelled and (self.table.resorted or not frame.index.equals(index))
+        if by_label and (found := self._find(frame.index, argument)) is not None:
+            return matrix[:, found].reshape(-1, len(index))
         if len(frame) == len(index):
             return matrix[:, self.places]
         if len(frame) == nrows:

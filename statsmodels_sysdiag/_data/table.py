@@ -20,7 +20,7 @@ from .._util.wording import counted, listing
 from .axes import Axes, read_axes
 from .calendar import Calendar, read_index, read_time, shown_as_dates
 from .expressions import Namespace, names_in, unquote
-from .frames import as_frame, for_patsy, real_values
+from .frames import as_frame, as_objects, for_patsy, real_values
 
 
 @storable("table")
@@ -95,18 +95,18 @@ class Table(Record):
         """A series or frame that labels these rows, in their order; anything else as it is."""
         if not isinstance(value, pd.Series | pd.DataFrame):
             return value
-        own, size = self.frame.index if self.index is None else self.index, len(self.frame)
+        given, size = self.frame.index if self.index is None else self.index, len(self.frame)
         numbered = value.index.equals(pd.RangeIndex(size))
-        if value.index.is_unique and not value.index.equals(own):
-            for index in (own, *([] if numbered else [self.labels])):
-                usable = index is not own or own.is_unique or not numbered
+        if value.index.is_unique and not value.index.equals(given):
+            for index in (given, *([] if numbered else [self.labels])):
+                usable = index is not given or given.is_unique or not numbered
                 if usable and index.nlevels == value.index.nlevels:
                     found = value.index.get_indexer(index)
                     if (found >= 0).all() or (2 * np.sum(found >= 0) > size and not numbered):
                         return value.reset_index(drop=True).reindex(found).reset_index(drop=True)
         if len(value) != size:
             return value
-        if not (numbered or value.index.equals(own) or own.equals(pd.RangeIndex(size))):
+        if not (numbered or value.index.equals(given) or given.equals(pd.RangeIndex(size))):
             raise ValueError(
                 "A Series or frame from outside the data has an index that cannot be matched with "
                 "theirs. Make it a column of the data, or pass it as an array in their order."
@@ -128,39 +128,29 @@ class Table(Record):
         `terms` may also be an earlier design_info. Its lag() then moves to this table.
         """
         known = isinstance(terms, patsy.DesignInfo)
-        codes = [
-            factor.code for term in (terms.terms if known else terms) for factor in term.factors
-        ]
+        codes = [f.code for term in (terms.terms if known else terms) for f in term.factors]
         if not codes:  # Patsy cannot tell the number of rows.
             names = terms.column_names if known else ["Intercept"] * len(terms)
             info = terms if known else patsy.dmatrix(patsy.ModelDesc([], terms), self.frame[[]])
             return pd.DataFrame(1.0, self.frame.index, names), getattr(info, "design_info", info)
+        data: dict[Any, Any] = {"lag": self.lag}
         # Names get quoted for the user, whose own Q must not get in the way.
-        data = {
-            "lag": self.lag,
-            **({"Q": patsy.builtins.Q} if any(re.search(r"\bQ\(", code) for code in codes) else {}),
-            **self._columns(codes, terms),
-        }
+        if any(re.search(r"\bQ\(", code) for code in codes):
+            data["Q"] = patsy.builtins.Q
+        data |= self._columns(codes, terms)
         outside = set().union(*map(names_in, codes)) - set(data)
         data |= {name: self.aligned(namespace[name]) for name in outside if name in namespace}
         design = terms if known else patsy.ModelDesc([], terms)
+        scope = patsy.EvalEnvironment([namespace, {"np": np}])
         try:
             with np.errstate(all="ignore"):
-                matrix = patsy.dmatrix(
-                    design,
-                    data,
-                    eval_env=patsy.EvalEnvironment([namespace, {"np": np}]),
-                    return_type="dataframe",
-                )
+                matrix = patsy.dmatrix(design, data, eval_env=scope, return_type="dataframe")
         except patsy.PatsyError as error:
             raise ValueError(
                 f"Cannot evaluate the formula: {error.message}. The data have the columns "
                 f"{listing(self.frame.columns, 12)}."
             ) from error
-        if (
-            not matrix.index.is_monotonic_increasing
-            or not matrix.index.isin(self.frame.index).all()
-        ):
+        if not (matrix.index.is_monotonic_increasing and matrix.index.isin(self.frame.index).all()):
             raise ValueError(
                 f"The values of {listing(codes)} do not come in the data's rows. Make them columns "
                 "of the data."
@@ -169,11 +159,9 @@ class Table(Record):
 
     def _columns(self, codes: list[str], terms: Any) -> dict[Any, pd.Series]:
         """The columns that the codes read, in the types that patsy handles properly."""
-        used = set().union(*(names_in(code) for code in codes))
-        bare = {unquote(code) for code in codes}
-        as_values = set().union(
-            *(names_in(code, skip=("C",)) for code in codes if not re.search("['\"]", code)), bare
-        )
+        used, bare = set().union(*map(names_in, codes)), set(map(unquote, codes))
+        unquoted = [code for code in codes if not re.search("['\"]", code)]
+        as_values = bare.union(*(names_in(code, skip=("C",)) for code in unquoted))
         columns: dict[Any, pd.Series] = {}
         # New data are coded as the fit's were, whatever their own values suggest.
         infos = getattr(terms, "factor_infos", {}).items()
@@ -186,13 +174,9 @@ class Table(Record):
             if name in columns:
                 raise ValueError(f"The data have two columns named '{name}'. Rename one.")
             if name in logical and pd.api.types.infer_dtype(column.dropna()) == "boolean":
-                column = (
-                    column.astype(object).where(column.notna(), None)
-                    if column.hasnans
-                    else column.astype(bool)
-                )
+                column = as_objects(column) if column.hasnans else column.astype(bool)
             elif name in coded:
-                column = column.astype(object).where(column.notna(), None)
+                column = as_objects(column)
             elif infos and name in bare and (values := real_values(column)) is not None:
                 column = pd.Series(values)
             else:

@@ -80,9 +80,7 @@ class Timeline(Record):
         distances = np.unique(np.abs(apart))
         if self.holes or 4 * longest > nobs or len(distances) > len(lags):
             return gram(self.take(self.lags(z, lags), 0, depth))
-        blocks = {
-            d: gram(z[..., d:], z[..., : nobs - d]) if d else gram(z) for d in distances.tolist()
-        }
+        blocks = {d: gram(z[..., d:], z[..., :-d]) if d else gram(z) for d in distances.tolist()}
         out: Array = np.empty((reps, len(lags), n, len(lags), n))
         for (i, j), d in np.ndenumerate(apart):
             out[:, i, :, j] = blocks[-d] if d <= 0 else transpose(blocks[d])

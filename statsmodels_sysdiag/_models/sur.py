@@ -98,7 +98,7 @@ class SUR(SystemModel):
         check_choice("missing", missing, Missing)
         formulas = Formulas.create(formula, data, groups, time, caller_namespace())
         pairwise = missing == "pairwise"
-        equations, rows = formulas.own_equations() if pairwise else formulas.equations()
+        equations, rows = formulas.pairwise_equations() if pairwise else formulas.equations()
         if rows.table.stacked and len(equations) == 1:
             raise InfeasibleTestError(
                 f"These data are a panel of {counted(rows.table.stacked, 'unit')}. Pass groups= "
@@ -158,9 +158,8 @@ class SUR(SystemModel):
                 raise InfeasibleTestError(
                     f"Cannot fit by '{method}'; fit('ols') needs no inverse. {error}"
                 ) from None
-        return SystemResults(
-            self, with_estimator(self._system, estimator), str(method), cov_type, cov_kwds
-        )
+        system = with_estimator(self._system, estimator)
+        return SystemResults(self, system, str(method), cov_type, cov_kwds)
 
     def _read_constraints(self, constraints: Any) -> Constraints | None:
         if constraints is None or (isinstance(constraints, list | tuple) and not constraints):
