@@ -32,13 +32,8 @@ class Fit:
     def take(self, samples: slice) -> Fit:
         if len(range(len(self.resid))[samples]) == len(self.resid):
             return self
-        return Fit(
-            self.design.take(samples),
-            self.endog[samples],
-            self.resid[samples],
-            self.estimator,
-            self.scale,
-        )
+        design = self.design.take(samples)
+        return replace(self, design=design, endog=self.endog[samples], resid=self.resid[samples])
 
 
 class Extension(NamedTuple):

@@ -89,6 +89,11 @@ class Design:
     columns: Array
     layout: Layout
 
+    @classmethod
+    def shared(cls, columns: Array, neqs: int) -> Design:
+        """With all these regressors in every equation."""
+        return cls(columns, Layout.shared(neqs, columns.shape[1]))
+
     @cached_property
     def _first_columns(self) -> Array:
         first = self.layout.column[: self.layout.sizes[0]]

@@ -64,9 +64,8 @@ class _Likelihood:
 
     def take(self, samples: Array) -> _Likelihood:
         floor = None if self.floor is None else self.floor[samples]
-        return _Likelihood(
-            self.zz[samples], take_samples(self.loadings, samples), self.owner, self.members, floor
-        )
+        loadings = take_samples(self.loadings, samples)
+        return replace(self, zz=self.zz[samples], loadings=loadings, floor=floor)
 
     def normalized(self, point: Array) -> Array:
         return point / np.sqrt(point**2 @ self.members)[:, self.owner]
@@ -101,9 +100,7 @@ class _Likelihood:
         radial = point[:, :, None] * self.members
         along = matrix @ radial
         along -= radial @ (transpose(radial) @ along + np.eye(radial.shape[-1])) / 2
-        update = np.concatenate([radial, along], axis=2) @ transpose(
-            np.concatenate([along, radial], axis=2)
-        )
+        update = np.dstack([radial, along]) @ transpose(np.dstack([along, radial]))
         move = solve_positive(np.subtract(matrix, update, out=matrix), descent)
         return self.normalized(point + move), dot(move, descent)
 

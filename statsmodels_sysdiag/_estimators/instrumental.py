@@ -1,7 +1,6 @@
 """Two- and three-stage least squares."""
 
-from dataclasses import dataclass, replace
-from typing import cast
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -49,26 +48,21 @@ class Instrumental(LeastSquares):
         return design.columns[:, self.instruments]
 
     def for_errors(self) -> Estimator:
-        return replace(
-            cast(LeastSquares, super().for_errors()), steps=1, sigma=None, adjustment=None
-        )
+        return LeastSquares(1, self.constraints and self.constraints.homogeneous())
 
     def projected(self, design: Design, z: Array, owner: Array) -> Array:
         """Rows z, each of which belongs to an equation, projected on that one's instruments."""
         out = np.empty(z.shape)
         for i, columns in enumerate(self.own or [self.instruments]):
-            q, mine = (
-                orthonormalize(design.columns[:, columns])[0],
-                owner == i if self.own else slice(None),
-            )
-            out[:, mine] = gram(z[:, mine], q) @ q
+            q = orthonormalize(design.columns[:, columns])[0]
+            rows = owner == i if self.own else slice(None)
+            out[:, rows] = gram(z[:, rows], q) @ q
         return out
 
     def _moments(self, design: Design, endog: Array, resid: Array, q: Array, e: Array) -> Moments:
         """The problem for projected regressors q and residuals e, under the constraints."""
-        return self._constrained(
-            Moments(gram(q), gram(q, e), gram(e), design.layout.owner), design, endog - resid
-        )
+        moments = Moments(gram(q), gram(q, e), gram(e), design.layout.owner)
+        return self._constrained(moments, design, endog - resid)
 
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         owner, n, resid = design.layout.owner, endog.shape[1], design.residuals(endog)
@@ -92,11 +86,9 @@ class Instrumental(LeastSquares):
 
         What they explain is the fall in the projected residuals' cross-products.
         """
-        size, before = added.shape[1], gram(fit.resid)
         basis = orthonormalize(join(added, self.predetermined(fit.design)))[0]
+        new, before = basis[:, : added.shape[1]], gram(fit.resid)
         moments, weight = self.criterion(fit, basis)
-        rest = moments.without(
-            gram(fit.design.basis, basis[:, :size]), gram(fit.resid, basis[:, :size])
-        )
+        rest = moments.without(gram(fit.design.basis, new), gram(fit.resid, new))
         fall = moments.products(moments.gls(weight))[1] - rest.products(rest.gls(weight))[1]
         return Extension(before, before - fall, share_left(fit, added))

@@ -50,6 +50,10 @@ class Constraints(Record):
             raise ValueError("The constraints contradict one another. Drop or correct one of them.")
         return cls(np.array(matrix[keep], dtype=float), np.array(values[keep], dtype=float))
 
+    def homogeneous(self) -> Constraints:
+        """Those that the errors of the estimates obey."""
+        return replace(self, values=0 * self.values)
+
 
 def _nested(lower: Array, size: int) -> Extension:
     """From the factor of `size` added regressors followed by the residuals."""
@@ -85,10 +89,9 @@ class LeastSquares(Estimator):
         return True
 
     def for_errors(self) -> Estimator:
-        bound = self.constraints and replace(self.constraints, values=0 * self.constraints.values)
-        return LeastSquares(
-            1 if self.steps is None else self.steps, bound, self.adjustment, self.sigma
-        )
+        steps = 1 if self.steps is None else self.steps
+        constraints = self.constraints and self.constraints.homogeneous()
+        return LeastSquares(steps, constraints, self.adjustment, self.sigma)
 
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         resid = design.residuals(endog)
@@ -169,9 +172,9 @@ class LeastSquares(Estimator):
         return int(lagged.sum() - binding)
 
     def workspace(self, layout: Layout, nobs: int) -> int:
-        return (
-            2 * len(layout.sizes) * nobs if self.is_ols(layout) else super().workspace(layout, nobs)
-        )
+        if self.is_ols(layout):
+            return 2 * len(layout.sizes) * nobs
+        return super().workspace(layout, nobs)
 
 
 @storable("centered")
@@ -195,7 +198,7 @@ class Centered(LeastSquares):
         return replace(super().fit(design, center(self._within(endog))), estimator=self)
 
     def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit | None) -> Fit:
-        return OLS.fit(Design(scale, Layout.shared(endog.shape[1], 1)), self._within(endog) * scale)
+        return OLS.fit(Design.shared(scale, endog.shape[1]), self._within(endog) * scale)
 
     def leverage(self, fit: Fit, scale: Array) -> Array:
         return scale**2 / dot(scale, scale)[..., None]

@@ -111,7 +111,8 @@ class Moments:
 
     def gls(self, weight: Array) -> Array:
         """The shift of generalised least squares with this inverse covariance."""
-        return self._solve(self.normal_matrix(weight), self._own(self.qe @ weight), self.origin())
+        rhs = self._at_owner(self.qe @ weight)
+        return self._solve(self.normal_matrix(weight), rhs, self.origin())
 
     def evaluate(self, point: Array) -> tuple[Array, ...]:
         qu, uu = self.products(point)
@@ -122,12 +123,12 @@ class Moments:
         """Towards the maximum likelihood. At caution 1 this is one more round of FGLS."""
         _, qu, weight = state
         slopes = qu @ weight
-        descent = self._own(slopes)
+        descent = self._at_owner(slopes)
         matrix = step_matrix(self.qq, qu, weight, slopes, self.owner, caution)
         move = self._solve(matrix, descent, point)
         return point + move, dot(move, descent)
 
-    def _own(self, slopes: Array) -> Array:
+    def _at_owner(self, slopes: Array) -> Array:
         return slopes[:, np.arange(len(self.owner)), self.owner]
 
     def _solve(self, matrix: Array, rhs: Array, point: Array) -> Array:

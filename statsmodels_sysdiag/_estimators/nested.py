@@ -67,9 +67,8 @@ def _leading_by_rows(x: Array, y: Array, first: int, last: int) -> tuple[Array, 
     whiten = invert_lower(lower)
     along = whiten @ _before_each(gram(x[..., :first], y[..., :first]), xs, ys)
     # With the samples innermost, each update is a few long vector operations.
-    inverted, coefs = (
-        a.transpose(2, 3, 1, 0).copy() for a in (gram(transpose(whiten)), transpose(whiten) @ along)
-    )
+    inverted = gram(transpose(whiten)).transpose(2, 3, 1, 0).copy()
+    coefs = (transpose(whiten) @ along).transpose(2, 3, 1, 0).copy()
     xs, ys = (z.transpose(3, 2, 1, 0).copy() for z in (xs, ys))
     gains, growth = np.empty((length, count, len(y))), np.empty((length, count, len(x)))
     for t in range(length):
@@ -87,9 +86,8 @@ def _leading_by_rows(x: Array, y: Array, first: int, last: int) -> tuple[Array, 
         sums = np.concatenate([start.T[None], steps[:-1]]).cumsum(axis=0)
         return sums.transpose(2, 1, 0).reshape(len(start), -1)[:, :dates]
 
-    return running(sum_of_squares(along), gains), running(
-        2 * np.log(diagonal(lower)).sum(axis=-1), np.log(growth)
-    )
+    logdets = 2 * np.log(diagonal(lower)).sum(axis=-1)
+    return running(sum_of_squares(along), gains), running(logdets, np.log(growth))
 
 
 def _leading_by_blocks(x: Array, y: Array, first: int, last: int) -> tuple[Array, Array]:

@@ -39,16 +39,16 @@ def _chosen(edges: Array, total: Array, size: float, limits: tuple[float, float]
     sums, penalty = total[edges], PENALTY * np.log(edges[-1])
     best, previous = np.zeros(len(edges)), np.zeros(len(edges), dtype=int)
     for first in range(1, len(edges), _BLOCK):
-        own, stop = slice(first, first + _BLOCK), min(first + _BLOCK, len(edges))
-        rows = (edges[own] - edges[:stop, None]).astype(float)
-        costs = _costs(np.maximum(rows, 1), np.abs(sums[own] - sums[:stop, None]), *limits)
+        block, stop = slice(first, first + _BLOCK), min(first + _BLOCK, len(edges))
+        rows = (edges[block] - edges[:stop, None]).astype(float)
+        costs = _costs(np.maximum(rows, 1), np.abs(sums[block] - sums[:stop, None]), *limits)
         costs = size * costs + penalty
-        costs[own][rows[own] <= 0] = np.inf
-        best[own] = (best[:first, None] + costs[:first]).min(axis=0)
+        costs[block][rows[block] <= 0] = np.inf
+        best[block] = (best[:first, None] + costs[:first]).min(axis=0)
         # Each round allows one more stretch within the block.
-        while ((further := (best[own, None] + costs[own]).min(axis=0)) < best[own]).any():
-            best[own] = np.minimum(best[own], further)
-        previous[own] = (best[:stop, None] + costs).argmin(axis=0)
+        while ((further := (best[block, None] + costs[block]).min(axis=0)) < best[block]).any():
+            best[block] = np.minimum(best[block], further)
+        previous[block] = (best[:stop, None] + costs).argmin(axis=0)
     chosen = [len(edges) - 1]
     while chosen[-1]:
         chosen.append(int(previous[chosen[-1]]))

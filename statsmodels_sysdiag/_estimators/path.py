@@ -58,9 +58,8 @@ def student_fit(squares: Array, size: Array) -> tuple[float, Array]:
     for _ in range(_SPREAD_STEPS):
         weights = (df + n) / (df + q / spread)
         spread = (weights @ q / (weights @ n))[:, None]
-    likelihood = (
-        special.gammaln((df + n) / 2) - special.gammaln(df / 2) - n / 2 * np.log(df * spread / 2)
-    )
+    constant = special.gammaln((df + n) / 2) - special.gammaln(df / 2)
+    likelihood = constant - n / 2 * np.log(df * spread / 2)
     gains = (2 * likelihood - (df + n) * np.log1p(q / (df * spread)) + q).sum(axis=1)
     best = int(gains.argmax())
     factors = (df[best] + size * squares / spread[best]) / (df[best] + size)
@@ -108,10 +107,8 @@ def is_lopsided(resid: Array) -> bool:
     resid = resid[:, :: -(-resid.shape[1] // LONG)]
     z = resid - np.median(resid, axis=1, keepdims=True)
     order = np.argsort(-np.abs(z), axis=1)[:, : z.shape[1] // 4]
-    count, positive = (
-        np.arange(1, order.shape[1] + 1),
-        np.take_along_axis(z > 0, order, 1).cumsum(1),
-    )
+    count = np.arange(1, order.shape[1] + 1)
+    positive = np.take_along_axis(z > 0, order, 1).cumsum(1)
     fewer = np.minimum(positive, count - positive)
     chance = 2 * special.bdtr(fewer, count, 0.5)
     return bool(((chance < _CHANCE / len(z)) & (fewer <= _MINORITY * count)).any())
@@ -158,7 +155,6 @@ def variance_path(
             path = VariancePath(edges, levels / usual, variance / usual, tails is not None)
             if path.flat or not remaining:
                 break
-            current = Reweighted(
-                estimator.fit_weighted(design, fit.endog, path.scale, current.fit), path.scale
-            )
+            weighted = estimator.fit_weighted(design, fit.endog, path.scale, current.fit)
+            current = Reweighted(weighted, path.scale)
     return path

@@ -47,8 +47,7 @@ class ReducedRank(Estimator):
         if self.rank:
             levels = design.columns[:, self.long_run]
             regressors = join(self._vectors(levels, regressors, endog) @ levels, regressors)
-        layout = Layout.shared(endog.shape[1], regressors.shape[1])
-        return OLS.fit(Design(regressors, layout), endog)
+        return OLS.fit(Design.shared(regressors, endog.shape[1]), endog)
 
     def _vectors(self, levels: Array, short_run: Array, endog: Array) -> Array:
         """Cointegrating vectors in rows, starting with an identity block as in statsmodels."""

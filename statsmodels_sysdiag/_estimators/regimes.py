@@ -74,7 +74,7 @@ def find_regimes(squares: Array, size: float, in_time: bool = True) -> Regimes:
     """The path's short stretches of large errors are episodes, and the rest falls into regimes."""
     nobs, breaks, rest = len(squares), np.arange(0), np.arange(len(squares))
     short: list[Array] = []
-    for _ in range(_ROUNDS * in_time):
+    for _ in range(_ROUNDS if in_time else 0):
         edges, levels = best_partition(squares[rest], size)
         large = (np.diff(edges) < episode_limit(nobs)) & (levels > 2 * np.median(squares))
         # Fat tails can outlast the rounds, and their edges are no regime's.
@@ -83,14 +83,16 @@ def find_regimes(squares: Array, size: float, in_time: bool = True) -> Regimes:
             break
         short += [rest[edges[i] : edges[i + 1]] for i in np.flatnonzero(large)]
         rest = rest[~np.repeat(large, np.diff(edges))]
-    found = Regimes(
-        tuple(breaks.tolist()), tuple(sorted(row for run in short for row in run.tolist()))
-    )
+    found = Regimes(tuple(breaks.tolist()), _rows_in(short))
     ratios = squares / found.usual(squares)
     largest = np.argpartition(ratios, -min(_SINGLES, nobs))[-_SINGLES:]
     largest = largest[ratios[largest] > PENALTY * np.log(nobs) / size]  # Others cannot pay.
     kept = [run for run in (*short, *largest[:, None]) if _stands_out(ratios[run], size, nobs)]
-    return found._replace(outliers=tuple(sorted({row for run in kept for row in run.tolist()})))
+    return found._replace(outliers=_rows_in(kept))
+
+
+def _rows_in(episodes: list[Array]) -> tuple[int, ...]:
+    return tuple(sorted({row for run in episodes for row in run.tolist()}))
 
 
 def fit_regimes(estimator: Estimator, design: Design, fit: Fit, regimes: Regimes) -> Array:
@@ -98,14 +100,11 @@ def fit_regimes(estimator: Estimator, design: Design, fit: Fit, regimes: Regimes
     with np.errstate(all="ignore"):
         current = robust_start(estimator, design, fit)
         # A long sample's residuals hardly change with the weights.
-        for remaining in reversed(range(2 if fit.resid.shape[-1] >= LONG else _ROUNDS)):
-            variance = regimes.variance(row_sizes(current)[0])
-            if not remaining:
-                break
-            scale = variance[None, None] ** -0.5
-            current = Reweighted(
-                estimator.fit_weighted(design, fit.endog, scale, current.fit), scale
-            )
+        for _ in range(1 if fit.resid.shape[-1] >= LONG else _ROUNDS - 1):
+            scale = regimes.variance(row_sizes(current)[0])[None, None] ** -0.5
+            weighted = estimator.fit_weighted(design, fit.endog, scale, current.fit)
+            current = Reweighted(weighted, scale)
+        variance = regimes.variance(row_sizes(current)[0])
     if not np.isfinite(variance).all():
         raise InfeasibleTestError(
             "The sizes of the errors cannot be estimated for these regimes and outliers. Give "

@@ -45,9 +45,7 @@ def distances(errors: Array, scale: Array, present: Array | None, apart: bool) -
         if np.isfinite(lower).any():
             return ((invert_lower(lower) @ errors) ** 2).sum(axis=1, keepdims=True), n
     # There is no covariance to invert.
-    by_row, by_equation = (
-        (n, nobs) if present is None else (present.sum(axis=0), present.sum(axis=1))
-    )
+    by_row, by_equation = (n, nobs) if present is None else (present.sum(0), present.sum(1))
     total = dot(weighted, weighted)
     return (by_equation / np.where(total > 0, total, np.inf))[:, None] @ errors**2, by_row
 
@@ -62,17 +60,11 @@ def reweight(
     estimator: Estimator, design: Design, fit: Fit, steps: int, apart: bool = False
 ) -> Reweighted:
     """Refit `steps` times. `fit` is that of `estimator` on `design`."""
-    current = Reweighted(
-        fit, np.ones((1, 1, fit.resid.shape[-1])) if fit.scale is None else fit.scale
-    )
-    endog, known = fit.endog / current.scale, current.scale
+    known = np.ones((1, 1, fit.resid.shape[-1])) if fit.scale is None else fit.scale
+    current, endog = Reweighted(fit, known), fit.endog / known
+    present = getattr(estimator, "present", None)
     for _ in range(steps):
-        lengths, n = distances(
-            current.errors() * known,
-            current.scale / known,
-            getattr(estimator, "present", None),
-            apart,
-        )
+        lengths, n = distances(current.errors() * known, current.scale / known, present, apart)
         scale = known * np.sqrt((_DEGREES + n) / (_DEGREES + lengths))
         current = Reweighted(estimator.fit_weighted(design, endog, scale, current.fit), scale)
     return current

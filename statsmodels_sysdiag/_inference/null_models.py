@@ -84,7 +84,7 @@ def permutation(plan: Plan, family: Family) -> NullModel:
         return NullModel(_corrected(process, system.resid, family), scheme)
     # The residuals of a persistent model have lost much of the errors' shape.
     process = _persistent(*robust_model(system, plan.estimator), share=1)
-    return NullModel(process, Permutation(center(process.own_errors()), apart=False))
+    return NullModel(process, Permutation(center(process.implied_errors()), apart=False))
 
 
 class NullModels:

@@ -61,25 +61,18 @@ def identified_fiml(system: System, endog: Sequence[str], identities: Sequence[s
     known = system.identities @ pool
     largest = magnitude(known[:, :m])[:, None]
     known /= np.where(largest > 0, largest, 1)
-    structure = np.vstack(
-        [present * np.random.default_rng(0).uniform(0.5, 2, present.shape), known]
-    )
-    labels = [
-        *(f"identity '{text}'" for text in identities),
-        *(f"equation '{e}'" for e in system.names),
-    ]
+    unknown = present * np.random.default_rng(0).uniform(0.5, 2, present.shape)
+    structure = np.vstack([unknown, known])
+    labels = [f"identity '{text}'" for text in identities]
+    labels += [f"equation '{name}'" for name in system.names]
     current = np.vstack([known[:, :m], structure[:n, :m]])
     for count, label in enumerate(labels, start=1):
         if _rank(current[:count]) < count:
             absent = [name for name, column in zip(endog, current.T) if not column.any()]
+            unused = f"{listing(absent)} in endog appears in none of them."
             raise ValueError(
                 f"The system is incomplete: {label} determines no endogenous variable that the "
-                "other relations leave open. "
-                + (
-                    f"{listing(absent)} in endog appears in none of them."
-                    if absent
-                    else "Drop or replace it."
-                )
+                f"other relations leave open. {unused if absent else 'Drop or replace it.'}"
             )
     basis = orthonormalize(system.exog[None, instruments])[0][0]
     explained = gram(system.design.basis[0], basis)

@@ -112,17 +112,8 @@ class SimultaneousEquations(SystemModel):
         formulas = Formulas.create(formula, data, None, None, namespace)
         parsed = [parse_identity(text) for text in _as_list(identities)]
         listed = [] if endog is None else [str(name) for name in _as_list(endog)]
-        codes = [*(term for identity in parsed for term in identity.weights), *listed]
-        values = {unquote(code): _evaluate(formulas.table, code, namespace) for code in codes}
-        outside = _outside(formulas.table, instruments, namespace)
-        extra = [*values.values(), *outside.values()]
-        equations, rows = formulas.equations(np.array(extra) if extra else None)
-        require_rows(rows)
-        values, outside = (
-            {name: x[rows.positions[0]] for name, x in part.items()} for part in (values, outside)
-        )
+        equations, rows, values, outside = _read(formulas, parsed, listed, instruments, namespace)
         lhs = [unquote(eq.endog_name) for eq in equations]
-        values |= {name: eq.endog for name, eq in zip(lhs, equations)}
         default = [*lhs, *(identity.left for identity in parsed)]
         names = list(dict.fromkeys(map(unquote, default if endog is None else listed)))
         relations = [eq.name for eq in equations], lhs, names, len(parsed)
@@ -137,9 +128,7 @@ class SimultaneousEquations(SystemModel):
         model._setup(_check_identities(system, parsed, values), keep, equations, formulas)
         try:
             check_complete(*relations, partial=False)
-            model._estimator = identified_fiml(
-                system, names, [identity.text for identity in parsed]
-            )
+            model._estimator = identified_fiml(system, names, [each.text for each in parsed])
         except ValueError as error:
             if not outside and len(names) == len(equations) + len(parsed):
                 raise
@@ -188,9 +177,8 @@ class SimultaneousEquations(SystemModel):
         check_choice("method", method, SimultaneousMethod)
         if method != "fiml":
             instruments = np.flatnonzero(~current_values(self._system).any(axis=1))
-            system = by_instruments(
-                self._system, Instrumental(int(method == "3sls"), instruments=instruments)
-            )
+            estimator = Instrumental(int(method == "3sls"), instruments=instruments)
+            system = by_instruments(self._system, estimator)
         elif isinstance(self._estimator, str):
             raise ValueError(self._estimator)
         else:
@@ -219,6 +207,25 @@ def _outside(table: Table, instruments: str | None, namespace: Namespace) -> dic
     matrix = table.evaluate(parse_formula(text).rhs_termlist, namespace)[0]
     # As in R, the constant is an instrument unless the formula takes it out.
     return dict(zip(matrix.columns, as_matrix(matrix)))
+
+
+def _read(
+    formulas: Formulas,
+    identities: Sequence[Identity],
+    endog: list[str],
+    instruments: str | None,
+    namespace: Namespace,
+) -> tuple[list[Equation], Rows, dict[str, Array], dict[str, Array]]:
+    """The equations, their rows, and on those the named variables and the outside instruments."""
+    codes = [*(term for identity in identities for term in identity.weights), *endog]
+    values = {unquote(code): _evaluate(formulas.table, code, namespace) for code in codes}
+    outside = _outside(formulas.table, instruments, namespace)
+    extra = [*values.values(), *outside.values()]
+    equations, rows = formulas.equations(np.array(extra) if extra else None)
+    require_rows(rows)
+    values = {name: x[rows.positions[0]] for name, x in values.items()}
+    values |= {unquote(eq.endog_name): eq.endog for eq in equations}
+    return equations, rows, values, {name: x[rows.positions[0]] for name, x in outside.items()}
 
 
 def _assemble(
@@ -258,19 +265,9 @@ def _assemble(
                 "linearly and by name. Give a sum its own variable and identity."
             )
     lhs = np.array([endog.index(unquote(eq.endog_name)) for eq in equations])
-    names = tuple(eq.name for eq in equations)
+    names, labels = tuple(eq.name for eq in equations), tuple(pool.names)
     system = System(
-        names,
-        variables,
-        lhs,
-        exog,
-        tuple(pool.names),
-        layout,
-        weights,
-        tuple(links),
-        timeline,
-        OLS,
-        rows,
+        names, variables, lhs, exog, labels, layout, weights, tuple(links), timeline, OLS, rows
     )
     refuse_constant(system)
     return annotate(system, endog, simultaneous=True)
@@ -289,7 +286,6 @@ def _check_identities(
                 "Correct it, or add the discrepancy to it as a variable."
             )
         if excess > _ROUNDING * spread:
-            system = with_caution(
-                system, f"The identity '{identity.text}' is off {where}. This is taken as rounding."
-            )
+            caution = f"The identity '{identity.text}' is off {where}. This is taken as rounding."
+            system = with_caution(system, caution)
     return system

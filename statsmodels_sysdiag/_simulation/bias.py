@@ -33,9 +33,8 @@ def estimates(process: Process, scheme: Scheme, rng: np.random.Generator, count:
 def persistent_root(process: Process) -> float | None:
     """The largest root, if it is near enough to one to need a correction."""
     system = process.system
-    if not (
-        any(link.lag for link in system.raw.links) and system.estimator.is_linear(system.layout)
-    ):
+    dynamic = any(link.lag for link in system.raw.links)
+    if not (dynamic and system.estimator.is_linear(system.layout)):
         return None
     root = process.largest_root()
     return None if root is None or system.nobs * (1 - root) > _NEAR else root
@@ -51,9 +50,8 @@ def without_bias(process: Process, errors: Array) -> Process:
     engine, size = Engine(entropy=(0,)), chunk_size(workspace(system))
     scheme, first = Wild(errors, apart=False), process.coef
     for _ in range(_ROUNDS):
-        found = np.concatenate(
-            engine.run(partial(estimates, process, scheme), _SAMPLES, size, "bias")
-        )
+        task = partial(estimates, process, scheme)
+        found = np.concatenate(engine.run(task, _SAMPLES, size, "bias"))
         found = found[np.isfinite(found).all(axis=1)]
         if 2 * len(found) < _SAMPLES:
             break

@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._estimators.base import Estimator, Fit
-from .._estimators.design import Design, Layout
+from .._estimators.design import Design
 from .._estimators.least_squares import OLS
 from .._util.linalg import (
     cholesky,
@@ -77,9 +77,8 @@ class SignedBlocks:
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
         errors = np.tensordot(random_signs(rng, (count, len(self.scores))), self.scores, 1)
         rest = np.broadcast_to(self.rest, (count, *self.rest.shape[1:]))
-        return self.kernel(
-            self.estimator.fit(self.design, np.concatenate([errors, rest], axis=2)), self.added
-        )
+        fit = self.estimator.fit(self.design, np.concatenate([errors, rest], axis=2))
+        return self.kernel(fit, self.added)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +100,8 @@ class SignedApart:
         size = np.abs(self.products).max(axis=0) + np.finfo(float).tiny
         for i, j in zip(*np.triu_indices(n, 1)):
             opposed = np.unpackbits(heads[i] ^ heads[j], axis=1, count=blocks).astype(np.float32)
-            total[:, j, i] -= (
-                2
-                * size[i, j]
-                * (opposed @ (self.products[:, i, j] / size[i, j]).astype(np.float32))
-            )
+            products = (self.products[:, i, j] / size[i, j]).astype(np.float32)
+            total[:, j, i] -= 2 * size[i, j] * (opposed @ products)
             total[:, i, j] = total[:, j, i]
         resid = cholesky(total)
-        return self.kernel(Fit(Design(np.empty((1, 0, n)), Layout.shared(n, 0)), resid, resid, OLS))
+        return self.kernel(Fit(Design.shared(np.empty((1, 0, n)), n), resid, resid, OLS))

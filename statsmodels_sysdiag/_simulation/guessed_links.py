@@ -39,9 +39,8 @@ def _holding_fixed(system: System, columns: list[int]) -> System:
         f"{listing(unquote(raw.exog_names[j]) for j in columns)}: seemed to be made from past "
         "dependent variables, but samples generated so were unlike the data. Held fixed instead."
     )
-    system = (
-        replace(system, whitening=replace(system.whitening, raw=raw)) if system.whitening else raw
-    )
+    whitening = system.whitening
+    system = replace(system, whitening=replace(whitening, raw=raw)) if whitening else raw
     return replace(system, notes=(*system.notes, note), complete=False)
 
 

@@ -66,8 +66,8 @@ class Process:
         if len(set(column)) < len(column):
             batch = lag * len(lag) + pd.Series(lag).groupby([lag, column]).cumcount().to_numpy()
         self._lags = [
-            (int(lag[own][0]), _span(column[own]), _span(source[own]), scale[own, None])
-            for own in (batch == key for key in np.unique(batch))
+            (int(lag[links][0]), _span(column[links]), _span(source[links]), scale[links, None])
+            for links in (batch == key for key in np.unique(batch))
         ]
         self._summed = variable[cumulative]
         self._plain = not (sums or raw.timeline.holes) and (scale == 1).all() and batch is lag
@@ -84,12 +84,10 @@ class Process:
         terms = [
             (row, source[link], lag[link], used[row, link] * scale[link] if len(row) else 0.0),
             (np.arange(raw.neqs), raw.lhs, 0, -1.0),
-            *(
-                [(extra, extra, 0, -1.0), (extra, extra, 1, 1.0), (extra, self._summed, 0, 1.0)]
-                if len(extra)
-                else []
-            ),
         ]
+        if len(extra):
+            terms += [(extra, extra, 0, -1.0), (extra, extra, 1, 1.0)]
+            terms.append((extra, self._summed, 0, 1.0))
         row, var, back, value = map(np.concatenate, zip(*(np.broadcast_arrays(*t) for t in terms)))
         matrix = _matrix(value, row, (order - back) * size + var, (size, (order + 1) * size))
         coupled = len(extra) or (lag == 0).any() or raw.estimator.simultaneous
@@ -125,13 +123,11 @@ class Process:
         """The modulus of the largest root of a dynamic model; None if it is too large to find."""
         return self._recursion.largest_root()
 
-    def own_errors(self) -> Array:
+    def implied_errors(self) -> Array:
         """The errors with which these coefficients give the observed data."""
         system = self.system
-        return (
-            system.variables[system.lhs]
-            - (_weights(system, self.coef) @ system.exog)[: system.neqs]
-        )
+        fitted = _weights(system, self.coef) @ system.exog
+        return system.variables[system.lhs] - fitted[: system.neqs]
 
     def raw_samples(self, errors: Array) -> tuple[Array, Array]:
         """A dynamic model's variables and regressors, before any whitening."""
@@ -145,7 +141,7 @@ class Process:
             errors = np.concatenate([early, errors], axis=-1)
         if whitening:
             pairs = zip(whitening.filters, errors.swapaxes(0, 1))
-            errors = np.stack([own.color(row) for own, row in pairs], axis=1)
+            errors = np.stack([each.color(row) for each, row in pairs], axis=1)
         inputs = _copies(self._drift, len(errors))
         inputs[:, : raw.neqs] += errors[:, : raw.neqs]
         if raw.latent:
@@ -167,9 +163,8 @@ class Process:
         variables, exog = self.samples(errors)
         if not system.raw.links:
             return self.estimator.fit_scaled(system.design, variables, system.scale)
-        return self.estimator.fit_scaled(
-            Design(exog, system.layout), variables[:, system.lhs], system.scale
-        )
+        design = Design(exog, system.layout)
+        return self.estimator.fit_scaled(design, variables[:, system.lhs], system.scale)
 
     def as_system(self, errors: Array) -> System:
         """One sample, (n, T) errors, as if the user had fitted it."""
@@ -185,13 +180,11 @@ class Process:
 
 def workspace(system: System) -> int:
     """Roughly how many numbers it takes to generate and fit one sample."""
-    series = 2 * len(system.variables)
+    series, layout = 2 * len(system.variables), system.layout
     if system.raw.links:
-        layout = system.layout
-        series += len(system.exog) + 2 * int(
-            layout.sizes[0] if layout.common else layout.sizes.sum()
-        )
-    return series * system.nobs + system.estimator.workspace(system.layout, system.nobs)
+        basis = int(layout.sizes[0] if layout.common else layout.sizes.sum())
+        series += len(system.exog) + 2 * basis
+    return series * system.nobs + system.estimator.workspace(layout, system.nobs)
 
 
 def _copies(matrix: Array, count: int) -> Array:
@@ -214,9 +207,7 @@ def _matrix(values: Array, row: Array, column: Array, shape: tuple[int, int]) ->
 def _weights(system: System, coef: Array) -> Any:
     """The coefficients of every equation and identity on the pool of regressors."""
     layout, (row, column) = system.layout, np.nonzero(system.identities)
-    positions = (
-        np.concatenate([layout.owner, system.neqs + row]),
-        np.concatenate([layout.column, column]),
-    )
     values = np.concatenate([coef, system.identities[row, column]])
-    return _matrix(values, *positions, (len(system.variables), len(system.exog)))
+    row = np.concatenate([layout.owner, system.neqs + row])
+    column = np.concatenate([layout.column, column])
+    return _matrix(values, row, column, (len(system.variables), len(system.exog)))

@@ -22,7 +22,5 @@ def robust_model(
                 break
     if not system.raw.links:
         return Process(system, estimator), errors
-    coef = system.design.coefficients(
-        system.variables[system.lhs] - weighted.fit.resid / weighted.scale
-    )[0]
-    return Process(system, estimator, coef), errors
+    fitted = system.variables[system.lhs] - weighted.fit.resid / weighted.scale
+    return Process(system, estimator, system.design.coefficients(fitted)[0]), errors

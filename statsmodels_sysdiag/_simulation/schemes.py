@@ -116,14 +116,11 @@ class Shuffled:
     @classmethod
     def of(cls, resid: Array, present: Array, axis: int) -> "Shuffled":
         """The cells move along `axis`."""
-        cells, present = (
-            np.moveaxis(z, axis, 1) for z in (np.arange(resid.size).reshape(resid.shape), present)
-        )
-        counts = present.sum(axis=1)
+        cells = np.moveaxis(np.arange(resid.size).reshape(resid.shape), axis, 1)
+        present = np.moveaxis(present, axis, 1)
+        counts = present.sum(axis=1, keepdims=True)
         sizes = np.unique(counts[counts > 0])
-        return cls(
-            resid, tuple(cells[present & (counts == k)[:, None]].reshape(-1, k) for k in sizes)
-        )
+        return cls(resid, tuple(cells[present & (counts == k)].reshape(-1, k) for k in sizes))
 
     def draw(self, rng: np.random.Generator, reps: int) -> Array:
         errors = np.zeros((reps, self.resid.size))

@@ -49,9 +49,8 @@ def with_unit_roots(system: System) -> Array | None:
         if link.lag > 1:
             x[link.column] -= system.exog[last[link.variable]]
     rest = orthonormalize(np.delete(x, last, axis=0)[None] * scale)[0][0]
-    changes, levels = (
-        z - gram(z, rest) @ rest for z in ((system.variables - x[last]) * scale, x[last] * scale)
-    )
+    changes, levels = (system.variables - x[last]) * scale, x[last] * scale
+    changes, levels = (z - gram(z, rest) @ rest for z in (changes, levels))
     first, second = (orthonormalize(z[None])[0][0] for z in (changes, levels))
     _, correlations, vectors = np.linalg.svd(gram(first, second))
     rank = _rank(np.minimum(correlations**2, 1 - 1e-12), system.nobs - len(x))

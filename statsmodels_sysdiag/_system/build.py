@@ -93,6 +93,22 @@ def require_rows(rows: Rows) -> int:
     return nobs
 
 
+def static_system(equations: Sequence[Equation], rows: Rows) -> System:
+    """The equations under OLS, with their values checked and no regressor taken for a lag."""
+    pool, names = Pool(rows.positions.shape[1]), unique_names(eq.name for eq in equations)
+    layout = pool.add_equations(equations)
+    y, x = np.array([eq.endog for eq in equations], dtype=float), pool.matrix()
+    check_values(y, names, "dependent variable")
+    check_values(x, pool.names, "regressor")
+    lhs, identities, timeline = np.arange(len(names)), np.empty((0, len(x))), rows.timeline()
+    return System(names, y, lhs, x, tuple(pool.names), layout, identities, (), timeline, OLS, rows)
+
+
+def _with_links(system: System, known: dict[int, Link]) -> System:
+    found = find_links(system.variables, system.exog, system.timeline, known)
+    return replace(system, links=(*known.values(), *found))
+
+
 def build_system(
     equations: Sequence[Equation],
     rows: Rows,
@@ -105,20 +121,12 @@ def build_system(
     `links` are the lags that the caller knows of, by position among the first equation's
     regressors; others are found by value. With `filters`, the system is the whitened one.
     """
-    names = unique_names(eq.name for eq in equations)
-    pool = Pool(require_rows(rows))
-    layout = pool.add_equations(equations)
-    variables, exog = np.array([eq.endog for eq in equations], dtype=float), pool.matrix()
-    check_values(variables, names, "dependent variable")
-    check_values(exog, pool.names, "regressor")
-    pooled = [link._replace(column=int(layout.column[link.column])) for link in links]
-    known = {link.column: link for link in pooled}
-    endog_names = [eq.endog_name or eq.name for eq in equations]
-    system = linked_system(
-        names, variables, np.arange(len(names)), exog, pool.names, layout, known, rows
-    )
+    require_rows(rows)
+    system = static_system(equations, rows)
+    pooled = [link._replace(column=int(system.layout.column[link.column])) for link in links]
+    system = _with_links(system, {link.column: link for link in pooled})
     refuse_constant(system)
-    system = annotate(system, endog_names)
+    system = annotate(system, [eq.endog_name or eq.name for eq in equations])
     if filters:
         system = whitened(system, filters)
     return drop_aliased(system)
@@ -137,15 +145,15 @@ def drop_aliased(system: System) -> tuple[System, Array]:
     perfect = dot(system.resid, system.resid) <= floor
     if perfect.any():
         short = system.layout.sizes[perfect].max() >= system.nobs
+        remedy = (
+            f"It has as many regressors as rows ({system.nobs}): use fewer, or more data."
+            if short
+            else "Drop it, or the regressor that gives it away; an accounting identity "
+            "belongs in the identities of SimultaneousEquations."
+        )
         raise InfeasibleTestError(
             f"Equation {listing(np.array(system.names)[perfect])} fits perfectly, so it has no "
-            "residuals to test. "
-            + (
-                f"It has as many regressors as rows ({system.nobs}): use fewer, or more data."
-                if short
-                else "Drop it, or the regressor that gives it away; an accounting identity "
-                "belongs in the identities of SimultaneousEquations."
-            )
+            f"residuals to test. {remedy}"
         )
     return system, keep
 
@@ -171,8 +179,7 @@ def with_estimator(system: System, estimator: Estimator) -> System:
 
 def with_caution(system: System, message: str) -> System:
     """Warn now, and repeat the warning in the notes of every test."""
-    warn(message)
-    return replace(system, notes=(*system.notes, message))
+    return replace(system, notes=(*system.notes, warn(message)))
 
 
 def _weighted_alike(raw: System, weights: VarianceFilter) -> System:
@@ -192,7 +199,7 @@ def _weighted_alike(raw: System, weights: VarianceFilter) -> System:
 def whitened(raw: System, filters: Sequence[Filter]) -> System:
     first_filter = filters[0]
     if isinstance(first_filter, VarianceFilter) and all(
-        np.array_equal(getattr(own, "std", ()), first_filter.std) for own in filters
+        np.array_equal(getattr(other, "std", ()), first_filter.std) for other in filters
     ):
         return _weighted_alike(raw, first_filter)
     layout, lost = raw.layout, max(each.lost for each in filters)
@@ -228,19 +235,8 @@ def linked_system(
     rows: Rows,
 ) -> System:
     """An OLS system without identities, with the `known` links and those that the data show."""
-    timeline = rows.timeline()
-    links = (*known.values(), *find_links(variables, exog, timeline, known))
-    identities = np.empty((0, len(exog)))
-    return System(
-        names,
-        variables,
-        lhs,
-        exog,
-        tuple(exog_names),
-        layout,
-        identities,
-        links,
-        timeline,
-        OLS,
-        rows,
+    labels, identities, timeline = tuple(exog_names), np.empty((0, len(exog))), rows.timeline()
+    system = System(
+        names, variables, lhs, exog, labels, layout, identities, (), timeline, OLS, rows
     )
+    return _with_links(system, known)

@@ -40,9 +40,8 @@ class Innovations(NamedTuple):
 def _shrunk(estimates: Array, noise: float, common: bool) -> Array:
     """The equations differ less than their noisy estimates do (James and Stein)."""
     kept = 0 if common else max(1 - noise / max(estimates.var(ddof=1), 1e-12), 0)
-    return np.clip(
-        estimates.mean() + kept * (estimates - estimates.mean()), -_MAX_PARTIAL, _MAX_PARTIAL
-    )
+    mean = estimates.mean()
+    return np.clip(mean + kept * (estimates - mean), -_MAX_PARTIAL, _MAX_PARTIAL)
 
 
 def _partials(u: Array, timeline: Timeline, common: bool) -> Array:
@@ -55,8 +54,8 @@ def _partials(u: Array, timeline: Timeline, common: bool) -> Array:
         if rows < 2:
             break
         squares = dot(forward, forward) + dot(backward, backward)
-        own = 2 * dot(forward, backward) / np.maximum(squares, 1e-300)
-        partial = _shrunk(own, (1 - own.mean() ** 2) / rows, common)[:, None]
+        estimates = 2 * dot(forward, backward) / np.maximum(squares, 1e-300)
+        partial = _shrunk(estimates, (1 - estimates.mean() ** 2) / rows, common)[:, None]
         forward, backward = forward - partial * backward, backward - partial * forward
         # The bias with a constant (Shaman and Stine 1988), which many short series would expose.
         bias = (2 - lag % 2 + (lag + 2) * partial.mean()) / (u != 0).sum(axis=1).mean()
@@ -98,8 +97,8 @@ def _with_filter(system: System, resid: Array, partials: Array) -> System:
     elif present is None and not np.ptp(partials, axis=1).any():
         columns = _filtered(columns, partials[:, :1], timeline, None)
     elif len(layout.column):
-        own = None if present is None else present[layout.owner]
-        columns = _filtered(columns[layout.column], partials[:, layout.owner], timeline, own)
+        cells = None if present is None else present[layout.owner]
+        columns = _filtered(columns[layout.column], partials[:, layout.owner], timeline, cells)
         layout = Layout(np.arange(len(columns)), layout.sizes)
     return replace(
         system,

@@ -1,12 +1,12 @@
 """Systems that are estimated with instruments."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from .._data.expressions import unquote
-from .._estimators.design import Design, Layout
+from .._estimators.design import Design
 from .._estimators.instrumental import Instrumental
 from .._util.linalg import dot, independent_set, unit_length
 from .._util.types import Array
@@ -25,8 +25,10 @@ def current_values(system: System) -> Array:
     return loadings
 
 
-def _residuals(y: Array, x: Array) -> Array:
-    return Design(x[None], Layout.shared(len(y), len(x))).residuals(y[None])[0]
+def _unexplained(y: Array, x: Array) -> Array:
+    """The residual sum of squares of each row of y on x."""
+    resid = Design.shared(x[None], len(y)).residuals(y[None])[0]
+    return dot(resid, resid)
 
 
 def first_stage_notes(system: System) -> list[str]:
@@ -42,15 +44,9 @@ def first_stage_notes(system: System) -> list[str]:
         rank = len(independent_set(unit_length(system.exog[instruments]), 1e-10))
         x = system.exog[columns[~inside]]
         if len(x) and inside.sum() < rank < system.nobs:
-            short, long = (
-                dot(u, u)
-                for u in (_residuals(x, system.exog[z]) for z in (columns[inside], instruments))
-            )
-            ratios = (
-                (short / np.maximum(long, 1e-30 * short) - 1)
-                * (system.nobs - rank)
-                / (rank - inside.sum())
-            )
+            short, long = (_unexplained(x, system.exog[z]) for z in (columns[inside], instruments))
+            gain = short / np.maximum(long, 1e-30 * short) - 1
+            ratios = gain * (system.nobs - rank) / (rank - inside.sum())
             weak += [
                 f"{f:.1f} for '{unquote(system.exog_names[j])}' in '{name}'"
                 for j, f in zip(columns[~inside], ratios)
@@ -68,16 +64,19 @@ def with_first_stage(system: System) -> System:
     return replace(system, notes=(*system.notes, *notes)) if notes else system
 
 
+def _with_identities(system: System, identities: Array, latent: int) -> System:
+    if whitening := system.whitening:
+        raw = replace(whitening.raw, identities=identities, latent=latent)
+        whitening = replace(whitening, raw=raw)
+    return replace(system, identities=identities, latent=latent, whitening=whitening)
+
+
 def before_estimation(system: System) -> System:
     """Without what fitting it by instruments has added."""
     stale = first_stage_notes(system)
-    bare: dict[str, Any] = {
-        "identities": system.identities[: len(system.identities) - system.latent],
-        "latent": 0,
-    }
-    if system.whitening and system.latent:
-        bare["whitening"] = replace(system.whitening, raw=replace(system.raw, **bare))
-    return replace(system, notes=tuple(note for note in system.notes if note not in stale), **bare)
+    if system.latent:
+        system = _with_identities(system, system.identities[: -system.latent], 0)
+    return replace(system, notes=tuple(note for note in system.notes if note not in stale))
 
 
 def completed(system: System) -> System:
@@ -93,11 +92,8 @@ def completed(system: System) -> System:
     open_columns = []
     for i in sorted(range(m), key=lambda i: i in system.lhs):
         trial = np.vstack([known, np.eye(m)[i]])
-        if (
-            len(known) < m
-            and loadings[:, i].any()
-            and np.linalg.matrix_rank(trial, 1e-8) == len(trial)
-        ):
+        wanted = len(known) < m and loadings[:, i].any()
+        if wanted and np.linalg.matrix_rank(trial, 1e-8) == len(trial):
             known = trial
             open_columns.append(int(np.flatnonzero(loadings[:, i])[0]))
     if len(known) < m:
@@ -106,30 +102,19 @@ def completed(system: System) -> System:
         return system
     instruments = np.flatnonzero(~loadings.any(axis=1))
     x = np.vstack([system.exog[instruments], system.resid])
-    coefs = Design(x[None], Layout.shared(len(open_columns), len(x))).coefficients(
-        system.exog[None, open_columns]
-    )
+    coefs = Design.shared(x[None], len(open_columns)).coefficients(system.exog[None, open_columns])
     forms = np.zeros((len(open_columns), len(system.exog)))
     forms[:, instruments] = coefs.reshape(len(forms), -1)[:, : len(instruments)]
     forms[np.arange(len(forms)), open_columns] = -1
-    added: dict[str, Any] = {
-        "identities": np.vstack([system.identities, forms]),
-        "latent": len(forms),
-    }
-    if system.whitening:
-        added["whitening"] = replace(system.whitening, raw=replace(system.raw, **added))
-    return replace(system, **added)
+    return _with_identities(system, np.vstack([system.identities, forms]), len(forms))
 
 
 def by_instruments(system: System, estimator: Instrumental) -> System:
     """The system under this estimator, after checking that each equation is identified."""
     layout = system.layout
     explained = estimator.projected(system.design, system.design.basis, layout.owner)[0]
-    for i, name in enumerate(system.names):
-        if (
-            layout.sizes[i]
-            and np.linalg.matrix_rank(explained[layout.owner == i], 1e-7) < layout.sizes[i]
-        ):
+    for i, (name, size) in enumerate(zip(system.names, layout.sizes)):
+        if size and np.linalg.matrix_rank(explained[layout.owner == i], 1e-7) < size:
             raise ValueError(
                 f"Equation '{name}' is not identified: it has too few instruments for its "
                 "endogenous regressors. Add instruments, or drop regressors."

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._data.cells import Cells
 from .._data.equations import Equation
-from .._data.frames import unique_names
 from .._data.rows import Rows
 from .._estimators.base import Estimator
 from .._estimators.panel import Pairwise, Pooled
@@ -15,50 +14,29 @@ from .._util.checks import check_memory
 from .._util.errors import InfeasibleTestError
 from .._util.types import Array
 from .._util.wording import listing
-from .build import Pool, check_values, drop_aliased, require_rows
+from .build import drop_aliased, require_rows, static_system
 from .record import System
 
 _NOTE = "In a panel the regressors are held fixed in the simulation, even if they are lags."
 
 
 def _system(equations: Sequence[Equation], rows: Rows, estimator: Estimator) -> System:
-    pool, names = Pool(rows.positions.shape[1]), unique_names(eq.name for eq in equations)
-    layout, variables = pool.add_equations(equations), np.array([eq.endog for eq in equations])
-    exog = pool.matrix()
-    check_values(variables, names, "dependent variable")
-    check_values(exog, pool.names, "regressor")
     notes = tuple(filter(None, [rows.table.description, _NOTE]))
-    return System(
-        names,
-        variables,
-        np.arange(len(names)),
-        exog,
-        tuple(pool.names),
-        layout,
-        np.empty((0, len(exog))),
-        (),
-        rows.timeline(),
-        estimator,
-        rows,
-        notes=notes,
-        complete=False,
-    )
+    return replace(static_system(equations, rows), estimator=estimator, notes=notes, complete=False)
 
 
 def pairwise_system(equations: Sequence[Equation], rows: Rows) -> tuple[System, Array]:
     """OLS for equations that have NaN in their missing rows, and which parameters it keeps."""
     present = np.array([~(np.isnan(eq.endog) | np.isnan(eq.exog).any(axis=0)) for eq in equations])
-    short = [
-        eq.name for eq, own in zip(equations, present) if len(eq.exog) and own.sum() <= len(eq.exog)
-    ]
-    if short:
+    counts = present.sum(axis=1)
+    if short := [eq.name for eq, n in zip(equations, counts) if len(eq.exog) >= max(n, 1)]:
         raise InfeasibleTestError(
             f"Equation {listing(short)} has no more rows than regressors. Drop it, or use fewer "
             "regressors."
         )
     filled = [
-        eq._replace(endog=np.where(own, eq.endog, 0), exog=np.where(own, eq.exog, 0))
-        for eq, own in zip(equations, present)
+        eq._replace(endog=np.where(cells, eq.endog, 0), exog=np.where(cells, eq.exog, 0))
+        for eq, cells in zip(equations, present)
     ]
     require_rows(rows)
     system = _system(filled, rows, Pairwise(present=present))
@@ -67,10 +45,8 @@ def pairwise_system(equations: Sequence[Equation], rows: Rows) -> tuple[System, 
 
 def on_grid(grid: Cells, weights: Array, *columns: Array) -> Array:
     """(columns, n, T): long data times the roots of their weights, with zero in empty cells."""
-    check_memory(
-        3.0 * len(columns) * len(grid.names) * len(grid.rows.index),
-        "Use fewer regressors or periods.",
-    )
+    cells = len(grid.names) * len(grid.rows.index)
+    check_memory(3.0 * len(columns) * cells, "Use fewer regressors or periods.")
     return np.nan_to_num([grid.wide(x * np.sqrt(weights)) for x in columns], posinf=np.inf)
 
 

@@ -50,19 +50,16 @@ def _feedback(system: System, endog_names: Sequence[str]) -> tuple[list[Link], F
     recent = slice(-max(2000, 4 * int(layout.sizes.max())), None)
     noise = np.diff(variables[:, recent]).std(axis=1)
     with np.errstate(all="ignore"):
-        resid = Design(exog[None, :, recent], layout).residuals(
-            variables[None, system.lhs, recent]
-        )[0]
-        noise[system.lhs] = np.sqrt(
-            dot(resid, resid) / np.maximum(resid.shape[1] - layout.sizes, 1)
-        )
+        design = Design(exog[None, :, recent], layout)
+        u = design.residuals(variables[None, system.lhs, recent])[0]
+        noise[system.lhs] = np.sqrt(dot(u, u) / np.maximum(u.shape[1] - layout.sizes, 1))
         found = find_feedback(variables, exog, system.timeline, columns, owner[columns], noise)
     return links, found
 
 
 def annotate(system: System, endog_names: Sequence[str], simultaneous: bool = False) -> System:
     """Add further lags, and notes on time and on regressors that a simulation must hold fixed."""
-    notes, names = calendar_notes(system), system.exog_names
+    notes, names = [*system.notes, *calendar_notes(system)], system.exog_names
     current = [names[link.column] for link in system.links if link.lag == 0]
     if current and not simultaneous:
         notes.append(
@@ -74,19 +71,13 @@ def annotate(system: System, endog_names: Sequence[str], simultaneous: bool = Fa
     linked = {link.column for link in links}
     dependent = set().union(*(term_variables(name) for name in set(endog_names)))
     fixed = dict.fromkeys(name for j, name in enumerate(names) if j not in linked)
-    named = [
-        name
-        for name in fixed
-        if re.search(r"\b(lag|shift)\(", name) and term_variables(name) & dependent
-    ]
+    lagged = [name for name in fixed if re.search(r"\b(lag|shift)\(", name)]
+    named = [name for name in lagged if term_variables(name) & dependent]
     opaque = dict.fromkeys(map(unquote, [*named, *(names[j] for j in found.opaque)]))
     if opaque:
         notes.append(
             f"{listing(opaque)}: made from past dependent variables, but not linear in their lags, "
             "and so held fixed in the simulation."
         )
-    guessed, notes = (
-        tuple(dict.fromkeys(link.column for link in found.links)),
-        [*system.notes, *notes],
-    )
+    guessed = tuple(dict.fromkeys(link.column for link in found.links))
     return replace(system, links=links, notes=tuple(notes), complete=not opaque, guessed=guessed)

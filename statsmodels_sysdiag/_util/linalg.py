@@ -61,9 +61,8 @@ def _by_dots(a: Array, b: Array) -> bool:
 def gram(a: Array, b: Array | None = None) -> Array:
     """Inner products of all rows of `a` with all rows of `b`, or of `a`."""
     if b is not None and a.ndim == b.ndim == 3 and len(b) == 1 < len(a) and a.flags.c_contiguous:
-        return (a.reshape(len(a) * a.shape[1], a.shape[2]) @ b[0].T).reshape(
-            len(a), a.shape[1], b.shape[1]
-        )
+        rows = a.reshape(len(a) * a.shape[1], a.shape[2])
+        return (rows @ b[0].T).reshape(len(a), a.shape[1], b.shape[1])
     other = a if b is None else b
     if not _by_dots(a, other):
         return a @ transpose(other)
@@ -71,9 +70,8 @@ def gram(a: Array, b: Array | None = None) -> Array:
         return (a[..., :, None, None, :] @ other[..., None, :, :, None])[..., 0, 0]
     out = np.empty((*a.shape[:-1], a.shape[-2]))
     for i in range(a.shape[-2]):
-        out[..., i, i:] = out[..., i:, i] = (a[..., i, None, None, :] @ a[..., i:, :, None])[
-            ..., 0, 0
-        ]
+        products = a[..., i, None, None, :] @ a[..., i:, :, None]
+        out[..., i, i:] = out[..., i:, i] = products[..., 0, 0]
     return out
 
 
@@ -90,6 +88,11 @@ def magnitude(z: Array) -> Array:
 def all_finite(a: Array) -> Array:
     """Which matrices hold no NaN or infinity."""
     return np.asarray(np.isfinite(a).all(axis=(-2, -1)))
+
+
+def is_symmetric(a: Array) -> bool:
+    """Whether one square matrix is finite, and symmetric up to rounding."""
+    return bool(np.isfinite(a).all() and np.abs(a - a.T).max() <= 1e-8 * np.abs(a).max())
 
 
 def center(z: Array) -> Array:
