@@ -53,11 +53,8 @@ def require_dynamics(system: System) -> None:
             "The coefficients of the lags differ between regimes, and so do the responses. Fit "
             "each regime alone, with refit(start=..., end=...)."
         )
-    whitening = system.whitening
-    if whitening and (
-        whitening.lost
-        or any(np.ptp(system.weights(i) / system.weights(0)) for i in range(system.neqs))
-    ):
+    unshared = (np.ptp(system.weights(i) / system.weights(0)) for i in range(system.neqs))
+    if system.whitening and (system.whitening.lost or any(unshared)):
         raise InfeasibleTestError(
             "Impulse responses need errors that are uncorrelated over time, and weights that all "
             "equations share. Fit a VAR with more lags."
@@ -102,7 +99,7 @@ def _regimes(system: System) -> list[int]:
     path, nobs = variance_path(system.estimator, system.design, system.fit), system.nobs
     long = np.flatnonzero(np.diff(path.edges) >= max(episode_limit(nobs), 2 * _block(nobs)))
     changes = long[1:][np.abs(np.diff(np.log(path.levels[long]))) > np.log(_ALIKE)]
-    return [0, *path.edges[changes[: int(len(changes) == 1)]].tolist(), nobs]
+    return [0, int(path.edges[changes[0]]), nobs] if len(changes) == 1 else [0, nobs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,20 +128,18 @@ class _Impacts:
         latest = None
         # Estimated weights make the regimes alike, however uncertain their scales are.
         if np.ptp(weights) and not system.complete:
-            own = np.isclose(weights, recent(weights))
-            latest = np.add.reduceat(np.c_[own, own * (z * z).mean(axis=0)], starts)
+            last = np.isclose(weights, recent(weights))
+            latest = np.add.reduceat(np.c_[last, last * (z * z).mean(axis=0)], starts)
         return cls(factor, sums, np.diff(starts, append=system.nobs), strata, latest)
 
     def _moments(self, counts: Array) -> tuple[Array, Array]:
         """The covariance of blocks taken so often, and the relative errors of its entries."""
         n, variance = len(self.factor), 0.0
-        for own in np.split(np.arange(len(self.rows)), np.cumsum(self.strata)[:-1]):
-            times, sums, rows = counts[:, own], self.sums[own], self.rows[own, None]
+        for blocks in np.split(np.arange(len(self.rows)), np.cumsum(self.strata)[:-1]):
+            times, sums, rows = counts[:, blocks], self.sums[blocks], self.rows[blocks, None]
             mean = times @ sums / (times @ rows)
-            spread = (
-                times @ sums**2 - 2 * mean * (times @ (sums * rows)) + mean**2 * (times @ rows**2)
-            )
-            variance = variance + spread.clip(0)
+            cross = 2 * mean * (times @ (sums * rows))
+            variance = variance + (times @ sums**2 - cross + mean**2 * (times @ rows**2)).clip(0)
         total = (counts @ self.sums).reshape(-1, n, n)
         sizes = np.sqrt(diagonal(total))
         errors = np.sqrt(variance).reshape(-1, n, n) / (sizes[:, None] * sizes[..., None])
@@ -162,11 +157,10 @@ class _Impacts:
         lower[:, i, i] = sizes
         if self.latest is not None and self.latest[:, 0].any():
             rows, total = (counts @ self.latest).T
-            own = np.where(rows > 0, total / np.maximum(rows, 1), np.nan) / diagonal(cov).mean(
-                axis=1
-            )
-            own *= self.latest[:, 0].sum() / self.latest[:, 1].sum()
-            lower *= np.sqrt(np.nan_to_num(own, nan=1))[:, None, None]
+            variance = np.where(rows > 0, total / np.maximum(rows, 1), np.nan)
+            variance /= diagonal(cov).mean(axis=1)
+            variance *= self.latest[:, 0].sum() / self.latest[:, 1].sum()
+            lower *= np.sqrt(np.nan_to_num(variance, nan=1))[:, None, None]
         return self.factor @ invert_lower(lower)
 
 
@@ -185,7 +179,7 @@ class _Draws:
 
 def _factor(system: System) -> Array:
     """Of the covariance as statsmodels has it; with weights, that of the latest regime."""
-    fitted = isinstance(system.estimator, LeastSquares) * system.layout.sizes.mean()
+    fitted = system.layout.sizes.mean() if isinstance(system.estimator, LeastSquares) else 0
     return cholesky(gram(system.resid) / ((system.nobs - fitted) * recent(system.weights(0))))
 
 
@@ -199,7 +193,9 @@ def response_bands(
     engine: Engine,
 ) -> ResponseBands:
     require_dynamics(system)
-    notes = [*require_covariance(system), *[_EXTREME] * has_extreme(system.resid)]
+    notes = list(require_covariance(system))
+    if has_extreme(system.resid):
+        notes.append(_EXTREME)
     notes += serial_notes(system, np.arange(system.neqs))
     n, free = system.neqs, system.nobs - system.rank
     if free < 2 * n + 8:

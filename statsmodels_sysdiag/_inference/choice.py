@@ -12,6 +12,11 @@ from .._util.errors import InfeasibleTestError
 from .._util.types import Array
 from .._util.wording import listing
 
+_COLLINEAR = (
+    "The residuals, or the terms made from them, are collinear with one another or with the "
+    "regressors. Use fewer lags, regressors or equations, or another method."
+)
+
 
 class Pending(NamedTuple):
     """A planned test with its observed values, and the inference that it is to get.
@@ -35,14 +40,8 @@ def observe(plan: Plan) -> Array:
         known = plan.statistic is not None
         observed = np.array([plan.statistic]) if known else plan.kernel(plan.system.fit)[0]
     if not np.isfinite(observed).all():
-        raise InfeasibleTestError(
-            f"The '{plan.method}' statistic does not exist for these data. "
-            + (
-                plan.remedy
-                or "The residuals, or the terms made from them, are collinear with one another or "
-                "with the regressors. Use fewer lags, regressors or equations, or another method."
-            )
-        )
+        problem = f"The '{plan.method}' statistic does not exist for these data."
+        raise InfeasibleTestError(f"{problem} {plan.remedy or _COLLINEAR}")
     return observed
 
 
@@ -61,9 +60,7 @@ def prepare(family: Family, plan: Plan, requested: str) -> Pending:
     if requested == "auto":
         inference = "analytic" if is_exact_analytic(plan) else family.schemes[0]
         if _large_sample(plan):
-            trusted = plan.analytic == "robust" or (
-                plan.analytic != "rough" and not family.of_the_mean
-            )
+            trusted = plan.analytic == "robust" if family.of_the_mean else plan.analytic != "rough"
             if plan.shortcut:
                 inference, by_blocks = "wild" if "wild" in family.schemes else inference, True
             elif plan.reference and trusted:

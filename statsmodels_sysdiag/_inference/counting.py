@@ -37,9 +37,8 @@ class _Count:
 
     def __call__(self, *chunk: Any) -> list[tuple[Array, Array]]:
         drawn, counts = self.task(*chunk), []
-        for values, (observed, two_sided) in zip(
-            drawn if isinstance(drawn, list) else [drawn], self.observed
-        ):
+        by_test = drawn if isinstance(drawn, list) else [drawn]
+        for values, (observed, two_sided) in zip(by_test, self.observed):
             values = values[np.isfinite(values).all(axis=1)]
             size, bar = (np.abs(v) if two_sided else v for v in (values, observed))
             # Ties count as extreme, and rounding must not break them.
@@ -71,7 +70,8 @@ def count(
 ) -> list[Null]:
     """`task_for` gives the task for some tests. If `divisible`, that takes parts of chunks."""
     reps, rules, unit = settings.reps, settings.stopping, 1 if divisible else size
-    looks = sorted({min(-(-look // unit) * unit, reps) for look in (*LOOKS * bool(rules), reps)})
+    early = LOOKS if rules else ()
+    looks = sorted({min(-(-look // unit) * unit, reps) for look in (*early, reps)})
     parts: dict[int, list[tuple[Array, Array]]] = {i: [] for i in range(len(tests))}
     nulls: dict[int, Null] = {}
     with engine.stages(reps, size, ", ".join(test.family.key for test in tests)) as draw:

@@ -99,9 +99,8 @@ class NullModels:
         return transformed(self.system, across=False)
 
     def transformed(self, system: System, across: bool) -> Transformed:
-        return (
-            self._weighted if system is self.system and not across else transformed(system, across)
-        )
+        kept = system is self.system and not across
+        return self._weighted if kept else transformed(system, across)
 
     def of(self, test: Pending, distribution: Draw | None) -> NullModel:
         plan, family = test.plan, test.family
@@ -112,8 +111,9 @@ class NullModels:
         if test.textbook and family.across:
             return innovation_signs(plan)
         make = wild if test.inference == "wild" else permutation
-        own = plan.system is self.system or (test.textbook and plan.system is self._weighted.system)
-        if not own or plan.estimator or plan.system.nobs >= LARGE_SAMPLE:
+        system = plan.system
+        reusable = system is self.system or (test.textbook and system is self._weighted.system)
+        if not reusable or plan.estimator or system.nobs >= LARGE_SAMPLE:
             return make(plan, family)
         key = test.inference, test.textbook is None, family.across, family.of_the_mean
         if key not in self._kept:

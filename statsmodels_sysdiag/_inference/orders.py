@@ -26,18 +26,13 @@ def is_var(system: System) -> bool:
     lags = sorted((link.lag, link.variable) for link in system.links if not link.cumulative)
     full = [(lag, i) for lag in range(1, system.order + 1) for i in range(system.neqs)]
     plain = len({link.column for link in system.links}) == len(system.links) == len(lags)
-    return (
-        lags == full
-        and plain
-        and has_common_ols(system)
-        and system.complete
-        and not system.whitening
-    )
+    unweighted_ols = has_common_ols(system) and not system.whitening
+    return lags == full and plain and unweighted_ols and system.complete
 
 
 def _at_order(system: System, order: int, maxlags: int) -> System:
-    n, own = system.neqs, system.order
-    keep = np.flatnonzero(system.timeline.age >= maxlags - own)
+    n, longest = system.neqs, system.order
+    keep = np.flatnonzero(system.timeline.age >= maxlags - longest)
     known = {(link.lag, link.variable): link for link in system.links}
     linked = [link.column for link in system.links]
     fixed = np.setdiff1d(system.layout.column, linked)
@@ -46,35 +41,26 @@ def _at_order(system: System, order: int, maxlags: int) -> System:
     for lag in range(1, order + 1):
         for i in range(n):
             links.append(Link(len(fixed) + len(past), i, lag))
-            if own:  # The fit's longest lag holds the values before the sample.
-                link = known[min(lag, own), i]
+            if longest:  # The fit's longest lag holds the values before the sample.
+                link = known[min(lag, longest), i]
                 values = (system.exog[link.column] - link.offset) / link.scale
-            past.append((values if own else system.variables[i])[keep - max(lag - own, 0)])
+            past.append((values if longest else system.variables[i])[keep - max(lag - longest, 0)])
     exog = np.vstack([system.exog[fixed][:, keep], *past])
-    names = [
-        *(system.exog_names[j] for j in fixed),
-        *(f"L{link.lag}.{system.names[link.variable]}" for link in links),
-    ]
-    equations = [
-        Equation(name, y[keep], exog, names) for name, y in zip(system.names, system.variables)
-    ]
-    return build_system(
-        equations, Rows(system.rows.table, system.rows.positions[:, keep]), links=links
-    )[0]
+    names = [system.exog_names[j] for j in fixed]
+    names += [f"L{link.lag}.{system.names[link.variable]}" for link in links]
+    endog = zip(system.names, system.variables)
+    equations = [Equation(name, y[keep], exog, names) for name, y in endog]
+    rows = Rows(system.rows.table, system.rows.positions[:, keep])
+    return build_system(equations, rows, links=links)[0]
 
 
 def highest_order(system: System) -> int:
     """The largest order at which one lag of the residuals can still be tested."""
     n, fixed = system.neqs, system.rank - system.neqs * system.order
-    orders = range(min(system.nobs // n, 1000), -1, -1)
-    return next(
-        (
-            p
-            for p in orders
-            if system.timeline.count(max(p - system.order, 0) + 1) >= fixed + n * (p + 2)
-        ),
-        0,
-    )
+    for order in range(min(system.nobs // n, 1000), 0, -1):
+        if system.timeline.count(max(order - system.order, 0) + 1) >= fixed + n * (order + 2):
+            return order
+    return 0
 
 
 def autocorr_by_order(
@@ -95,12 +81,8 @@ def autocorr_by_order(
         model = _at_order(system, order, maxlags)
         if nlags is None and method.startswith(("rao", "lm")):
             nlags = choose_lags(model, method, None)[-1]
-        results, skipped, _ = run_tests(
-            NullModels(model),
-            {"autocorr": {"nlags": nlags, "method": method, "lags": None}},
-            settings,
-            engine,
-        )
+        options = {"autocorr": {"nlags": nlags, "method": method, "lags": None}}
+        results, skipped, _ = run_tests(NullModels(model), options, settings, engine)
         if skipped and order == maxlags:
             raise skipped["autocorr"]
         fit = float(logdet(gram(model.resid) / model.nobs)), model.nobs, len(model.layout.column)

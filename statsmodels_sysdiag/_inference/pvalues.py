@@ -33,27 +33,25 @@ _CD = (
 
 
 def _analytic(test: Pending, settings: Settings) -> Null:
-    plan, notes = test.plan, []
-    if settings.inference == "auto" and not is_exact_analytic(plan):
-        notes.append(
-            f"With {plan.system.nobs:,} rows the analytic p-value is used; pass "
-            f"inference='{test.family.schemes[0]}' to simulate."
-        )
-    return Null(
-        "analytic",
-        None,
-        np.array([cast(Reference, plan.reference).sf(test.observed[0])]),
-        notes=tuple(notes),
+    plan = test.plan
+    null = Null("analytic", None, np.array([cast(Reference, plan.reference).sf(test.observed[0])]))
+    if settings.inference != "auto" or is_exact_analytic(plan):
+        return null
+    note = (
+        f"With {plan.system.nobs:,} rows the analytic p-value is used; pass "
+        f"inference='{test.family.schemes[0]}' to simulate."
     )
+    return null._replace(notes=(note,))
 
 
 def _beyond_the_filter(plan: Plan) -> Plan:
     """Say where a test across autocorrelated units is known to reject too often."""
-    system = plan.system
+    system, time_effects = plan.system, plan.system.estimator.absorbs_periods
     if plan.method == "cd":
-        return replace(plan, notes=plan.notes + (_CD,) * system.estimator.absorbs_periods)
-    caution = TOO_WIDE + " Use method='cd'." * (not system.estimator.absorbs_periods)
-    return replace(plan, cautions=plan.cautions + (caution,) * (system.neqs > WIDE * system.nobs))
+        return replace(plan, notes=(*plan.notes, _CD)) if time_effects else plan
+    caution = TOO_WIDE if time_effects else f"{TOO_WIDE} Use method='cd'."
+    wide = system.neqs > WIDE * system.nobs
+    return replace(plan, cautions=(*plan.cautions, caution)) if wide else plan
 
 
 def _transform(test: Pending, models: NullModels, namespace: Namespace, options: Any) -> Pending:
@@ -65,8 +63,8 @@ def _transform(test: Pending, models: NullModels, namespace: Namespace, options:
             system, memory, rows = models.transformed(system, family.across)
         if stand_in or rows or (family.across and test.inference != "analytic"):
             plan = stand_in(system) if stand_in else family.plan(system, namespace, options)
-            own = [note for note in plan.notes if stand_in and note not in test.plan.notes]
-            rows = " ".join(filter(None, [rows, *own]))
+            added = [note for note in plan.notes if stand_in and note not in test.plan.notes]
+            rows = " ".join(filter(None, [rows, *added]))
             plan = replace(plan, analytic="rough")
             if memory > _SLIGHT:
                 test = test._replace(plan=_beyond_the_filter(test.plan))
@@ -80,16 +78,9 @@ def _find_nulls(
     """Each test's p-values. Tests with the same null model share their samples and refits."""
     groups: dict[Any, list[int]] = {}
     for i, (family, plan, _, inference, by_blocks, *_) in enumerate(tests):
-        model = (
-            id(plan.system),
-            id(plan.estimator),
-            id(plan.errors),
-            family.across,
-            family.of_the_mean,
-        )
-        groups.setdefault(
-            i if by_blocks or inference == "analytic" else (inference, model), []
-        ).append(i)
+        model = id(plan.system), id(plan.estimator), id(plan.errors)
+        shared = inference, model, family.across, family.of_the_mean
+        groups.setdefault(i if by_blocks or inference == "analytic" else shared, []).append(i)
     found: dict[int, Null | InfeasibleTestError] = {}
     for members in groups.values():
         group = [tests[i] for i in members]
@@ -133,18 +124,17 @@ def find_tested(
 ) -> tuple[dict[str, tuple[Pending, Null]], dict[str, InfeasibleTestError]]:
     """Plan and simulate the tests that `options` lists, and say why the others cannot be run."""
     tests, done, skipped = {}, {}, {}
-    for key, own in options.items():
+    for key, keywords in options.items():
         try:
             family = (FAMILIES | CONCLUSIONS)[key]
-            plan = family.plan(models.system, namespace, own)
+            plan = family.plan(models.system, namespace, keywords)
             tests[key] = prepare(family, plan, settings.inference)
             if settings.inference == "auto" and (plan.weighable or plan.stand_in):
-                tests[key] = _transform(tests[key], models, namespace, own)
+                tests[key] = _transform(tests[key], models, namespace, keywords)
         except InfeasibleTestError as error:
             skipped[key] = error
-    for (key, test), null in zip(
-        tests.items(), _find_nulls([*tests.values()], models, settings, engine)
-    ):
+    nulls = _find_nulls([*tests.values()], models, settings, engine)
+    for (key, test), null in zip(tests.items(), nulls):
         if isinstance(null, InfeasibleTestError):
             skipped[key] = null
         else:

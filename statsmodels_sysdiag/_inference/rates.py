@@ -17,7 +17,7 @@ from .._statistics.omega import HeteroskedasticErrors
 from .._statistics.plan import Plan
 from .._system.record import System
 from .._util.errors import InfeasibleTestError, warn
-from .._util.linalg import cholesky, sparse_diagonal
+from .._util.linalg import cholesky, is_symmetric, sparse_diagonal
 from .._util.types import Array, ErrorDist
 from .choice import prepare
 from .null_models import NullModels, null_errors
@@ -51,9 +51,8 @@ class _Study:
         for row, errors in zip(pvalues, self.truth.draw(rng, count)):
             engine, sample = Engine.create(rng, 1, False), self.process.as_system(errors)
             if (np.abs(sample.variables) < 1e100).all():
-                for key, (test, null) in find_tested(
-                    NullModels(sample), self.options, self.settings, engine, {}
-                )[0].items():
+                done, _ = find_tested(NullModels(sample), self.options, self.settings, engine, {})
+                for key, (test, null) in done.items():
                     _, plan, observed, *_ = test.textbook or test
                     textbook = plan.reference.sf(observed[0]) if plan.reference else np.nan
                     row[list(self.options).index(key)] = textbook, null.pvalues[0]
@@ -63,10 +62,8 @@ class _Study:
 def _scale(given: Any, shape: tuple[int, int], rng: np.random.Generator | None) -> Array:
     """`error_scale` for one sample, with time last."""
     scale = np.asarray(given(rng, shape[0]) if callable(given) else given, dtype=float)
-    if (
-        scale.shape not in (shape, shape[:1], (shape[0], 1))
-        or not (np.isfinite(scale) & (scale > 0)).all()
-    ):
+    positive = (np.isfinite(scale) & (scale > 0)).all()
+    if scale.shape not in (shape, shape[:1], (shape[0], 1)) or not positive:
         raise ValueError(
             f"error_scale must be {shape[0]} positive numbers, one for each row that the model "
             f"uses, or a function f(rng, T) that returns them; got shape {scale.shape}."
@@ -78,9 +75,7 @@ def _with_departures(model: ErrorModel, error_ar: Any, error_cov: Any) -> ErrorM
     n = len(model.factor)
     if error_cov is not None:
         cov = np.atleast_2d(np.asarray(error_cov, dtype=float))
-        valid = cov.shape == (n, n) and np.isfinite(cov).all()
-        valid = valid and np.abs(cov - cov.T).max() <= 1e-8 * np.abs(cov).max()
-        if not valid or np.isnan(cholesky(cov)).any():
+        if cov.shape != (n, n) or not is_symmetric(cov) or np.isnan(cholesky(cov)).any():
             raise ValueError(f"error_cov must be a symmetric, positive definite {n} x {n} matrix.")
         model = replace(model, factor=cholesky(cov))
     if error_ar is not None:
@@ -101,9 +96,8 @@ def _evaluated(system: System, namespace: Namespace, options: dict[str, Any]) ->
     """The options with formulas turned into arrays, so that they can travel to workers."""
     options = dict(options)
     if options.get("exog_het") is not None:
-        options["exog_het"] = system.rows.as_given(
-            system.rows.select(options["exog_het"], "exog_het", namespace)
-        )
+        variables = system.rows.select(options["exog_het"], "exog_het", namespace)
+        options["exog_het"] = system.rows.as_given(variables)
     if isinstance(omega := options.get("omega"), HeteroskedasticErrors):
         variance = system.rows.select(omega.variance, "variance", namespace)
         options["omega"] = HeteroskedasticErrors(system.rows.as_given(variance))
@@ -133,7 +127,7 @@ def rejection_rates(
 ) -> pd.DataFrame:
     """The rates of the tests in `options`, by test and p-value."""
     nsim, namespace = check_count("nsim", nsim), caller_namespace()
-    options = {key: _evaluated(system, namespace, own) for key, own in options.items()}
+    options = {key: _evaluated(system, namespace, keywords) for key, keywords in options.items()}
     if settings.inference == "analytic":
         raise ValueError("Both rates are always reported: give a simulated inference, or none.")
     if settings.signif * (settings.reps + 1) < 1 - 1e-9:
@@ -145,11 +139,10 @@ def rejection_rates(
         )
     groups: dict[Any, dict[str, Plan]] = {}
     refusals = []
-    for key, own in options.items():
+    for key, keywords in options.items():
         try:
-            plan = prepare(
-                FAMILIES[key], FAMILIES[key].plan(system, {}, own), settings.inference
-            ).plan
+            plan = FAMILIES[key].plan(system, {}, keywords)
+            prepare(FAMILIES[key], plan, settings.inference)  # Refuses what cannot be run.
             groups.setdefault((id(plan.system), id(plan.errors)), {})[key] = plan
         except InfeasibleTestError as error:
             refusals.append(error)
@@ -164,8 +157,7 @@ def rejection_rates(
         truth = MonteCarlo(model, system.nobs, read_error_dist(departures.dist), scale)
         study = _Study(truth, Process(plan.system), {key: options[key] for key in plans}, settings)
         size = max(min(_CHUNK_REPS // settings.reps, 10**6 // system.variables.size), 1)
-        pvalues = np.concatenate(
-            replace(engine, fork=True).run(study, nsim, size, f"{', '.join(plans)} rates")
-        )
+        label = f"{', '.join(plans)} rates"
+        pvalues = np.concatenate(replace(engine, fork=True).run(study, nsim, size, label))
         rates |= {key: _rates(pvalues[:, i], key, settings.signif) for i, key in enumerate(plans)}
     return pd.concat({key: rates[key] for key in options if key in rates}, names=["test", "pvalue"])

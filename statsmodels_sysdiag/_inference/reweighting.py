@@ -64,7 +64,7 @@ def transformed(system: System, across: bool) -> Transformed:
     # Near unit roots, samples must make their own lags to lose as much to the fit as the data did.
     if across and not partials and persistent_root(Process(system)) is not None:
         new = system
-    steps = [f"each equation was filtered by an AR({len(partials)})"] * bool(partials)
+    steps = [f"each equation was filtered by an AR({len(partials)})"] if partials else []
     pooled = system.estimator
     without_effects = isinstance(pooled, Pooled) and pooled.centered and pooled.regressors.size
     if across and (without_effects or isinstance(pooled, RandomEffects)):
@@ -76,5 +76,8 @@ def transformed(system: System, across: bool) -> Transformed:
         new = replace(new, scale=path.scale)
         steps.append(f"{_downweighted(system, path)} weighted down")
     note = f"For the p-value, {', and '.join(steps)}." if steps else ""
-    note += " So the test is of the errors' innovations." * bool(partials)
-    return Transformed(new, max(map(abs, partials), default=0), note + _CYCLES * too_short)
+    if partials:
+        note += " So the test is of the errors' innovations."
+    if too_short:
+        note += _CYCLES
+    return Transformed(new, max(map(abs, partials), default=0), note)

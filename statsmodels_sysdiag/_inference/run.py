@@ -30,10 +30,13 @@ class Outcomes(NamedTuple):
     stopped: tuple[str, ...]
 
 
-def _critical_value(null: Array, signif: float) -> float:
+def _critical_value(plan: Plan, draws: Array | None, signif: float) -> float:
     """The value that a statistic must exceed for a p-value of at most `signif`."""
-    allowed = int(signif * (len(null) + 1) + 1e-9)
-    return float(np.partition(null, -allowed)[-allowed]) if 0 < allowed <= len(null) else np.inf
+    if draws is None:
+        return float(cast(Reference, plan.reference).isf(signif))
+    sizes = np.abs(draws) if plan.two_sided else draws
+    allowed = int(signif * (len(sizes) + 1) + 1e-9)
+    return float(np.partition(sizes, -allowed)[-allowed]) if 0 < allowed <= len(sizes) else np.inf
 
 
 def _details(test: Pending, pvalues: Array | None) -> pd.DataFrame:
@@ -55,48 +58,42 @@ def _details(test: Pending, pvalues: Array | None) -> pd.DataFrame:
             columns["difference_robust"] = test.plan.columns["difference"]
     name, labels = plan.index
     if isinstance(name, list):
-        return pd.DataFrame(
-            columns,
-            pd.MultiIndex([plan.system.names] * 2, labels, names=name, verify_integrity=False),
-        )
-    return pd.DataFrame(
-        columns,
-        labels.rename(name) if isinstance(labels, pd.Index) else pd.Index(list(labels), name=name),
-    )
+        index = pd.MultiIndex([plan.system.names] * 2, labels, names=name, verify_integrity=False)
+    else:
+        index = (labels if isinstance(labels, pd.Index) else pd.Index(list(labels))).rename(name)
+    return pd.DataFrame(columns, index)
 
 
-def _critical(plan: Plan, null: Null, signif: float) -> float:
+def _is_exact(plan: Plan, null: Null, settings: Settings) -> bool:
     if null.draws is None:
-        return float(cast(Reference, plan.reference).isf(signif))
-    return _critical_value(np.abs(null.draws) if plan.two_sided else null.draws, signif)
+        return is_exact_analytic(plan)
+    pivotal = plan.pivotal or (plan.analytic == "exact" and settings.distribution is None)
+    return null.inference == "mc" and pivotal and plan.system.fixed_regressors and not null.failed
 
 
 def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
     (_, plan, observed, *_), draws, signif = test.textbook or test, null.draws, settings.signif
     reference, pvalue = plan.reference, float(null.pvalues[0])
     notes = [*plan.system.notes, *plan.notes, *filter(None, [test.rows]), *null.notes]
-    cautions, critical = list(plan.cautions), _critical(test.plan, null, signif)
+    cautions, critical = list(plan.cautions), _critical_value(test.plan, draws, signif)
     same = not test.rows and np.isclose(test.observed[0], observed[0])
     robust = None if same else float(test.observed[0])
-    error, exact, h0 = 0.0, is_exact_analytic(plan), plan.h0
+    error, h0, reps = 0.0, plan.h0, 0
     if draws is not None:
-        error, failed = float(np.sqrt(pvalue * (1 - pvalue) / len(draws))), null.failed
-        pivotal = plan.pivotal or (plan.analytic == "exact" and settings.distribution is None)
-        exact = null.inference == "mc" and pivotal and plan.system.fixed_regressors and not failed
+        reps, failed = len(draws), null.failed
+        error = float(np.sqrt(pvalue * (1 - pvalue) / reps))
         if failed:
-            (cautions if failed > _FAILURES_TO_WARN * (failed + len(draws)) else notes).append(
-                f"{failed:,} of {failed + len(draws):,} simulated samples failed to refit. The "
-                f"p-value compares the data with the {len(draws):,} that, like them, could be "
-                "tested."
+            (cautions if failed > _FAILURES_TO_WARN * (failed + reps) else notes).append(
+                f"{failed:,} of {failed + reps:,} simulated samples failed to refit. The "
+                f"p-value compares the data with the {reps:,} that, like them, could be tested."
             )
         if np.isinf(critical):
-            notes.append(f"{len(draws):,} samples are too few to reject at {signif:g}: raise reps.")
+            notes.append(f"{reps:,} samples are too few to reject at {signif:g}: raise reps.")
         if settings.distribution is not None and test.family.key == "normality":
             h0 = "The errors follow error_dist"
-    if robust is not None and draws is not None:
-        draws, critical = (
-            rescaled(x, robust, observed[0], plan.two_sided) for x in (draws, critical)
-        )
+        if robust is not None:
+            draws = rescaled(draws, robust, observed[0], plan.two_sided)
+            critical = rescaled(critical, robust, observed[0], plan.two_sided)
     for caution in cautions:
         warn(caution)
     return DiagnosticResult(
@@ -106,9 +103,9 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
         pvalue=pvalue,
         pvalue_analytic=None if reference is None else float(reference.sf(observed[0])),
         inference=null.inference,
-        reps=0 if draws is None else len(draws),
+        reps=reps,
         pvalue_se=error,
-        exact=bool(exact),
+        exact=bool(_is_exact(plan, null, settings)),
         null_distribution=draws,
         method=plan.method,
         title=plan.title,

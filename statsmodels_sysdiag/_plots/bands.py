@@ -20,18 +20,13 @@ def plot_bands(bands: ResponseBands, shocks: Sequence[int], variables: Sequence[
     share = "row" if bands.orth else False
     axes = figure.subplots(len(variables), len(shocks), squeeze=False, sharex=True, sharey=share)
     periods, room = np.arange(len(bands.irfs)), int(8 * width)
+    marker = "o" if len(periods) == 1 else ""
     for (row, column), ax in np.ndenumerate(axes):
         i, j = variables[row], shocks[column]
         limits = bands.lower[:, i, j], bands.upper[:, i, j]
         ax.fill_between(periods, *limits, color=MAIN, alpha=0.22, linewidth=0)
         ax.axhline(0, color="black", linewidth=0.6)
-        ax.plot(
-            periods,
-            bands.irfs[:, i, j],
-            color=MAIN,
-            linewidth=1.5,
-            marker="o" * (len(periods) == 1),
-        )
+        ax.plot(periods, bands.irfs[:, i, j], color=MAIN, linewidth=1.5, marker=marker)
         ax.margins(x=0)
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize="small")

@@ -45,9 +45,8 @@ def panels(names: Sequence[str], columns: int, size: tuple[float, float], **opti
 
 
 def fill_panels(figure: Any, names: Sequence[str], columns: int, **options: Any) -> Any:
-    axes = figure.subplots(
-        math.ceil(len(names) / columns), columns, squeeze=False, **options
-    ).ravel()
+    depth = math.ceil(len(names) / columns)
+    axes = figure.subplots(depth, columns, squeeze=False, **options).ravel()
     for ax, name in zip(axes, names):
         ax.set_title(shorten(name, 26), fontsize="medium", **PLAIN)
     for spare in range(len(names), len(axes)):
@@ -80,17 +79,7 @@ def format_time(ax: Any, time: Array) -> None:
 def label_date(ax: Any, label: Any, x: Any, y: float, late: bool, **options: Any) -> None:
     """Write a date beside a point, on the side that has room."""
     box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.6}
-    style = {
-        "color": ACCENT,
-        "fontsize": "small",
-        "ha": "right" if late else "left",
-        "va": "center",
-        "bbox": box,
-    }
-    ax.annotate(
-        show_label(label),
-        (x, y),
-        (-5 if late else 5, 0),
-        textcoords="offset points",
-        **style | PLAIN | options,
-    )
+    side, offset = ("right", -5) if late else ("left", 5)
+    style = {"color": ACCENT, "fontsize": "small", "ha": side, "va": "center", "bbox": box}
+    style |= PLAIN | options
+    ax.annotate(show_label(label), (x, y), (offset, 0), textcoords="offset points", **style)

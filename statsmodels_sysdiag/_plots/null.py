@@ -36,6 +36,10 @@ def _as_simulated(result: DiagnosticResult) -> tuple[DiagnosticResult, str]:
     return shown, "robust statistic"
 
 
+def _critical_style(result: DiagnosticResult) -> dict[str, Any]:
+    return {"color": MUTED, "linestyle": "--", "label": f"{100 * result.signif:g}% critical value"}
+
+
 def plot_null(result: DiagnosticResult, ax: Any) -> Any:
     result, name = _as_simulated(result)
     null, textbook = result.null_distribution, _textbook(result)
@@ -46,9 +50,9 @@ def plot_null(result: DiagnosticResult, ax: Any) -> Any:
         )
     if ax is None:
         ax = pyplot().subplots(figsize=(7.5, 4.2), layout="constrained")[1]
-    two_sided = result.distribution == "normal"
-    critical = [result.crit_value, *([-result.crit_value] if two_sided else [])]
-    marks = [value for value in critical if np.isfinite(value)]
+    two_sided, critical = result.distribution == "normal", result.crit_value
+    marks = [critical, -critical] if two_sided else [critical]
+    marks = marks if np.isfinite(critical) else []
     marks += [] if null is None else list(np.quantile(null, [0.001, 0.995]))
     marks += [] if textbook is None else list(textbook.ppf([0.001, 0.995]))
     low, high = min(marks), max(marks)
@@ -62,13 +66,14 @@ def plot_null(result: DiagnosticResult, ax: Any) -> Any:
         ax.stairs(density, edges, fill=True, color=MAIN, alpha=0.45, label=label)
     if textbook is not None:
         # The textbook's p-value is that of the plain statistic, which is not drawn.
-        own = f", {_pvalue(result.pvalue_analytic)}" * (result.statistic_robust is None)
+        pvalue = f", {_pvalue(result.pvalue_analytic)}" if result.statistic_robust is None else ""
         grid = np.linspace(low + span / 100, max(high, result.statistic) if near else high, 400)
-        label = f"textbook {describe_distribution(result)}{own}"
+        label = f"textbook {describe_distribution(result)}{pvalue}"
         ax.plot(grid, textbook.pdf(grid), color="black", linewidth=1.2, label=label)
-    for number, value in enumerate(critical if np.isfinite(result.crit_value) else []):
-        label = f"{100 * result.signif:g}% critical value" if number == 0 else ""
-        ax.axvline(value, color=MUTED, linestyle="--", label=label)
+    if np.isfinite(critical):
+        ax.axvline(critical, **_critical_style(result))
+        if two_sided:
+            ax.axvline(-critical, color=MUTED, linestyle="--", label="")
     label = f"{name} {format_number(result.statistic)}"
     if near:
         ax.axvline(result.statistic, color=ACCENT, linewidth=2, label=label)
@@ -94,20 +99,12 @@ def plot_path(result: DiagnosticResult, ax: Any) -> Any:
     time, best = time_axis(result.details.index), int(path.argmax())
     ax.plot(time, path, color=MAIN, label=f"{name}, {_pvalue(result.pvalue)}")
     if np.isfinite(result.crit_value):
-        ax.axhline(
-            result.crit_value,
-            color=MUTED,
-            linestyle="--",
-            label=f"{100 * result.signif:g}% critical value",
-        )
+        ax.axhline(result.crit_value, **_critical_style(result))
     ax.plot(time[best], path[best], "o", color=ACCENT)
     label_date(ax, result.details.index[best], time[best], path[best], best > 0.75 * len(path))
     format_time(ax, time)
     ax.set_title(result.title, **PLAIN)
-    ax.set(
-        xlabel="first row of the second regime",
-        ylabel="statistic",
-        ylim=(0, 1.2 * ax.get_ylim()[1]),
-    )
+    ax.set(xlabel="first row of the second regime", ylabel="statistic")
+    ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
     ax.legend(framealpha=1, fontsize="small", loc="upper center", ncols=2)
     return ax.figure

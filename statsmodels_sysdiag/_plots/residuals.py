@@ -32,19 +32,13 @@ def _heat_map(ax: Any, values: Array, names: Sequence[str], limit: float, label:
     image = ax.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit)
     ax.figure.colorbar(image, ax=ax, fraction=0.045, label=label)
     labels, size = [shorten(name, 24) for name in names], "medium" if n <= 24 else "xx-small"
-    ax.set_xticks(
-        range(n), labels, rotation=45, ha="right", rotation_mode="anchor", size=size, **PLAIN
-    )
+    slanted = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(range(n), labels, **slanted, size=size, **PLAIN)
     ax.set_yticks(range(n), labels, size=size, **PLAIN)
     if n <= 10:
         for i, j in np.argwhere(~np.isnan(values)):
             color = "white" if abs(values[i, j]) > 0.6 * limit else "black"
             ax.text(j, i, f"{values[i, j]:.2f}", ha="center", va="center", color=color)
-
-
-def _series(system: System, shown: Array, names: list[str]) -> tuple[Any, str]:
-    resid = Residuals(system.observed_resid, system.names, system.rows.index, system.timeline)
-    return plot_series(resid, shown), "Residuals, with two standard deviations shaded"
 
 
 def _stems(ax: Any, rho: Array, band: float) -> None:
@@ -73,10 +67,10 @@ def _correlogram(system: System, shown: Array, names: list[str], nlags: int) -> 
     # A panel for every pair would be too small to read, so pairs share one heat map.
     height = max(1.4 * math.ceil(n / 4) + 1, 5.5)
     figure = pyplot().figure(figsize=(16, height), layout="constrained")
-    own, cross = figure.subfigures(1, 2, width_ratios=[5, 4])
-    for i, ax in enumerate(fill_panels(own, names, 4, sharex=True, sharey=True)):
+    auto, cross = figure.subfigures(1, 2, width_ratios=[5, 4])
+    for i, ax in enumerate(fill_panels(auto, names, 4, sharex=True, sharey=True)):
         _stems(ax, rho[i, i], band)
-    own.supxlabel("lag", fontsize="medium")
+    auto.supxlabel("lag", fontsize="medium")
     peak = np.take_along_axis(rho, np.abs(rho).argmax(axis=-1)[..., None], -1)[..., 0]
     bound = -special.ndtri(0.025 / nlags) / np.sqrt(system.nobs)
     ax = cross.subplots()
@@ -91,9 +85,8 @@ def _correlogram(system: System, shown: Array, names: list[str], nlags: int) -> 
 def _correlation(system: System, shown: Array, names: list[str]) -> tuple[Any, str]:
     side = min(max(3.2 + 0.3 * len(names), 4.5), 11)
     figure, ax = pyplot().subplots(figsize=(side + 1.5, side), layout="constrained")
-    _heat_map(
-        ax, pd.DataFrame(system.observed_resid[shown].T).corr().to_numpy(), names, 1, "correlation"
-    )
+    correlations = pd.DataFrame(system.observed_resid[shown].T).corr().to_numpy()
+    _heat_map(ax, correlations, names, 1, "correlation")
     return figure, "Residual correlations"
 
 
@@ -122,9 +115,8 @@ def _qq(system: System, shown: Array, names: list[str], engine: Engine) -> tuple
     wide = system.neqs >= nobs
     model = ErrorModel(system.resid.std(axis=1) if wide else covariance_factor(system.fit))
     task = _Quantiles(MonteCarlo(model, nobs), Process(system), shown, ranks)
-    draws = np.concatenate(
-        engine.run(task, _ENVELOPE_REPS, chunk_size(workspace(system)), "envelope")
-    )
+    size = chunk_size(workspace(system))
+    draws = np.concatenate(engine.run(task, _ENVELOPE_REPS, size, "envelope"))
     draws = draws[np.isfinite(draws).all(axis=(1, 2))]
     observed = np.sort(standardize(system.resid[shown]), axis=-1)[:, ranks]
     for i, ax in enumerate(axes):
@@ -162,8 +154,11 @@ def plot_residuals(
         figure, title = _correlogram(system, shown, names, nlags)
     elif kind == "qq":
         figure, title = _qq(system, shown, names, engine)
+    elif kind == "correlation":
+        figure, title = _correlation(system, shown, names)
     else:
-        figure, title = (_series if kind == "series" else _correlation)(system, shown, names)
+        resid = Residuals(system.observed_resid, system.names, system.rows.index, system.timeline)
+        figure, title = plot_series(resid, shown), "Residuals, with two standard deviations shaded"
     if equations is None and len(shown) < system.neqs:
         title += f"\n(the first {len(shown)} of {system.neqs:,} equations; choose with equations=)"
     figure.suptitle(title)

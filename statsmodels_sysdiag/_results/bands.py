@@ -90,6 +90,5 @@ class ResponseBands(Stored):
         """
         from .._plots.bands import plot_bands
 
-        return plot_bands(
-            self, self._positions(impulse, "impulse"), self._positions(response, "response")
-        )
+        shocks = self._positions(impulse, "impulse")
+        return plot_bands(self, shocks, self._positions(response, "response"))

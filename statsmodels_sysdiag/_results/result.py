@@ -119,15 +119,12 @@ class DiagnosticResult(Summarized):
         source = "analytic"
         if self.reps:
             source = f"{_SCHEMES[self.inference]}, {self.reps:,} samples, s.e. {self.pvalue_se:.4f}"
+        verdict = f"{self.conclusion} H0 at {100 * self.signif:g}%"
         body = [
             ["statistic", format_number(self.statistic), f"{self.nobs:,} rows"],
             ["p-value", format_pvalue(self.pvalue), source + (", exact" if self.exact else "")],
             ["textbook p-value", format_pvalue(self.pvalue_analytic), describe_distribution(self)],
-            [
-                "critical value",
-                format_number(self.crit_value),
-                f"{self.conclusion} H0 at {100 * self.signif:g}%",
-            ],
+            ["critical value", format_number(self.crit_value), verdict],
         ]
         if self.statistic_robust is not None:
             role = "behind the p-value"
@@ -137,19 +134,13 @@ class DiagnosticResult(Summarized):
             body.insert(1, ["robust statistic", format_number(self.statistic_robust), role])
         if self.break_at is not None:
             body.append(["break at", show_label(self.break_at), "first row of the second regime"])
-        details, omitted = self.details, []
-        if len(details) > _SHOWN_ROWS:
+        details, remarks = self.details, [f"Note: {note}" for note in self.notes]
+        if (rows := len(details)) > _SHOWN_ROWS:
             sizes = [c for c in ("statistic_robust", "statistic", "rms_corr") if c in details]
             details = details.nlargest(_SHOWN_ROWS, sizes[0])
-            omitted = [
-                f"These are the largest {_SHOWN_ROWS} of {len(self.details):,} rows in details."
-            ]
-        blocks: list[Grid | str] = [
-            f"H0: {self.h0}.",
-            Grid(None, body, (0, 2)),
-            Grid.from_frame(details),
-        ]
-        return Summary(self.title, [*blocks, *omitted, *(f"Note: {note}" for note in self.notes)])
+            remarks.insert(0, f"These are the largest {_SHOWN_ROWS} of {rows:,} rows in details.")
+        tables = Grid(None, body, (0, 2)), Grid.from_frame(details)
+        return Summary(self.title, [f"H0: {self.h0}.", *tables, *remarks])
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Plot the null distribution, with the statistic and the critical value marked.

@@ -9,6 +9,7 @@ import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -65,17 +66,12 @@ class Grid(Record):
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> Grid:
         formats = [format_pvalue if "pvalue" in name else format_number for name in frame.columns]
-        levels = frame.index.nlevels
-        body = [
-            [
-                *map(show_label, row[0] if levels > 1 else row[:1]),
-                *(f(v) for f, v in zip(formats, row[1:])),
-            ]
-            for row in frame.itertuples()
-        ]
-        return cls(
-            [*(name or "" for name in frame.index.names), *frame.columns], body, range(levels)
-        )
+        levels, body = frame.index.nlevels, []
+        for label, *values in frame.itertuples():
+            labels = map(show_label, label if levels > 1 else [label])
+            body.append([*labels, *(show(value) for show, value in zip(formats, values))])
+        header = [*(name or "" for name in frame.index.names), *frame.columns]
+        return cls(header, body, range(levels))
 
     @property
     def lines(self) -> list[list[str]]:
@@ -93,11 +89,8 @@ class Grid(Record):
             widths[widest] -= 1
         out = []
         for number, line in enumerate(lines):
-            cells = [
-                textwrap.wrap(cell, max(width, 1)) or [""] for cell, width in zip(line, widths)
-            ]
-            for depth in range(max(map(len, cells))):
-                pieces = [cell[depth] if depth < len(cell) else "" for cell in cells]
+            cells = [textwrap.wrap(cell, max(size, 1)) or [""] for cell, size in zip(line, widths)]
+            for pieces in zip_longest(*cells, fillvalue=""):
                 aligned = [
                     piece.ljust(width) if j in self.left else piece.rjust(width)
                     for j, (piece, width) in enumerate(zip(pieces, widths))
@@ -139,7 +132,8 @@ def _html(text: str) -> str:
 
 
 def _paragraph(text: str) -> str:
-    return f'<p style="margin:0.3em 0 0.3em {1.5 * text.startswith(" "):g}em">{_html(text)}</p>'
+    indent = 1.5 if text.startswith(" ") else 0
+    return f'<p style="margin:0.3em 0 0.3em {indent}em">{_html(text)}</p>'
 
 
 def csv_text(cell: str) -> str:
@@ -170,12 +164,9 @@ class Summary(Stored):
             if isinstance(block, Grid):
                 lines += block.text()
             else:
-                lines += textwrap.wrap(
-                    _plain(block),
-                    WIDTH,
-                    subsequent_indent="    " if block.startswith(" ") else "  ",
-                    break_on_hyphens=False,
-                )
+                indent = "    " if block.startswith(" ") else "  "
+                wrapper = textwrap.TextWrapper(WIDTH, "", indent, break_on_hyphens=False)
+                lines += wrapper.wrap(_plain(block))
         return "\n".join(lines)
 
     def as_html(self) -> str:
