@@ -10,7 +10,7 @@ from typing import NamedTuple
 from .._data.timeline import Timeline
 from .._estimators.base import Extension, Fit
 from .._util.types import Array
-from .distributions import Rao, lm_statistic
+from .distributions import Rao, joint_statistic
 from .plan import with_parts
 
 
@@ -25,11 +25,7 @@ class Form(NamedTuple):
     def statistics(self, extension: Extension) -> Array:
         """The statistic, and each equation's own F."""
         before, after, remaining = extension
-        joint = (
-            self.rao.statistic(before, after)
-            if self.rao
-            else lm_statistic(before, after, self.nobs)
-        )
+        joint = joint_statistic(before, after, self.nobs, self.rao)
         return with_parts(joint, (1 / remaining - 1) * self.dfd / self.added)
 
     def of_regressors(self, fit: Fit, added: Array) -> Array:

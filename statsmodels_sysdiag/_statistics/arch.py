@@ -20,7 +20,7 @@ from .._util.linalg import (
 )
 from .._util.types import Array
 from .._util.wording import describe_lags
-from .distributions import chi_square, lm_statistic
+from .distributions import chi_square, joint_statistic
 from .plan import Plan, by_equation, with_parts
 from .requirements import about_holes, has_common_ols, require_covariance, seasonal_lags
 
@@ -34,18 +34,15 @@ def arch(fit: Fit, timeline: Timeline, nlags: int) -> Array:
     # This centres y without a copy. Shifting its lags too is harmless beside a constant.
     products -= timeline.take(products, 0, nlags).mean(axis=-1, keepdims=True)
     lags, g, nobs = [*range(1, nlags + 1), 0], products.shape[1], timeline.count(nlags)
-    sums = np.concatenate(
-        [timeline.take(products, lag, nlags).sum(axis=-1) for lag in lags], axis=1
-    )
+    sums = np.hstack([timeline.take(products, lag, nlags).sum(axis=-1) for lag in lags])
     lower = safe_factor(timeline.lag_gram(products, lags, nlags), sums[..., None] / np.sqrt(nobs))
     if lower is None:  # In a short sample, the lags can explain some products wholly.
-        y, past = (
-            timeline.take(timeline.lags(products, part), 0, nlags) for part in ([0], lags[:-1])
-        )
+        y = timeline.take(timeline.lags(products, [0]), 0, nlags)
+        past = timeline.take(timeline.lags(products, lags[:-1]), 0, nlags)
         before, fitted = gram(y), explained(lambda periods: past[..., periods], y)
     else:
         before, fitted = gram(lower[:, -g:]), lower[:, -g:, :-g]
-    statistic = lm_statistic(before, before - gram(fitted), nobs)
+    statistic = joint_statistic(before, before - gram(fitted), nobs)
     rho = timeline.autocorrelations(center(u * u), nlags)
     paired = [timeline.count(lag) / (u.shape[-1] - lag) for lag in range(1, nlags + 1)]
     return with_parts(statistic, u.shape[-1] * dot(rho, rho / paired))
@@ -70,13 +67,14 @@ def plan_arch(system: System, nlags: int | None) -> Plan:
             + about_holes(system)
         )
     check_memory((nlags + 2.0) * g * nobs, "Use fewer lags or equations.")
+    copies = 2 + nlags if timeline.holes else 2
     return Plan(
         system,
         "lm",
         "Vector ARCH, Lagrange multiplier",
         f"No ARCH effects at {describe_lags(range(1, nlags + 1))}",
         partial(arch, timeline=timeline, nlags=nlags),
-        floats=(g * (2 + nlags * bool(timeline.holes)) + 2 * n) * nobs + 4 * (g * (nlags + 1)) ** 2,
+        floats=(g * copies + 2 * n) * nobs + 4 * (g * (nlags + 1)) ** 2,
         reference=chi_square(g * g * nlags),
         index=by_equation(system),
         part_reference=chi_square(nlags),

@@ -38,16 +38,12 @@ def fisher(dfn: Any, dfd: Any) -> Reference:
     )
 
 
-def two_sided_normal() -> Reference:
-    return Reference(
-        "normal", None, lambda x: 2 * special.ndtr(-np.abs(x)), lambda p: -special.ndtri(p / 2)
-    )
-
-
-def upper_normal() -> Reference:
-    return Reference(
-        "one-sided normal", None, lambda x: special.ndtr(-x), lambda p: -special.ndtri(p)
-    )
+TWO_SIDED_NORMAL = Reference(
+    "normal", None, lambda x: 2 * special.ndtr(-np.abs(x)), lambda p: -special.ndtri(p / 2)
+)
+UPPER_NORMAL = Reference(
+    "one-sided normal", None, lambda x: special.ndtr(-x), lambda p: -special.ndtri(p)
+)
 
 
 def scaled_beta(upper: float, mean: float, variance: float) -> Reference:
@@ -106,15 +102,16 @@ class Rao(NamedTuple):
     def of(cls, neqs: int, added: float, nobs: int, rank: float) -> Rao:
         dfn, below = round(neqs * added), neqs**2 + added**2 - 5
         power = 1.0 if dfn <= 2 or below <= 0 else float(np.sqrt((dfn**2 - 4) / below))
-        return cls(
-            power, dfn, float(power * (nobs - rank - added - (neqs - added + 1) / 2) - dfn / 2 + 1)
-        )
+        rows = nobs - rank - added - (neqs - added + 1) / 2
+        return cls(power, dfn, float(power * rows - dfn / 2 + 1))
 
     def statistic(self, before: Array, after: Array) -> Array:
         return np.expm1((logdet(before) - logdet(after)) / self.power) * self.dfd / self.dfn
 
 
-def lm_statistic(before: Array, after: Array, nobs: int) -> Array:
-    """``T (n - tr(after inv(before)))`` for residual cross-products."""
+def joint_statistic(before: Array, after: Array, nobs: int, rao: Rao | None = None) -> Array:
+    """From residual cross-products, Rao's F or else the LM, ``T (n - tr(after inv(before)))``."""
+    if rao:
+        return rao.statistic(before, after)
     whiten = invert_lower(cholesky(before))
     return nobs * diagonal(whiten @ (before - after) @ whiten.swapaxes(1, 2)).sum(axis=1)

@@ -112,9 +112,8 @@ def plan_normality(
     n, nobs = system.neqs, len(treatment.remaining.age)
     name, statistic = _STATISTICS[method]
     if method == "lomnicki":
-        lags = (
-            int(nobs**0.4 + 1e-9) if bandwidth is None else check_integer("bandwidth", bandwidth, 0)
-        )
+        usual = int(nobs**0.4 + 1e-9)
+        lags = usual if bandwidth is None else check_integer("bandwidth", bandwidth, 0)
         if lags >= nobs:
             raise InfeasibleTestError(f"bandwidth must be below the number of rows, {nobs}.")
         statistic = partial(lomnicki, timeline=treatment.remaining, bandwidth=lags)

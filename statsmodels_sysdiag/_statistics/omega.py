@@ -1,6 +1,7 @@
 """Removing dependence across rows before a test of normality (Holgersson 2002)."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,7 @@ from .._util.errors import InfeasibleTestError
 from .._util.linalg import (
     gram,
     inverse,
+    is_symmetric,
     join,
     orthonormalize,
     sparse_diagonal,
@@ -175,9 +177,8 @@ class Filtered(Treatment):
             out = (weights.swapaxes(0, 1) @ transpose(windows[0]).copy()).swapaxes(0, 1)
         else:
             out = np.einsum("...lt,...l->...t", transpose(windows), weights)
-        return (
-            out[..., self.timeline.age[self.order :] >= self.order] if self.timeline.holes else out
-        )
+        age = self.timeline.age[self.order :]
+        return out[..., age >= self.order] if self.timeline.holes else out
 
     def apply(self, fit: Fit) -> Fit:
         coefs, layout = self._coefs(fit.resid), fit.design.layout
@@ -205,23 +206,15 @@ def _known(system: System, omega: Any, namespace: Namespace) -> Filter:
     shape = np.shape(omega)
     if shape in ((nobs, nobs), (total, total)):
         matrix, index = np.array(omega, dtype=float), system.rows.index
-        if (
-            isinstance(omega, pd.DataFrame)
-            and omega.index.is_unique
-            and index.isin(omega.index).all()
-        ):
+        labelled = isinstance(omega, pd.DataFrame) and omega.index.is_unique
+        if labelled and index.isin(omega.index).all():
             rows = omega.index.get_indexer(index)
         else:
             rows = system.rows.places if shape[0] == nobs else system.rows.positions[0]
         matrix = matrix[np.ix_(rows, rows)]
-        if (
-            np.isfinite(matrix).all()
-            and np.abs(matrix - matrix.T).max() <= 1e-8 * np.abs(matrix).max()
-        ):
-            try:
+        if is_symmetric(matrix):
+            with suppress(np.linalg.LinAlgError):
                 return CovarianceFilter(np.linalg.cholesky(matrix))
-            except np.linalg.LinAlgError:
-                pass
         raise ValueError("A matrix given as omega must be finite, symmetric and positive definite.")
     if isinstance(omega, str) or not shape or shape[1:] not in ((), (1,)):
         raise ValueError(
@@ -253,9 +246,8 @@ def read_omega(system: System, omega: Any, namespace: Namespace) -> Treatment:
                 + "omega='identity'."
             )
         # Instruments serve all equations, so they can take only one filter.
-        return Filtered(
-            timeline, int(order), bool(omega.common) or isinstance(system.estimator, Instrumental)
-        )
+        common = bool(omega.common) or isinstance(system.estimator, Instrumental)
+        return Filtered(timeline, int(order), common)
     if isinstance(omega, HeteroskedasticErrors):
         variables = system.rows.select(omega.variance, "variance", namespace)
         basis = orthonormalize(join(np.ones((1, 1, system.nobs)), variables[None]))[0]

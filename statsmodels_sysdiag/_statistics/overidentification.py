@@ -30,29 +30,40 @@ def _by_two_stages(fit: Fit, method: str, tested: Array, two_stage: Instrumental
     done = isinstance(fit.estimator, Instrumental) and fit.estimator.steps == 0
     first = fit if done else two_stage.fit(fit.design, fit.endog)
     u = first.resid
-    own = (nobs * dot(two_stage.projected(fit.design, u, np.arange(n)), u) / dot(u, u))[:, tested]
+    parts = (nobs * dot(two_stage.projected(fit.design, u, np.arange(n)), u) / dot(u, u))[:, tested]
     if method == "sargan":
-        return with_parts(own.sum(axis=1), own)
+        return with_parts(parts.sum(axis=1), parts)
     basis = orthonormalize(two_stage.predetermined(fit.design))[0]
     if method == "lr":
         # The Jacobian is the same on both sides, so structural residuals will do.
         products = gram(fit.resid)
-        return with_parts(
-            nobs * (logdet(products) - logdet(products - gram(gram(fit.resid, basis)))), own
-        )
-    moments, weight = two_stage.criterion(first, basis)
-    return with_parts(
-        nobs * (moments.products(moments.gls(weight))[1] * weight).sum(axis=(1, 2)), own
-    )
+        joint = logdet(products) - logdet(products - gram(gram(fit.resid, basis)))
+    else:
+        moments, weight = two_stage.criterion(first, basis)
+        joint = (moments.products(moments.gls(weight))[1] * weight).sum(axis=(1, 2))
+    return with_parts(nobs * joint, parts)
 
 
 def _by_blocks(fit: Fit, basis: Array, method: str, tested: Array, nobs: int) -> Array:
     """The same for a long sample's stand-in rows, where the three forms have one limit."""
     u = OLS.fit(fit.design, fit.endog).resid
     along = gram(u, basis)
-    own = (nobs * dot(along, along) / dot(u, u))[:, tested]
+    parts = (nobs * dot(along, along) / dot(u, u))[:, tested]
     joint = nobs * (gram(gram(fit.resid, basis)) * inverse(gram(fit.resid))).sum(axis=(1, 2))
-    return with_parts(own.sum(axis=1) if method == "sargan" else joint, own)
+    return with_parts(parts.sum(axis=1) if method == "sargan" else joint, parts)
+
+
+def _choose_method(system: System, method: str | None, same_instruments: bool) -> str:
+    fiml = not isinstance(system.estimator, Instrumental)
+    if method == "lr" and not fiml:
+        raise InfeasibleTestError("Method 'lr' needs a fit by FIML. Use method='hansen-sargan'.")
+    if method == "hansen-sargan" and not same_instruments:
+        raise InfeasibleTestError(
+            "Method 'hansen-sargan' needs the same instruments in every equation. Use "
+            "method='sargan'."
+        )
+    jointly = system.neqs > 1 and same_instruments
+    return method or ("lr" if fiml else "hansen-sargan" if jointly else "sargan")
 
 
 def plan_overidentification(system: System, method: str | None) -> Plan:
@@ -65,12 +76,10 @@ def plan_overidentification(system: System, method: str | None) -> Plan:
             "SimultaneousEquations, or wrap a linearmodels IV fit."
         )
     columns = instrument_columns(system)
-    two_stage = (
-        replace(estimator, steps=0)
-        if isinstance(estimator, Instrumental)
-        else Instrumental(instruments=columns)
-    )
-    ranks = [len(independent_set(unit_length(system.exog[own]), 1e-10)) for own in two_stage.own]
+    two_stage = Instrumental(instruments=columns)
+    if isinstance(estimator, Instrumental):
+        two_stage = replace(estimator, steps=0)
+    ranks = [len(independent_set(unit_length(system.exog[z]), 1e-10)) for z in two_stage.own]
     spare = np.array(ranks or [len(columns)] * n) - layout.sizes
     df = int(spare.sum()) + len(layout.column) - round(n * estimator.mean_rank(layout))
     if not spare.any():
@@ -78,15 +87,7 @@ def plan_overidentification(system: System, method: str | None) -> Plan:
             "The model is just identified, so there is nothing to test: the estimates make the "
             "residuals orthogonal to every instrument. It takes more instruments than coefficients."
         )
-    fiml = not isinstance(estimator, Instrumental)
-    method = method or ("lr" if fiml else "sargan" if n == 1 or two_stage.own else "hansen-sargan")
-    if method == "lr" and not fiml:
-        raise InfeasibleTestError("Method 'lr' needs a fit by FIML. Use method='hansen-sargan'.")
-    if method == "hansen-sargan" and two_stage.own:
-        raise InfeasibleTestError(
-            "Method 'hansen-sargan' needs the same instruments in every equation. Use "
-            "method='sargan'."
-        )
+    method = _choose_method(system, method, same_instruments=not two_stage.own)
     if system.nobs < len(columns) + n:
         raise InfeasibleTestError(
             f"{system.nobs} rows are too few for {len(columns)} instruments. Use fewer."
@@ -112,6 +113,6 @@ def plan_overidentification(system: System, method: str | None) -> Plan:
         columns={"df": spare[tested]},
         part_reference=chi_square(spare[tested]),
         shortcut=None if two_stage.own else shortcut,
-        notes=(note,) * summed,
+        notes=(note,) if summed else (),
         cautions=() if method == "sargan" else require_covariance(system),
     )

@@ -62,46 +62,59 @@ def _intercepts(system: System) -> list[Array | None]:
     ones = np.ones((1, raw.neqs, raw.nobs))
     has = magnitude(raw.design.residuals(ones)[0]) < 1e-7
     has |= has.any() and system.estimator.simultaneous
-    own = whitening and [each.whiten(ones[0, 0])[whitening.lost :] for each in whitening.filters]
-    return [x if there else None for x, there in zip(own or ones[0], has)]
+    filtered = whitening and [f.whiten(ones[0, 0])[whitening.lost :] for f in whitening.filters]
+    return [x if there else None for x, there in zip(filtered or ones[0], has)]
 
 
-def read_terms(system: System, design: Design, columns: Array | None, terms: Any) -> Moving:
-    """`design` is the one that the test sees: if it is a part of the pool, that at `columns`."""
-    wanted = list(dict.fromkeys(terms if pd.api.types.is_list_like(terms) else [terms]))
+def _named(system: System, layout: Layout, columns: Array | None, wanted: Any, terms: Any) -> Array:
+    """Which parameters are `wanted`, by their regressor's name or with their equation's too."""
     names = [unquote(name) for name in system.exog_names]
     if columns is not None:
         names = [names[j] for j in columns]
     elif isinstance(vecm := system.estimator, ReducedRank):
         names = [*(f"ec{j + 1}" for j in range(vecm.rank)), *(names[j] for j in vecm.short_run)]
-    layout = design.layout
-    forms = [
-        {names[j], f"{system.names[i]}_{names[j]}"} for i, j in zip(layout.owner, layout.column)
-    ]
-    keys = {unquote(term) if isinstance(term, str) else None for term in wanted}
-    if not wanted or keys - {INTERCEPT}.union(*forms):
+    pairs = zip(layout.owner, layout.column)
+    forms = [{names[j], f"{system.names[i]}_{names[j]}"} for i, j in pairs]
+    if not wanted or wanted - {INTERCEPT}.union(*forms):
         known = dict.fromkeys([INTERCEPT, *(names[j] for j in layout.column)])
         raise ValueError(f"terms takes names among {listing(known, 12)}; got {terms!r}.")
-    chosen = np.array([bool(own & keys) for own in forms])
-    ones: dict[bytes, int] = {}
-    intercepts = _intercepts(system) if INTERCEPT in keys else [None] * system.neqs
-    if INTERCEPT in keys and all(x is None for x in intercepts):
+    return np.array([bool(spellings & wanted) for spellings in forms])
+
+
+def read_terms(system: System, design: Design, columns: Array | None, terms: Any) -> Moving:
+    """`design` is the one that the test sees: if it is a part of the pool, that at `columns`."""
+    given = list(dict.fromkeys(terms if pd.api.types.is_list_like(terms) else [terms]))
+    wanted = {unquote(term) if isinstance(term, str) else None for term in given}
+    layout, chosen = design.layout, _named(system, design.layout, columns, wanted, terms)
+    intercepts = _intercepts(system) if INTERCEPT in wanted else [None] * system.neqs
+    if INTERCEPT in wanted and all(x is None for x in intercepts):
         raise InfeasibleTestError(
             "The model has no intercept that could shift. Name other terms, or fit it with one."
         )
-    used, own = np.unique(layout.column[chosen]), []
+    ones: dict[bytes, int] = {}
+    used, positions = np.unique(layout.column[chosen]), []
     for i, x in enumerate(intercepts):
-        own.append(np.searchsorted(used, layout.column[chosen & (layout.owner == i)]).tolist())
+        positions.append(used.searchsorted(layout.column[chosen & (layout.owner == i)]).tolist())
         if x is not None:
-            own[-1].append(len(used) + ones.setdefault(x.tobytes(), len(ones)))
+            positions[-1].append(len(used) + ones.setdefault(x.tobytes(), len(ones)))
     values = np.reshape([np.frombuffer(x) for x in ones], (-1, system.nobs))
-    moving = Moving(used, values, Layout.from_terms(own), "")
-    others = [term for term in wanted if term != INTERCEPT]
-    parts = ["intercepts"] * (INTERCEPT in keys) + [f"coefficients of {listing(others)}"] * bool(
-        others
-    )
+    moving = Moving(used, values, Layout.from_terms(positions), "")
+    parts = ["intercepts"] if INTERCEPT in wanted else []
+    if others := [term for term in given if term != INTERCEPT]:
+        parts.append(f"coefficients of {listing(others)}")
     keep = ~moving.of(design, system.fit.scale).aliased()
     return Moving(used, values, moving.layout.subset(keep), " and the ".join(parts))
+
+
+def explained_trace(zz: Array, zu: Array, layout: Layout, precision: Array) -> Array:
+    """The trace of inv(U'U) times the fall in U'U when each equation is fitted on its rows of z."""
+    coefs, weight = np.zeros(zu.shape[:-1]), precision[:, None, layout.owner]
+    for equations, rows in layout.groups:
+        if rows.size:
+            inverted = inverse(ridged(zz[:, :, rows[:, :, None], rows[:, None, :]]))
+            coefs[..., rows] = dot(inverted, zu[:, :, rows, equations[:, None]][..., None, :])
+    members = membership(layout.owner, len(layout.sizes))
+    return dot(coefs, dot(2 * zu - zz @ (coefs[..., None] * members), weight))
 
 
 def _late_sums(a: Array, b: Array, dates: Array) -> Array:
@@ -141,20 +154,10 @@ class _Problem(NamedTuple):
             whiten = invert_lower(cholesky(ridged(self.zz - gram(self.zq))))
             scaled = zu @ transpose(invert_lower(cholesky(uu)))[:, None]
             return nobs * sum_of_squares(whiten @ scaled)
-        owner = self.z_layout.owner
-        own = self.zq * (owner[:, None] == self.q_owner)
-        cross = gram(own, self.zq)
-        zz, zu = (
-            self.zz - cross - transpose(cross) + gram(own @ self.qq, own),
-            zu - own @ qu[:, None],
-        )
-        coefs, weight = np.zeros(zu.shape[:-1]), inverse(uu)[:, None, owner]
-        for equations, rows in self.z_layout.groups:
-            if rows.size:
-                inverted = inverse(ridged(zz[:, :, rows[:, :, None], rows[:, None, :]]))
-                coefs[..., rows] = dot(inverted, zu[:, :, rows, equations[:, None]][..., None, :])
-        members = membership(owner, uu.shape[-1])
-        return nobs * dot(coefs, dot(2 * zu - zz @ (coefs[..., None] * members), weight))
+        within = self.zq * (self.z_layout.owner[:, None] == self.q_owner)
+        cross = gram(within, self.zq)
+        zz = self.zz - cross - transpose(cross) + gram(within @ self.qq, within)
+        return nobs * explained_trace(zz, zu - within @ qu[:, None], self.z_layout, inverse(uu))
 
 
 def partial_lm(design: Design, u: Array, moving: Design, dates: Array) -> Array:
@@ -180,9 +183,8 @@ class SignedPartial:
         cls, design: Design, u: Array, moving: Design, edges: Array, inner: Array
     ) -> SignedPartial:
         problem, q, z = _Problem.of(design, moving, edges[1:][inner])
-        on_z, on_q = (
-            np.diff(leading_products(x, u, edges[1:])[0], axis=0, prepend=0) for x in (z, q)
-        )
+        on_z = np.diff(leading_products(z, u, edges[1:])[0], axis=0, prepend=0)
+        on_q = np.diff(leading_products(q, u, edges[1:])[0], axis=0, prepend=0)
         return cls(problem, on_z, on_q, inner, gram(u), u.shape[-1])
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from .._estimators.base import Fit
-from .._estimators.design import Design, Layout
+from .._estimators.design import Design
 from .._estimators.least_squares import OLS
 from .._estimators.reduced_rank import ReducedRank
 from .._simulation.process import Process
@@ -74,10 +74,10 @@ def _degree(x: Array) -> int | None:
 
 def _reference(system: System, method: str, trends: int) -> Reference | None:
     """None if the model has regressors that the tables do not allow for."""
-    own, lags = cast(ReducedRank, system.estimator), {link.column for link in system.links}
+    vecm, lags = cast(ReducedRank, system.estimator), {link.column for link in system.links}
     outside, inside = (
         [d for j in columns if j not in lags and (d := _degree(system.exog[j])) != -1]
-        for columns in (own.short_run, own.long_run)
+        for columns in (vecm.short_run, vecm.long_run)
     )
     if None in outside + inside:
         return None
@@ -97,8 +97,8 @@ def _reference(system: System, method: str, trends: int) -> Reference | None:
 
 def _log_shares(fit: Fit, short_run: Array) -> Array:
     """``-log(1 - l)``, the largest first, from a fit without any restriction on the rank."""
-    layout = Layout.shared(fit.endog.shape[1], len(short_run))
-    changes = Design(fit.design.columns[:, short_run], layout).residuals(fit.endog)
+    design = Design.shared(fit.design.columns[:, short_run], fit.endog.shape[1])
+    changes = design.residuals(fit.endog)
     whiten = invert_lower(cholesky(gram(changes)))
     return -np.log(eigh(whiten @ gram(fit.resid) @ transpose(whiten))[0])
 
@@ -118,27 +118,27 @@ def require_vecm(system: System) -> ReducedRank:
 
 def plan_rank(system: System, rank: int, method: str) -> Plan:
     check_choice("method", method, RankMethod)
-    own, n = require_vecm(system), system.neqs
+    vecm, n = require_vecm(system), system.neqs
     tested = slice(rank, None if method == "trace" else rank + 1)
-    kernel = partial(johansen, short_run=own.short_run, tested=tested)
+    kernel = partial(johansen, short_run=vecm.short_run, tested=tested)
     free = replace(system, estimator=OLS)
     with np.errstate(all="ignore"):
-        shares = _log_shares(free.fit, own.short_run)[0]
+        shares = _log_shares(free.fit, vecm.short_run)[0]
     if system.nobs - system.layout.sizes[0] <= n or not np.isfinite(shares).all():
         raise InfeasibleTestError(
             f"{system.nobs:,} rows are too few to estimate all ranks of {n} variables with these "
             "lags, or the variables are collinear. Use fewer lags or variables."
         )
-    null = with_estimator(system, replace(own, rank=rank))
+    null = with_estimator(system, replace(vecm, rank=rank))
     root = Process(null).largest_root() or 1
-    notes = (_EXPLOSIVE.format(rank, root),) * (root > 1 + _BEYOND / system.nobs)
+    notes = (_EXPLOSIVE.format(rank, root),) if root > 1 + _BEYOND / system.nobs else ()
     plan = Plan(
         null,
         method,
         f"Cointegrating rank, Johansen's {method} test",
         f"The cointegrating rank is {rank}, and not {'more' if method == 'trace' else rank + 1}",
         kernel,
-        floats=(len(own.short_run) + 2 * n) * system.nobs,
+        floats=(len(vecm.short_run) + 2 * n) * system.nobs,
         reference=_reference(system, method, n - rank),
         index=("rank", [rank]),
         columns={"eigenvalue": -np.expm1(-shares[[rank]]), "largest_root": [root]},

@@ -83,9 +83,8 @@ def searched(plan: Plan, dates: Array, path: Callable[[Array], Array]) -> Plan:
                 best = int(np.argmax(path(near)))
             row = int(near[best])
     index = ("date", rows.table.labels[rows.positions[0, dates]].to_flat_index())
-    return replace(
-        plan, index=index, columns={"statistic": values}, break_at=rows.label(row), notes=notes
-    )
+    label = rows.label(row)
+    return replace(plan, index=index, columns={"statistic": values}, break_at=label, notes=notes)
 
 
 def leading_products(a: Array, b: Array, dates: Array) -> Array:
@@ -105,9 +104,8 @@ def plan_search(
     system = plan.system
     if system.nobs < LARGE_SAMPLE:
         plan = replace(plan, kernel=partial(largest, path=every))
-        return searched(
-            plan, np.arange(shortest, system.nobs - shortest + 1), lambda _: every(system.fit)[0]
-        )
+        dates = np.arange(shortest, system.nobs - shortest + 1)
+        return searched(plan, dates, lambda _: every(system.fit)[0])
     edges = grid(system.nobs, shortest)
     inner = (edges[1:] >= shortest) & (edges[1:] <= system.nobs - shortest)
     kernel = partial(largest, path=partial(at, dates=edges[1:][inner]))  # type: ignore[call-arg]

@@ -55,12 +55,8 @@ def plan_reset(system: System, power: int) -> Plan:
     check_memory(3.0 * power * n * nobs, "Use a lower power.")
     with np.errstate(all="ignore"):
         terms = _powers(fit, equations, power)
-    keep = (
-        _new_terms(system, terms[0])
-        if len(equations) and np.isfinite(terms).all()
-        else equations[:0]
-    )
-    if not len(keep):
+    usable = len(equations) and np.isfinite(terms).all()
+    if not (usable and len(keep := _new_terms(system, terms[0]))):
         raise InfeasibleTestError(
             "RESET needs fitted values whose powers say something new. Here they are constant, "
             "take too few values, or are unknown, as with from_resid."

@@ -35,30 +35,29 @@ def read_restrictions(given: Any, names: Sequence[str]) -> tuple[Array, Array]:
 
 
 def _in_words(row: Array, value: float, names: Sequence[str]) -> str:
-    terms = [
-        f"{'-' if x < 0 else '+'} {f'{abs(x):g} ' * bool(abs(x) != 1)}{name}"
-        for x, name in zip(row, names)
-        if x
-    ]
+    terms = []
+    for j in np.flatnonzero(row).tolist():
+        factor = "" if abs(row[j]) == 1 else f"{abs(row[j]):g} "
+        terms.append(f"{'-' if row[j] < 0 else '+'} {factor}{names[j]}")
     return f"{' '.join(terms).removeprefix('+ ')} = {value + 0:g}"
 
 
 def to_hypotheses(system: System, given: Any, names: Sequence[str], gather: Any) -> Hypotheses:
     """`gather` turns the parameters that have `names` into the system's, if those differ."""
     matrix, values = read_restrictions(given, names)
-    values, own = values.ravel(), matrix
+    values, internal = values.ravel(), matrix
     if not matrix.any(axis=1).all():
         raise ValueError("The restrictions are singular: one involves no parameter. Leave it out.")
     if gather is not None:
-        own = np.linalg.lstsq(gather.T, matrix.T, rcond=None)[0].T
-        if np.abs(own @ gather - matrix).max() > 1e-6 * np.abs(matrix).max():
+        internal = np.linalg.lstsq(gather.T, matrix.T, rcond=None)[0].T
+        if np.abs(internal @ gather - matrix).max() > 1e-6 * np.abs(matrix).max():
             raise InfeasibleTestError(
                 "A restriction involves collinear regressors, whose coefficients are not "
                 "identified. Drop one of them and fit again."
             )
-        own *= np.abs(own) > 1e-10 * np.abs(own).max()
+        internal *= np.abs(internal) > 1e-10 * np.abs(internal).max()
     imposed: Constraints | None = getattr(system.estimator, "constraints", None)
-    every = own if imposed is None else np.vstack([imposed.matrix, own])
+    every = internal if imposed is None else np.vstack([imposed.matrix, internal])
     largest = magnitude(every.T)
     independent = independent_set(every / np.where(largest > 0, largest, 1), 1e-10)
     labels = [_in_words(*pair, names) for pair in zip(matrix, values)]
@@ -69,4 +68,4 @@ def to_hypotheses(system: System, given: Any, names: Sequence[str], gather: Any)
             f"The restrictions are singular: '{labels[row - len(every)]}' repeats or contradicts "
             f"{others}. Leave it out."
         )
-    return Hypotheses(own, values, labels)
+    return Hypotheses(internal, values, labels)

@@ -39,7 +39,7 @@ from .._util.linalg import (
 from .._util.types import Array, StabilityMethod
 from .._util.wording import show_label
 from .distributions import Rao, fisher
-from .partial_break import Moving, SignedPartial, partial_lm, read_terms
+from .partial_break import Moving, SignedPartial, explained_trace, partial_lm, read_terms
 from .plan import LARGE_SAMPLE, Plan, by_equation, with_parts
 from .regimes import leading_products, plan_search, read_break, read_trim
 from .requirements import (
@@ -59,23 +59,22 @@ def _least_squares(fit: Fit, columns: Array | None) -> tuple[Design, Array]:
     """The regressors that may break, and the residuals on them."""
     if columns is None:
         return fit.design, fit.resid
-    design = Design(fit.design.columns[:, columns], Layout.shared(fit.resid.shape[1], len(columns)))
+    design = Design.shared(fit.design.columns[:, columns], fit.resid.shape[1])
     return design, design.residuals(fit.resid)
 
 
 def _rao(u: Array, v: Array, rao: Rao, dfn: Array, dfd: Array) -> Array:
     """The statistic, and each equation's own F."""
-    return with_parts(
-        rao.statistic(gram(u), gram(v)), (dot(u, u) / dot(v, v) - 1) * dfd / np.maximum(dfn, 1)
-    )
+    parts = (dot(u, u) / dot(v, v) - 1) * dfd / np.maximum(dfn, 1)
+    return with_parts(rao.statistic(gram(u), gram(v)), parts)
 
 
 def _doubled(design: Design, late: Array, layout: Layout) -> Design:
     """With the regressors `late`, which the equations use as in `layout`."""
-    own = design.layout
-    order = np.argsort(np.r_[own.owner, layout.owner], kind="stable")
-    column = np.r_[own.column, layout.column + design.columns.shape[1]][order]
-    return Design(join(design.columns, late), Layout(column, own.sizes + layout.sizes))
+    early = design.layout
+    order = np.argsort(np.r_[early.owner, layout.owner], kind="stable")
+    column = np.r_[early.column, layout.column + design.columns.shape[1]][order]
+    return Design(join(design.columns, late), Layout(column, early.sizes + layout.sizes))
 
 
 def _chow_added(
@@ -99,9 +98,8 @@ def chow(fit: Fit, row: int, columns: Array | None, moving: Moving | None, **opt
 
 def chow_forecast(fit: Fit, columns: Array | None, row: int, keep: Array, form: Any) -> Array:
     design, u = _least_squares(fit, columns)
-    return form(
-        u, Design(design.columns[..., :row], design.layout.subset(keep)).residuals(u[..., :row])
-    )
+    early = Design(design.columns[..., :row], design.layout.subset(keep))
+    return form(u, early.residuals(u[..., :row]))
 
 
 def _lm_from_sums(qq: Array, qu: Array, layout: Layout, uu: Array, nobs: int) -> Array:
@@ -109,19 +107,10 @@ def _lm_from_sums(qq: Array, qu: Array, layout: Layout, uu: Array, nobs: int) ->
     if layout.common:
         qq, qu = qq[:, :-1], qu[:, :-1] @ transpose(invert_lower(cholesky(uu)))[:, None]
         return nobs * sum_of_squares(invert_lower(cholesky(ridged(qq - qq @ qq))) @ qu)
-    owner, total = layout.owner, np.zeros((len(qu), qu.shape[1] - 1))
-    weight, members = inverse(uu)[:, None, owner], membership(owner, len(layout.sizes))
-    for products, sums in (
-        (qq[:, :-1], qu[:, :-1]),
-        (qq[:, -1:] - qq[:, :-1], qu[:, -1:] - qu[:, :-1]),
-    ):
-        coefs = np.empty(sums.shape[:-1])
-        for equations, own in layout.groups:
-            inverted = inverse(ridged(products[:, :, own[:, :, None], own[:, None, :]]))
-            coefs[..., own] = dot(inverted, sums[:, :, own, equations[:, None]][..., None, :])
-        # The trace of inv(U'U) times the fall in the residuals' cross-products.
-        total += dot(coefs, dot(2 * sums - products @ (coefs[..., None] * members), weight))
-    return nobs * total
+    precision = inverse(uu)
+    early = explained_trace(qq[:, :-1], qu[:, :-1], layout, precision)
+    late = explained_trace(qq[:, -1:] - qq[:, :-1], qu[:, -1:] - qu[:, :-1], layout, precision)
+    return nobs * (early + late)
 
 
 def sup_lm_path(fit: Fit, columns: Array | None, shortest: int) -> Array:
@@ -158,15 +147,8 @@ class _SignedScores:
     def of(cls, fit: Fit, edges: Array, inner: Array, columns: Array | None) -> _SignedScores:
         design, u = _least_squares(fit, columns)
         qq, qu = _sums(design, u, edges[1:])
-        inner = np.r_[inner[:-1], True]
-        return cls(
-            qq[:, inner],
-            np.diff(qu[0], axis=0, prepend=0),
-            inner,
-            design.layout,
-            gram(u),
-            u.shape[-1],
-        )
+        inner, scores = np.r_[inner[:-1], True], np.diff(qu[0], axis=0, prepend=0)
+        return cls(qq[:, inner], scores, inner, design.layout, gram(u), u.shape[-1])
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
         signs = random_signs(rng, (count, len(self.scores), 1, 1))
@@ -195,20 +177,14 @@ def _plan_partial(
 ) -> Plan:
     system, common = plan.system, design.layout.common and moving.layout.common
     m, k = (int(x.sizes[0] if common else x.sizes.sum()) for x in (moving.layout, design.layout))
-    own = k + m if system.raw.links else 0
-    floats = 3 * m * (system.neqs + own) * min(system.nobs, LARGE_SAMPLE)
-    check_memory(
-        3.0 * m * (k + m) * min(system.nobs, LARGE_SAMPLE), "Give break_at, or fewer terms."
-    )
+    regenerated, dates = k + m if system.raw.links else 0, min(system.nobs, LARGE_SAMPLE)
+    floats = 3 * m * (system.neqs + regenerated) * dates + 4 * system.neqs * system.nobs
+    check_memory(3.0 * m * (k + m) * dates, "Give break_at, or fewer terms.")
     shortest = read_trim(system, trim, int(moving.layout.sizes.max()))
     at = partial(_partial_lm, columns=columns, moving=moving)
-    return plan_search(
-        replace(plan, floats=floats + 4 * system.neqs * system.nobs),
-        shortest,
-        partial(at, dates=np.arange(shortest, system.nobs - shortest + 1)),
-        at,
-        partial(_signed_partial, columns=columns, moving=moving),
-    )
+    every = partial(at, dates=np.arange(shortest, system.nobs - shortest + 1))
+    blocks = partial(_signed_partial, columns=columns, moving=moving)
+    return plan_search(replace(plan, floats=floats), shortest, every, at, blocks)
 
 
 def _plan_chow(
@@ -230,30 +206,26 @@ def _plan_chow(
             f"The model already allows for a break at {break_at!r}. Try another date."
         )
     rao = Rao.of(n, dfn.mean(), nobs, layout.sizes.mean())
-    options: dict[str, Any] = {
-        "columns": columns,
-        "keep": keep,
-        "form": partial(_rao, rao=rao, dfn=dfn, dfd=dfd),
-    }
+    form = partial(_rao, rao=rao, dfn=dfn, dfd=dfd)
+    options: dict[str, Any] = {"columns": columns, "keep": keep, "form": form}
     options |= {} if forecast else {"moving": moving}
     label, subject = system.rows.label(row), moving.description if moving else "coefficients"
 
     def shortcut() -> Task[Array]:
-        return SignedBlocks.of(
-            system.fit, _late(system.fit, columns, moving, row), partial(_chow_added, **options)
-        )
+        late = _late(system.fit, columns, moving, row)
+        return SignedBlocks.of(system.fit, late, partial(_chow_added, **options))
 
     return replace(
         plan,
-        title=f"Stability of the coefficients, Chow's {'forecast ' * forecast}test",
+        title=f"Stability of the coefficients, Chow's {'forecast test' if forecast else 'test'}",
         h0=f"The {subject} do not change at {show_label(label)}",
         kernel=partial(chow_forecast if forecast else chow, row=row, **options),
-        floats=(2 * n + 6 * len(layout.column) * (not system.static)) * nobs,
+        floats=(2 * n + (0 if system.static else 6 * len(layout.column))) * nobs,
         reference=fisher(rao.dfn, rao.dfd),
         part_reference=fisher(np.maximum(dfn, 1), dfd),
         shortcut=None if forecast else shortcut,
         break_at=label,
-        notes=plan.notes + (_DISCOUNTED,) * forecast,
+        notes=(*plan.notes, _DISCOUNTED) if forecast else plan.notes,
     )
 
 
@@ -291,19 +263,11 @@ def plan_stability(system: System, method: str, break_at: Any, trim: float, term
     if moving:
         return _plan_partial(plan, design, columns, moving, trim)
     if not design.layout.common:
-        width = len(design.layout.column)
-        dates = min(system.nobs, LARGE_SAMPLE)
-        plan = replace(
-            plan,
-            floats=plan.floats + 3 * width * (system.neqs + width * bool(system.raw.links)) * dates,
-        )
+        width, dates = len(design.layout.column), min(system.nobs, LARGE_SAMPLE)
+        regenerated = width if system.raw.links else 0
+        plan = replace(plan, floats=plan.floats + 3 * width * (system.neqs + regenerated) * dates)
         check_memory(4.0 * width**2 * dates, "Give break_at, or test fewer equations at a time.")
     shortest = read_trim(system, trim, size)
     every = partial(sup_lm_path, columns=columns, shortest=shortest)
-    return plan_search(
-        plan,
-        shortest,
-        every,
-        partial(_lm_at, columns=columns),
-        partial(_SignedScores.of, columns=columns),
-    )
+    at, blocks = partial(_lm_at, columns=columns), partial(_SignedScores.of, columns=columns)
+    return plan_search(plan, shortest, every, at, blocks)

@@ -39,11 +39,7 @@ def _orthonormal(u: Array) -> Array:
 
 
 def _every_date(fit: Fit, shortest: int) -> Array:
-    return ratio_path(fit.resid, shortest)
-
-
-def ratio_path(u: Array, shortest: int) -> Array:
-    z, (n, nobs) = _orthonormal(u), u.shape[1:]
+    z, (n, nobs) = _orthonormal(fit.resid), fit.resid.shape[1:]
     _, first, second = two_regimes(z, z[:, :0], shortest)
     return _ratio(first, second, np.arange(shortest, nobs - shortest + 1), n, nobs)
 
@@ -57,9 +53,8 @@ def _given_date(fit: Fit, row: int) -> Array:
     """The statistic, and each equation's own."""
     u, dates = fit.resid, np.array([row])
     share = dot(u[..., :row], u[..., :row]) / dot(u, u)
-    return with_parts(
-        ratio_at(fit, dates)[:, 0], _from_sums(share[..., None, None], dates, u.shape[-1])
-    )
+    parts = _from_sums(share[..., None, None], dates, u.shape[-1])
+    return with_parts(ratio_at(fit, dates)[:, 0], parts)
 
 
 def _shuffled_blocks(
@@ -67,9 +62,8 @@ def _shuffled_blocks(
 ) -> Array:
     order = rng.permuted(np.tile(np.arange(len(products)), (count, 1)), axis=1)
     dates = np.diff(edges)[order].cumsum(axis=1)[:, inner]
-    return _from_sums(products[order].cumsum(axis=1)[:, inner], dates, edges[-1]).max(
-        axis=1, keepdims=True
-    )
+    early = products[order].cumsum(axis=1)[:, inner]
+    return _from_sums(early, dates, edges[-1]).max(axis=1, keepdims=True)
 
 
 def _blocks(fit: Fit, edges: Array, inner: Array) -> Task[Array]:

@@ -77,9 +77,9 @@ def _scores(fit: Fit, matrix: Array, estimator: LeastSquares, u: Array | None = 
     if estimator.is_ols(layout):
         total = np.zeros((len(u), len(matrix), u.shape[-1]))
         for i in np.unique(layout.owner[matrix.any(axis=0)]):
-            own, rows = layout.owner == i, matrix[:, layout.owner == i].any(axis=1)
-            basis = design.common_basis if layout.identical else design.basis[:, own]
-            total[:, rows] += transpose(along[:, own][..., rows]) @ basis * u[:, i, None]
+            params, rows = layout.owner == i, matrix[:, layout.owner == i].any(axis=1)
+            basis = design.common_basis if layout.identical else design.basis[:, params]
+            total[:, rows] += transpose(along[:, params][..., rows]) @ basis * u[:, i, None]
         return total
     weight = estimator.weight(fit)
     bread = inverse(Moments.from_residuals(design, u).normal_matrix(weight))
@@ -100,26 +100,26 @@ def wald(fit: Fit, hypotheses: Hypotheses, estimator: LeastSquares) -> Array:
 
 
 def _restricted(system: System, hypotheses: Hypotheses) -> System:
-    own = cast(LeastSquares, system.estimator)
+    estimator = cast(LeastSquares, system.estimator)
     matrix, values, _ = hypotheses
-    if (old := own.constraints) is not None:
+    if (old := estimator.constraints) is not None:
         matrix, values = np.vstack([matrix, old.matrix]), np.hstack([values, old.values])
     spans = [np.ptp(system.layout.owner[row != 0]) for row in hypotheses.matrix]
     # Least squares would share a restriction across equations out by their units of measurement.
-    weigh = own.steps == 0 and any(spans) and 2 * system.neqs < system.nobs - system.rank
-    steps = 1 if weigh else own.steps if any(spans) or not own.is_ols(system.layout) else 0
-    return with_estimator(
-        system, replace(own, steps=steps, constraints=Constraints(matrix, values))
-    )
+    weigh = estimator.steps == 0 and any(spans) and 2 * system.neqs < system.nobs - system.rank
+    separate = not any(spans) and estimator.is_ols(system.layout)
+    steps = 1 if weigh else 0 if separate else estimator.steps
+    restricted = replace(estimator, steps=steps, constraints=Constraints(matrix, values))
+    return with_estimator(system, restricted)
 
 
 def _rests_on_one_row(system: System, matrix: Array) -> bool:
     """Whether a restriction moves with a row that is fitted exactly, and so shows no error."""
-    fit, own = system.fit, cast(LeastSquares, system.estimator)
+    fit, estimator = system.fit, cast(LeastSquares, system.estimator)
     if not (exact := inflation("HC3", fit.design.leverage()) == 0).any():
         return False
     sizes = fit.resid.std(axis=-1, keepdims=True) * np.ones(fit.resid.shape)
-    some, every = (_scores(fit, matrix, own, u) for u in (sizes * exact, sizes))
+    some, every = (_scores(fit, matrix, estimator, u) for u in (sizes * exact, sizes))
     return bool((dot(some, some) > 1e-12 * dot(every, every)).any())
 
 
@@ -128,7 +128,7 @@ def serial_notes(system: System, equations: Array) -> tuple[str, ...]:
     products = timeline.take(u, 0, 1) * timeline.take(u, 1, 1)
     ratios = products.sum(axis=1) ** 2 / np.maximum(dot(products, products), 1e-300)
     found = equations[special.chdtrc(1, ratios) < _CHANCE / len(equations)]
-    return (_SERIAL.format(listing(system.names[i] for i in found)),) * bool(len(found))
+    return (_SERIAL.format(listing(system.names[i] for i in found)),) if len(found) else ()
 
 
 def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan:
@@ -146,14 +146,14 @@ def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan
         )
     scores = _scores(system.fit, hypotheses.matrix, estimator)[0]
     gaps, errors = _gaps(system.fit, hypotheses)[0], np.sqrt(dot(scores, scores))
+    for_gls = 0 if estimator.is_ols(system.layout) else 4 * len(system.coef)
     plan = Plan(
         _restricted(system, hypotheses),
         "wald-hc3",
         f"{'Granger causality' if granger else 'Linear restrictions'}, robust Wald test",
         granger or (hypotheses.labels[0] if count == 1 else f"All {count} restrictions hold"),
         kernel,
-        floats=(3 * count + (not estimator.is_ols(system.layout)) * 4 * len(system.coef))
-        * system.nobs,
+        floats=(3 * count + for_gls) * system.nobs,
         reference=chi_square(count),
         index=("restriction", hypotheses.labels),
         columns={"difference": gaps, "se": errors, "statistic": (gaps / errors) ** 2},
@@ -221,5 +221,5 @@ def plan_causality(system: System, caused: Any, causing: Any) -> Plan:
     matrix = np.zeros((len(labels), len(tested)))
     matrix[np.arange(len(labels)), np.flatnonzero(tested)] = 1
     hypotheses = Hypotheses(matrix, np.zeros(len(labels)), labels)
-    first, second = (in_words([system.names[i] for i in own]) for own in (causes, effects))
+    first, second = (in_words([system.names[i] for i in side]) for side in (causes, effects))
     return plan_wald(system, hypotheses, f"No Granger causality from {first} to {second}")

@@ -32,7 +32,7 @@ from .._util.linalg import (
     whiten_symmetric,
 )
 from .._util.types import Array
-from .distributions import Rao, chi_square, fisher, lm_statistic
+from .distributions import Rao, chi_square, fisher, joint_statistic
 from .plan import Plan, by_equation, with_parts
 from .requirements import exogenous_fitted, has_common_ols, require_covariance, varying_fitted
 
@@ -72,12 +72,12 @@ class _Terms:
     @classmethod
     def select(cls, x: Array, cross: bool, fixed: bool, source: Callable[[Fit], Array]) -> _Terms:
         varying = np.flatnonzero(np.ptp(x, axis=1) > 1e-14 * magnitude(x))
-        own = np.arange(len(varying))
-        count = len(own) * (len(own) + 3) // 2 if cross else 2 * len(own)
+        rows = np.arange(len(varying))
+        count = len(rows) * (len(rows) + 3) // 2 if cross else 2 * len(rows)
         check_memory(3.0 * count * x.shape[1], "Pass fewer variables in exog_het.")
-        first, second = np.triu_indices(len(own)) if cross else (own, own)
-        first, second = np.r_[own, first], np.r_[np.full(len(own), -1), second]
-        if not len(own):
+        first, second = np.triu_indices(len(rows)) if cross else (rows, rows)
+        first, second = np.r_[rows, first], np.r_[np.full(len(rows), -1), second]
+        if not len(rows):
             return cls(varying, first, second, None, source)
         terms = _expand(standardize(x[None, varying]), first, second)
         terms -= terms.mean(axis=-1, keepdims=True)
@@ -118,45 +118,46 @@ def white(fit: Fit, terms: _Terms, squares_only: bool, rao: Rao | None) -> Array
     fitted = terms.explain(fit, y)
     before = gram(y[:, :-n])
     after = before - gram(fitted[:, :-n])
-    statistic = rao.statistic(before, after) if rao else lm_statistic(before, after, nobs)
-    own = fitted[:, -n:]
-    return with_parts(statistic, nobs * dot(own, own) / dot(y[:, -n:], y[:, -n:]))
+    parts = nobs * dot(fitted[:, -n:], fitted[:, -n:]) / dot(y[:, -n:], y[:, -n:])
+    return with_parts(joint_statistic(before, after, nobs, rao), parts)
 
 
-def plan_white(system: System, namespace: Namespace, method: str, exog_het: Any) -> Plan:
-    cautions = require_covariance(system, centered=True)
-    n, nobs, fit = system.neqs, system.nobs, system.fit
-    squares_only, cross, f_form = method[0] == "z", "x" in method, method.endswith("-f")
-    if exog_het is None:
-        x = _regressors(fit)[0]
-    else:
-        x = system.rows.select(exog_het, "exog_het", namespace)
-    terms = _Terms.select(
-        x, cross, fixed=exog_het is not None or not system.raw.links, source=_regressors
-    )
-    source, notes = "the regressors" if exog_het is None else "exog_het", _weak_spot(system)
-    too_many = method == "zhet" and exog_het is None and nobs < 2 + len(terms.first)
-    if too_many and (shrunk := _shrunk(system)):
-        terms, source = shrunk
-        notes += (
-            f"{nobs} rows cannot carry all regressors and their squares, so the test uses "
-            f"{source}.",
-        )
-    g, h = n if squares_only else n * (n + 1) // 2, len(terms.first)
+def _auxiliary_rao(system: System, method: str, g: int, h: int) -> Rao:
+    """For the regression of g residual products on h terms, which the rows must carry."""
     if not h:
         raise InfeasibleTestError(
             "There is no regressor other than a constant for the variance to depend on. Pass "
             "variables, such as a trend, in exog_het, or use test_vector_arch."
         )
+    fit, nobs = system.fit, system.nobs
     lost = 1 + (fit.estimator.mean_rank(fit.design.layout) if method.startswith("giv") else 0)
-    if nobs < (lost + h + g if f_form else 2 + max(h, g)):
-        simpler = "" if method == "zhet" else "Use method='zhet', or pass"
+    if nobs < (lost + h + g if method.endswith("-f") else 2 + max(h, g)):
+        advice = "Pass" if method == "zhet" else "Use method='zhet', or pass"
         raise InfeasibleTestError(
             f"{nobs} rows are too few for method '{method}', which regresses {g} residual "
-            f"products on {h if h < nobs - 1 else f'at least {h}'} terms. {simpler or 'Pass'} "
+            f"products on {h if h < nobs - 1 else f'at least {h}'} terms. {advice} "
             f"at most {max((nobs - 2) // 4, 1)} variables in exog_het."
         )
-    rao = Rao.of(g, h, nobs, lost)
+    return Rao.of(g, h, nobs, lost)
+
+
+def plan_white(system: System, namespace: Namespace, method: str, exog_het: Any) -> Plan:
+    cautions = require_covariance(system, centered=True)
+    n, nobs = system.neqs, system.nobs
+    squares_only, cross, f_form = method[0] == "z", "x" in method, method.endswith("-f")
+    if exog_het is None:
+        x, source = _regressors(system.fit)[0], "the regressors"
+    else:
+        x, source = system.rows.select(exog_het, "exog_het", namespace), "exog_het"
+    fixed = exog_het is not None or not system.raw.links
+    terms, notes = _Terms.select(x, cross, fixed, _regressors), _weak_spot(system)
+    too_many = method == "zhet" and exog_het is None and nobs < 2 + len(terms.first)
+    if too_many and (shrunk := _shrunk(system)):
+        terms, source = shrunk
+        problem = f"{nobs} rows cannot carry all regressors and their squares"
+        notes += (f"{problem}, so the test uses {source}.",)
+    g, h = n if squares_only else n * (n + 1) // 2, len(terms.first)
+    rao = _auxiliary_rao(system, method, g, h)
     return Plan(
         system,
         method,
@@ -178,10 +179,8 @@ def _weak_spot(system: System) -> tuple[str, ...]:
     if system.static or system.nobs >= 20 * system.rank:
         return ()
     skew = (whiten_cholesky(center(system.resid)) ** 3).mean(axis=1)
-    if (
-        special.chdtrc(system.neqs, system.nobs * (skew @ skew) / 6) > 0.05
-        or persistent_root(Process(system)) is None
-    ):
+    symmetric = special.chdtrc(system.neqs, system.nobs * (skew @ skew) / 6) > 0.05
+    if symmetric or persistent_root(Process(system)) is None:
         return ()
     return (
         "The residuals are skewed, and the model is persistent for its length. This test then "

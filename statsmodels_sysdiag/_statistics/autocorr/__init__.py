@@ -32,12 +32,8 @@ def _read_lags(nlags: int | None, lags: Iterable[int] | None) -> Sequence[int] |
         return None if nlags is None else range(1, check_integer("nlags", nlags, 1) + 1)
     if nlags is not None:
         raise ValueError("Give nlags (lags 1 to nlags jointly) or lags (those listed), not both.")
-    listed = (
-        sorted({check_integer("Each lag", j, 1) for j in lags})
-        if isinstance(lags, Iterable)
-        else []
-    )
-    if not listed:
+    given = lags if isinstance(lags, Iterable) else ()
+    if not (listed := sorted({check_integer("Each lag", j, 1) for j in given})):
         raise ValueError(
             f"lags must list the lags to test, such as [4]; got {lags!r}. To test lags 1 to 4 "
             "jointly, use nlags=4."

@@ -34,9 +34,8 @@ def choose_lags(system: System, method: str, lags: Sequence[int] | None) -> Sequ
         most, comfortable = min(most, (room - 1) // n**2), room // (3 * n**2)
     reach = int(np.sort(system.timeline.age)[-n - 1] if system.timeline.holes else nobs - n - 1)
     if lags is None:
-        lags = range(
-            1, max(min(max(seasonal_lags(system), system.order), comfortable, reach), 1) + 1
-        )
+        usual = max(seasonal_lags(system), system.order)
+        lags = range(1, max(min(usual, comfortable, reach), 1) + 1)
     if len(lags) > most or lags[-1] > reach:
         most = min(most, reach)
         if most >= 1:

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._data.links import Link
 from ..._data.timeline import Timeline
 from ..._estimators.base import Fit
 from ..._system.record import System
@@ -69,18 +70,16 @@ def h_test(fit: Fit, past: Array, forms: partial[tuple[Array, Array, Array]], st
     return with_parts(starred if star else np.where(np.isnan(plain), starred, plain), parts)
 
 
-def plan_dhrymes(system: System, method: str, lags: Sequence[int] | None) -> Plan:
-    n = system.neqs
+def _first_lags(system: System) -> dict[int, Link]:
+    """By variable, the regressor that is its first lag and nothing else."""
     used = set(system.layout.column.tolist())
     shares = np.bincount([link.column for link in system.links], minlength=1)
-    first = {
-        link.variable: link
-        for link in system.links
-        if link.lag == 1
-        and not link.cumulative
-        and link.column in used
-        and shares[link.column] == 1
-    }
+    links = (link for link in system.links if link.column in used and shares[link.column] == 1)
+    return {link.variable: link for link in links if link.lag == 1 and not link.cumulative}
+
+
+def plan_dhrymes(system: System, method: str, lags: Sequence[int] | None) -> Plan:
+    n, first = system.neqs, _first_lags(system)
     if not has_common_ols(system) or len(first) < n:
         raise InfeasibleTestError(
             f"Method '{method}' has no meaning for this model: it is derived for unweighted OLS "
@@ -114,7 +113,7 @@ def plan_dhrymes(system: System, method: str, lags: Sequence[int] | None) -> Pla
         method,
         f"First-order vector autocorrelation, Dhrymes' {method}",
         "No residual autocorrelation at lag 1" + (" within equations" if own_only else ""),
-        partial(on_lags, kernel=core, timeline=system.timeline, lags=[1]),
+        partial(on_first_lag, kernel=core, timeline=system.timeline),
         floats=(2 * n + 2 * len(system.exog)) * system.nobs,
         reference=chi_square(n if own_only else n * n),
         index=by_equation(system),
@@ -127,7 +126,5 @@ def plan_dhrymes(system: System, method: str, lags: Sequence[int] | None) -> Pla
     )
 
 
-def on_lags(
-    fit: Fit, kernel: Callable[[Fit, Array], Array], timeline: Timeline, lags: Sequence[int]
-) -> Array:
-    return kernel(fit, timeline.lags(fit.resid, lags))
+def on_first_lag(fit: Fit, kernel: Callable[[Fit, Array], Array], timeline: Timeline) -> Array:
+    return kernel(fit, timeline.lags(fit.resid, [1]))

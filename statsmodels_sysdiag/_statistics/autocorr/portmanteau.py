@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._data.timeline import Timeline
 from ..._estimators.base import Fit
-from ..._estimators.design import Design, Layout
+from ..._estimators.design import Design
 from ..._estimators.least_squares import OLS, LeastSquares
 from ..._simulation.blocks import SignedBlocks
 from ..._simulation.engine import Task
@@ -67,15 +67,13 @@ class _StandInVAR(LeastSquares):
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         endog = center(endog)
         past = self.timeline.lags(endog, range(1, self.lags + 1))
-        return OLS.fit(Design(past, Layout.shared(endog.shape[1], past.shape[1])), endog)
+        return OLS.fit(Design.shared(past, endog.shape[1]), endog)
 
 
 def _after_stand_in(fit: Fit, kernel: Kernel, timeline: Timeline, order: int) -> Array:
     """For weighted rows. The unknown VAR had no weights, and a weighted one removes its traces."""
     past = timeline.lags(fit.resid / fit.scale, range(1, order + 1)) * fit.scale
-    return kernel(
-        OLS.fit(Design(past, Layout.shared(fit.resid.shape[1], past.shape[1])), fit.resid)
-    )
+    return kernel(OLS.fit(Design.shared(past, fit.resid.shape[1]), fit.resid))
 
 
 def _choose_lags(system: System, lags: Sequence[int] | None) -> Sequence[int]:

@@ -12,7 +12,7 @@ import scipy.stats
 from numpy.typing import ArrayLike
 
 from ..._util.checks import check_integer, check_signif
-from ..._util.linalg import cholesky
+from ..._util.linalg import cholesky, is_symmetric
 from ..._util.storage import PublicName
 from ..._util.types import Array
 
@@ -79,7 +79,7 @@ def autocorr_power(
         if np.abs(np.linalg.eigvals(matrix)).max() >= 1:
             raise ValueError(f"{name} must be stable, with all eigenvalues inside the unit circle.")
     factor = cholesky(sigma)
-    if np.isnan(factor).any() or np.abs(sigma - sigma.T).max() > 1e-8 * np.abs(sigma).max():
+    if np.isnan(factor).any() or not is_symmetric(sigma):
         raise ValueError("sigma_u must be symmetric and positive definite.")
     # In units where the innovations are white, nothing depends on scale.
     a, b = (scipy.linalg.solve_triangular(factor, m @ factor, lower=True) for m in (a, b))

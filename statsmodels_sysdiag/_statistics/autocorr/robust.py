@@ -40,9 +40,8 @@ def robust_score(fit: Fit, timeline: Timeline, lags: Sequence[int], power: int) 
         np.multiply(new, (u[:, i] * weights)[:, None], out=terms[:, i])
     variance = gram(terms.reshape(reps, -1, nobs))
     blocks = np.einsum("riaib->riab", variance.reshape(reps, *scores.shape[1:] * 2))
-    return with_parts(
-        quadratic_form(variance, scores.reshape(reps, -1)), quadratic_form(blocks, scores)
-    )
+    joint = quadratic_form(variance, scores.reshape(reps, -1))
+    return with_parts(joint, quadratic_form(blocks, scores))
 
 
 def plan_robust(system: System, method: str, lags: Sequence[int] | None) -> Plan:

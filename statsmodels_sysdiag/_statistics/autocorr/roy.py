@@ -37,9 +37,8 @@ def _basis(t: Array, n: int, beta: int) -> Array:
     couplings = np.r_[0, k * (k + beta) / (s * np.sqrt(s**2 - 1))]
     polynomials = [np.zeros_like(t), np.sqrt(beta + 1) * np.exp(beta / 2 * np.log1p(-t))]
     for j in range(n - 1):
-        polynomials.append(
-            ((t - centers[j]) * polynomials[-1] - couplings[j] * polynomials[-2]) / couplings[j + 1]
-        )
+        term = (t - centers[j]) * polynomials[-1] - couplings[j] * polynomials[-2]
+        polynomials.append(term / couplings[j + 1])
     return np.array(polynomials[1:])
 
 

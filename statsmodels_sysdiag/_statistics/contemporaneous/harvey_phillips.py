@@ -59,19 +59,19 @@ def _contrasts(system: System, method: str, equation: Any, against: Any) -> list
         if method.startswith("fs-"):
             return [(i, list(range(i + 1, n))) for i in range(n - 1)]
         return [(i, [j for j in range(n) if j != i]) for i in range(n)]
-    own = 0 if equation is None else system.position(equation, "equation")
+    tested = 0 if equation is None else system.position(equation, "equation")
     if against is None:
-        return [(own, [j for j in range(n) if j != own])]
+        return [(tested, [j for j in range(n) if j != tested])]
     others = sorted(system.positions(against, "against"))
-    if own in others:
-        raise ValueError(f"against must list equations other than '{system.names[own]}'.")
-    return [(own, others)]
+    if tested in others:
+        raise ValueError(f"against must list equations other than '{system.names[tested]}'.")
+    return [(tested, others)]
 
 
 def plan_f(system: System, method: str, equation: Any, against: Any) -> Plan:
     contrasts = _contrasts(system, method, equation, against)
-    own, against = contrasts[0]
-    cautions = require_covariance(system, among=[own, *against])
+    first, against = contrasts[0]
+    cautions = require_covariance(system, among=[first, *against])
     tested = np.array([equation for equation, _ in contrasts])
     dfn = np.array([len(others) for _, others in contrasts])
     dfd = system.nobs - system.fit.design.layout.sizes[tested] - dfn
@@ -107,7 +107,7 @@ def plan_f(system: System, method: str, equation: Any, against: Any) -> Plan:
         return replace(
             plan,
             title="Contemporaneous correlation, Harvey-Phillips F",
-            h0=f"The errors of '{system.names[own]}' are independent of those of {others}",
+            h0=f"The errors of '{system.names[first]}' are independent of those of {others}",
             kernel=partial(harvey_phillips, **options),
             reference=fisher(int(dfn[0]), int(dfd[0])),
             analytic="exact",

@@ -14,14 +14,12 @@ from ..._estimators.base import Fit
 from ..._system.record import System
 from ..._util.linalg import diagonal, dot, gram, sum_of_squares, transpose, unit_length
 from ..._util.types import Array
-from ..distributions import Reference, chi_square, two_sided_normal, upper_normal
+from ..distributions import TWO_SIDED_NORMAL, UPPER_NORMAL, Reference, chi_square
 from ..plan import Plan
 
 # With more equations, the details are by equation and not by pair.
 MAX_PAIRED = 100
 H0 = "No correlation between the errors of different equations"
-
-
 TITLES = {"lm": "Breusch-Pagan LM", "scaled-lm": "scaled LM", "cd": "Pesaran's CD"}
 
 
@@ -30,13 +28,7 @@ def scaled(lm: Array, method: str, pairs: int) -> Array:
 
 
 def pairs_reference(method: str, pairs: int) -> Reference:
-    return (
-        chi_square(pairs)
-        if method == "lm"
-        else two_sided_normal()
-        if method == "cd"
-        else upper_normal()
-    )
+    return {"lm": chi_square(pairs), "scaled-lm": UPPER_NORMAL, "cd": TWO_SIDED_NORMAL}[method]
 
 
 def breusch_pagan(fit: Fit, nobs: int, method: str) -> Array:
@@ -66,12 +58,10 @@ def correlation_table(system: System, resid: Array | None = None) -> dict[str, A
         }
         return {"index": ("equation", system.names), "columns": columns}
     first, second = np.triu_indices(n, 1)
-    return pair_table(system, first, second, gram(unit)[first, second], system.nobs)
+    return pair_table(first, second, gram(unit)[first, second], system.nobs)
 
 
-def pair_table(
-    system: System, first: Array, second: Array, corr: Array, nobs: Any
-) -> dict[str, Any]:
+def pair_table(first: Array, second: Array, corr: Array, nobs: Any) -> dict[str, Any]:
     columns = {"correlation": corr, "statistic": nobs * corr**2}
     columns["pvalue_analytic"] = special.chdtrc(1, columns["statistic"])
     return {"index": (["equation", "other"], [first, second]), "columns": columns}
@@ -79,14 +69,13 @@ def pair_table(
 
 def plan_pairs(system: System, method: str, resid: Array | None = None) -> Plan:
     n, cd = system.neqs, method == "cd"
+    kernel: Any = pesaran if cd else partial(breusch_pagan, method=method)
     return Plan(
         system,
         method,
         f"Contemporaneous correlation, {TITLES[method]}",
         H0,
-        partial(pesaran, nobs=system.nobs)
-        if cd
-        else partial(breusch_pagan, nobs=system.nobs, method=method),
+        partial(kernel, nobs=system.nobs),
         floats=n * system.nobs + 2 * min(n, system.nobs) ** 2,
         reference=pairs_reference(method, n * (n - 1) // 2),
         two_sided=cd,

@@ -39,7 +39,7 @@ def plan_filled(system: System, present: Array, method: str) -> Plan:
     """The statistic of a balanced panel, whose cost does not grow with the pairs."""
     plan = plan_pairs(system, method, _centered(system.resid, present))
     kernel = partial(_on_centered, kernel=plan.kernel, present=present)
-    return replace(plan, kernel=kernel, analytic="rough", notes=(_FILLED,) * (not present.all()))
+    return replace(plan, kernel=kernel, analytic="rough", notes=() if present.all() else (_FILLED,))
 
 
 def _tiles(u: Array, present: Array) -> Iterator[tuple[slice, slice, Array, Array]]:
@@ -84,15 +84,15 @@ def _table(system: System, present: Array, method: str) -> tuple[int, Array, dic
     n, sums, total = system.neqs, np.zeros((3, system.neqs)), np.zeros(1)
     for a, b, shared, (r,) in _tiles(system.fit.resid, present):
         total += _terms(shared, r[None], method)
-        for own, terms in zip(sums, (shared > 0, r, r * r)):
-            own[a] += terms.sum(axis=1)
-            own[b] += terms.sum(axis=0)
+        for by_unit, terms in zip(sums, (shared > 0, r, r * r)):
+            by_unit[a] += terms.sum(axis=1)
+            by_unit[b] += terms.sum(axis=0)
     pairs, partners = int(sums[0].sum()) // 2, np.maximum(sums[0], 1)
     if n > MAX_PAIRED:
         columns = {"mean_corr": sums[1] / partners, "rms_corr": np.sqrt(sums[2] / partners)}
         return pairs, total, {"index": by_equation(system), "columns": columns}
     first, second = np.nonzero(shared)
-    return pairs, total, pair_table(system, first, second, r[first, second], shared[first, second])
+    return pairs, total, pair_table(first, second, r[first, second], shared[first, second])
 
 
 def plan_pairwise(system: System, present: Array, method: str) -> Plan:
@@ -122,6 +122,6 @@ def plan_pairwise(system: System, present: Array, method: str) -> Plan:
         two_sided=method == "cd",
         analytic="rough",
         statistic=float(_statistic(total, method, pairs)[0]),
-        notes=(note,) * bool(left_out),
+        notes=(note,) if left_out else (),
         **table,
     )

@@ -83,12 +83,14 @@ def from_other_periods(fit: Fit, pairs: Pairs, long: bool) -> Array:
     total = dot(u, u)[..., None]
     common = (total / m).mean(axis=1, keepdims=True) * n / (_UNITS_PER_PERIOD * nobs)
     weights = (m > 3 * pairs.levels) / (total / m + common)
-    own = (u * u - total / (2 * np.maximum(m - 1, 1))) * (pairs.levels / np.maximum(m - 2, 1))
+    correction = (u * u - total / (2 * np.maximum(m - 1, 1))) * (
+        pairs.levels / np.maximum(m - 2, 1)
+    )
     sums = np.zeros((samples, len(pairs.lags), nobs if long else n))
     for i, lag in enumerate(pairs.lags):
         products = u[..., lag:] * u[..., :-lag]
-        products += own[..., lag:]
-        products += own[..., :-lag]
+        products += correction[..., lag:]
+        products += correction[..., :-lag]
         products *= grid.paired(lag)
         if long:
             sums[:, i, lag:] = (weights.swapaxes(1, 2) @ products)[:, 0]

@@ -76,15 +76,15 @@ class Grid:
         pairs = self.paired(1)
         late, early = u[:, 1:] * pairs, u[:, :-1] * pairs
         products, squares = dot(late, early), (dot(late, late) + dot(early, early)) / 2
-        own = products / np.where(squares > 0, squares, 1)
-        return float(products.sum() / (squares.sum() or 1)), own
+        by_unit = products / np.where(squares > 0, squares, 1)
+        return float(products.sum() / (squares.sum() or 1)), by_unit
 
     def errors(self, system: System) -> Array:
         """The residuals around the units' levels, at the size of the errors."""
         slack = 1 - system.estimator.leverage(system.fit, np.ones(1))[0]
-        if np.allclose(u := self.within(system.resid), system.resid, atol=1e-8 * np.abs(u).max()):
-            return u / np.sqrt(np.where(slack > 1e-8, slack, 1))
-        slack = slack * (1 - unit_length(self.scale) ** 2)
+        u = self.within(system.resid)
+        if not np.allclose(u, system.resid, atol=1e-8 * np.abs(u).max()):
+            slack = slack * (1 - unit_length(self.scale) ** 2)
         return u / np.sqrt(np.where(slack > 1e-8, slack, 1))
 
     def around_levels(self, system: System, scheme: Scheme) -> Scheme:

@@ -41,9 +41,9 @@ _CHANGES = (
 def modified_wald(fit: Fit, grid: Grid, units: Array) -> Array:
     squares, counts = fit.resid**2 * grid.present, grid.counts[units]
     overall = squares.sum(axis=(1, 2))[:, None] / grid.counts.sum()
-    own = squares[:, units].sum(axis=-1) / counts
-    spread = (dot(squares, squares)[:, units] - counts * own**2) / (counts * (counts - 1))
-    return ((own - overall) ** 2 / spread).sum(axis=1, keepdims=True)
+    variance = squares[:, units].sum(axis=-1) / counts
+    spread = (dot(squares, squares)[:, units] - counts * variance**2) / (counts * (counts - 1))
+    return ((variance - overall) ** 2 / spread).sum(axis=1, keepdims=True)
 
 
 def _scores(u: Array, grid: Grid, mask: Array, differenced: bool) -> Array:
@@ -109,9 +109,8 @@ def plan_groupwise(system: System) -> Plan:
         )
     long = is_long(mask, 1 - differenced)
     notes = () if long else short_panel_notes(system, grid)
-    notes += (_DIFFERENCES,) * (
-        differenced and grid.autocorrelations(system.resid)[0] > _PERSISTENT
-    )
+    if differenced and grid.autocorrelations(system.resid)[0] > _PERSISTENT:
+        notes += (_DIFFERENCES,)
     plan = Plan(
         system,
         "groupwise",

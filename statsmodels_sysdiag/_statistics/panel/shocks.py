@@ -61,10 +61,8 @@ def _dated(u: Array, grid: Grid) -> Array:
         counts = (mask[:, k:] & mask[:, :-k]).sum(axis=0)
         if len(used := np.flatnonzero(counts >= _UNITS)) < 2:
             continue
-        counts, (sums, total) = (
-            counts[used],
-            (dot(z[:, k:], z[:, :-k])[:, used] for z in (d, squares)),
-        )
+        counts = counts[used]
+        sums, total = (dot(z[:, k:], z[:, :-k])[:, used] for z in (d, squares))
         explained = (sums**2 / counts).sum(axis=1)
         noise = (total.sum(axis=1) - explained) / (counts.sum() - len(used))
         statistic += (explained - sums.sum(axis=1) ** 2 / counts.sum()) / np.maximum(noise, 1e-9)
@@ -82,7 +80,8 @@ def by_their_dates(system: System, grid: Grid) -> float:
 
 
 def short_panel_notes(system: System, grid: Grid) -> tuple[str, ...]:
-    return (_SHORT,) * (min(moving_together(system, grid), by_their_dates(system, grid)) < CHANCE)
+    pvalue = min(moving_together(system, grid), by_their_dates(system, grid))
+    return (_SHORT,) if pvalue < CHANCE else ()
 
 
 def shared_shock(fit: Fit, grid: Grid, with_sum: bool) -> Array:
