@@ -32,7 +32,7 @@ class Axes(NamedTuple):
 def time_likeness(labels: pd.Index) -> int:
     # The plural in "maturity_months" is a length of time, and "time_id" or "t_id" says nothing.
     words = [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(labels.name))]
-    patterns = f"({_TIME})" + "s?" * (len(words) == 1), f"({_UNIT})s?"
+    patterns = f"({_TIME})s?" if len(words) == 1 else f"({_TIME})", f"({_UNIT})s?"
     time, unit = (any(re.fullmatch(pattern, word) for word in words) for pattern in patterns)
     if time != unit:
         return _NAMED if time else _NAMES

@@ -77,6 +77,13 @@ def _regressors(exog: Any, endog: Any, nobs: int, name: str) -> tuple[Array, Seq
     return matrix, unique_names("const" if one else f"x{j}" for one, j in zip(constant, numbers))
 
 
+def _equation_names(frame: pd.DataFrame, endog: Any, exog: Any) -> tuple[str, ...]:
+    """Unnamed dependent variables take the keys of their regressors."""
+    named = _is_labelled(endog) or hasattr(endog, "columns") or isinstance(endog, Mapping)
+    keyed = isinstance(exog, Mapping) and not named and len(exog) == frame.shape[1]
+    return unique_names(exog if keyed else frame.columns)
+
+
 def read_arrays(
     endog: Any, exog: Any, pairwise: bool = False, axes: Axes | None = None
 ) -> tuple[list[Equation], Rows]:
@@ -84,9 +91,7 @@ def read_arrays(
     frame = as_frame(endog, "y")
     if frame.empty:
         raise ValueError("There are no dependent variables, or no rows.")
-    named = _is_labelled(endog) or hasattr(endog, "columns") or isinstance(endog, Mapping)
-    keyed = isinstance(exog, Mapping) and not named and len(exog) == frame.shape[1]
-    names, y = unique_names(exog if keyed else frame.columns), as_matrix(frame)
+    names, y = _equation_names(frame, endog, exog), as_matrix(frame)
     given = per_equation(exog, names)
     distinct = {id(x): (x, name) for x, name in zip(given[::-1], names[::-1])}
     read = {key: _regressors(x, endog, len(frame), name) for key, (x, name) in distinct.items()}

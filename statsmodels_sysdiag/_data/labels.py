@@ -94,6 +94,11 @@ def _matches(labels: pd.Index, value: Any) -> Any:
     labels = _as_periods(labels)
     if re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", text) and getattr(as_times(labels), "tz", None):
         return as_times(labels) == pd.Timestamp(text)
+    return _in_period(labels, text, value)
+
+
+def _in_period(labels: pd.Index, text: str, value: Any) -> Any:
+    """Which rows lie in the period that `value`, printed as `text`, names."""
     # pandas would read 200305 as March 2005, 2010.25 as 2010, and 4/5/2003 always as April.
     swapped = r"|((0?\d|1[0-2])\W){2}\d.*" if labels.inferred_type == "string" else ""
     if re.fullmatch(r"\d{5,7}|\d+\.\d+" + swapped, text):
