@@ -4,7 +4,7 @@ Start with `wrap` for a fitted statsmodels model, or fit a `SUR` or `Simultaneou
 call ``diagnose()`` on the result.
 """
 
-from ._adapters.refit.var_results import RefittedVARResults
+from ._adapters.var_results import RefittedVARResults
 from ._diagnostics.report import SystemDiagnostics
 from ._models.results import SystemResults
 from ._models.simultaneous import SimultaneousEquations

@@ -8,23 +8,22 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 from statsmodels.iolib.smpickle import save_pickle
-from statsmodels.tsa.vector_ar.svar_model import SVARResults
 
-from ._adapters import adapt, inner, result_classes
+from ._adapters import ADAPTERS, adapt, adapter_of, rebuilt
+from ._adapters.base import Adapter, inner
 from ._adapters.common import Stated
+from ._adapters.fit_list import FIT_LIST
+from ._adapters.panel import estimates
 from ._adapters.parameters import parameters
-from ._adapters.refit import abilities, refitted
-from ._adapters.refit.change import Change
-from ._adapters.refit.panel import estimates
-from ._adapters.refit.var_results import upgraded
+from ._adapters.refitting import Refit
 from ._adapters.residuals import from_residuals
+from ._adapters.var_results import upgraded
+from ._changes.base import Abilities
+from ._changes.remedy import Remedy
 from ._data.expressions import caller_namespace
 from ._diagnostics.report import SystemDiagnostics
-from ._inference.remedies import Abilities
-from ._system.covariance import Sandwich
 from ._system.record import System
-from ._system.remedy import Remedy
-from ._util.types import Array, Missing
+from ._util import Array, Missing
 
 _METHODS = tuple(name for name in dir(SystemDiagnostics) if not name.startswith("_"))
 _attached: list[tuple[type, str, Callable[..., Any]]] = []
@@ -70,40 +69,41 @@ class WrappedResults(SystemDiagnostics):
         return self._original
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("_original", "_system", "original") or name.startswith("__"):
+        if name in ("_original", "_system", "_adapter", "original") or name.startswith("__"):
             raise AttributeError(name)
         return getattr(self.original, name)
 
+    @property
+    def _adapter(self) -> Adapter | None:
+        """None if the original is only residuals."""
+        return adapter_of(_unwrapped(self.original))
+
     def _abilities(self) -> Abilities:
         try:
-            if not self._wraps_fits():
-                return Abilities.none("Only its residuals are known. Change their model itself.")
+            adapter = self._adapter
         except RuntimeError as error:
-            return Abilities.none(str(error))
-        return abilities(_unwrapped(self.original), self._system)
+            return Abilities(otherwise=str(error))
+        if adapter is None:
+            return Abilities(otherwise="Only its residuals are known. Change their model itself.")
+        return adapter.abilities(inner(_unwrapped(self.original)), self._system)
 
-    def _like(self, system: System, remedy: Remedy, cov: Sandwich | None) -> "WrappedResults":
-        change = Change(self._system, system, remedy, cov)
-        return WrappedResults(*refitted(_unwrapped(self.original), change))
+    def _like(self, system: System, remedy: Remedy) -> "WrappedResults":
+        refit = Refit(self._system, system, remedy)
+        return WrappedResults(*rebuilt(_unwrapped(self.original), refit))
 
     def _parameters(self) -> tuple[list[str], Array | None]:
-        return parameters(_unwrapped(self.original), self._system)
+        return parameters(cast(Adapter, self._adapter), _unwrapped(self.original), self._system)
 
-    def _refusals(self) -> dict[str, str]:
+    def _refusals(self) -> Mapping[str, str]:
         try:
-            known = self._wraps_fits()
+            adapter = self._adapter
         except RuntimeError:
             reason = "The original results, which name the parameters, could not be restored."
             return {"wald_test_robust": f"{reason} Define the names that their formula uses."}
-        if not known:
-            methods = "wald_test_robust", "test_causality_robust", "irf_bands"
-            return dict.fromkeys(
-                methods, "Only the model's residuals are known. Wrap the fit itself."
-            )
-        if isinstance(inner(self.original), SVARResults):
-            reason = "An SVAR's structure is not estimated again here."
-            return {"irf_bands": f"{reason} For a recursive one, take the bands of its VAR."}
-        return {}
+        if adapter is not None:
+            return adapter.refusals
+        methods = "wald_test_robust", "test_causality_robust", "irf_bands"
+        return dict.fromkeys(methods, "Only the model's residuals are known. Wrap the fit itself.")
 
     def _estimates(self) -> pd.DataFrame:
         return estimates(self.original, self._system)
@@ -128,18 +128,6 @@ class WrappedResults(SystemDiagnostics):
             return hasattr(self.original, "summary")
         except (RuntimeError, AttributeError):
             return False
-
-    def _wraps_fits(self) -> bool:
-        """Whether the original is a fit or a container of fits, and not residuals."""
-        given = self.original
-        members = (
-            given.values()
-            if isinstance(given, Mapping)
-            else given
-            if isinstance(given, list | tuple)
-            else [given]
-        )
-        return all(hasattr(member, "model") and hasattr(member, "summary") for member in members)
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
@@ -249,7 +237,7 @@ def wrap(results: Any, *, time: Any = None, groups: Any = None) -> WrappedResult
     if isinstance(results, SystemDiagnostics):
         if time is None and groups is None:
             return cast(WrappedResults, results)
-        if not (isinstance(results, WrappedResults) and results._wraps_fits()):
+        if not (isinstance(results, WrappedResults) and results._adapter):
             raise ValueError(
                 "These results have read their axes already. Give time= and groups= to from_resid "
                 "or SUR.from_formula, or put them in the index of the data."
@@ -325,7 +313,8 @@ def attach() -> None:
     --------
     detach
     """
-    for cls in result_classes():
+    classes = [cls for adapter in ADAPTERS if adapter is not FIT_LIST for cls in adapter.types]
+    for cls in classes:
         for name in _METHODS:
             if not hasattr(cls, name):
                 _attached.append((cls, name, _attachable(name)))

@@ -77,12 +77,8 @@ def test_docstrings_are_complete_as_written(name):
     assert "{shared}" not in source
 
 
-def test_the_types_name_every_test_and_fault():
+def test_the_types_name_every_test():
     assert set(get_args(types.TestName)) == set(FAMILIES)
-    untested = {"lagged dependent variable", "unit effects"}
-    assert set(get_args(types.FindingKind)) - untested == {
-        kind for f in FAMILIES.values() for kind in f.faults
-    }
 
 
 if __name__ == "__main__":

@@ -15,10 +15,8 @@ from .._data.frames import as_frame
 from .._data.table import Table
 from .._system.build import with_caution
 from .._system.record import System
-from .._util.errors import InfeasibleTestError, warn
+from .._util import Array, InfeasibleTestError, counted, warn
 from .._util.linalg import magnitude, unit_length
-from .._util.types import Array
-from .._util.wording import counted
 
 _AGREEMENT = 1e-4
 _VISIBLE = 1e-2
@@ -148,8 +146,9 @@ class Sample:
         index, dated = pd.RangeIndex(self.total), self.dated
         frame = pd.DataFrame(dict(columns), self.kept if rows is None else rows).reindex(index)
         if self.frame is not None:
-            own = self.frame.reset_index(drop=True)
-            frame = pd.concat([own, frame.loc[:, ~frame.columns.isin(own.columns)]], axis=1).copy()
+            data = self.frame.reset_index(drop=True)
+            others = frame.loc[:, ~frame.columns.isin(data.columns)]
+            frame = pd.concat([data, others], axis=1).copy()
         # A dropped row's label is lost, and never needed: it borrows a neighbour's.
         nearest = np.minimum(np.searchsorted(self.kept, index), len(self.kept) - 1)
         offset, resorted = index.to_numpy() - self.kept[nearest], not isinstance(self.order, slice)

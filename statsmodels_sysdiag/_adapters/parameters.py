@@ -1,7 +1,6 @@
 """The names under which users know a fit's coefficients."""
 
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,27 +9,20 @@ from scipy.linalg import block_diag
 from .._data.frames import unique_names
 from .._estimators.design import Design, Layout
 from .._system.record import System
-from .._util.errors import InfeasibleTestError
-from .._util.types import Array
-from . import adapt, inner, linearmodels_kind
+from .._util import Array, InfeasibleTestError
+from . import adapt
+from .base import Adapter, inner
 from .common import Stated
+from .fit_list import FIT_LIST, members
 
 # Two fits of one model agree to this relative error, unless they are badly scaled.
 _SAME = 1e-4
 
 
-def _terms(results: Any) -> list[list[str]]:
-    """For each equation of a statsmodels fit."""
-    model = (results := inner(results)).model
-    names = getattr(results, "exog_names", None) or model.exog_names
-    equations = np.shape(results.params)[1] if np.ndim(results.params) == 2 else 1
-    return [list(map(str, names))] * equations
-
-
 def _gather(system: System, terms: list[list[str]]) -> Array:
     """The coefficients of the regressors that were kept, as combinations of those of all."""
     raw, size = system.raw, len(system.raw.exog)
-    if not raw.layout.identical or any(own != list(raw.exog_names) for own in terms):
+    if not raw.layout.identical or any(names != list(raw.exog_names) for names in terms):
         raise InfeasibleTestError(
             "Some regressors are collinear, so the restrictions cannot be placed. Drop those that "
             "repeat others, and fit again."
@@ -65,17 +57,13 @@ def _rebased(original: Any, system: System) -> Array | None:
     return block_diag(*blocks)
 
 
-def parameters(original: Any, system: System) -> tuple[list[str], Array | None]:
+def parameters(adapter: Adapter, original: Any, system: System) -> tuple[list[str], Array | None]:
     """The names, equation by equation, and what gives the system's parameters if they differ."""
-    fits = original.values() if isinstance(original, Mapping) else original
-    fits = fits if isinstance(original, Mapping | list | tuple) else [fits]
+    fits = members(original) if adapter is FIT_LIST else [original]
     values = np.concatenate([np.ravel(np.asarray(fit.params).T) for fit in fits])
-    if linearmodels_kind(original):
-        terms = [names := list(map(str, original.params.index))]
-    else:
-        terms = [own for fit in fits for own in _terms(fit)]
-        prefixes = [f"{name}_" * (system.neqs > 1) for name in system.names]
-        names = [*unique_names(first + term for first, own in zip(prefixes, terms) for term in own)]
+    terms = adapter.terms(inner(original))
+    prefixed = (f"{name}_{term}" for name, each in zip(system.names, terms) for term in each)
+    names = list(unique_names(terms[0] if len(terms) == 1 else prefixed))
     if len(names) != len(system.coef):
         return names, _gather(system, terms)
     if np.allclose(values, system.coef, _SAME, 0):

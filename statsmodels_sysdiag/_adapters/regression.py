@@ -1,80 +1,36 @@
-"""statsmodels' regressions and autoregressions, alone or several together."""
+"""statsmodels' OLS, WLS, GLS, GLSAR and MultivariateLS."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.multivariate import multivariate_ols
 from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
 
-from .._data.axes import Axes
-from .._data.equations import Equation
+from .._changes.base import LEAST_SQUARES, Abilities
+from .._data.cells import Cells
 from .._data.expressions import unquote
 from .._data.filters import AutoregressiveFilter, CovarianceFilter, Filter, VarianceFilter
 from .._data.frames import refuse_numbers_as_text
-from .._data.labels import comparable
-from .._data.rows import Rows
-from .._system.build import build_system, with_caution
+from .._data.timeline import Timeline
+from .._system.cov_type import Covariance
+from .._system.covariance import shared_sandwich
 from .._system.record import System
-from .._util.errors import InfeasibleTestError
-from .._util.types import Array
-from .._util.wording import counted, listing
-from .common import (
-    ACROSS_HOLES,
-    Sample,
-    Stated,
-    by_variable,
-    cancels,
-    check_residuals,
-    require_data,
-)
+from .._util import Array, InfeasibleTestError
+from . import pooled
+from .base import Adapter, inner
+from .common import Sample, Stated, by_variable, cancels, require_data
+from .equations import Regression, as_names, from_regressions
+from .refitting import Refit, keep_formula, kept_options
+
+# New in statsmodels 0.15.
+_MULTIVARIATE = tuple(filter(None, [getattr(multivariate_ols, "MultivariateLSResults", None)]))
 
 
-@dataclass(frozen=True, eq=False)
-class Regression:
-    """One fit, on the rows `used` among those of its `sample`.
-
-    `resid` is the fit's own, whitened, or None if it is known to be wrong. If `lags_by_position`,
-    statsmodels made lags without regard to holes. `others` are further variables that the fit has
-    names for, and `collinear` says that it has used regressors that rounding alone tells apart.
-    """
-
-    names: Sequence[str]
-    endog: Array
-    exog: Array
-    exog_names: Sequence[str]
-    sample: Sample
-    used: Array
-    resid: Array | None
-    filter: Filter | None = None
-    lags_by_position: bool = False
-    collinear: bool = False
-    others: Mapping[str, Array] = field(default_factory=dict)
-
-    @property
-    def labels(self) -> pd.Index:
-        return self.sample.labels[self.used]
-
-    def in_time_order(self) -> "Regression":
-        if isinstance(self.sample.order, slice):
-            return self
-        order = np.argsort(self.sample.dated.period[self.used])
-        return replace(
-            self,
-            endog=self.endog[:, order],
-            exog=self.exog[:, order],
-            used=self.used[order],
-            resid=None if self.resid is None else self.resid[:, order],
-            filter=self.filter and self.filter.on_rows(order),
-        )
-
-
-def _labels(names: Any, count: int, prefix: str) -> list[str]:
-    names = list(names) if pd.api.types.is_list_like(names) else [names]
-    if len(names) != count:
-        return [f"{prefix}{j + 1}" for j in range(count)]
-    return [str(name) for name in names]
+def _is_least_squares(results: Any) -> bool:
+    plain = isinstance(results, _MULTIVARIATE) or isinstance(results.model, WLS | GLS)
+    return plain and not getattr(results, "regularized", False)
 
 
 def _refuse_text_dummies(exog_names: Sequence[str], frame: pd.DataFrame | None) -> None:
@@ -86,16 +42,15 @@ def _refuse_text_dummies(exog_names: Sequence[str], frame: pd.DataFrame | None) 
 
 
 def read_regression(results: Any, stated: Stated) -> Regression:
-    """OLS, WLS, GLS, GLSAR or MultivariateLS."""
     model = results.model
     require_data(model.endog)
     endog = by_variable(model.endog)
     nobs = endog.shape[1]
     exog = np.empty((0, nobs)) if model.exog is None else by_variable(model.exog)
     sample, used = Sample.of(model.data, nobs, stated), np.arange(nobs)
-    exog_names = _labels(model.data.xnames, len(exog), "x")
+    exog_names = as_names(model.data.xnames, len(exog), "x")
     _refuse_text_dummies(exog_names, sample.frame)
-    names = _labels(model.data.ynames, len(endog), "y")
+    names = as_names(model.data.ynames, len(endog), "y")
     weighted = isinstance(model, WLS | GLS) and not isinstance(model, OLS)
     resid: Any = by_variable(results.wresid if weighted else results.resid)
     collinear = cancels(by_variable(model.wexog) if weighted else exog, results.params, resid)
@@ -134,167 +89,93 @@ def read_regression(results: Any, stated: Stated) -> Regression:
     )
 
 
-def read_autoregression(results: Any, stated: Stated) -> Regression:
-    """AutoReg, ARDL or UECM."""
-    model = results.model
-    require_data(model.endog, model._x)
-    endog, exog, nobs = by_variable(model._y), by_variable(model._x), len(model.endog)
-    used = np.arange(nobs - endog.shape[1], nobs)
-    names = _labels(model.endog_names, 1, "y"), _labels(model.exog_names, len(exog), "x")
-    sample = Sample.of(model.data, nobs, stated).one_series(type(model).__name__)
-    # In statsmodels 0.14, a UECM's resid subtracts the fitted changes from the levels.
-    resid = endog - by_variable(results.params) @ exog
-    given = (
-        getattr(model.data.orig_exog, "columns", ()) if len(model.data.orig_endog) == nobs else ()
-    )
-    others = {str(name): by_variable(model.data.orig_exog[name])[0, used] for name in given}
-    return Regression(
-        names[0],
-        endog,
-        exog,
-        names[1],
-        sample,
-        used,
-        resid,
-        lags_by_position=True,
-        collinear=cancels(exog, results.params, resid),
-        others=others,
-    )
+def _read(results: Any, stated: Stated) -> System:
+    fit = read_regression(results, stated)
+    if fit.sample.axes.units is not None and isinstance(results.model, WLS) and len(fit.endog) == 1:
+        return pooled.read(results, Cells.of_axes(fit.sample.axes))
+    return from_regressions([fit])
 
 
-def _match(fits: Sequence[Regression]) -> list[Array]:
-    """Where each fit has the rows that all of them share, in a common order."""
-    labels = [fit.labels for fit in fits]
-    places = [fit.sample.kept[fit.used] for fit in fits]
-    same_length = len({fit.sample.total for fit in fits}) == 1
-    if all(index.equals(labels[0]) for index in labels):
-        # Where labels repeat, the fits can agree in them and still have dropped different rows.
-        shifted = same_length and any((rows != places[0]).any() for rows in places)
-        if not shifted or labels[0].is_unique:
-            return [np.arange(len(labels[0]))] * len(fits)
-    if not all(fit.sample.labelled for fit in fits):
-        if not same_length:
-            raise ValueError(
-                "The fits have different numbers of rows, and no index on which to match them. "
-                "Fit them on pandas data that share an index, or pass time=."
-            )
-        labels = [pd.Index(rows) for rows in places]
-    else:
-        labels = comparable(labels)
-    if not all(index.is_unique for index in labels):
-        raise ValueError(
-            "The fits have different rows, and an index with duplicate labels cannot match them. "
-            "Give each row its own label and fit again, or pass time=."
+def regression_abilities(results: Any, system: System) -> Abilities:
+    if system.present is not None:
+        return pooled.abilities(results, system)
+    can = Abilities(LEAST_SQUARES, covariance=Covariance.of(results))
+    if np.ndim(results.params) == 2:
+        can = can.without(
+            ["cov_type"],
+            "statsmodels has no robust covariance for several columns. Fit each column apart and "
+            "wrap the list, or use SUR.",
         )
-    shared = labels[0]
-    for index in labels[1:]:
-        shared = shared[shared.isin(index)]
-    if len(shared) < 3:
+    return can.unweighted("MultivariateLS") if isinstance(results, _MULTIVARIATE) else can
+
+
+def fitted(model: Any, results: Any, refit: Refit, y: Array, x: Array) -> Any:
+    """With the covariance that was asked for, or else the old fit's. `y` and `x` are whitened."""
+    cov, options = refit.cov, {}
+    if cov is None:
+        cov = Covariance(Covariance.of(results).kind, refit.on_rows(kept_options(results)))
+        options = {"use_t": results.use_t}
+    with np.errstate(all="ignore"):
+        fit = model.fit(cov_type=cov.kind, cov_kwds=dict(cov.options) or None, **options)
+    new = inner(fit)
+    if cov.kind in ("HC2", "HC3") and np.size(x):
+        # statsmodels divides zero by zero in a row that a dummy fits exactly.
+        resid, rows = y - x @ new.params, Timeline(np.arange(len(y)))
+        new.cov_params_default = shared_sandwich(x.T, resid[None], cov, rows)
+    if not hasattr(new, "cov_type"):  # For the next refit.
+        new.cov_type, new.cov_kwds = cov
+    return fit
+
+
+def _model(old: Any, y: Any, x: Any, filter_: Filter) -> Any:
+    if isinstance(filter_, AutoregressiveFilter):
+        return GLSAR(y, x, np.array(filter_.rho))
+    if isinstance(filter_, CovarianceFilter):
+        return GLS(y, x, filter_.factor @ filter_.factor.T)
+    if isinstance(filter_, VarianceFilter):
+        return GLS(y, x, filter_.std**2) if isinstance(old, GLS) else WLS(y, x, filter_.std**-2)
+    return GLS(y, x) if isinstance(old, GLS) else OLS(y, x)
+
+
+def refit_regression(results: Any, refit: Refit, equations: Sequence[int]) -> Any:
+    old, first, whitening = results.model, equations[0], refit.new.whitening
+    given = old.exog_names if hasattr(old, "_x") else old.data.xnames
+    terms = refit.terms(first, given or ())
+    if any(refit.terms(i, given or ()) != terms for i in equations):
         raise InfeasibleTestError(
-            f"The fits share {counted(len(shared), 'row')} by their index. If their rows are "
-            "the same periods under other labels, name the column that dates them with time=, or "
-            "give them one index. For long data, use SUR.from_formula with groups and time."
+            "The columns of one fit would get different lags. Fit each column apart."
         )
-    found = [index.get_indexer(shared) for index in labels]
-    if any((np.diff(rows) < 0).any() for rows in found):
-        if pd.api.types.infer_dtype(shared) in ("string", "mixed", "mixed-integer"):
-            raise ValueError(
-                f"The fits have their rows in different orders, and labels such as "
-                f"{listing(shared[:2])} do not tell which is the order in time. Convert them with "
-                "pandas.to_datetime, fit on data in one order, or pass time=."
-            )
-        found = [rows[shared.argsort()] for rows in found]
-    return found
-
-
-def _combine(fits: Sequence[Regression], matched: Sequence[Array], keys: Sequence[str]) -> System:
-    equations, filters, variables = [], [], []
-    columns: dict[str, Array] = {}
-    for fit, rows in zip(fits, matched):
-        whole = np.array_equal(rows, np.arange(len(fit.used)))
-        exog, endog = (fit.exog, fit.endog) if whole else (fit.exog[:, rows], fit.endog[:, rows])
-        equations += [
-            Equation(unquote(name), y, exog, fit.exog_names, name)
-            for name, y in zip(fit.names, endog)
-        ]
-        own = fit.filter or Filter()
-        filters += [own if whole else own.on_rows(rows)] * len(endog)
-        named = (
-            *zip(fit.names, endog),
-            *zip(fit.exog_names, exog),
-            *((k, v[rows]) for k, v in fit.others.items()),
-        )
-        variables.append({unquote(name): values for name, values in named})
-        for name, values in variables[-1].items():
-            columns.setdefault(name, values)
-        if (frame := fit.sample.frame) is not None and frame is not fits[0].sample.frame:
-            places = fit.sample.kept[fit.used[rows]]
-            variables[-1] |= {str(name): x.to_numpy()[places] for name, x in frame.items()}
-            columns = variables[-1] | columns
-    if keys:
-        columns = {key: eq.endog for eq, key in zip(equations, keys)} | columns
-        equations = [eq._replace(name=key) for eq, key in zip(equations, keys)]
-    sample, rows = fits[0].sample, fits[0].used[matched[0]]
-    if (np.diff(matched[0]) < 0).any():
-        frame = None if sample.frame is None else sample.frame.iloc[sample.kept[rows]]
-        labels = sample.labels[rows]
-        axes = Axes(None, labels, sample.axes.order)
-        sample = Sample(labels, axes, np.arange(len(rows)), len(rows), True, frame)
-        rows = np.arange(len(rows))
-    table = sample.table(columns, sample.kept[rows])
-    weighted = any(fit.filter for fit in fits)
-    system = build_system(
-        equations,
-        Rows(table, sample.kept[None, rows], tuple(variables[1:])),
-        filters=filters if weighted else (),
-    )[0]
-    if any(fit.lags_by_position for fit in fits) and sample.lags_cross_holes(table):
-        system = with_caution(system, ACROSS_HOLES)
-    return system
-
-
-def _check_alone(fit: Regression) -> None:
-    """Reproduce one fit on its own rows, whose labels do not matter for that."""
-    if fit.resid is not None:
-        rows = np.arange(len(fit.used))
-        index = pd.Index(rows)
-        bare = replace(fit, sample=Sample(index, Axes(None, index), rows, len(rows)), used=rows)
-        check_residuals(_combine([bare], [rows], ()), fit.resid, collinear=fit.collinear)
-
-
-def from_regressions(fits: Sequence[Regression], keys: Sequence[str] = ()) -> System:
-    """The system of these fits, refitted on the rows that they share."""
-    fits = [fit.in_time_order() for fit in fits]
-    matched = _match(fits)
-    system = _combine(fits, matched, keys)
-    nobs, most = len(matched[0]), max(len(fit.used) for fit in fits)
-    aligned = nobs == most and all((np.diff(rows) > 0).all() for rows in matched)
-    theirs = [
-        fit.resid for fit in fits if fit.resid is not None and fit.resid.shape[1] == system.nobs
-    ]
-    if aligned and len(theirs) == len(fits):
-        system = check_residuals(
-            system, np.vstack(theirs), collinear=any(fit.collinear for fit in fits)
-        )
+    x: Any = refit.frame(terms)
+    y: Any = pd.DataFrame(np.column_stack([refit.endog(i) for i in equations]), x.index)
+    y = y.set_axis(np.ravel(old.data.ynames), axis=1)
+    y = y if len(equations) > 1 else y.iloc[:, 0]
+    if old.data.row_labels is None:
+        y, x = y.to_numpy(), x.to_numpy()
+    if isinstance(results, _MULTIVARIATE):
+        model = type(old)(y, x)
     else:
-        for fit in fits:
-            _check_alone(fit)
-    if not aligned:
-        first, *rest = comparable([fit.labels for fit in fits])
-        dropped = len(first.append(rest).unique()) - nobs
-        system = with_caution(
-            system,
-            "The fits differ in their rows or in the order of them. They were matched on the "
-            f"index and refitted on the {nobs:,} common rows; {counted(dropped, 'row')} had to "
-            "be dropped.",
-        )
-    if any(fit.resid is None for fit in fits):
-        system = with_caution(
-            system,
-            "With a full sigma and missing='drop', statsmodels whitens GLS wrongly. The tests use "
-            "a correct refit; drop the rows yourself to mend the fit's own estimates.",
-        )
-    if any(isinstance(fit.filter, AutoregressiveFilter) for fit in fits):
-        note = "If GLSAR estimated its coefficients, the autocorrelation tests reject too rarely."
-        system = replace(system, notes=(*system.notes, note), complete=False)
-    return system
+        model = _model(old, y, x, whitening.filters[first] if whitening else Filter())
+    model.data.xnames = list(terms.values())
+    keep_formula(old, model, refit.frame(terms))
+    if len(equations) > 1 or isinstance(results, _MULTIVARIATE):
+        return model.fit()
+    return fitted(model, results, refit, model.wendog, model.wexog)
+
+
+def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
+    if refit.old.present is not None:
+        return pooled.rebuild(results, refit)
+    return refit_regression(results, refit, range(refit.new.neqs)), refit.new
+
+
+REGRESSION = Adapter(
+    "OLS, WLS, GLS, GLSAR, MultivariateLS",
+    [
+        "statsmodels.regression.linear_model:RegressionResults",
+        "statsmodels.multivariate.multivariate_ols:MultivariateLSResults",
+    ],
+    _read,
+    accepts=_is_least_squares,
+    abilities=regression_abilities,
+    rebuild=_rebuild,
+)

@@ -19,10 +19,16 @@ from .._simulation.guessed_links import with_checked_links
 from .._system.build import build_system, require_periods, with_estimator
 from .._system.panel import pairwise_system
 from .._system.record import System
-from .._util.checks import check_choice, check_integer
-from .._util.errors import DiagnosticWarning, InfeasibleTestError, warn
-from .._util.types import Array, Missing
-from .._util.wording import counted
+from .._util import (
+    Array,
+    DiagnosticWarning,
+    InfeasibleTestError,
+    Missing,
+    check_choice,
+    check_integer,
+    counted,
+    warn,
+)
 from .common import Stated, disagreement, matched
 
 _UNKNOWN = "Only residuals are known: the p-values cannot account for estimating the model."
@@ -46,7 +52,8 @@ def from_residuals(resid: Any, exog: Any, var_order: int, missing: str, stated: 
         if used := [key for key in names if isinstance(key, str) and key in frame.columns]:
             resid = frame = frame.drop(columns=used)
     if axes is None or axes.units is None or frame.shape[1] > 1:
-        return _from_wide(resid, exog, var_order, missing, axes, stated.groups is not False, False)
+        units = exog is None and stated.groups is not False
+        return _from_wide(resid, exog, var_order, missing, axes, units, False)
     wide, axes = _by_unit(frame, exog, axes)
     read = partial(_from_wide, wide, None, var_order, axes=axes, units=True, long=True)
     complete = int(wide.notna().all(axis=1).sum())
@@ -71,41 +78,51 @@ def _from_wide(
     """The columns may be `units`, and are if the residuals came in `long` form."""
     equations, rows = read_arrays(resid, exog, missing == "pairwise", axes)
     # Residuals that were centred on their own rows are centred again on the common ones.
-    own = as_matrix(rows.table.frame)[: len(equations)]
-    may_be_panel = exog is None and units and len(own) > 1
-    by_period = may_be_panel and _sum_to_zero(own)
-    cautions = [warn(_NEARLY)] if long and not by_period and _nearly_sum_to_zero(own) else []
+    given = as_matrix(rows.table.frame)[: len(equations)]
+    may_be_panel = units and len(given) > 1
+    by_period = may_be_panel and _sum_to_zero(given)
+    cautions = _about_time_effects(given) if long and not by_period else []
     if missing == "pairwise":
         system = pairwise_system(equations, rows)[0]
-        if may_be_panel or (exog is None and _centered(own)):
-            scale, centered = np.asarray(system.present, dtype=float), _centered(own)
-            effects = Pooled(scale, np.empty((0, *scale.shape)), centered, by_period, not centered)
-            system = replace(system, as_panel=effects)
+        if may_be_panel or (exog is None and _centered(given)):
+            system = _with_effects(system, _centered(given), by_period)
         notes = [*system.notes[:-1], _UNKNOWN, *cautions]
         return replace(system, notes=tuple(notes), var_order=var_order)
     system = build_system(equations, rows)[0]
-    if exog is None:
-        notes = [_UNKNOWN, *cautions]
-        centered = _centered(system.variables) or _centered(own)
-        if centered:
-            system = with_estimator(system, Centered())
-        # The residuals of a pooled fit average zero only all together.
-        if by_period or (may_be_panel and not centered and (long or _centered(own.reshape(1, -1)))):
-            system = replace(system, as_panel=Centered(across=by_period))
-    else:
-        notes = [
-            "Only residuals and regressors are known: the p-values assume least squares, and hold "
-            "the regressors fixed even if they are lags."
-        ]
-        if disagreement(system.resid, system.variables) > 1e-6:
-            notes.append("The residuals were not orthogonal to exog, which has been regressed out.")
+    centered = exog is None and any(map(_centered, (system.variables, given)))
+    if centered:
+        system = with_estimator(system, Centered())
+    # The residuals of a pooled fit average zero only all together.
+    if by_period or (may_be_panel and not centered and (long or _centered(given.reshape(1, -1)))):
+        system = replace(system, as_panel=Centered(across=by_period))
+    notes = [_UNKNOWN, *cautions] if exog is None else _about_regressors(system)
     system = replace(system, notes=(*system.notes, *notes), complete=False, var_order=var_order)
     # No test of a system can take more equations than rows, so those are units too.
     if may_be_panel and (long or system.neqs >= system.nobs):
-        none = np.empty((0, *system.variables.shape))
-        effects = Pooled(np.ones(none.shape[1:]), none, centered, by_period)
-        system = replace(system, whole=replace(system, estimator=effects, as_panel=None))
+        system = replace(system, whole=_as_units(system, centered, by_period))
     return with_checked_links(system)
+
+
+def _as_units(system: System, by_unit: bool, by_period: bool) -> System:
+    none = np.empty((0, *system.variables.shape))
+    effects = Pooled(np.ones(none.shape[1:]), none, by_unit, by_period)
+    return replace(system, estimator=effects, as_panel=None)
+
+
+def _with_effects(system: System, by_unit: bool, by_period: bool) -> System:
+    scale = np.asarray(system.present, dtype=float)
+    effects = Pooled(scale, np.empty((0, *scale.shape)), by_unit, by_period, not by_unit)
+    return replace(system, as_panel=effects)
+
+
+def _about_regressors(system: System) -> list[str]:
+    notes = [
+        "Only residuals and regressors are known: the p-values assume least squares, and hold the "
+        "regressors fixed even if they are lags."
+    ]
+    if disagreement(system.resid, system.variables) > 1e-6:
+        notes.append("The residuals were not orthogonal to exog, which has been regressed out.")
+    return notes
 
 
 def _centered(resid: Array) -> bool:
@@ -118,11 +135,11 @@ def _sum_to_zero(resid: Array) -> bool:
     return bool(np.sum(np.nansum(resid, axis=0) ** 2) < _ZERO_SUMS * np.nansum(resid**2))
 
 
-def _nearly_sum_to_zero(resid: Array) -> bool:
-    """Whether the periods' sums are far smaller than independent units would make them."""
+def _about_time_effects(resid: Array) -> list[str]:
+    """A warning if the periods' sums are far smaller than independent units would make them."""
     resid = resid - np.nanmean(resid, axis=1, keepdims=True)
     share, periods = np.sum(np.nansum(resid, axis=0) ** 2) / np.nansum(resid**2), resid.shape[1] - 1
-    return bool(share < 0.5 and special.chdtr(periods, share * periods) < 0.01)
+    return [warn(_NEARLY)] if share < 0.5 and special.chdtr(periods, share * periods) < 0.01 else []
 
 
 def _by_unit(resid: pd.DataFrame, exog: Any, axes: Axes) -> tuple[pd.DataFrame, Axes]:

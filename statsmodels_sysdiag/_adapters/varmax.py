@@ -9,8 +9,9 @@ import pandas as pd
 from .._data.equations import read_arrays
 from .._system.build import build_system
 from .._system.record import System
+from .._util import Array
 from .._util.linalg import cholesky, diagonal, solve_lower
-from .._util.types import Array
+from .base import Adapter
 from .common import NOT_REPRODUCED, Sample, Stated, disagreement, require_data
 
 # An error of the Kalman filter whose variance is this many times the settled one is scaled down.
@@ -57,7 +58,7 @@ def _prediction_errors(results: Any) -> tuple[Array, Array]:
     return errors, cov
 
 
-def from_varmax(results: Any, stated: Stated) -> System:
+def _read(results: Any, stated: Stated) -> System:
     model, (errors, cov) = results.model, _prediction_errors(results)
     tested, variances = np.flatnonzero(~np.isnan(errors[:, 0])), diagonal(cov)
     settled = tested[np.log(variances[tested]).sum(axis=1).argmin()]
@@ -86,3 +87,6 @@ def from_varmax(results: Any, stated: Stated) -> System:
         varmax=True,
         fixed_lags=bool(fixed.any() and not fixed.all()),
     )
+
+
+VARMAX = Adapter("VARMAX", ["statsmodels.tsa.statespace.varmax:VARMAXResults"], _read)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._util.types import Array
+from .._util import Array
 from .axes import Axes
 from .rows import Rows
 from .table import Table

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util.types import Array
-from .._util.wording import listing
+from .._util import Array, listing
 
 _FIRST_YEAR, _LAST_YEAR = 1700, 2200
 # A spreadsheet's days from 1970 on. Other programs count today's days below or above these.

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._util.errors import warn
-from .._util.types import Array
-from .._util.wording import listing
+from .._util import Array, listing, warn
 from .axes import Axes, read_axes
 from .expressions import unquote
 from .frames import as_frame, as_matrix, unique_names

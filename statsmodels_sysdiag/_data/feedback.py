@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._util import Array
 from .._util.linalg import center, dot, vech_products
-from .._util.types import Array
 from .links import Link
 from .timeline import Timeline
 

@@ -8,8 +8,7 @@ import numpy as np
 import scipy.linalg
 import scipy.signal
 
-from .._util.storage import Record, storable
-from .._util.types import Array
+from .._util import Array, Record, storable
 
 
 @storable("filter")

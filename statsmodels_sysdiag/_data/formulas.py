@@ -12,10 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util.errors import warn
-from .._util.storage import Record, storable
-from .._util.types import Array
-from .._util.wording import counted, listing
+from .._util import Array, Record, counted, listing, storable, warn
 from .cells import Cells
 from .equations import Equation
 from .expressions import Namespace, parse_formula, unquote

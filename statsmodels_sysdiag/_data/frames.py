@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util.types import Array
-from .._util.wording import listing
+from .._util import Array, listing
 
 _NUMBER_LIKE = re.compile(r"\s*[-+(]?[$€£]?\s*[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s*[%)$€£]?\s*")
 _REAL_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")

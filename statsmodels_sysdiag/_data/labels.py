@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util.types import Array
-from .._util.wording import show_label
+from .._util import Array, show_label
 from .calendar import days, find_rule, months
 from .dates import AmbiguousDates, are_dates, as_times
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._util import Array, storable
 from .._util.linalg import magnitude, standardize
-from .._util.storage import storable
-from .._util.types import Array
 from .timeline import Timeline
 
 _MAX_LAG = 400

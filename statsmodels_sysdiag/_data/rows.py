@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util.storage import Record, storable
-from .._util.types import Array
-from .._util.wording import listing
+from .._util import Array, Record, listing, storable
 from .expressions import Namespace, names_in, parse_formula
 from .frames import as_frame, as_matrix
 from .labels import matching

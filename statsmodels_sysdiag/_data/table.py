@@ -12,11 +12,7 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from .._util.checks import check_integer
-from .._util.errors import warn
-from .._util.storage import Record, storable
-from .._util.types import Array
-from .._util.wording import counted, listing
+from .._util import Array, Record, check_integer, counted, listing, storable, warn
 from .axes import Axes, read_axes
 from .calendar import Calendar, read_index, read_time, shown_as_dates
 from .expressions import Namespace, names_in, unquote

@@ -9,9 +9,8 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
+from .._util import Array, Record, storable
 from .._util.linalg import dot, gram, transpose
-from .._util.storage import Record, storable
-from .._util.types import Array
 
 # Beyond this many lags, one FFT is cheaper than an inner product for each.
 _FFT_LAGS = 40

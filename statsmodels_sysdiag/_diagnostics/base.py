@@ -8,7 +8,7 @@ from .._inference.settings import Settings
 from .._results.result import DiagnosticResult
 from .._simulation.engine import Engine
 from .._system.record import System
-from .._util.storage import Stored
+from .._util import Stored
 
 REPS, SEED, SIGNIF, WORKERS = 1999, 0, 0.05, 1
 TRIM = 0.15

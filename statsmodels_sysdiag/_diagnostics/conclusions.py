@@ -1,5 +1,6 @@
 """The public methods for conclusions that survive faults in the errors."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +15,18 @@ from .._simulation.engine import Engine
 from .._statistics.rank import require_vecm
 from .._statistics.restrictions import to_hypotheses
 from .._statistics.wald import require_least_squares
-from .._util.checks import check_integer, check_signif
-from .._util.errors import InfeasibleTestError
-from .._util.types import Array, ErrorDist, Inference, Progress, RankMethod, Seed, Workers
+from .._util import (
+    Array,
+    ErrorDist,
+    InfeasibleTestError,
+    Inference,
+    Progress,
+    RankMethod,
+    Seed,
+    Workers,
+    check_integer,
+    check_signif,
+)
 from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, Tested, read_shared
 
 
@@ -27,7 +37,7 @@ class Conclusions(Tested):
         """Their names, and if some are aliased the matrix that gives the system's own."""
         raise NotImplementedError
 
-    def _refusals(self) -> dict[str, str]:
+    def _refusals(self) -> Mapping[str, str]:
         """The reason for each method that the user's model lacks although its system has it."""
         return {}
 
@@ -222,8 +232,8 @@ class Conclusions(Tested):
         'reject'
         """
         settings, engine = read_shared(dict(locals()))
-        own, n = require_vecm(self._system).rank, self._system.neqs
-        if (rank := own if rank is None else check_integer("rank", rank, 0)) >= n:
+        fitted, n = require_vecm(self._system).rank, self._system.neqs
+        if (rank := fitted if rank is None else check_integer("rank", rank, 0)) >= n:
             raise ValueError(
                 f"Rank {rank} of {n} variables restricts nothing. Give a rank from 0 to {n - 1}."
             )
@@ -234,7 +244,7 @@ class Conclusions(Tested):
             if skipped:
                 raise skipped["rank"]
             found.append(results["rank"])
-        columns = ["statistic", "pvalue", *["pvalue_analytic"] * bool(found[0].distribution)]
+        columns = ["statistic", "pvalue"] + (["pvalue_analytic"] if found[0].distribution else [])
         details = pd.concat([result.details for result in found])
         details = details.assign(**{name: [getattr(r, name) for r in found] for name in columns})
         first = next((each for each in range(n) if found[each].conclusion != "reject"), None)

@@ -6,11 +6,10 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from .._inference.remedies import Abilities, read_remedy
-from .._system.covariance import Sandwich
+from .._changes.base import Abilities
+from .._changes.remedy import Remedy, remedied
 from .._system.record import System
-from .._system.remedy import Remedy, remedied
-from .._util.types import CovType, PanelCovType
+from .._util import CovType, PanelCovType
 from .base import Tested
 
 _Self = TypeVar("_Self", bound="Refittable")
@@ -20,8 +19,8 @@ class Refittable(Tested):
     def _abilities(self) -> Abilities:
         raise NotImplementedError
 
-    def _like(self: _Self, system: System, remedy: Remedy, cov: Sandwich | None) -> _Self:
-        """Results of the same kind for the remedied system; for None, with the same covariance."""
+    def _like(self: _Self, system: System, remedy: Remedy) -> _Self:
+        """Results of the same kind for the remedied system."""
         raise NotImplementedError
 
     def _estimates(self) -> pd.DataFrame:
@@ -110,10 +109,10 @@ class Refittable(Tested):
         {'Intercept': 1098.0, 'shift_1899': -248.0}
         """
         keywords = {name: value for name, value in locals().items() if name != "self"}
-        remedy = read_remedy(self._system, self._abilities().given(self._system), keywords)
-        cov = None if cov_type is None else Sandwich(cov_type, dict(cov_kwds or {}))
-        if remedy.weights is None and remedy == Remedy():
-            return copy.copy(self) if cov is None else self._like(self._system, remedy, cov)
+        system = self._system
+        if not (remedy := Remedy.read(keywords, system, self._abilities())):
+            return copy.copy(self)
         # A panel's library estimates its variance components again, so its system comes last.
-        panel = self._system.present is not None
-        return self._like(self._system if panel else remedied(self._system, remedy), remedy, cov)
+        if remedy.refits and system.present is None:
+            system = remedied(system, remedy)
+        return self._like(system, remedy)

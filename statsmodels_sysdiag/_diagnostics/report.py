@@ -11,15 +11,14 @@ import pandas as pd
 
 from .._inference.orders import autocorr_by_order
 from .._inference.rates import Departures, rejection_rates
-from .._inference.report import build_report
 from .._inference.settings import Settings
 from .._inference.stopping import Stopping
 from .._plots.residuals import plot_residuals
 from .._results.report import DiagnosticReport
+from .._search.report import build_report
 from .._simulation.engine import Engine
 from .._statistics.families import FAMILIES, families_of
-from .._util.checks import check_choice, check_integer
-from .._util.types import (
+from .._util import (
     AutocorrMethod,
     ErrorDist,
     Inference,
@@ -28,8 +27,10 @@ from .._util.types import (
     Seed,
     TestName,
     Workers,
+    check_choice,
+    check_integer,
+    listing,
 )
-from .._util.wording import listing
 from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, read_shared
 from .conclusions import Conclusions
 from .refit import Refittable
@@ -140,26 +141,19 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
         if nlags is not None:
             check_integer("nlags", nlags, 1)
         given: dict[str, Any] = {key: {"nlags": nlags} for key in ("autocorr", "arch")}
-        for key, own in (options or {}).items():
+        for key, arguments in (options or {}).items():
             check_choice("Each key of options", key, TestName)
-            if not isinstance(own, Mapping):
+            if not isinstance(arguments, Mapping):
                 raise ValueError(
-                    f"options['{key}'] must be a dict of that test's arguments; got {own!r}."
+                    f"options['{key}'] must be a dict of that test's arguments; got {arguments!r}."
                 )
-            given[key] = {**({} if "lags" in own else given.get(key, {})), **own}
+            given[key] = {**({} if "lags" in arguments else given.get(key, {})), **arguments}
         chosen = {key: _with_defaults(key, given.get(key, {})) for key in families_of(self._system)}
         if isinstance(reps, _AtMost):
             rule = Stopping.for_report(settings.signif, len(chosen) - 1)
             settings = replace(settings, stopping=dict.fromkeys(chosen, rule))
-        return build_report(
-            self._null_models,
-            chosen,
-            settings,
-            engine,
-            self.refit,
-            self._abilities,
-            self._refusals,
-        )
+        can, refused = self._abilities(), self._refusals()
+        return build_report(self._null_models, chosen, settings, engine, self.refit, can, refused)
 
     def autocorr_by_order(
         self,

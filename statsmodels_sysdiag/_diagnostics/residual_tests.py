@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any, cast
 
 from .._results.result import DiagnosticResult
-from .._util.types import (
+from .._util import (
     AutocorrMethod,
     ContemporaneousMethod,
     ErrorDist,

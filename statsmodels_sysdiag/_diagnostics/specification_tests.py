@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._results.result import DiagnosticResult
-from .._util.types import (
+from .._util import (
     ErrorDist,
     Inference,
     OveridentificationMethod,

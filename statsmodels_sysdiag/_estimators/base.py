@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 from .._data.links import Link
 from .._data.timeline import Timeline
-from .._util.storage import Record
-from .._util.types import Array
+from .._util import Array, Record
 from .design import Design, Layout
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._util import Array, Record, storable
 from .._util.linalg import (
     diagonal,
     gram,
@@ -19,8 +20,6 @@ from .._util.linalg import (
     solve_transposed,
     transpose,
 )
-from .._util.storage import Record, storable
-from .._util.types import Array
 
 
 class Group(NamedTuple):

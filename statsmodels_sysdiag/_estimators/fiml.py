@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._util import Array, storable
 from .._util.linalg import (
     all_finite,
     cholesky,
@@ -20,8 +21,6 @@ from .._util.linalg import (
     solve_positive,
     transpose,
 )
-from .._util.storage import storable
-from .._util.types import Array
 from .base import Estimator, Extension, Fit
 from .design import Design, Layout
 from .instrumental import share_left

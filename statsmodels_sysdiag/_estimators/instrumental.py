@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._util import Array, storable
 from .._util.linalg import dot, gram, gram_factor, inverse, join, orthonormalize
-from .._util.storage import storable
-from .._util.types import Array
 from .base import Estimator, Extension, Fit
 from .design import Design, Layout
 from .least_squares import LeastSquares

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.timeline import Timeline
+from .._util import Array, Record, storable
 from .._util.linalg import (
     center,
     diagonal,
@@ -20,8 +21,6 @@ from .._util.linalg import (
     orthonormalize,
     safe_factor,
 )
-from .._util.storage import Record, storable
-from .._util.types import Array
 from .base import Estimator, Extension, Fit
 from .design import Design, Layout
 from .moments import Moments

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._util import Array
 from .._util.linalg import (
     cholesky,
     diagonal,
@@ -19,7 +20,6 @@ from .._util.linalg import (
     solve_transposed,
     transpose,
 )
-from .._util.types import Array
 from .design import Design
 from .newton import blend
 

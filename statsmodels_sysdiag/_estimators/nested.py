@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._util import Array
 from .._util.linalg import (
     SMALL,
     cholesky,
@@ -15,7 +16,6 @@ from .._util.linalg import (
     sum_of_squares,
     transpose,
 )
-from .._util.types import Array
 
 # A stretch of this many rows is updated row by row; longer samples do many stretches at once.
 _STRETCH = 160

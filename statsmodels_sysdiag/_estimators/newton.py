@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._util.types import Array
+from .._util import Array
 
 _TOLERANCE = 1e-11
 _MAX_CAUTION = 1e3

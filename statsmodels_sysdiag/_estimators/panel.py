@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from .._util import Array, storable
 from .._util.linalg import dot, gram, orthonormalize, sum_of_squares, transpose, unit_length
-from .._util.storage import storable
-from .._util.types import Array
 from .base import Estimator, Fit
 from .design import Design, Layout
 from .least_squares import LeastSquares

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._util.types import Array
+from .._util import Array
 
 # In units of log T. Independent normal rows then get a division in about 2% of samples.
 PENALTY = 2.5

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._util.types import Array
+from .._util import Array
 from .base import Estimator, Fit
 from .design import Design
 from .partition import best_partition

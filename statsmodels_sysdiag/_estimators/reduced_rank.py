@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.links import Link
+from .._util import Array, storable
 from .._util.linalg import (
     all_finite,
     cholesky,
@@ -18,8 +19,6 @@ from .._util.linalg import (
     solve_transposed,
     transpose,
 )
-from .._util.storage import storable
-from .._util.types import Array
 from .base import Estimator, Fit
 from .design import Design, Layout
 from .least_squares import OLS

@@ -5,14 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._util.errors import InfeasibleTestError
-from .._util.types import Array
+from .._util import Array, InfeasibleTestError
 from .base import Estimator, Fit
 from .design import Design
 from .partition import PENALTY, SHORT_ROWS, best_partition, shortest_calm
 from .path import LONG, robust_start, row_sizes
 from .weighting import Reweighted
 
+# Errors of this many usual standard deviations are named whatever else explains them. Even
+# Student's t(5) gives one in only four thousand rows.
+EXTREME = 8.0
+# In median sizes: six standard deviations, which normal errors do not reach in a million rows.
+_FAR = 9
 # The scales and the fit settle after about this many turns.
 _ROUNDS = 4
 # A longer stretch of large errors is a regime, however long the sample: two years of months.
@@ -57,6 +61,13 @@ def recent(weights: Array) -> float:
     """The weight in the last regime that is no short episode."""
     weights = weights[weights > 0]
     return float(np.median(weights[1 - 2 * episode_limit(len(weights)) :]))
+
+
+def has_extreme(resid: Array) -> bool:
+    """Whether a residual is so far out that its row may be extreme, once the fit resists it."""
+    sizes = np.abs(resid)
+    usual = np.median(sizes[:, :: -(-sizes.shape[1] // LONG)], axis=1)
+    return bool((sizes.max(axis=1) > _FAR * usual).any())
 
 
 def episode_limit(nobs: int) -> int:

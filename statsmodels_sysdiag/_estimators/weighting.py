@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._util import Array
 from .._util.linalg import cholesky, dot, gram, invert_lower
-from .._util.types import Array
 from .base import Estimator, Fit
 from .design import Design
 

@@ -14,7 +14,7 @@ import numpy as np
 from .._estimators.least_squares import LeastSquares
 from .._estimators.path import variance_path
 from .._estimators.reduced_rank import ReducedRank
-from .._estimators.regimes import episode_limit, recent
+from .._estimators.regimes import episode_limit, has_extreme, recent
 from .._results.bands import ResponseBands
 from .._simulation.bias import estimates, without_bias
 from .._simulation.engine import Engine, chunk_size
@@ -24,11 +24,8 @@ from .._simulation.schemes import Wild
 from .._statistics.requirements import require_covariance
 from .._statistics.wald import lags_by_regime, require_regression, serial_notes
 from .._system.record import System
-from .._util.checks import check_memory
-from .._util.errors import InfeasibleTestError
+from .._util import Array, InfeasibleTestError, check_memory
 from .._util.linalg import cholesky, diagonal, gram, invert_lower, solve_lower
-from .._util.types import Array
-from .causes.naming import has_extreme
 
 # Stretches whose variances differ by less than this factor are one regime.
 _ALIKE = 2.0

@@ -7,10 +7,7 @@ import numpy as np
 from .._simulation.process import workspace
 from .._statistics.families import Family
 from .._statistics.plan import LARGE_SAMPLE, ROWS_PER_DF, Plan
-from .._util.checks import check_memory
-from .._util.errors import InfeasibleTestError
-from .._util.types import Array
-from .._util.wording import listing
+from .._util import Array, InfeasibleTestError, check_memory, listing
 
 _COLLINEAR = (
     "The residuals, or the terms made from them, are collinear with one another or with the "

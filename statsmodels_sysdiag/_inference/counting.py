@@ -11,7 +11,7 @@ import numpy as np
 from .._simulation.engine import Engine, Task
 from .._simulation.replicate import Replicate
 from .._simulation.schemes import SameSizes
-from .._util.types import Array
+from .._util import Array
 from .choice import Pending
 from .null_models import NullModel
 from .settings import Settings

@@ -21,8 +21,8 @@ from .._simulation.unit_roots import with_unit_roots
 from .._statistics.families import Family
 from .._statistics.plan import LARGE_SAMPLE, Plan
 from .._system.record import System
+from .._util import Array
 from .._util.linalg import center
-from .._util.types import Array
 from .choice import Pending
 from .reweighting import Transformed, transformed
 

@@ -12,10 +12,8 @@ from .._statistics.autocorr.auxiliary import choose_lags
 from .._statistics.requirements import has_common_ols
 from .._system.build import build_system
 from .._system.record import System
-from .._util.checks import check_integer
-from .._util.errors import InfeasibleTestError
+from .._util import Array, InfeasibleTestError, check_integer
 from .._util.linalg import gram, logdet
-from .._util.types import Array
 from .null_models import NullModels
 from .run import run_tests
 from .settings import Settings

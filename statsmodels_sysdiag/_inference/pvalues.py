@@ -13,7 +13,7 @@ from .._statistics.distributions import Reference
 from .._statistics.families import CONCLUSIONS, FAMILIES
 from .._statistics.panel.shocks import WIDE
 from .._statistics.plan import Plan
-from .._util.errors import InfeasibleTestError
+from .._util import InfeasibleTestError
 from .choice import Pending, is_exact_analytic, prepare
 from .counting import Null, count, count_refits
 from .null_models import NullModels

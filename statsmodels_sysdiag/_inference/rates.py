@@ -16,9 +16,8 @@ from .._statistics.families import FAMILIES
 from .._statistics.omega import HeteroskedasticErrors
 from .._statistics.plan import Plan
 from .._system.record import System
-from .._util.errors import InfeasibleTestError, warn
+from .._util import Array, ErrorDist, InfeasibleTestError, warn
 from .._util.linalg import cholesky, is_symmetric, sparse_diagonal
-from .._util.types import Array, ErrorDist
 from .choice import prepare
 from .null_models import NullModels, null_errors
 from .pvalues import find_tested

@@ -16,7 +16,7 @@ from .._simulation.bias import persistent_root
 from .._simulation.process import Process
 from .._system.innovations import Innovations, innovations
 from .._system.record import System
-from .._util.wording import in_words, show_label
+from .._util import in_words, show_label
 
 # So many stretches are named in the line that describes the weights.
 _NAMED = 3

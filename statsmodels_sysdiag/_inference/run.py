@@ -11,8 +11,7 @@ from .._results.result import DiagnosticResult, rescaled
 from .._simulation.engine import Engine
 from .._statistics.distributions import Reference
 from .._statistics.plan import Plan
-from .._util.errors import InfeasibleTestError, warn
-from .._util.types import Array
+from .._util import Array, InfeasibleTestError, warn
 from .choice import Pending, is_exact_analytic
 from .counting import Null, is_settled
 from .null_models import NullModels

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._simulation.schemes import Draw, read_error_dist
-from .._util.checks import check_choice, check_integer, check_signif
-from .._util.types import ErrorDist, Inference
+from .._util import ErrorDist, Inference, check_choice, check_integer, check_signif
 from .stopping import Stopping
 
 MAX_REPS = 10_000_000

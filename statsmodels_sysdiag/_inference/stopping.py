@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._util.types import Array
+from .._util import Array
 
 LOOKS = (49, 99, 199, 399, 699, 999, 1499)
 # So many samples beyond the statistic give a p-value within about a fifth of itself.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
+from .._changes.remedy import Remedy
 from .._data.equations import Equation, per_equation
 from .._data.expressions import caller_namespace
 from .._data.formulas import Formulas
@@ -18,12 +19,9 @@ from .._statistics.restrictions import read_restrictions
 from .._system.build import with_estimator
 from .._system.instruments import before_estimation
 from .._system.record import System
-from .._system.remedy import Remedy
-from .._system.terms import own_terms
+from .._system.terms import equation_terms
+from .._util import Array, Stored, listing
 from .._util.linalg import sparse_diagonal
-from .._util.storage import Stored
-from .._util.types import Array
-from .._util.wording import listing
 
 _Model = TypeVar("_Model", bound="SystemModel")
 
@@ -57,7 +55,7 @@ class SystemModel(Stored):
             new._by_name = self._by_name or self._formulas is not None
             new._aliases, new._formulas = [], None
             new._terms = {
-                name: tuple(own_terms(self._system, system, i, terms).values())
+                name: tuple(equation_terms(self._system, system, i, terms).values())
                 for i, (name, terms) in enumerate(self._terms.items())
             }
         return new

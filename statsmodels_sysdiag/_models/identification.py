@@ -8,9 +8,8 @@ import scipy.linalg
 from .._estimators.fiml import FIML
 from .._system.instruments import current_values
 from .._system.record import System
+from .._util import Array, counted, listing
 from .._util.linalg import gram, magnitude, orthonormalize
-from .._util.types import Array
-from .._util.wording import counted, listing
 
 _RANK_TOLERANCE = 1e-9
 

@@ -11,20 +11,19 @@ from scipy import special
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.tools import eval_measures
 
+from .._changes.base import LEAST_SQUARES, Abilities
+from .._changes.remedy import Remedy
 from .._diagnostics.report import SystemDiagnostics
 from .._estimators.least_squares import Constraints
 from .._estimators.regimes import recent
-from .._inference.remedies import Abilities
 from .._results.summary import Grid, Summary, format_number, format_pvalue
 from .._simulation.guessed_links import with_checked_links
-from .._system.covariance import Sandwich, covariance, read_cov_type, variances
+from .._system.cov_type import Covariance
+from .._system.covariance import covariance, variances
 from .._system.instruments import current_values
 from .._system.record import System
-from .._system.remedy import Remedy
-from .._util.checks import check_signif
+from .._util import Array, CovType, check_signif, counted
 from .._util.linalg import diagonal, gram, logdet, magnitude, orthonormalize
-from .._util.types import Array, CovType
-from .._util.wording import counted
 from .base import SystemModel
 
 _METHODS = {
@@ -63,7 +62,7 @@ class SystemResults(SystemDiagnostics):
         cov_type: CovType,
         cov_kwds: Mapping[str, Any] | None,
     ) -> None:
-        self._maxlags, self.cov_type = read_cov_type(cov_type, cov_kwds), cov_type
+        self._maxlags, self.cov_type = Covariance(cov_type, cov_kwds or {}).maxlags, cov_type
         self.model = model
         self.method = method
         self._system = with_checked_links(system)
@@ -81,15 +80,18 @@ class SystemResults(SystemDiagnostics):
         return pd.DataFrame(values.T, self._system.rows.index, self.model.endog_names, copy=True)
 
     def _abilities(self) -> Abilities:
-        return Abilities(cov_type=self.cov_type)
+        if self._system.present is not None:
+            reason = "A panel cannot be refitted here. Change the model and fit it again."
+            return Abilities(otherwise=reason)
+        options = {"maxlags": self._maxlags} if self.cov_type == "HAC" else {}
+        return Abilities(LEAST_SQUARES, covariance=Covariance(self.cov_type, options))
 
     def _parameters(self) -> tuple[list[str], Array | None]:
         names = self.model.exog_names
         return names, None if len(names) == len(self._system.coef) else self.model._gather.toarray()
 
-    def _like(self, system: System, remedy: Remedy, cov: Sandwich | None) -> "SystemResults":
-        options = {"maxlags": self._maxlags} if self.cov_type == "HAC" else {}
-        kind, given = cov or (self.cov_type, options)
+    def _like(self, system: System, remedy: Remedy) -> "SystemResults":
+        kind, given = remedy.covariance or self._abilities().covariance
         model = self.model._changed(system, remedy)
         return SystemResults(model, system, self.method, cast(CovType, kind), given)
 

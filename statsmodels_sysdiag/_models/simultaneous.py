@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 import patsy
 
+from .._changes.remedy import Remedy, with_terms
 from .._data.equations import Equation
 from .._data.expressions import Namespace, caller_namespace, parse_formula, term_variables, unquote
 from .._data.formulas import Formulas
@@ -32,10 +33,7 @@ from .._system.build import (
 from .._system.instruments import by_instruments, current_values, with_first_stage
 from .._system.reading import annotate
 from .._system.record import System
-from .._system.remedy import Remedy, with_terms
-from .._util.checks import check_choice
-from .._util.types import Array, CovType, SimultaneousMethod
-from .._util.wording import listing
+from .._util import Array, CovType, SimultaneousMethod, check_choice, listing
 from .base import SystemModel
 from .identification import check_complete, identified_fiml
 from .results import SystemResults
@@ -139,7 +137,9 @@ class SimultaneousEquations(SystemModel):
         new = super()._changed(system, remedy)
         if isinstance(self._estimator, FIML):
             by_fiml = replace(self._system, estimator=self._estimator)
-            new._estimator = cast(FIML, with_terms(by_fiml, remedy).estimator)
+            new._estimator = cast(
+                FIML, with_terms(by_fiml, remedy, remedy.terms(by_fiml)).estimator
+            )
         return new
 
     def fit(

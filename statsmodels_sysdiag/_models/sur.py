@@ -15,10 +15,7 @@ from .._estimators.panel import Pairwise
 from .._statistics.requirements import require_covariance
 from .._system.build import build_system, with_estimator
 from .._system.panel import pairwise_system
-from .._util.checks import check_choice
-from .._util.errors import InfeasibleTestError
-from .._util.types import CovType, Missing, SURMethod, Usual
-from .._util.wording import counted
+from .._util import CovType, InfeasibleTestError, Missing, SURMethod, Usual, check_choice, counted
 from .base import SystemModel
 from .results import SystemResults
 

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.dates import AmbiguousDates, as_times
-from .._util.types import Array
-from .._util.wording import show_label
+from .._util import Array, show_label
 
 MAIN, ACCENT, MUTED, SHIFT = "#2a6099", "#c1440e", "#8a8a8a", "#1b7a4b"
 # Names are the user's text, never mathematics or LaTeX.

@@ -12,8 +12,7 @@ from .._data.labels import locate
 from .._estimators.regimes import runs
 from .._results.finding import Finding
 from .._results.report import Residuals
-from .._util.types import Array
-from .._util.wording import show_label
+from .._util import Array, show_label
 from .canvas import (
     ACCENT,
     MAIN,
@@ -82,8 +81,8 @@ def plot_series(resid: Residuals, shown: Array) -> Any:
 
 def _rows(resid: Residuals, findings: Sequence[Finding], kind: str) -> dict[int, Finding]:
     """The rows of all findings of a kind."""
-    own = (finding for finding in findings if finding.kind == kind)
-    found = {locate(resid.labels, date): finding for finding in own for date in finding.dates}
+    of_kind = (finding for finding in findings if finding.kind == kind)
+    found = {locate(resid.labels, date): finding for finding in of_kind for date in finding.dates}
     return {row: found[row] for row in sorted(row for row in found if row is not None)}
 
 
@@ -142,6 +141,15 @@ def _legend(figure: Any, shifts: bool, regimes: bool, episodes: bool, shocks: bo
     )
 
 
+def _title(resid: Residuals, findings: Sequence[Finding], shown: int) -> list[str]:
+    lines = [f"Likeliest cause: {finding.description}" for finding in findings[:1]]
+    if others := dict.fromkeys(finding.kind for finding in findings[1:]):
+        lines.append(f"Also: {', '.join(others)}.")
+    if shown < len(resid.names):
+        lines.append(f"({shown} of {len(resid.names):,} {'units' if resid.panel else 'equations'})")
+    return lines or ["Residuals, with no finding"]
+
+
 def plot_report(resid: Residuals, findings: Sequence[Finding]) -> Any:
     named = [resid.names.index(name) for finding in findings for name in finding.equations]
     shown = np.sort(list(dict.fromkeys([*named, *range(len(resid.names))]))[:MAX_PANELS])
@@ -152,11 +160,11 @@ def plot_report(resid: Residuals, findings: Sequence[Finding]) -> Any:
     )
     for ax, i in zip(axes, shown):
         name, calm = resid.names[i], resid.values[i].copy()
-        own = _cells(resid, findings, name) if resid.panel else list(outliers)
-        calm[own] = np.nan
+        marked = _cells(resid, findings, name) if resid.panel else list(outliers)
+        calm[marked] = np.nan
         for start, stop in pairwise([0, *regimes, len(time)]):
             _shade(ax, time, calm, slice(start, stop))
-        (_mark_outliers if resid.panel else _mark_episodes)(ax, resid, time, i, own)
+        (_mark_outliers if resid.panel else _mark_episodes)(ax, resid, time, i, marked)
         for row in shocks:
             ax.axvline(time[row], color=SHIFT, linestyle=":", linewidth=1)
         _mark_breaks(ax, resid, time, name, shifts, of_mean=True)
@@ -164,17 +172,7 @@ def plot_report(resid: Residuals, findings: Sequence[Finding]) -> Any:
         if undated := [f.kind for f in findings if name in f.equations and not f.dates]:
             ax.set_title("\n".join(undated), loc="right", color=ACCENT, fontsize="x-small")
     _legend(figure, bool(shifts), bool(regimes), bool(outliers) and not resid.panel, bool(shocks))
-    lines = [f"Likeliest cause: {finding.description}" for finding in findings[:1]]
-    lines += [f"Also: {', '.join(dict.fromkeys(f.kind for f in findings[1:]))}."] * (
-        len(findings) > 1
-    )
-    if len(shown) < len(resid.names):
-        lines.append(
-            f"({len(shown)} of {len(resid.names):,} {'units' if resid.panel else 'equations'})"
-        )
     width = int(12 * figure.get_figwidth())
-    title = "\n".join(
-        textwrap.fill(line, width) for line in lines or ["Residuals, with no finding"]
-    )
+    title = "\n".join(textwrap.fill(line, width) for line in _title(resid, findings, len(shown)))
     figure.suptitle(title, fontsize="medium", **PLAIN)
     return figure

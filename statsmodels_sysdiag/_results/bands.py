@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._util.storage import Stored
-from .._util.types import Array
-from .._util.wording import counted, listing
+from .._util import Array, Stored, counted, listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

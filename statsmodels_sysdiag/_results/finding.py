@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from .._util.storage import Stored, storable
-from .._util.types import FindingKind
+from .._util import Stored, storable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +32,7 @@ class Finding(Stored):
         The keywords for ``res.refit``; empty if it has none for this fault.
     """
 
-    kind: FindingKind
+    kind: str
     equations: tuple[str, ...]
     dates: tuple[Any, ...]
     explains: tuple[str, ...]
@@ -43,6 +42,18 @@ class Finding(Stored):
 
     def _restore(self, state: dict[str, Any]) -> None:
         super()._restore({"remedy": {}} | state)
+
+
+@storable("compared")
+class Compared(NamedTuple):
+    """A row of ``DiagnosticReport.candidates``."""
+
+    part: str
+    model: str
+    remedy: dict[str, Any]
+    criterion: float
+    chosen: bool
+    reason: str
 
 
 @storable("outcome")

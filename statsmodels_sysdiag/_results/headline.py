@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from .._statistics.families import FAMILIES
-from .._util.wording import in_words
+from .._util import in_words
 from .finding import Finding, Outcome
 
 _VERDICTS = {
@@ -16,7 +16,7 @@ _VERDICTS = {
 
 def _tests(keys: Sequence[str], verb: str) -> str:
     names = [FAMILIES[key].label for key in keys]
-    return f"{in_words(names)} {verb}{'s' * (len(names) == 1)}"
+    return f"{in_words(names)} {verb}{'s' if len(names) == 1 else ''}"
 
 
 def _after(outcome: Outcome) -> Iterator[str]:
@@ -34,7 +34,7 @@ def _after(outcome: Outcome) -> Iterator[str]:
         yield "Some distortion may remain, but no further lags or dates were seen to mend it."
         yield "Stop repairing there, unless you can change the model itself."
     elif outcome.remaining:
-        allowed = ", and the standard errors are robust" * outcome.robust
+        allowed = ", and the standard errors are robust" if outcome.robust else ""
         yield f"That biases no estimate{allowed}. Stop repairing there."
     else:
         yield "Stop repairing there."
@@ -59,4 +59,4 @@ def headline(findings: Sequence[Finding], outcome: Outcome) -> list[str]:
     elif outcome.settled:
         lines.append("Stop repairing: another model of the mean is not needed.")
     pointer = f"For conclusions that allow for this, use {in_words(outcome.methods)}."
-    return lines + [pointer] * bool(outcome.methods)
+    return [*lines, pointer] if outcome.methods else lines

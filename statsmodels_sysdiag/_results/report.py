@@ -10,14 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from statsmodels.stats.multitest import multipletests
 
 from .._data.timeline import Timeline
+from .._faults import kinds_of
 from .._statistics.families import FAMILIES
-from .._util.storage import storable
-from .._util.types import Array
-from .._util.wording import counted, listing, show_label
-from .finding import Finding, Outcome
+from .._util import Array, counted, listing, show_label, storable
+from .finding import Compared, Finding, Outcome
 from .headline import headline
 from .result import DiagnosticResult, describe_distribution
 from .summary import Grid, Summarized, Summary, csv_text, format_number, format_pvalue
@@ -28,17 +26,13 @@ if TYPE_CHECKING:
 _LABELS = {key: family.label for key, family in FAMILIES.items()}
 # A verdict is marked if it changes within this many simulation standard errors.
 _MARGIN = 2.5
-# Scaling by a power of two changes no digit.
-_TINY = 2.0**-64
 
 
 def holm(pvalues: list[float]) -> list[float]:
-    # statsmodels' "holm" runs a garbage collection, which takes longer than a test. "holm-sidak"
-    # does not, and on tiny p-values its 1 - (1 - p)**k equals Holm's k p.
-    if not pvalues:
-        return []
-    adjusted = multipletests(_TINY * np.array(pvalues), method="holm-sidak")[1] / _TINY
-    return [min(float(pvalue), 1.0) for pvalue in adjusted]
+    """Holm's (1979) adjusted p-values. statsmodels' own runs a slow garbage collection."""
+    order = np.argsort(pvalues)
+    adjusted = np.maximum.accumulate(np.sort(pvalues) * np.arange(len(order), 0, -1))
+    return list(np.minimum(adjusted, 1)[order.argsort()].tolist())
 
 
 @storable("residuals")
@@ -93,6 +87,7 @@ class DiagnosticReport(Summarized):
     _pooled: bool = False
     _stopped: tuple[str, ...] = ()
     _most_reps: int = 0
+    _candidates: tuple[Compared, ...] = ()
     _outcome: Outcome = Outcome()  # noqa: RUF009 - it is immutable
 
     def _restore(self, state: dict[str, Any]) -> None:
@@ -102,6 +97,17 @@ class DiagnosticReport(Summarized):
     def remedy(self) -> dict[str, Any]:
         """The remedies of all findings, for ``res.refit(**report.remedy)``; it may be empty."""
         return copy.deepcopy({k: v for finding in self.findings for k, v in finding.remedy.items()})
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """The best models that were compared; empty if nothing called for a search.
+
+        ``part`` is "mean", "errors" or in a panel "covariance", and each part has one ``model``
+        that was ``chosen``. ``reason`` says why, or why not. ``remedy`` has the keywords for
+        ``refit``, if there are any. ``criterion`` is the change in a penalised deviance, so that
+        lower is better; for a covariance it is the mean ratio of its standard errors to the fit's.
+        """
+        return pd.DataFrame(copy.deepcopy(list(self._candidates)), columns=Compared._fields)
 
     @property
     def _run(self) -> dict[str, DiagnosticResult]:
@@ -183,8 +189,8 @@ class DiagnosticReport(Summarized):
 
     def _behind(self, key: str) -> Finding | None:
         """The finding whose remedy clears a test, or else one of the kind that it looks for."""
-        own = [finding for finding in self.findings if finding.kind in FAMILIES[key].faults]
-        return next(iter([f for f in self.findings if key in f.explains] + own), None)
+        of_kind = [finding for finding in self.findings if finding.kind in kinds_of(key)]
+        return next(iter([f for f in self.findings if key in f.explains] + of_kind), None)
 
     def summary_frame(self, full: bool = False) -> pd.DataFrame:
         """One row for each test.
@@ -203,20 +209,22 @@ class DiagnosticReport(Summarized):
         """
         adjusted = self._adjusted() | dict.fromkeys(self._harmless, np.nan)
         rejected = self._rejected()
-        own = ["method", "statistic", "df", "pvalue", "pvalue_analytic"]
+        fields = ["method", "statistic", "df", "pvalue", "pvalue_analytic"]
         shown = self._run | self._not_run if full else self.tests | self.skipped
         body: dict[str, dict[str, object]] = {}
         for key in filter(shown.__contains__, _LABELS):
             if key in self._not_run:
                 body[key] = {"conclusion": "not run", "equations": "", "note": self._not_run[key]}
                 continue
-            body[key] = {name: getattr(self[key], name) for name in (*own, "inference", "h0")} | {
+            body[key] = {
+                name: getattr(self[key], name) for name in (*fields, "inference", "h0")
+            } | {
                 "pvalue_holm": adjusted[key],
                 "conclusion": "reject" if key in rejected else "fail to reject",
                 "equations": ", ".join(self._culprits(key)) if key in rejected else "",
                 "note": self._advice(key) if key in rejected else "",
             }
-        columns = [*own, "pvalue_holm", "inference", "conclusion", "equations", "note", "h0"]
+        columns = [*fields, "pvalue_holm", "inference", "conclusion", "equations", "note", "h0"]
         return pd.DataFrame(list(body.values()), pd.Index(list(body), name="test"), columns)
 
     def summary(self) -> Summary:
@@ -245,13 +253,14 @@ class DiagnosticReport(Summarized):
                 body.append([_LABELS[key], *["-"] * 5, "not run"])
                 continue
             test, holm = self[key], None if key in self._harmless else adjusted[key]
+            conclusion = "rejected" if key in rejected else "not rejected"
             body.append(
                 [
                     _LABELS[key],
                     format_number(test.statistic),
                     describe_distribution(test),
                     *map(format_pvalue, (test.pvalue_analytic, test.pvalue, holm)),
-                    ("rejected" if key in rejected else "not rejected") + " *" * (key in unsure),
+                    f"{conclusion} *" if key in unsure else conclusion,
                 ]
             )
         header = ["test", "statistic", "textbook", "textbook p", "p-value", "Holm p"]
@@ -263,7 +272,16 @@ class DiagnosticReport(Summarized):
         title = f"Residual diagnostics: {size}"
         seed = ["* Another seed could change this verdict: raise reps."] if unsure else []
         return Summary(
-            title, [*self._headline(), table, *seed, *self._reading(), *more, *self._notes()]
+            title,
+            [
+                *self._headline(),
+                table,
+                *seed,
+                *self._reading(),
+                *self._gaps(),
+                *more,
+                *self._notes(),
+            ],
         )
 
     def as_csv(self) -> str:
@@ -313,7 +331,7 @@ class DiagnosticReport(Summarized):
                 where = f"strongest between '{names[0]}' and '{names[1]}'"
             if test.break_at is not None:
                 # The findings date a break better, with all the others allowed for.
-                dated = any(f.dates for f in self.findings if f.kind in FAMILIES[key].faults)
+                dated = any(f.dates for f in self.findings if f.kind in kinds_of(key))
                 where = "" if dated else f"at {show_label(test.break_at)}"
             if where:
                 remark = self._advice(key) if key == "contemporaneous" else ""
@@ -333,13 +351,16 @@ class DiagnosticReport(Summarized):
                 f"{', '.join(alone)}: would be rejected if tested alone, but not once Holm's "
                 "adjustment allows for running several tests."
             )
+        return lines
+
+    def _gaps(self) -> list[str]:
         by_reason: dict[str, list[str]] = {}
         for key, reason in self._not_run.items():
             if key not in self._left_out:
                 by_reason.setdefault(reason, []).append(_LABELS[key])
-        lines += [f"{', '.join(names)}: not run. {why}" for why, names in by_reason.items()]
+        lines = [f"{', '.join(names)}: not run. {why}" for why, names in by_reason.items()]
         left_out = ", ".join(_LABELS[key] for key in self._left_out)
-        return lines + [f"Left out for a panel: {left_out}."] * bool(left_out)
+        return [*lines, f"Left out for a panel: {left_out}."] if left_out else lines
 
     def _methods(self) -> Grid | str:
         body = []
@@ -360,6 +381,9 @@ class DiagnosticReport(Summarized):
             else f"Note ({', '.join(names)}): {note}"
             for note, names in by_note.items()
         ]
+        if self._stopped:
+            notes.append(
+                "Note: Tests stop once their verdict is clear. For finer p-values, pass reps=1999."
+            )
         guide = "Note: Causes and remedies were chosen on these data, so they are only a guide."
-        early = "Note: Tests stop once their verdict is clear. For finer p-values, pass reps=1999."
-        return notes + [early] * bool(self._stopped) + [guide] * bool(self.findings)
+        return [*notes, guide] if self.findings else notes

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._util.types import Array
-from .._util.wording import show_label
+from .._util import Array, show_label
 from .summary import Grid, Summarized, Summary, format_number, format_pvalue
 
 if TYPE_CHECKING:

@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util.storage import Record, Stored, storable
-from .._util.wording import show_label
+from .._util import Record, Stored, show_label, storable
 
 WIDTH = 100
 _LATEX = str.maketrans(

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from .._estimators.design import Design
-from .._util.types import Array
+from .._util import Array
 from .engine import Engine, chunk_size
 from .process import Process, workspace
 from .schemes import Scheme, Wild

@@ -17,6 +17,7 @@ import numpy as np
 from .._estimators.base import Estimator, Fit
 from .._estimators.design import Design
 from .._estimators.least_squares import OLS
+from .._util import Array
 from .._util.linalg import (
     cholesky,
     gram,
@@ -26,7 +27,6 @@ from .._util.linalg import (
     solve_lower,
     transpose,
 )
-from .._util.types import Array
 from .schemes import random_signs
 
 _BLOCKS = 1000

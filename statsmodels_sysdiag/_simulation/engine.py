@@ -23,7 +23,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._util.types import Progress, Seed, Workers
+from .._util import Progress, Seed, Workers
 from .blas import single_threaded_blas
 
 Output = TypeVar("Output")

@@ -6,8 +6,7 @@ import numpy as np
 
 from .._data.expressions import unquote
 from .._system.record import System
-from .._util.errors import InfeasibleTestError
-from .._util.wording import listing
+from .._util import InfeasibleTestError, listing
 from .process import Process
 from .schemes import Wild
 

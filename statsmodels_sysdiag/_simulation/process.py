@@ -13,8 +13,8 @@ import scipy.sparse
 from .._estimators.base import Estimator, Fit
 from .._estimators.design import Design
 from .._system.record import System
+from .._util import Array
 from .._util.linalg import gram, inverse
-from .._util.types import Array
 from .recursion import DENSE_LIMIT, Recursion
 
 

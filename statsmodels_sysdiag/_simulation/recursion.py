@@ -6,9 +6,8 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
-from .._util.errors import InfeasibleTestError
+from .._util import Array, InfeasibleTestError
 from .._util.linalg import sparse_diagonal
-from .._util.types import Array
 
 DENSE_LIMIT = 48
 _BLOCK_WIDTH = 24

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._estimators.base import Fit
-from .._util.types import Array
+from .._util import Array
 from .engine import chunk_size
 from .process import Process, workspace
 from .schemes import Scheme, draw_part

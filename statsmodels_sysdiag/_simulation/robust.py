@@ -5,7 +5,7 @@ import numpy as np
 from .._estimators.base import Estimator
 from .._estimators.weighting import reweight
 from .._system.record import System
-from .._util.types import Array
+from .._util import Array
 from .process import Process
 
 _STEPS = 3

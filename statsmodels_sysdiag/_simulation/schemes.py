@@ -9,8 +9,8 @@ import numpy as np
 
 from .._data.filters import Filter
 from .._estimators.base import Fit
+from .._util import Array, ErrorDist
 from .._util.linalg import dot, gram_factor
-from .._util.types import Array, ErrorDist
 from .recursion import Recursion
 
 Draw = Callable[[np.random.Generator, tuple[int, ...]], Array]

@@ -7,8 +7,8 @@ brings them all back. Samples are then too calm, and a test for a break rejects 
 import numpy as np
 
 from .._system.record import System
+from .._util import Array
 from .._util.linalg import gram, orthonormalize
-from .._util.types import Array
 
 # A break in the mean looks like one unit root, so imposing a single one would only cost power.
 _FEWEST = 2

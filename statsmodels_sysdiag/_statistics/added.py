@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from .._data.timeline import Timeline
 from .._estimators.base import Extension, Fit
-from .._util.types import Array
+from .._util import Array
 from .distributions import Rao, joint_statistic
 from .plan import with_parts
 

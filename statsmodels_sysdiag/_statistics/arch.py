@@ -7,19 +7,8 @@ import numpy as np
 from .._data.timeline import Timeline
 from .._estimators.base import Fit
 from .._system.record import System
-from .._util.checks import check_integer, check_memory
-from .._util.errors import InfeasibleTestError
-from .._util.linalg import (
-    center,
-    dot,
-    explained,
-    gram,
-    safe_factor,
-    vech_products,
-    whiten_cholesky,
-)
-from .._util.types import Array
-from .._util.wording import describe_lags
+from .._util import Array, InfeasibleTestError, check_integer, check_memory, describe_lags
+from .._util.linalg import center, dot, explained, gram, safe_factor, vech_products, whiten_cholesky
 from .distributions import chi_square, joint_statistic
 from .plan import Plan, by_equation, with_parts
 from .requirements import about_holes, has_common_ols, require_covariance, seasonal_lags

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from .._util import Array
 from .._util.linalg import cholesky, diagonal, invert_lower, logdet
-from .._util.types import Array
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,7 @@ from typing import Any
 
 from .._data.expressions import Namespace
 from .._system.record import System
-from .._util.checks import check_choice
-from .._util.errors import InfeasibleTestError
-from .._util.types import FindingKind, HeteroskedasticityMethod, Usual
+from .._util import HeteroskedasticityMethod, InfeasibleTestError, Usual, check_choice
 from .arch import plan_arch
 from .autocorr import plan_autocorr
 from .contemporaneous import plan_contemporaneous
@@ -42,7 +40,6 @@ class Family:
     ----------
     key, label, method : its names in code, in print, and as a public method.
     schemes : those that remove the departure under test, the default first.
-    faults : the kinds of fault that are meant to trip it.
     specification : whether the report lists it among the tests of specification.
     of_the_mean : whether it asks about the conditional mean, and so must ignore the variance.
     across : whether it asks about dependence across equations, which resampling must then break.
@@ -55,7 +52,6 @@ class Family:
     method: str
     planner: Callable[..., Plan]
     schemes: tuple[str, ...]
-    faults: tuple[FindingKind, ...] = ()
     specification: bool = False
     of_the_mean: bool = False
     across: bool = False
@@ -102,7 +98,6 @@ FAMILIES = {
             "test_vector_autocorr",
             plan_autocorr,
             _SIGNS,
-            ("autocorrelation",),
             of_the_mean=True,
             on_panels=True,
             in_time=True,
@@ -113,7 +108,6 @@ FAMILIES = {
             "test_contemporaneous_corr",
             plan_contemporaneous,
             _SIGNS,
-            ("common shocks",),
             across=True,
             on_panels=True,
         ),
@@ -123,7 +117,6 @@ FAMILIES = {
             "test_normality_robust",
             plan_normality,
             ("mc",),
-            ("non-normal errors", "outliers"),
         ),
         Family(
             "heteroskedasticity",
@@ -131,7 +124,6 @@ FAMILIES = {
             "test_vector_heteroskedasticity",
             _plan_heteroskedasticity,
             _SHUFFLES,
-            ("heteroskedasticity",),
             on_panels=True,
         ),
         Family(
@@ -140,7 +132,6 @@ FAMILIES = {
             "test_vector_arch",
             plan_arch,
             _SHUFFLES,
-            ("volatility clustering",),
             in_time=True,
         ),
         Family(
@@ -149,7 +140,6 @@ FAMILIES = {
             "test_stability",
             plan_stability,
             _SIGNS,
-            ("coefficient break",),
             specification=True,
             of_the_mean=True,
             in_time=True,
@@ -160,7 +150,6 @@ FAMILIES = {
             "test_vector_reset",
             plan_reset,
             _SIGNS,
-            ("functional form",),
             specification=True,
             of_the_mean=True,
         ),
@@ -170,7 +159,6 @@ FAMILIES = {
             "test_vector_heteroskedasticity",
             plan_variance_break,
             _SHUFFLES,
-            ("variance break",),
             specification=True,
             in_time=True,
         ),
@@ -180,7 +168,6 @@ FAMILIES = {
             "test_overidentification",
             plan_overidentification,
             _SIGNS,
-            ("invalid instruments",),
             specification=True,
             of_the_mean=True,
         ),
@@ -190,7 +177,6 @@ FAMILIES = {
             "test_stability",
             partial(plan_stability, method="sup-lm", terms=INTERCEPT),
             _SIGNS,
-            ("coefficient break",),
             specification=True,
             of_the_mean=True,
             in_time=True,

@@ -14,8 +14,7 @@ from .._data.timeline import Timeline
 from .._estimators.base import Fit
 from .._simulation.schemes import covariance_factor
 from .._system.record import System
-from .._util.checks import check_choice, check_integer
-from .._util.errors import InfeasibleTestError
+from .._util import Array, InfeasibleTestError, NormalityMethod, check_choice, check_integer
 from .._util.linalg import (
     center,
     dot,
@@ -25,7 +24,6 @@ from .._util.linalg import (
     whiten_cholesky,
     whiten_symmetric,
 )
-from .._util.types import Array, NormalityMethod
 from .distributions import chi_square
 from .omega import Treatment, read_omega
 from .plan import Plan, by_equation, with_parts

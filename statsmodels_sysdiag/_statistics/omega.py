@@ -18,8 +18,7 @@ from .._estimators.instrumental import Instrumental
 from .._simulation.recursion import Recursion
 from .._simulation.schemes import ErrorModel
 from .._system.record import System
-from .._util.checks import check_integer
-from .._util.errors import InfeasibleTestError
+from .._util import Array, InfeasibleTestError, Stored, check_integer
 from .._util.linalg import (
     gram,
     inverse,
@@ -30,8 +29,6 @@ from .._util.linalg import (
     transpose,
     whiten_cholesky,
 )
-from .._util.storage import Stored
-from .._util.types import Array
 
 _MAX_ROOT = 0.99
 _VARIANCE_FLOOR = 0.1

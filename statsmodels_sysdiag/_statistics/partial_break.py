@@ -19,7 +19,7 @@ from .._estimators.nested import ridged
 from .._estimators.reduced_rank import ReducedRank
 from .._simulation.schemes import random_signs
 from .._system.record import System
-from .._util.errors import InfeasibleTestError
+from .._util import Array, InfeasibleTestError, listing
 from .._util.linalg import (
     cholesky,
     dot,
@@ -31,8 +31,6 @@ from .._util.linalg import (
     sum_of_squares,
     transpose,
 )
-from .._util.types import Array
-from .._util.wording import listing
 from .regimes import leading_products
 
 INTERCEPT = "intercept"

@@ -12,7 +12,7 @@ from .._simulation.engine import Task
 from .._simulation.replicate import Kernel
 from .._simulation.schemes import ErrorModel, Scheme
 from .._system.record import System
-from .._util.types import Array
+from .._util import Array
 from .distributions import Reference
 
 # At this many rows, with this many for each degree of freedom, "auto" stops refitting every sample.

@@ -20,10 +20,8 @@ from .._estimators.reduced_rank import ReducedRank
 from .._simulation.process import Process
 from .._system.build import with_estimator
 from .._system.record import System
-from .._util.checks import check_choice
-from .._util.errors import InfeasibleTestError
+from .._util import Array, InfeasibleTestError, RankMethod, check_choice
 from .._util.linalg import cholesky, eigh, gram, invert_lower, transpose
-from .._util.types import Array, RankMethod
 from .distributions import Reference
 from .plan import Plan
 from .wald import serial_notes

@@ -13,10 +13,8 @@ from .._estimators.base import Fit
 from .._estimators.nested import shortest_regime
 from .._simulation.replicate import Kernel
 from .._system.record import System
-from .._util.errors import InfeasibleTestError
+from .._util import Array, InfeasibleTestError, show_label
 from .._util.linalg import gram
-from .._util.types import Array
-from .._util.wording import show_label
 from .plan import LARGE_SAMPLE, Plan
 
 # A long sample is searched at the edges of this many blocks.

@@ -6,11 +6,8 @@ import numpy as np
 
 from .._estimators.base import Fit
 from .._system.record import System
-from .._util.checks import check_memory
-from .._util.errors import InfeasibleTestError
+from .._util import Array, InfeasibleTestError, check_memory, counted, listing
 from .._util.linalg import center, diagonal, dot, gram, orthonormalize
-from .._util.types import Array
-from .._util.wording import counted, listing
 
 _SINGULAR = 1e-10
 _NEARLY_SINGULAR = 1e-4

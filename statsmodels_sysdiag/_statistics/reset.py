@@ -12,10 +12,8 @@ import numpy as np
 from .._estimators.base import Fit
 from .._simulation.blocks import SignedBlocks
 from .._system.record import System
-from .._util.checks import check_integer, check_memory
-from .._util.errors import InfeasibleTestError
+from .._util import Array, InfeasibleTestError, check_integer, check_memory
 from .._util.linalg import dot, gram, independent_set, orthonormalize, standardize, unit_length
-from .._util.types import Array
 from .added import Form
 from .distributions import Rao, fisher
 from .plan import Plan, by_equation

@@ -9,10 +9,8 @@ import patsy
 
 from .._estimators.least_squares import Constraints
 from .._system.record import System
-from .._util.errors import InfeasibleTestError
+from .._util import Array, InfeasibleTestError, listing
 from .._util.linalg import independent_set, magnitude
-from .._util.types import Array
-from .._util.wording import listing
 from .wald import Hypotheses
 
 

@@ -23,8 +23,14 @@ from .._simulation.blocks import SignedBlocks
 from .._simulation.engine import Task
 from .._simulation.schemes import random_signs
 from .._system.record import System
-from .._util.checks import check_choice, check_memory
-from .._util.errors import InfeasibleTestError
+from .._util import (
+    Array,
+    InfeasibleTestError,
+    StabilityMethod,
+    check_choice,
+    check_memory,
+    show_label,
+)
 from .._util.linalg import (
     cholesky,
     dot,
@@ -36,8 +42,6 @@ from .._util.linalg import (
     transpose,
     whiten_cholesky,
 )
-from .._util.types import Array, StabilityMethod
-from .._util.wording import show_label
 from .distributions import Rao, fisher
 from .partial_break import Moving, SignedPartial, explained_trace, partial_lm, read_terms
 from .plan import LARGE_SAMPLE, Plan, by_equation, with_parts

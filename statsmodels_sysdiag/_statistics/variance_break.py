@@ -14,9 +14,8 @@ from .._estimators.nested import ridged, two_regimes
 from .._simulation.blocks import block_products
 from .._simulation.engine import Task
 from .._system.record import System
+from .._util import Array, show_label
 from .._util.linalg import cholesky, dot, gram, invert_lower, logdet
-from .._util.types import Array
-from .._util.wording import show_label
 from .distributions import chi_square
 from .plan import Plan, by_equation, with_parts
 from .regimes import leading_products, plan_search, read_break, read_trim

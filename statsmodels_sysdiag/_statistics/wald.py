@@ -19,10 +19,8 @@ from .._estimators.moments import Moments
 from .._system.build import with_estimator
 from .._system.covariance import inflation
 from .._system.record import System
-from .._util.errors import InfeasibleTestError
+from .._util import Array, InfeasibleTestError, counted, in_words, listing
 from .._util.linalg import diagonal, dot, gram, inverse, orthonormalize, quadratic_form, transpose
-from .._util.types import Array
-from .._util.wording import counted, in_words, listing
 from .distributions import chi_square
 from .plan import LARGE_SAMPLE, Plan
 

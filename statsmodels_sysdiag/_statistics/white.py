@@ -15,8 +15,7 @@ from .._estimators.base import Fit
 from .._simulation.bias import persistent_root
 from .._simulation.process import Process
 from .._system.record import System
-from .._util.checks import check_memory
-from .._util.errors import InfeasibleTestError
+from .._util import Array, InfeasibleTestError, check_memory
 from .._util.linalg import (
     center,
     dot,
@@ -31,7 +30,6 @@ from .._util.linalg import (
     whiten_cholesky,
     whiten_symmetric,
 )
-from .._util.types import Array
 from .distributions import Rao, chi_square, fisher, joint_statistic
 from .plan import Plan, by_equation, with_parts
 from .requirements import exogenous_fitted, has_common_ols, require_covariance, varying_fitted

@@ -14,10 +14,8 @@ from .._data.rows import Rows
 from .._estimators.base import Estimator
 from .._estimators.design import Layout
 from .._estimators.least_squares import OLS
-from .._util.errors import InfeasibleTestError, warn
+from .._util import Array, InfeasibleTestError, counted, listing, warn
 from .._util.linalg import dot, magnitude
-from .._util.types import Array
-from .._util.wording import counted, listing
 from .reading import annotate
 from .record import System, Whitening
 

@@ -4,9 +4,7 @@
 exactly adds nothing to them, so that dummy's own standard error is too small.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,20 +14,13 @@ from .._estimators.fiml import FIML
 from .._estimators.instrumental import Instrumental
 from .._estimators.least_squares import LeastSquares
 from .._estimators.moments import Moments
-from .._util.checks import check_choice, check_integer, check_memory
+from .._util import Array, check_memory
 from .._util.linalg import gram, inverse, unit_length
-from .._util.types import Array, CovType
+from .cov_type import Covariance
 from .record import System
 
 # A row with less than this share of its error left in its residual is fitted exactly.
 _EXACT = 1e-8
-
-
-class Sandwich(NamedTuple):
-    """A kind of covariance, as statsmodels spells it."""
-
-    kind: str
-    options: Mapping[str, Any]
 
 
 def jacobian(system: System, estimator: FIML) -> Array:
@@ -53,20 +44,6 @@ def variances(system: System) -> Array | None:
     return scale[system.layout.owner] * system.design.inverse_diagonal()
 
 
-def read_cov_type(cov_type: str, cov_kwds: Mapping[str, Any] | None) -> int | None:
-    """The lags of a robust covariance, or None for the plain one."""
-    check_choice("cov_type", cov_type, CovType)
-    if set(cov_kwds or ()) != ({"maxlags"} if cov_type == "HAC" else set()):
-        raise ValueError(
-            "cov_type='HAC' needs cov_kwds={'maxlags': m}, and the others take no cov_kwds."
-        )
-    return (
-        None
-        if cov_type == "nonrobust"
-        else check_integer("maxlags", (cov_kwds or {}).get("maxlags", 0), 0)
-    )
-
-
 def inflation(cov_type: str, leverage: Array) -> Array:
     """What multiplies the residuals in a sandwich. A row that is fitted exactly adds nothing."""
     slack = 1 - (leverage.mean(axis=-1, keepdims=True) if cov_type == "HC1" else leverage)
@@ -88,14 +65,10 @@ def newey_west_lags(nobs: int) -> int:
     return int(4 * (nobs / 100) ** (2 / 9))
 
 
-def maxlags_of(cov: Sandwich) -> int | None:
-    return read_cov_type(cov.kind, cov.options)
-
-
-def shared_sandwich(x: Array, resid: Array, cov: Sandwich, timeline: Timeline) -> Array:
+def shared_sandwich(x: Array, resid: Array, cov: Covariance, timeline: Timeline) -> Array:
     """For least squares on common regressors: regressor by regressor, and in each by equation."""
     pull = np.linalg.pinv(unit_length(x).T) / np.linalg.norm(x, axis=1).clip(1e-300)[:, None]
-    if (maxlags := maxlags_of(cov)) is None:
+    if (maxlags := cov.maxlags) is None:
         return np.kron(gram(pull), gram(resid) / (x.shape[1] - len(x)))
     resid = resid * inflation(cov.kind, (pull * x).sum(axis=0))
     return long_run((pull[:, None] * resid).reshape(-1, x.shape[1]), timeline, maxlags)

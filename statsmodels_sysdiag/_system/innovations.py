@@ -15,8 +15,8 @@ from .._estimators.least_squares import OLS, Centered
 from .._estimators.panel import Pooled
 from .._estimators.path import LONG
 from .._estimators.weighting import resistant, reweight
+from .._util import Array
 from .._util.linalg import dot
-from .._util.types import Array
 from .record import System
 
 # Four lags whiten a strong moving average well enough; a short sample gets one for ten rows.

@@ -8,8 +8,8 @@ import numpy as np
 from .._data.expressions import unquote
 from .._estimators.design import Design
 from .._estimators.instrumental import Instrumental
+from .._util import Array
 from .._util.linalg import dot, independent_set, unit_length
-from .._util.types import Array
 from .build import with_estimator
 from .record import System
 

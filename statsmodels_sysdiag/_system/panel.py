@@ -10,10 +10,7 @@ from .._data.equations import Equation
 from .._data.rows import Rows
 from .._estimators.base import Estimator
 from .._estimators.panel import Pairwise, Pooled
-from .._util.checks import check_memory
-from .._util.errors import InfeasibleTestError
-from .._util.types import Array
-from .._util.wording import listing
+from .._util import Array, InfeasibleTestError, check_memory, listing
 from .build import drop_aliased, require_rows, static_system
 from .record import System
 

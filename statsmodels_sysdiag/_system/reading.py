@@ -10,8 +10,8 @@ from .._data.expressions import term_variables, unquote
 from .._data.feedback import Feedback, declared_links, find_feedback
 from .._data.links import Link
 from .._estimators.design import Design
+from .._util import counted, listing, show_label
 from .._util.linalg import dot
-from .._util.wording import counted, listing, show_label
 from .record import System
 
 

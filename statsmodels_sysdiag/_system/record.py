@@ -16,10 +16,7 @@ from .._data.timeline import Timeline
 from .._estimators.base import Estimator, Fit
 from .._estimators.design import Design, Layout
 from .._estimators.least_squares import OLS, LeastSquares
-from .._util.errors import InfeasibleTestError
-from .._util.storage import Record, storable
-from .._util.types import Array
-from .._util.wording import listing
+from .._util import Array, InfeasibleTestError, Record, Structure, listing, storable
 
 
 @storable("whitening")
@@ -38,17 +35,17 @@ class Whitening(Record):
     lost: int
 
     def apply(self, variables: Array, exog: Array) -> tuple[Array, Array]:
-        if all(own is self.filters[0] for own in self.filters):
+        if all(each is self.filters[0] for each in self.filters):
             whole = np.array_equal(self.column, np.arange(exog.shape[1]))
             both = variables, exog if whole else exog[:, self.column]
             endog, regressors = (self.filters[0].whiten(z)[..., self.lost :] for z in both)
             return endog, regressors
         endog = np.empty(variables.shape)
         regressors = np.empty((len(exog), len(self.column), exog.shape[-1]))
-        for i, own_filter in enumerate(self.filters):
-            endog[:, i] = own_filter.whiten(variables[:, i])
-            own = self.equation == i
-            regressors[:, own] = own_filter.whiten(exog[:, self.column[own]])
+        for i, filter_ in enumerate(self.filters):
+            endog[:, i] = filter_.whiten(variables[:, i])
+            columns = self.equation == i
+            regressors[:, columns] = filter_.whiten(exog[:, self.column[columns]])
         return endog[..., self.lost :], regressors[..., self.lost :]
 
 
@@ -128,8 +125,8 @@ class System(Record):
 
     def weights(self, equation: int) -> Array:
         """The weights of an equation's rows; ones if it has none."""
-        own = self.whitening.filters[equation] if self.whitening else None
-        return own.std**-2 if isinstance(own, VarianceFilter) else np.ones(self.raw.nobs)
+        given = self.whitening.filters[equation] if self.whitening else None
+        return given.std**-2 if isinstance(given, VarianceFilter) else np.ones(self.raw.nobs)
 
     @property
     def present(self) -> Array | None:
@@ -140,6 +137,22 @@ class System(Record):
     def panel(self) -> System | None:
         """If the equations are the units of a panel, the system that has all its cells."""
         return self.whole or (None if self.present is None else self)
+
+    @cached_property
+    def structure(self) -> Structure:
+        """What the rows are. Years count as dates, and other numbers leave it unknown."""
+        table, first = self.rows.table, self.rows.label(0)
+        if self.panel or table.stacked:
+            return "panel"
+        year = isinstance(first, int | float) and 1500 < first < 2200
+        if table.description or self.timeline.season or year:
+            return "series"
+        return "cross-section" if table.labels.inferred_type == "string" else "unknown"
+
+    @property
+    def ordered(self) -> bool:
+        """Whether the rows are taken as one series."""
+        return self.structure in ("series", "unknown")
 
     @property
     def latent_errors(self) -> Array:

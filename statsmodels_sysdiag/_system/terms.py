@@ -1,8 +1,7 @@
 """Regressors that a remedy adds, and a system with them on fewer rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +14,7 @@ from .._estimators.design import Design, Layout
 from .._estimators.fiml import FIML
 from .._estimators.instrumental import Instrumental
 from .._estimators.reduced_rank import ReducedRank
-from .._util.errors import InfeasibleTestError
-from .._util.linalg import standardize
-from .._util.types import Array
-from .._util.wording import listing, show_label
+from .._util import Array, InfeasibleTestError, listing
 from .record import System
 
 _FIXED = (
@@ -28,13 +24,19 @@ _FIXED = (
 
 
 class Term(NamedTuple):
-    """A regressor for some equations. If it is a lag, `lag` has its (variable, lag)."""
+    """A regressor for some equations, from the change with this `keyword`.
+
+    If it is a lag, `lag` has its (variable, lag). `after` is its value beyond the sample, unless
+    that depends on the data.
+    """
 
     name: str
     values: Array
     equations: Array
     lag: tuple[int, int] | None = None
     follows_lags: bool = False
+    after: float | None = None
+    keyword: str = ""
 
 
 def uses(system: System) -> Array:
@@ -55,7 +57,7 @@ def endogenous(system: System) -> dict[int, int]:
     return {link.column: link.variable for link in links if link.lag == 0}
 
 
-def own_terms(old: System, new: System, equation: int, names: Sequence[Any]) -> dict[int, str]:
+def equation_terms(old: System, new: System, equation: int, names: Sequence[Any]) -> dict[int, str]:
     """An equation's regressors in `new`, under the `names` that it gave them in `old`.
 
     The pool has one name for equal regressors, which may be another equation's.
@@ -67,73 +69,15 @@ def own_terms(old: System, new: System, equation: int, names: Sequence[Any]) -> 
     )
 
 
-def _earlier(values: Array, by: int) -> Array:
-    return np.r_[np.zeros(min(by, len(values))), values[:-by]]
-
-
-def lag_terms(system: System, more: int) -> Iterator[Term]:
-    """The shortest lags that each equation lacks. They are zero in the first `more` rows."""
-    used, current = uses(system), endogenous(system)
-    names = {i: unquote(system.exog_names[j]) for j, i in current.items()}
-    names |= dict(zip(system.lhs[::-1].tolist(), system.names[::-1]))
-    has = {}
-    for link in system.links:
-        if link.lag and not link.cumulative and link.column not in system.guessed:
-            has[link.variable, link.lag] = link
-    wanted: dict[tuple[int, int], Array] = {}
-    for i in range(system.neqs):
-        own = {key for key, link in has.items() if used[link.column, i]}
-        variables = {*(system.lhs if system.layout.common else [system.lhs[i]])}
-        variables |= {variable for variable, _ in own}
-        variables |= {v for j, v in current.items() if used[j, i] and system.static}
-        for v in map(int, variables):
-            for lag in islice((lag for lag in count(1) if (v, lag) not in own), more):
-                wanted.setdefault((lag, v), np.zeros(system.neqs, dtype=bool))[i] = True
-    for (lag, v), equations in sorted(wanted.items()):
-        # The nearest lag that the model has holds the values from before the sample.
-        near = max((j for i, j in has if i == v and j <= lag), default=0)
-        values = system.variables[v]
-        if near:
-            link = has[v, near]
-            values = (system.exog[link.column] - link.offset) / link.scale
-        values = _earlier(values, lag - near) if lag > near else values
-        yield Term(f"L{lag}.{names.get(v, f'y{v + 1}')}", values, equations, (v, lag))
-    linked = {link.column for link in system.links}
-    for j in varying(system) if system.static else ():
-        # The lag of a step or of a one-row dummy would only fit another row exactly.
-        if j not in linked and np.count_nonzero(np.diff(system.exog[j])) > 2:
-            for lag in range(1, more + 1):
-                name = f"L{lag}.{unquote(system.exog_names[j])}"
-                yield Term(name, _earlier(system.exog[j], lag), used[j])
+def exogenous_columns(system: System) -> Array:
+    """The varying regressors that are not endogenous."""
+    return np.setdiff1d(varying(system.raw), list(endogenous(system)))
 
 
 def named(system: System, name: str | None) -> Array:
     """The varying regressors of this name, or all of them."""
     columns = varying(system)
     return columns[[name in (None, unquote(system.exog_names[j])) for j in columns]]
-
-
-def step_terms(system: System, row: int, columns: Sequence[int] | Array | None) -> Iterator[Term]:
-    """From `row` on, new coefficients for these regressors, or for None new intercepts."""
-    late, label = np.arange(system.nobs) >= row, show_label(system.rows.label(row))
-    if columns is None:
-        yield Term(f"shift_{label}", late * 1.0, np.ones(system.neqs, dtype=bool))
-        return
-    used, linked = uses(system), {link.column for link in system.links if link.lag}
-    for j in columns:
-        name = f"{unquote(system.exog_names[j])}:shift_{label}"
-        yield Term(name, late * system.exog[j], used[j], follows_lags=j in linked)
-
-
-def dummy_term(system: System, row: int) -> Term:
-    name = f"outlier_{show_label(system.rows.label(row))}"
-    return Term(name, (np.arange(system.nobs) == row) * 1.0, np.ones(system.neqs, dtype=bool))
-
-
-def power_terms(system: System, name: str, power: int) -> Iterator[Term]:
-    used = uses(system)
-    for j in named(system, name):
-        yield Term(f"{name}**{power}", standardize(system.exog[j]) ** power, used[j])
 
 
 def _estimator(system: System, layout: Layout, source: Array) -> Estimator:
@@ -150,11 +94,13 @@ def _estimator(system: System, layout: Layout, source: Array) -> Estimator:
         loadings = estimator.regressor_loadings[source] * (source >= 0)[:, None]
         return FIML(loadings, estimator.lhs_loadings, np.r_[estimator.instruments, added])
     if isinstance(estimator, Instrumental):
-        own = tuple(
+        by_equation = tuple(
             np.union1d(columns, np.intersect1d(layout.column[layout.owner == i], added))
             for i, columns in enumerate(estimator.own)
         )
-        estimator = replace(estimator, instruments=np.r_[estimator.instruments, added], own=own)
+        estimator = replace(
+            estimator, instruments=np.r_[estimator.instruments, added], own=by_equation
+        )
     if (bound := getattr(estimator, "constraints", None)) is not None:
         if np.delete(bound.matrix, source[source >= 0], axis=1).any():
             raise InfeasibleTestError(
@@ -205,7 +151,7 @@ def extended(system: System, terms: Sequence[Term], rows: Array) -> System:
         timeline=kept.timeline(),
         estimator=_estimator(system, layout, source),
         rows=kept,
-        notes=(*system.notes, *[_FIXED] * (fixed and _FIXED not in system.notes)),
+        notes=(*system.notes, _FIXED) if fixed and _FIXED not in system.notes else system.notes,
         complete=system.complete and not fixed,
     )
     if keep.all():

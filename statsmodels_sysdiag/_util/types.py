@@ -37,20 +37,12 @@ TestName: TypeAlias = Literal[
     "autocorr", "contemporaneous", "normality", "heteroskedasticity", "arch",
     "stability", "reset", "variance_break", "overidentification", "mean_shift",
 ]  # fmt: skip
-FindingKind: TypeAlias = Literal[
-    "autocorrelation", "coefficient break", "functional form", "variance break", "outliers",
-    "non-normal errors", "volatility clustering", "heteroskedasticity", "invalid instruments",
-    "common shocks", "lagged dependent variable", "unit effects",
-]  # fmt: skip
+Structure: TypeAlias = Literal["series", "cross-section", "panel", "unknown"]
 CovType: TypeAlias = Literal["nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"]
 PanelCovType: TypeAlias = Literal["clustered", "driscoll-kraay"]
 PlotKind: TypeAlias = Literal["series", "correlogram", "correlation", "qq"]
 SURMethod: TypeAlias = Literal["ols", "fgls", "ml"]
-
-
 SimultaneousMethod: TypeAlias = Literal["fiml", "2sls", "3sls"]
-
-
 OveridentificationMethod: TypeAlias = Literal["sargan", "hansen-sargan", "lr"]
 Missing: TypeAlias = Literal["drop", "pairwise"]
 

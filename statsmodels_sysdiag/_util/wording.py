@@ -36,3 +36,20 @@ def show_label(label: Any) -> str:
     if isinstance(label, float) and label.is_integer():
         label = int(label)
     return str(label).strip().removesuffix(" 00:00:00")
+
+
+def as_multiple(factor: float) -> str:
+    return f"{factor:,.0f}" if factor >= 9.95 else f"{factor:.1f}"
+
+
+def as_number(value: float) -> str:
+    if 0.095 <= abs(value) < 100:
+        return f"{value:,.2f}"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:.2g}"
+
+
+def as_literal(value: Any) -> str:
+    """A keyword's value as the user would type it."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_literal, value))}]"
+    return repr(value if type(value) in (bool, int, float, str, dict) else show_label(value))

@@ -5,10 +5,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ..._system.record import System
-from ..._util.checks import check_choice, check_integer
-from ..._util.errors import InfeasibleTestError
-from ..._util.types import AutocorrMethod, Usual
-from ..._util.wording import listing
+from ..._util import (
+    AutocorrMethod,
+    InfeasibleTestError,
+    Usual,
+    check_choice,
+    check_integer,
+    listing,
+)
 from ..panel import SERIAL_METHODS, plan_serial
 from ..plan import Plan
 from ..requirements import require_common_rows, require_covariance

@@ -16,9 +16,7 @@ from ..._estimators.weighting import reweight
 from ..._simulation.process import workspace
 from ..._simulation.replicate import Kernel
 from ..._system.record import System
-from ..._util.errors import InfeasibleTestError
-from ..._util.types import Array
-from ..._util.wording import describe_lags
+from ..._util import Array, InfeasibleTestError, describe_lags
 from ..added import Form
 from ..distributions import Rao, chi_square, fisher
 from ..plan import Plan, by_equation, lag_shortcut

@@ -14,7 +14,7 @@ from ..._data.links import Link
 from ..._data.timeline import Timeline
 from ..._estimators.base import Fit
 from ..._system.record import System
-from ..._util.errors import InfeasibleTestError
+from ..._util import Array, InfeasibleTestError
 from ..._util.linalg import (
     cholesky,
     diagonal,
@@ -27,7 +27,6 @@ from ..._util.linalg import (
     sum_of_squares,
     transpose,
 )
-from ..._util.types import Array
 from ..distributions import chi_square
 from ..plan import Plan, by_equation, lag_shortcut, with_parts
 from ..requirements import has_common_ols

@@ -15,7 +15,7 @@ import numpy as np
 from ..._data.timeline import Timeline
 from ..._estimators.base import Fit
 from ..._system.record import System
-from ..._util.errors import InfeasibleTestError
+from ..._util import Array, InfeasibleTestError
 from ..._util.linalg import (
     cholesky,
     dot,
@@ -28,7 +28,6 @@ from ..._util.linalg import (
     sum_of_squares,
     transpose,
 )
-from ..._util.types import Array
 from ..distributions import Reference, fisher, largest_of, scaled_beta
 from ..plan import Plan, by_equation, lag_shortcut, with_parts
 from ..requirements import about_holes, has_common_ols

@@ -18,7 +18,7 @@ from ..._simulation.blocks import SignedBlocks
 from ..._simulation.engine import Task
 from ..._simulation.replicate import Kernel
 from ..._system.record import System
-from ..._util.errors import InfeasibleTestError
+from ..._util import Array, InfeasibleTestError, describe_lags
 from ..._util.linalg import (
     center,
     cholesky,
@@ -28,8 +28,6 @@ from ..._util.linalg import (
     transpose,
     whiten_cholesky,
 )
-from ..._util.types import Array
-from ..._util.wording import describe_lags
 from ..distributions import chi_square
 from ..plan import Plan, with_parts
 from ..requirements import about_holes, has_common_ols, seasonal_lags

@@ -11,10 +11,8 @@ import scipy.linalg
 import scipy.stats
 from numpy.typing import ArrayLike
 
-from ..._util.checks import check_integer, check_signif
+from ..._util import Array, PublicName, check_integer, check_signif
 from ..._util.linalg import cholesky, is_symmetric
-from ..._util.storage import PublicName
-from ..._util.types import Array
 
 
 class AutocorrPower(NamedTuple):

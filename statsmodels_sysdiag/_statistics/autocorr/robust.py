@@ -11,9 +11,8 @@ import numpy as np
 from ..._data.timeline import Timeline
 from ..._estimators.base import Fit
 from ..._system.record import System
+from ..._util import Array, describe_lags
 from ..._util.linalg import dot, gram, quadratic_form
-from ..._util.types import Array
-from ..._util.wording import describe_lags
 from ..distributions import chi_square
 from ..plan import Plan, by_equation, with_parts
 from ..requirements import has_common_ols, require_least_squares

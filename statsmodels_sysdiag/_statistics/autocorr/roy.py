@@ -13,7 +13,7 @@ import numpy as np
 import scipy.optimize
 from numpy.polynomial import legendre
 
-from ..._util.types import Array
+from ..._util import Array
 from ..distributions import Reference
 
 # Beyond this the weight function underflows where the largest root lies.

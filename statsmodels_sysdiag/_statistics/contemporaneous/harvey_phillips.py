@@ -13,10 +13,8 @@ import numpy as np
 
 from ..._estimators.base import Fit
 from ..._system.record import System
-from ..._util.errors import InfeasibleTestError
+from ..._util import Array, InfeasibleTestError, listing
 from ..._util.linalg import cholesky, gram
-from ..._util.types import Array
-from ..._util.wording import listing
 from ..distributions import bonferroni, fisher, log_f_pvalue
 from ..plan import Plan
 from ..requirements import require_covariance

@@ -12,8 +12,8 @@ from scipy import special
 
 from ..._estimators.base import Fit
 from ..._system.record import System
+from ..._util import Array
 from ..._util.linalg import diagonal, dot, gram, sum_of_squares, transpose, unit_length
-from ..._util.types import Array
 from ..distributions import TWO_SIDED_NORMAL, UPPER_NORMAL, Reference, chi_square
 from ..plan import Plan
 

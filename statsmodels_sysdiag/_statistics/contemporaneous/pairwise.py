@@ -16,10 +16,8 @@ import numpy as np
 from ..._estimators.base import Fit
 from ..._simulation.replicate import Kernel
 from ..._system.record import System
-from ..._util.errors import InfeasibleTestError
+from ..._util import Array, InfeasibleTestError, counted
 from ..._util.linalg import gram, unit_length
-from ..._util.types import Array
-from ..._util.wording import counted
 from ..plan import Plan, by_equation
 from .pairs import H0, MAX_PAIRED, TITLES, pair_table, pairs_reference, plan_pairs, scaled
 

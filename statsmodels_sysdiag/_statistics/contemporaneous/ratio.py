@@ -8,9 +8,8 @@ from ..._estimators.base import Fit
 from ..._estimators.least_squares import LeastSquares
 from ..._estimators.moments import Moments
 from ..._system.record import System
+from ..._util import Array, counted
 from ..._util.linalg import diagonal, gram, logdet
-from ..._util.types import Array
-from ..._util.wording import counted
 from ..distributions import chi_square
 from ..plan import Plan
 from ..requirements import require_covariance

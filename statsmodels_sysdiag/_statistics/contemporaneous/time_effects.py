@@ -11,8 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..._simulation.schemes import ErrorModel
-from ..._util.errors import InfeasibleTestError
-from ..._util.types import Array
+from ..._util import Array, InfeasibleTestError
 from ..plan import Plan
 
 _NOTE = (

@@ -19,10 +19,8 @@ import numpy as np
 from ..._estimators.base import Fit
 from ..._simulation.schemes import Scheme, Shuffled, Wild
 from ..._system.record import System
-from ..._util.errors import InfeasibleTestError
+from ..._util import Array, InfeasibleTestError, describe_lags
 from ..._util.linalg import center, dot, gram, quadratic_form
-from ..._util.types import Array
-from ..._util.wording import describe_lags
 from ..distributions import chi_square
 from ..plan import Plan, by_equation
 from ..requirements import about_holes

@@ -4,9 +4,8 @@ import numpy as np
 
 from ..._estimators.panel import Pooled
 from ..._system.record import System
-from ..._util.errors import InfeasibleTestError
+from ..._util import Array, InfeasibleTestError
 from ..._util.linalg import dot, sum_of_squares, unit_length
-from ..._util.types import Array
 from .grid import Grid
 
 # The nearest and the farthest lag of the dependent variable that a regressor may be made from.

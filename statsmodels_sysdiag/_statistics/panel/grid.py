@@ -9,9 +9,8 @@ import numpy as np
 
 from ..._simulation.schemes import AroundLevels, ErrorModel, Scheme
 from ..._system.record import System
-from ..._util.errors import InfeasibleTestError
+from ..._util import Array, InfeasibleTestError
 from ..._util.linalg import dot, unit_length
-from ..._util.types import Array
 
 # From this many periods on, a period can count as one observation, however its units are related.
 LONG_PANEL = 12

@@ -14,9 +14,8 @@ import numpy as np
 from ..._estimators.base import Fit
 from ..._simulation.schemes import Scheme, Shuffled
 from ..._system.record import System
-from ..._util.errors import InfeasibleTestError
+from ..._util import Array, InfeasibleTestError
 from ..._util.linalg import dot
-from ..._util.types import Array
 from ..distributions import chi_square
 from ..plan import Plan, by_equation
 from .grid import Grid, is_long

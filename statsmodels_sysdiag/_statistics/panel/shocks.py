@@ -13,8 +13,8 @@ from scipy import special
 from ..._estimators.base import Fit
 from ..._simulation.schemes import Wild
 from ..._system.record import System
+from ..._util import Array
 from ..._util.linalg import dot, gram, sum_of_squares, transpose, unit_length
-from ..._util.types import Array
 from ..plan import Plan, by_equation
 from .grid import Grid, as_panel
 

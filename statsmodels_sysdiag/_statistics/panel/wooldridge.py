@@ -13,10 +13,8 @@ import numpy as np
 from ..._estimators.base import Fit
 from ..._estimators.panel import Pooled
 from ..._system.record import System
-from ..._util.checks import check_memory
-from ..._util.errors import InfeasibleTestError
+from ..._util import Array, InfeasibleTestError, check_memory
 from ..._util.linalg import center, dot, gram, orthonormalize, sum_of_squares
-from ..._util.types import Array
 from ..distributions import fisher
 from ..plan import Plan, by_equation
 from .born_breitung import serial_details, serial_scheme

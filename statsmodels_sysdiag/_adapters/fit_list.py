@@ -1,0 +1,84 @@
+"""A list or dict of single-equation fits, taken as one system."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._changes.base import Abilities
+from .._system.record import System
+from .autoregression import AUTOREGRESSION, read_autoregression
+from .base import Adapter, inner, statsmodels_terms
+from .common import Sample, Stated, by_variable
+from .equations import from_regressions
+from .refitting import Refit
+from .regression import REGRESSION, read_regression, refit_regression, regression_abilities
+
+
+def members(fits: Any) -> list[Any]:
+    return [*map(inner, fits.values() if isinstance(fits, Mapping) else fits)]
+
+
+def is_equation(results: Any) -> bool:
+    return REGRESSION.matches(results) or AUTOREGRESSION.matches(results)
+
+
+def _require_one_order(samples: list[Sample], stated: Stated) -> None:
+    """One array cannot label the rows of fits that have them in different orders."""
+    first, *others = (sample.index for sample in samples)
+    plain = [x for x in stated if np.ndim(x) == 1 and len(x) >= len(first)]
+    if any(not isinstance(x, pd.Series) for x in plain) and any(
+        not first.equals(index) and first.isin(index).all() and len(index) == len(first)
+        for index in others
+    ):
+        raise ValueError(
+            "The fits have their rows in different orders, so an array cannot label them all. "
+            "Give time= and groups= as names, or as Series with the data's index."
+        )
+
+
+def _read(given: Any, stated: Stated) -> System:
+    keys = [str(key) for key in given] if isinstance(given, Mapping) else []
+    if not given:
+        raise ValueError("There are no fits to test: the list or dict is empty.")
+    fits = [
+        (read_regression if REGRESSION.matches(results) else read_autoregression)(results, stated)
+        for results in members(given)
+    ]
+    if keys and any(len(fit.endog) > 1 for fit in fits):
+        raise ValueError("Each fit in a dict must have one dependent variable. Use a list.")
+    _require_one_order([fit.sample for fit in fits], stated)
+    return from_regressions(fits, keys)
+
+
+def _abilities(fits: Any, system: System) -> Abilities:
+    """What all of them can carry. One plain covariance makes that of the whole plain."""
+    each = [regression_abilities(results, system) for results in members(fits)]
+    can = min(each, key=lambda can: bool(can.covariance.covers))
+    for keyword, reason in (pair for other in each for pair in other.reasons.items()):
+        can = can.without([keyword], reason)
+    return can
+
+
+def _rebuild(fits: Any, refit: Refit) -> tuple[Any, System]:
+    """An autoregression among them becomes a regression on the rows that they share."""
+    found, first = [], 0
+    for results in members(fits):
+        size = len(by_variable(results.params))
+        found.append(refit_regression(results, refit, range(first, first + size)))
+        first += size
+    if isinstance(fits, Mapping):
+        return dict(zip(fits, found)), refit.new
+    return tuple(found) if isinstance(fits, tuple) else found, refit.new
+
+
+FIT_LIST = Adapter(
+    "lists or dicts of the single-equation ones",
+    ["collections.abc:Mapping", "builtins:list", "builtins:tuple"],
+    _read,
+    accepts=lambda fits: all(map(is_equation, members(fits))),
+    abilities=_abilities,
+    rebuild=_rebuild,
+    terms=lambda fits: [terms for fit in members(fits) for terms in statsmodels_terms(fit)],
+)

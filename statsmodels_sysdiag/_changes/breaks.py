@@ -1,0 +1,69 @@
+"""New coefficients from some dates on."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._data.expressions import unquote
+from .._system.record import System
+from .._system.terms import Term, extended, named, uses
+from .._util import Array, InfeasibleTestError, show_label
+from .base import CHOICE_PENALTY, DatedChange
+from .shifts import step
+
+
+@dataclass(frozen=True)
+class Breaks(DatedChange):
+    """All coefficients change, or in the search perhaps only that of the regressor `slope`."""
+
+    slope: str | None = None
+    keyword = "breaks"
+
+    @classmethod
+    def obstacle(cls, system: System) -> str:
+        reason = super().obstacle(system)
+        restricted = system.estimator.simultaneous or getattr(system.estimator, "constraints", None)
+        if reason or not restricted:
+            return reason
+        return (
+            "With instruments or constraints, the regimes must be fitted apart: use start= and "
+            "end=. shifts= lets the intercepts change."
+        )
+
+    def in_words(self, system: System) -> str:
+        if self.slope:
+            return f"a new coefficient of '{self.slope}' in each regime"
+        return "new coefficients in each regime"
+
+    def terms(self, raw: System, rows: Array, earlier: Sequence[Term]) -> Iterator[Term]:
+        # The coefficients of new lags change too, but not those of new dummies.
+        added = [term for term in earlier if term.after is None]
+        model = extended(raw, added, np.arange(raw.nobs)) if added else raw
+        dates = self.inside(rows)
+        if dates and self.slope is None:
+            _require_rows(model, rows, dates)
+        used, lags = uses(model), {link.column for link in model.links if link.lag}
+        constants = np.flatnonzero(np.ptp(raw.exog, axis=1) == 0)
+        for row in dates:
+            late = step(raw, row)
+            if self.slope is None and raw.exog[constants].any():
+                yield late._replace(equations=used[constants].any(axis=0))
+            for j in named(model, self.slope):
+                name = f"{unquote(model.exog_names[j])}:{late.name}"
+                yield Term(name, late.values * model.exog[j], used[j], follows_lags=j in lags)
+
+    def penalty(self, coefficients: int, nobs: int) -> float:
+        choice = 0 if self.slope is None else CHOICE_PENALTY * np.log(nobs)
+        return float(super().penalty(coefficients, nobs) + choice)
+
+
+def _require_rows(model: System, rows: Array, dates: list[int]) -> None:
+    sizes, most = np.diff(np.searchsorted(rows, [0, *dates, model.nobs])), model.layout.sizes.max()
+    if sizes.min() <= most:
+        date = model.rows.label(dates[max(int(sizes.argmin()) - 1, 0)])
+        raise InfeasibleTestError(
+            f"The break at {show_label(date)} leaves a regime of {sizes.min():,} rows for "
+            f"{most:,} coefficients. Choose another date, or let only the intercepts change with "
+            "shifts=."
+        )

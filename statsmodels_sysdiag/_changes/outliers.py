@@ -1,0 +1,82 @@
+"""Discounting outliers: by weights, or else by dummies, or in a panel by leaving cells out."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._estimators.regimes import Regimes
+from .._system.record import System
+from .._system.terms import Term
+from .._util import Array, InfeasibleTestError, as_literal, listing, show_label
+from .base import Abilities, Change, DatedChange, find_rows
+from .weights import Weights
+
+
+@dataclass(frozen=True)
+class Outliers(DatedChange):
+    """Each run of these rows gets an estimated weight, or if `dummies` each row a dummy."""
+
+    dummies: bool = False
+    keyword = "outliers"
+    ordered = False
+
+    @classmethod
+    def at(cls, rows: Sequence[int], system: System, can: Abilities) -> "Outliers":
+        return cls(tuple(sorted(set(rows))), dummies=bool(can.refusal(Weights, system)))
+
+    @classmethod
+    def read(cls, asked: Mapping[str, Any], system: System, can: Abilities) -> Change:
+        labels = asked[cls.keyword]
+        if system.present is not None:
+            return OutlyingCells(_find_cells(system.levels or system, labels))
+        rows = [row for label in labels for row in find_rows(system.raw, cls.keyword, label)]
+        return cls.at(rows, system, can)
+
+    def in_words(self, system: System) -> str:
+        return "the outlying rows discounted"
+
+    def terms(self, raw: System, rows: Array, earlier: Sequence[Term]) -> Iterator[Term]:
+        for row in np.intersect1d(self.rows, rows) if self.dummies else ():
+            name, here = f"outlier_{show_label(raw.rows.label(row))}", np.arange(raw.nobs) == row
+            yield Term(name, here * 1.0, np.ones(raw.neqs, dtype=bool), after=0.0)
+
+    def regimes(self, rows: Array) -> Regimes:
+        weighted = () if self.dummies else np.flatnonzero(np.isin(rows, self.rows)).tolist()
+        return Regimes(outliers=tuple(weighted))
+
+
+@dataclass(frozen=True)
+class OutlyingCells(Change):
+    """Pairs of a unit and a period, which the panel's own library leaves out."""
+
+    cells: tuple[tuple[int, int], ...] = ()
+    keyword = "outliers"
+
+    def as_keywords(self, system: System) -> dict[str, Any]:
+        return {self.keyword: [(system.names[i], system.rows.label(t)) for i, t in self.cells]}
+
+    def as_arguments(self, system: System) -> str:
+        pairs = (f"({unit!r}, {as_literal(t)})" for unit, t in self.as_keywords(system)["outliers"])
+        return f"outliers=[{', '.join(pairs)}]"
+
+    def in_words(self, system: System) -> str:
+        return "the outlying cells left out"
+
+
+def _find_cells(system: System, pairs: list[Any]) -> tuple[tuple[int, int], ...]:
+    found, units = set(), {name: i for i, name in enumerate(system.names)}
+    single = len(pairs) == 2 and not any(isinstance(each, tuple | list) for each in pairs)
+    for pair in [tuple(pairs)] if single else pairs:
+        if not isinstance(pair, tuple | list) or len(pair) < 2 or str(pair[0]) not in units:
+            raise ValueError(
+                f"In a panel, outliers lists pairs of a unit and a date; got {pair!r}. The units "
+                f"are {listing(units)}."
+            )
+        date = pair[1] if len(pair) == 2 else tuple(pair[1:])
+        unit, rows = units[str(pair[0])], find_rows(system, "outliers", date)
+        if not np.isfinite(system.observed_resid[unit, rows]).any():
+            raise InfeasibleTestError(f"outliers has {pair!r}, a cell that the fit does not have.")
+        found |= {(unit, row) for row in rows}
+    return tuple(sorted(found))

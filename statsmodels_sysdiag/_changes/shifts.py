@@ -1,0 +1,26 @@
+"""New intercepts from some dates on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._system.record import System
+from .._system.terms import Term
+from .._util import Array, show_label
+from .base import DatedChange
+
+
+def step(system: System, row: int) -> Term:
+    """One from this row on, in every equation."""
+    name, late = f"shift_{show_label(system.rows.label(row))}", np.arange(system.nobs) >= row
+    return Term(name, late * 1.0, np.ones(system.neqs, dtype=bool), after=1.0)
+
+
+class Shifts(DatedChange):
+    keyword = "shifts"
+
+    def in_words(self, system: System) -> str:
+        return "shifts in the intercepts"
+
+    def terms(self, raw: System, rows: Array, earlier: Sequence[Term]) -> list[Term]:
+        return [step(raw, row) for row in self.inside(rows)]

@@ -1,0 +1,50 @@
+"""The faults that a report can name, one to a file."""
+
+from .autocorrelation import Autocorrelation
+from .base import Fault
+from .coefficient_break import CoefficientBreak
+from .functional_form import FunctionalForm
+from .heteroskedasticity import Heteroskedasticity
+from .invalid_instruments import InvalidInstruments
+from .mean_shift import MeanShift
+from .non_normal import NonNormalErrors
+from .outliers import OutlyingRows
+from .panel.common_shocks import CommonShocks
+from .panel.lagged_dependent import LaggedDependent
+from .panel.outliers import OutliersInPanel
+from .panel.serial_correlation import SerialCorrelation
+from .panel.unequal_variances import UnequalVariances
+from .panel.unit_effects import UnitEffects
+from .panel.variance_shift import VarianceShift
+from .variance_break import VarianceBreak
+from .volatility_clustering import VolatilityClustering
+
+# In the order in which they are looked for.
+FAULTS: tuple[type[Fault], ...] = (
+    Autocorrelation,
+    MeanShift,
+    CoefficientBreak,
+    FunctionalForm,
+    NonNormalErrors,
+    Heteroskedasticity,
+    VolatilityClustering,
+    VarianceBreak,
+    OutlyingRows,
+    InvalidInstruments,
+    LaggedDependent,
+    UnitEffects,
+    SerialCorrelation,
+    CommonShocks,
+    UnequalVariances,
+    VarianceShift,
+    OutliersInPanel,
+)
+
+
+def tripping(test: str) -> list[type[Fault]]:
+    """The faults that this test is meant to find."""
+    return [fault for fault in FAULTS if test in fault.tests]
+
+
+def kinds_of(test: str) -> list[str]:
+    return [fault.kind for fault in tripping(test)]

@@ -1,0 +1,218 @@
+"""What every fault knows. A class is a kind of fault, and an instance is one that was found."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
+from dataclasses import KW_ONLY, dataclass, field
+from typing import ClassVar, NamedTuple
+
+from .._changes.base import Abilities, Change
+from .._changes.remedy import Remedy
+from .._scoring.errors import Residuals
+from .._scoring.influence import Influence
+from .._scoring.mean import Candidate, Scorer
+from .._system.cov_type import Dependence
+from .._system.record import System
+from .._util import Array, as_number, show_label
+
+# In units of log T: the gain beyond its penalty at which a fault is named although no test rejects
+# after Holm's adjustment. True models seldom reach it.
+CLEAR_GAIN = 2
+# Dates tell more than any other model of the errors, and can be checked. So that must beat them by
+# log T, and in a long sample, where no model is exactly right, by this share of its gain.
+_FOR_DATES = 0.05
+
+
+class Evidence(NamedTuple):
+    """A model, what it `can` carry, and the keys of the tests that reject each by itself."""
+
+    system: System
+    can: Abilities
+    hints: Collection[str]
+
+    def offer(self, *changes: Change) -> Remedy:
+        """These changes, if ``refit`` can make them all."""
+        unique = self.system.raw.rows.index.is_unique
+        for change in changes:
+            if self.can.refusal(type(change), self.system) or (change.by_label and not unique):
+                return Remedy()
+        return Remedy().plus(*changes)
+
+
+@dataclass(frozen=True)
+class Fault(ABC):
+    """A fault of a `system`.
+
+    Attributes
+    ----------
+    kind : its name in a `Finding`.
+    tests : the keys of those that are meant to find it.
+    ordered : whether it needs rows that are one series.
+    of_the_mean : whether it is in the conditional mean, and not in the errors.
+    equations : where it is, strongest first.
+    rows : when it is, as positions before any whitening.
+    gain : what allowing for it gains in the criterion, by which findings are ranked.
+    influence : how far its remedy moves the estimates.
+    """
+
+    kind: ClassVar[str]
+    tests: ClassVar[tuple[str, ...]] = ()
+    ordered: ClassVar[bool] = False
+    of_the_mean: ClassVar[bool] = False
+
+    system: System
+    equations: tuple[int, ...] = ()
+    _: KW_ONLY
+    rows: tuple[int, ...] = ()
+    gain: float = 0.0
+    remedy: Remedy = field(default_factory=Remedy)
+    influence: Influence | None = None
+
+    @classmethod
+    def from_test(cls, system: System, equations: tuple[int, ...], rows: tuple[int, ...]) -> Fault:
+        """For a rejection that no model accounts for."""
+        return cls(system, equations, rows=rows)
+
+    @classmethod
+    def escapes_tests(cls, system: System, passed: Collection[str]) -> bool:
+        """Whether there are signs of it that the tests which have `passed` would miss."""
+        return False
+
+    @property
+    @abstractmethod
+    def distorts(self) -> bool:
+        """Whether it makes the estimates wrong, and not just their standard errors."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The fault, in sentences that follow a colon."""
+
+    def advice(self) -> str:
+        """What it means or what to do, if it has no remedy."""
+        return "That biases no estimate, and matters only for standard errors."
+
+    @property
+    def needs(self) -> Dependence:
+        """What standard errors must allow for while it is there."""
+        return Dependence.UNEQUAL_VARIANCES
+
+    @property
+    def calls_for_robust_errors(self) -> bool:
+        """Whether they do so even if no test of the variance rejects after the remedies."""
+        return False
+
+    @property
+    def extreme(self) -> bool:
+        """Whether it is named whatever the tests say."""
+        return False
+
+    def date(self, row: int) -> str:
+        label = self.system.raw.rows.label(row)
+        numbered = isinstance(label, int) and self.system.structure == "unknown"
+        return f"row {label}" if numbered else show_label(label)
+
+    def located(self, text: str) -> str:
+        """A clause as a sentence, with the equation in which the fault is strongest."""
+        if self.system.neqs == 1:
+            return f"{text}."
+        name = self.system.names[self.equations[0]]
+        return f"{text}, {'in' if len(self.equations) == 1 else 'most in'} '{name}'."
+
+    def moved_by(self, step: str) -> str:
+        """A further sentence on the influence of this step, if that was measured."""
+        if (moves := self.influence) is None:
+            return ""
+        if self.distorts:
+            before, after = as_number(moves.before), as_number(moves.after)
+            return f" {step} moves {moves.estimate} from {before} to {after}."
+        most = f"{moves.standard_errors + 0.05:.1f}"  # Rounded up.
+        return f" {step} moves no {moves.kind} by more than {most} standard errors."
+
+
+def together(faults: Iterable[Fault]) -> Remedy:
+    return Remedy().plus(*(change for fault in faults for change in fault.remedy.changes))
+
+
+@dataclass(frozen=True)
+class MeanFault(Fault):
+    """It is found if the best model of the mean has a change of the kind `mended_by`.
+
+    Attributes
+    ----------
+    prompts : further tests that point to it.
+    last_resort_after : if there are any, it is looked for only in what the other faults leave, and
+        only if one of these tests rejects.
+    change : the one in that model.
+    """
+
+    mended_by: ClassVar[type[Change]]
+    prompts: ClassVar[tuple[str, ...]] = ()
+    last_resort_after: ClassVar[tuple[str, ...]] = ()
+    of_the_mean = True
+
+    change: Change | None = None
+
+    @classmethod
+    @abstractmethod
+    def candidates(cls, scorer: Scorer, model: Candidate) -> Iterable[Candidate]:
+        """Models that differ from this one in that kind of change."""
+
+    @classmethod
+    def start(cls, scorer: Scorer) -> Candidate | None:
+        """A model from which a search should set out."""
+        return None
+
+    @classmethod
+    def revised(cls, scorer: Scorer, model: Candidate, own_step: bool) -> Candidate:
+        """The model with its change fitted to the search's last step, which may be another's."""
+        return model
+
+    @classmethod
+    def refined(cls, scorer: Scorer, model: Candidate) -> Candidate:
+        """A chosen model, which now has all its rows, with its last corrections."""
+        return model
+
+    @classmethod
+    def remedy_for(cls, change: Change, evidence: Evidence) -> Remedy:
+        return evidence.offer(change)
+
+    @property
+    def remedy_can_harm(self) -> bool:
+        """Whether the model is worse for its remedy, unless that makes its test pass."""
+        return False
+
+
+@dataclass(frozen=True)
+class ErrorFault(Fault):
+    """A model of the errors that competes with the variance path, or a part of that path.
+
+    `variance` is that which the model predicts for each error, if it does.
+    """
+
+    variance: Array | None = None
+
+    @classmethod
+    def candidates(cls, resid: Residuals) -> Iterable[ErrorFault]:
+        """Its models of these errors, each with its gain."""
+        return ()
+
+    @classmethod
+    def in_path(
+        cls, resid: Residuals, evidence: Evidence, path_won: bool, winner: ErrorFault | None
+    ) -> Fault | None:
+        """What the path shows of it. The `winner` is the model that beat the path, if any."""
+        return None
+
+    def or_cause(self, resid: Residuals, rivals: list[ErrorFault]) -> ErrorFault:
+        """If it has the largest gain: itself, or the rival of which it is only a symptom."""
+        return self
+
+    def margin(self, resid: Residuals) -> float:
+        """By how much it must beat the path."""
+        return resid.errors.log_nobs + _FOR_DATES * self.gain
+
+    @property
+    def distorts(self) -> bool:
+        """Errors of any size bias nothing, unless a few of them were seen to."""
+        return self.influence is not None and self.influence.large

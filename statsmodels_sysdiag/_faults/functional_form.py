@@ -1,0 +1,43 @@
+"""A relation that is not linear in a regressor."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._changes.powers import Powers
+from .._scoring.dates import lm_from
+from .._scoring.mean import Candidate, Scorer
+from .._system.terms import named
+from .base import MeanFault
+
+
+class FunctionalForm(MeanFault):
+    kind = "functional form"
+    tests = ("reset",)
+    mended_by = Powers
+    # A curve in one regressor can escape RESET, and then looks like heteroskedasticity.
+    last_resort_after = ("reset", "heteroskedasticity")
+    distorts = True
+
+    @classmethod
+    def candidates(cls, scorer: Scorer, model: Candidate) -> Iterator[Candidate]:
+        """The one more square or cube that has the largest LM statistic."""
+        taken, start = model.remedy[Powers].powers, np.zeros(1, dtype=int)
+        statistics = {
+            (name, power): lm_from(model, columns, start, power)[0]
+            for name in scorer.regressors
+            for power in (2, 3)
+            if len(columns := named(model.system, name)) and (name, power) not in taken
+        }
+        if statistics:
+            best = max(statistics, key=statistics.__getitem__)
+            yield from scorer.changed(model, Powers((*taken, best)))
+
+    def describe(self) -> str:
+        return self.located("the relation is not linear")
+
+    def advice(self) -> str:
+        if self.change is None:
+            return "A linear model only approximates it."
+        powers = self.change.in_words(self.system)
+        return f"The model fits better with {powers}, which you must add yourself."

@@ -1,0 +1,129 @@
+"""The errors of a model of the mean, on which models of their variance and shape are compared.
+
+Each is tried on the rows as a whole, on the equation where it does best, and on every equation
+apart. Its gain is twice that in log likelihood, less its penalty.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._data.expressions import unquote
+from .._estimators.path import has_ties, row_sizes
+from .._estimators.regimes import Regimes, find_regimes
+from .._system.record import System
+from .._system.terms import exogenous_columns
+from .._util import Array
+from .._util.linalg import standardize, whiten_cholesky
+from .mean import MOST_REGRESSORS, Candidate
+
+# So many rows are enough to choose among the forms of one model.
+ENOUGH_ROWS = 20_000
+# In units of log T: Schwarz's penalty for one parameter, and half more if a list gave the choice.
+PARAMETER, CHOSEN_PARAMETER = 1.0, 1.5
+# The 5% point of chi-square(1): an equation with a smaller gain is not named.
+_NAMED = 3.84
+
+
+def strongest(gains: Array) -> tuple[int, ...]:
+    """The equations whose own gain is significant, strongest first, and at least one."""
+    order = np.argsort(-np.nan_to_num(gains), kind="stable")
+    return tuple(order[: max(np.count_nonzero(gains > _NAMED), 1)].tolist())
+
+
+def gain_of(squares: Array, variance: Array) -> Array:
+    """Of dividing each row of squares by its variances."""
+    spread = np.log((squares / variance).mean(axis=-1) / squares.mean(axis=-1))
+    return np.asarray(-squares.shape[-1] * spread - np.log(variance).sum(axis=-1))
+
+
+class VarianceModel(NamedTuple):
+    """`variance` has a row for each equation, or one for all. `series` are rows of the squares."""
+
+    gain: float
+    equations: tuple[int, ...]
+    variance: Array
+    series: Array
+
+
+class Errors(NamedTuple):
+    """(n, T) errors, and the squares of each equation's and last of whole rows, with mean one."""
+
+    values: Array
+    squares: Array
+
+    @classmethod
+    def of(cls, values: Array, rows: Array | None = None) -> "Errors":
+        if rows is None:
+            wide = 2 * len(values) > values.shape[1]
+            rows = ((standardize if wide else whiten_cholesky)(values) ** 2).mean(axis=0)
+        squares = np.vstack([values**2, rows])
+        return cls(values, squares / squares.mean(axis=1, keepdims=True))
+
+    @property
+    def sizes(self) -> Array:
+        """How many errors are in a square of each series."""
+        return np.r_[np.ones(len(self.values)), len(self.values)]
+
+    @property
+    def log_nobs(self) -> float:
+        return float(np.log(self.values.shape[1]))
+
+    def without(self, rows: tuple[int, ...]) -> "Errors":
+        return Errors.of(np.delete(self.values, rows, axis=1))
+
+    def scope(self, gains: Array) -> tuple[float, Array]:
+        """The best gain, and the series that give it: whole rows, or some equations."""
+        n, gains = len(self.values), np.nan_to_num(gains)
+        net = gains[:-1] - 2 * np.log(n)  # The penalty for having looked at each.
+        some = np.argsort(-net, kind="stable")[: max(np.count_nonzero(net > 0), 1)]
+        apart = gains[some].sum() - 2 * np.log(n)
+        return (apart, some) if apart > gains[-1] else (gains[-1], np.array([n]))
+
+    def model(self, variances: Array, penalty: Array | float, gains: Any = None) -> VarianceModel:
+        """From each series' variances, and their `gains` if the errors are not normal."""
+        gains = self.sizes * gain_of(self.squares, variances) if gains is None else gains
+        gain, series = self.scope(gains - penalty)
+        if series[0] == len(self.values):
+            equations = strongest(gain_of(self.squares[:-1], variances[-1]))
+            return VarianceModel(gain, equations, variances[-1:], series)
+        variance = np.ones(self.values.shape)
+        variance[series] = variances[series]
+        return VarianceModel(gain, tuple(series.tolist()), variance, series)
+
+
+def _best_path(errors: Errors, ordered: bool) -> tuple[Regimes, float]:
+    found = [find_regimes(*pair, ordered) for pair in zip(errors.squares, errors.sizes)]
+    variances = np.array([each.variance(x) for each, x in zip(found, errors.squares)])
+    penalties = np.array([each.penalty(errors.values.shape[1]) for each in found])
+    gain, *_, series = errors.model(variances, penalties)
+    if len(series) == 1:
+        return found[series[0]], gain
+    # Weights are for whole rows, so their dates serve where they have any.
+    breaks = next((found[i].breaks for i in (-1, *series) if found[i].breaks), ())
+    rows = found[-1].outliers or (row for i in series for row in found[i].outliers)
+    return Regimes(breaks, tuple(sorted({*rows}))), gain
+
+
+class Residuals:
+    """The errors of a `model` of the user's `system`, with their variance `path` and its gain."""
+
+    def __init__(self, system: System, model: Candidate) -> None:
+        self.system, self.model = system, model
+        self.errors = Errors.of(model.weighted.errors(0.5)[0], row_sizes(model.weighted)[0])
+        self.path, self.path_gain = Regimes(), 0.0
+        if not has_ties(system.raw.variables[system.lhs]):  # A rare count is no outlier.
+            self.path, self.path_gain = _best_path(self.errors, system.ordered)
+
+    @cached_property
+    def regressors(self) -> dict[str, Array]:
+        """The user's, on the errors' rows."""
+        raw, columns = self.model.system.raw, exogenous_columns(self.model.system)
+        columns = columns[columns < len(self.system.raw.exog)][:MOST_REGRESSORS]
+        return {unquote(raw.exog_names[j]): raw.exog[j, -len(self.model.rows) :] for j in columns}
+
+    @cached_property
+    def usual(self) -> Array:
+        """(n, T): each error's variance in its regime."""
+        return np.array([self.path.usual(x) for x in self.errors.squares[:-1]])

@@ -1,0 +1,170 @@
+"""Candidates for the mean, each with the variance path that suits it, and their criterion.
+
+The criterion is minus twice the Gaussian log likelihood plus a penalty for each coefficient and
+date, so that the lowest is best.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._changes.base import Change
+from .._changes.lags import Lags
+from .._changes.remedy import Remedy, with_terms
+from .._data.expressions import unquote
+from .._estimators.base import Estimator
+from .._estimators.design import Design
+from .._estimators.least_squares import OLS
+from .._estimators.path import LONG, has_ties, robust_start, row_sizes
+from .._estimators.reduced_rank import ReducedRank
+from .._estimators.regimes import Regimes, find_regimes
+from .._estimators.weighting import Reweighted
+from .._system.record import System
+from .._system.terms import Term, endogenous, exogenous_columns
+from .._util import Array, InfeasibleTestError
+from .._util.linalg import dot, gram, logdet
+
+# The path and the fit settle after about this many turns.
+_ROUNDS = 3
+# In units of log T: the further penalty of a change that no test points to. Fat tails and changing
+# variances inflate gains, and the tests allow for that.
+UNPROMPTED = 3
+# Only so many regressors are tried one by one, to bound the time.
+MOST_REGRESSORS = 24
+# The lags reach one past a year of months, and a longer model may get a year of quarters more.
+_LONGEST_LAG, _MORE_LAGS = 13, 4
+# So many are tried if no test points to them, since each costs all candidates a row.
+_UNPROMPTED_LAGS = 2
+
+
+class Candidate(NamedTuple):
+    """A remedy, the system with its terms, and its weighted fit on the old system's `rows`."""
+
+    remedy: Remedy
+    system: System
+    rows: Array
+    weighted: Reweighted
+    regimes: Regimes
+    criterion: float
+
+
+def lowest(candidates: Iterable[Candidate]) -> Candidate:
+    return min(candidates, key=lambda candidate: candidate.criterion)
+
+
+def _problem(old: System, new: System) -> tuple[Estimator, Design, Array]:
+    """Least squares, in which endogenous regressors keep the coefficients that they have."""
+    endog = new.variables[None, new.lhs]
+    if isinstance(new.estimator, ReducedRank):
+        return new.estimator, new.design, endog
+    if not (current := list(endogenous(new))):
+        return OLS, new.design, endog
+    held = np.zeros((old.neqs, len(old.exog)))
+    held[old.layout.owner, old.layout.column] = old.coef
+    layout = new.layout.subset(~np.isin(new.layout.column, current))
+    return OLS, Design(new.exog[None], layout), endog - held[:, current] @ new.exog[current]
+
+
+def _deviance(weighted: Reweighted) -> float:
+    """Without its small-sample bias, which would favour large models in short samples."""
+    u, sizes = weighted.fit.resid[0], weighted.fit.design.layout.sizes
+    n, nobs = u.shape
+    whole = 2 * n <= nobs
+    free = nobs - sizes.mean() - np.arange(n) * whole
+    if free.min() < 3:
+        return np.inf
+    spread = logdet(gram(u)) if whole else np.log(dot(u, u)).sum()
+    corrected = nobs * (spread - special.digamma(free / 2).sum()) - sizes.sum()
+    return float(corrected - 2 * n * np.log(weighted.scale).sum())
+
+
+class Scorer:
+    """Scores the remedies of one system. No test points to the `unprompted` kinds of change.
+
+    `compared` has the criterion of all that were fitted on the rows of `plain`.
+    """
+
+    def __init__(self, system: System, unprompted: Collection[type[Change]]) -> None:
+        self.system, self.unprompted = system, unprompted
+        self.weighs = not has_ties(system.raw.variables[system.lhs])
+        self.compared: dict[tuple[Change, ...], float] = {}
+        # A filter needs consecutive rows. Otherwise a long sample is thinned to LONG rows.
+        self.stride = 1 if system.nobs < system.raw.nobs else -(-system.nobs // LONG)
+
+    @cached_property
+    def most_lags(self) -> int:
+        """They may take a third of the spare rows, and their first values a tenth of all rows."""
+        system = self.system
+        wanted = max(_MORE_LAGS, _LONGEST_LAG - system.order)
+        wanted = _UNPROMPTED_LAGS if Lags in self.unprompted else wanted
+        each = (system.neqs if system.layout.common else 1) + (system.rank - 1) * system.static
+        room = min((system.nobs - system.rank) // (3 * max(each, 1)), system.nobs // 10)
+        return max(min(wanted, room), 1) if system.ordered else 0
+
+    @cached_property
+    def regressors(self) -> list[str]:
+        """Those that are tried one by one."""
+        names = (unquote(self.system.raw.exog_names[j]) for j in exogenous_columns(self.system))
+        return list(dict.fromkeys(names))[:MOST_REGRESSORS]
+
+    @cached_property
+    def plain(self) -> Candidate:
+        """The user's model, on the rows that the most lags leave."""
+        return self.score(Remedy(presample=self.most_lags, stride=self.stride))
+
+    def on_all_rows(self, model: Candidate) -> Candidate:
+        remedy = replace(model.remedy, presample=model.remedy[Lags].more, stride=1)
+        return model if remedy == model.remedy else self.score(remedy)
+
+    def changed(self, model: Candidate, change: Change) -> Iterator[Candidate]:
+        """The model with this change, if it can be fitted."""
+        with suppress(InfeasibleTestError):
+            yield self.score(model.remedy.plus(change), model)
+
+    def _penalty(self, remedy: Remedy, terms: list[Term], new: System) -> float:
+        added = new.raw.layout.column - len(self.system.raw.exog)
+        counts = Counter(terms[j].keyword for j in added[added >= 0])
+        unprompted = sum(type(change) in self.unprompted for change in remedy.changes)
+        penalties = (change.penalty(counts[change.keyword], new.nobs) for change in remedy.changes)
+        return float(sum(penalties) + unprompted * UNPROMPTED * np.log(self.system.nobs))
+
+    def score(
+        self, remedy: Remedy, near: Candidate | None = None, refine: bool = True
+    ) -> Candidate:
+        """Start from the weights of a model `near` this one, and unless `refine` keep them."""
+        old, terms = self.system, remedy.terms(self.system)
+        new = with_terms(old, remedy, terms)
+        estimator, design, endog = _problem(old, new)
+
+        def fitted(scale: Array) -> Reweighted:
+            return Reweighted(estimator.fit_weighted(design, endog, scale, None), scale)
+
+        if not self.weighs:
+            weighted = fitted(np.ones((1, 1, new.nobs)))
+        elif near is None:
+            weighted = robust_start(estimator, design, estimator.fit(design, endog))
+        else:
+            weighted = fitted(near.weighted.scale)
+        regimes, rounds = near and near.regimes, _ROUNDS if new.nobs < LONG else 1
+        for _ in range(rounds if refine and self.weighs else 0):
+            squares = row_sizes(weighted)[0]
+            if not np.isfinite(squares).all():
+                raise InfeasibleTestError("The residuals of this model cannot be weighted.")
+            before, regimes = regimes, find_regimes(squares, new.neqs, old.ordered)
+            if before == regimes == Regimes():
+                break
+            weighted = fitted(regimes.variance(squares)[None, None] ** -0.5)
+            if before == regimes:
+                break
+        regimes = regimes or Regimes()
+        total = _deviance(weighted) + regimes.penalty(new.nobs) + self._penalty(remedy, terms, new)
+        total = np.inf if np.isnan(total) else total
+        if refine and (remedy.presample, remedy.stride) == (self.most_lags, self.stride):
+            self.compared[remedy.changes] = min(total, self.compared.get(remedy.changes, np.inf))
+        return Candidate(remedy, new, remedy.rows(old)[-new.nobs :], weighted, regimes, total)

@@ -1,0 +1,1 @@
+"""The specification search behind a report. It knows no fault by name."""

@@ -1,0 +1,104 @@
+"""What is left after the remedies: rejections to name, a covariance to add, and the verdict."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from .._changes.covariance import NewCovariance
+from .._changes.lags import Lags
+from .._changes.remedy import Remedy
+from .._faults import tripping
+from .._faults.base import ErrorFault, Fault, MeanFault, together
+from .._results.finding import Outcome
+from .._system.cov_type import Covariance, Dependence
+from .._system.covariance import newey_west_lags
+from .state import Diagnosis, Search, verdict
+
+_OF_THE_VARIANCE = {"heteroskedasticity", "arch", "variance_break"}
+
+
+def _from_test(search: Search, key: str) -> Fault:
+    test, system = search.tests[key], search.system
+    column = next((name for name in ("pvalue", "pvalue_analytic") if name in test.details), None)
+    equations = tuple(range(system.neqs))
+    if test.details.index.name == "equation" and column:
+        equations = (system.names.index(test.details[column].idxmin()),)
+    row = None if test.break_at is None else system.raw.rows.locate(test.break_at)
+    return tripping(key)[0].from_test(system, equations, () if row is None else (row,))
+
+
+def _unexplained(
+    search: Search, faults: Sequence[Fault], failing: Sequence[str], of_mean: Sequence[str]
+) -> list[Fault]:
+    """The fault of the clearest rejection that no model accounts for."""
+    keys = [key for key in failing if not issubclass(tripping(key)[0], MeanFault | ErrorFault)]
+    if not (keys or any(fault.of_the_mean for fault in faults)):
+        keys = [*of_mean] or ([] if faults else [*failing])
+    return [_from_test(search, min(keys, key=lambda key: search.tests[key].pvalue))] if keys else []
+
+
+def _harmless(search: Search, faults: Sequence[Fault]) -> list[str]:
+    """The tests of the mean whose rejection biases nothing in the remedied model."""
+    return ["autocorr"] if search.system.static and Lags not in together(faults) else []
+
+
+def _with_covariance(search: Search, faults: list[Fault], failing: Sequence[str]) -> list[Fault]:
+    """Robust standard errors for what the remedies leave."""
+    covers, hc3 = search.can.covariance.covers, "HC3" in search.can.cov_types
+    if set(failing) & set(_harmless(search, faults)) and Dependence.OVER_TIME not in covers:
+        new = Covariance("HAC", {"maxlags": newey_west_lags(search.system.nobs)})
+        takers = [fault.needs == Dependence.OVER_TIME for fault in faults]
+    elif not covers:
+        new, left = Covariance("HC3" if hc3 else "HC0"), bool(set(failing) & _OF_THE_VARIANCE)
+        takers = [x.calls_for_robust_errors or (left and not x.of_the_mean) for x in faults]
+    else:
+        return faults
+    changes = search.evidence.offer(NewCovariance(new)).changes
+    return [replace(x, remedy=x.remedy.plus(*changes)) if t else x for x, t in zip(faults, takers)]
+
+
+def _outcome(
+    search: Search, faults: Sequence[Fault], cleared: Sequence[str], failing: Sequence[str]
+) -> Outcome:
+    remedy, covers, remaining = together(faults), search.can.covariance.covers, list(failing)
+    of_mean = [key for key in failing if key in search.mean_tests]
+    if remedy.refits:  # Only what a report on that model would reject too.
+        levels = dict.fromkeys(failing, search.signif / len(search.tests))
+        found = search.trials.rejects(remedy, levels | dict.fromkeys(of_mean, search.signif))
+        remaining = [key for key in found if found[key] or key in of_mean]
+    unmended = [fault for fault in faults if fault.distorts and not fault.remedy]
+    return Outcome(
+        verdict(faults, all(fault.needs in covers for fault in faults)),
+        tuple(cleared),
+        tuple(remaining),
+        settled=not unmended and set(of_mean) <= set(_harmless(search, faults)),
+        robust=bool(covers or remedy.covariance),
+        postponed=any(fault.of_the_mean and fault.gain and fault.rows for fault in unmended),
+        undated=search.system.structure != "series" and any(fault.ordered for fault in faults),
+    )
+
+
+def _refittable(search: Search, faults: list[Fault]) -> list[Fault]:
+    """Without their remedies, if ``refit`` fails on them together."""
+    if not (remedy := together(faults)) or search.trials.model(remedy):
+        return faults
+    return [replace(fault, remedy=Remedy()) for fault in faults]
+
+
+def conclude(search: Search, faults: list[Fault]) -> Diagnosis:
+    faults, mean_tests = _refittable(search, faults), search.mean_tests
+    failing = search.failing(
+        faults, [k for k in search.tests if k in [*search.rejected, *mean_tests]]
+    )
+    of_mean = search.failing(faults, mean_tests, firmly=True)
+    cleared = [key for key in search.rejected if key not in failing]
+    # A test of the mean that rejects only narrowly is neither cleared nor a reason to go on.
+    failing = [key for key in failing if key in of_mean or key not in mean_tests]
+    faults = faults + _unexplained(search, faults, failing, of_mean)
+    faults = [_refittable(search, [x])[0] for x in _with_covariance(search, faults, failing)]
+    faults.sort(key=lambda fault: (not fault.distorts, -fault.gain))
+    explains, left = [], cleared
+    for fault in faults:
+        still = search.failing([fault], left)
+        explains.append(tuple(key for key in left if key not in still))
+        left = still
+    return Diagnosis(faults, explains, _outcome(search, faults, cleared, failing))

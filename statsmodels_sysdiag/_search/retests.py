@@ -1,0 +1,137 @@
+"""Where the tests on a remedied model overrule the criterion.
+
+Each rule was measured by switching it off, and has a test that fails without it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._changes.base import DatedChange
+from .._changes.remedy import Remedy
+from .._faults.base import CLEAR_GAIN, Fault, MeanFault, together
+from .._scoring.mean import UNPROMPTED, Candidate, lowest
+from .._simulation.bias import persistent_root
+from .._simulation.process import Process
+from .specification import Specification, specify
+from .state import Search
+
+# How often a test of the mean that still rejects gets another step, and how many each may try.
+# Every try costs a simulation.
+_ROUNDS, _TRIES = 2, 3
+
+
+def _is_dated(fault: type[Fault]) -> bool:
+    return issubclass(fault, MeanFault) and issubclass(fault.mended_by, DatedChange)
+
+
+def is_clear(search: Search, chosen: Specification) -> bool:
+    """Whether a fault is plain enough to name without a rejection by Holm's rule."""
+    gain = search.scorer.plain.criterion - chosen.model.criterion
+    trusted = any(fault.of_the_mean for fault in search.untested)
+    if (
+        DatedChange in chosen.model.remedy
+        and not trusted
+        and persistent_root(Process(search.system))
+    ):
+        gain = 0  # Unit roots mimic breaks, which only the simulated tests allow for.
+    clear = max(gain, chosen.error_gain) >= CLEAR_GAIN * np.log(search.system.nobs)
+    return bool(clear or any(fault.extreme for fault in chosen.faults))
+
+
+def without_needless_dates(search: Search, model: Candidate) -> Candidate:
+    """Dates that gain little stay only if a test of the mean rejects without them."""
+    scorer, faults = search.scorer, search.faults(MeanFault)
+    dated = [fault for fault in faults if _is_dated(fault)]
+    for fault in [fault for fault in dated[::-1] if fault.mended_by in model.remedy]:
+        simpler, keys = (
+            scorer.score(model.remedy.without(fault.mended_by), model),
+            search.mean_tests,
+        )
+        # A change that is needed anyway, as lags may be, can do the dates' work if it grows.
+        for other in faults:
+            if other not in dated and other.mended_by in simpler.remedy:
+                simpler = lowest([simpler, *other.candidates(scorer, simpler)])
+        if simpler.remedy.without(DatedChange):  # Then only the dates' own tests count.
+            keys = [key for key in keys if any(key in each.tests for each in dated)]
+        if simpler.criterion - model.criterion < UNPROMPTED * np.log(search.system.nobs):
+            found = specify(search, simpler).faults
+            if found and search.passes(found, keys):
+                search.pass_over(model, "its dates gain little, and the tests pass without them")
+                model = simpler
+    return model
+
+
+def is_needed(search: Search, chosen: Specification, new: Candidate, fault: type[Fault]) -> bool:
+    """Whether a last resort is: if its test still rejects after the remedies, or it gains much.
+
+    Weights can hide from the test the rows in which it shows, but lags may well stand in for it.
+    """
+    gain, remedy = chosen.model.criterion - new.criterion, together(chosen.faults)
+    large = gain > UNPROMPTED * np.log(search.system.nobs)
+    if not remedy.refits or (large and not chosen.model.remedy.without(DatedChange)):
+        return True
+    if all(search.trials.rejects(remedy, dict.fromkeys(fault.tests, search.signif)).values()):
+        return True
+    search.pass_over(new, "its test passes without it")
+    return False
+
+
+def _further_steps(search: Search, model: Candidate, failing: list[str]) -> list[Candidate]:
+    """The best larger models of the kinds that these tests ask for; none if one has no kind."""
+    faults = [fault for fault in search.faults(MeanFault) if fault.tests[0] in failing]
+    if set(failing) - {key for fault in search.faults(MeanFault) for key in fault.tests}:
+        return []
+    size = len(model.system.layout.column)
+    steps = [step for fault in faults for step in fault.candidates(search.scorer, model)]
+    steps = [step for step in steps if len(step.system.layout.column) >= size]
+    return sorted(steps, key=lambda step: step.criterion)[:_TRIES]
+
+
+def until_tests_pass(search: Search, chosen: Specification) -> Specification:
+    """A change that did not pay its penalty earns its place if it makes its test pass."""
+    for _ in range(_ROUNDS):
+        failing = search.failing(chosen.faults, search.mean_tests, firmly=True)
+        # A test that rejected at first is held to the plain level if its own change was made.
+        again = [x.tests[0] for x in chosen.of_the_mean if x.remedy and not _is_dated(type(x))]
+        failing = failing or search.failing(
+            chosen.faults, [k for k in again if k in search.rejected]
+        )
+        if not (failing and all(fault.remedy for fault in chosen.of_the_mean)):
+            break
+        for step in _further_steps(search, chosen.model, failing):
+            found = specify(search, step)
+            if not all(fault.remedy for fault in found.of_the_mean):
+                search.pass_over(step, "refit cannot give it")
+            elif len(search.failing(found.faults, failing)) < len(failing):
+                break
+            else:
+                search.pass_over(step, "the same tests of the mean still reject in it")
+        else:
+            break
+        search.pass_over(chosen.model, "a test of the mean still rejects in it")
+        if step.remedy.without(DatedChange):
+            step = without_needless_dates(search, step)
+        chosen = found if step is found.model else specify(search, step)
+    return chosen
+
+
+def without_harmful_remedies(search: Search, chosen: Specification) -> Specification:
+    """Such a fault is still named, without its remedy."""
+    for fault in chosen.faults:
+        if not (isinstance(fault, MeanFault) and fault.remedy and fault.remedy_can_harm):
+            continue
+        if search.failing(chosen.faults, fault.tests, firmly=True):
+            search.pass_over(chosen.model, f"it leaves {fault.kind}, which would then bias it")
+            rest = specify(
+                search, search.scorer.score(chosen.model.remedy.without(fault.mended_by))
+            )
+            return rest._replace(faults=[*rest.faults, replace(fault, remedy=Remedy())])
+    return chosen
+
+
+def without_symptoms(search: Search, chosen: Specification) -> list[Fault]:
+    """A wrong mean upsets the other tests too. If mending it is enough, that is all."""
+    kept = [x for x in chosen.faults if x.of_the_mean or x.distorts or x.extreme]
+    fewer = together(chosen.of_the_mean) and len(kept) < len(chosen.faults)
+    return kept if fewer and search.passes(kept, search.tests) else chosen.faults

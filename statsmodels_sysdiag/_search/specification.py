@@ -1,0 +1,80 @@
+"""From a model of the mean to the best model of its errors, and to the faults that both name."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._changes.base import DatedChange
+from .._changes.remedy import Remedy
+from .._faults.base import ErrorFault, Fault, MeanFault
+from .._scoring.errors import Residuals, strongest
+from .._scoring.mean import Candidate
+from .._util.linalg import dot
+from .state import Search
+
+
+class Specification(NamedTuple):
+    """A `model` of the mean as it was compared, and the faults that it and its errors show.
+
+    Attributes
+    ----------
+    resid : those of the model on all its rows.
+    rivals : the models of the errors that were compared with their variance path.
+    error_gain : that of the winner among them all, or zero.
+    """
+
+    model: Candidate
+    faults: list[Fault]
+    resid: Residuals
+    rivals: list[ErrorFault]
+    error_gain: float
+
+    @property
+    def of_the_mean(self) -> list[Fault]:
+        return [fault for fault in self.faults if fault.of_the_mean]
+
+
+def _mean_faults(search: Search, model: Candidate) -> Iterator[Fault]:
+    u = model.weighted.fit.resid[0]
+    for fault in search.faults(MeanFault):
+        if fault.mended_by in model.remedy:
+            change = model.remedy[fault.mended_by]
+            without = search.scorer.score(model.remedy.without(fault.mended_by), model, False)
+            v = without.weighted.fit.resid[0]
+            gains = u.shape[1] * np.log(dot(v, v) / dot(u, u))
+            rows = change.rows if isinstance(change, DatedChange) else ()
+            remedy = fault.remedy_for(change, search.evidence)
+            yield fault(
+                search.system, strongest(gains), change, rows=rows, gain=gains.sum(), remedy=remedy
+            )
+
+
+def _keeping_rows(faults: list[Fault]) -> list[Fault]:
+    """No part of the sample is given up for a lesser fault."""
+    worst = max((fault.gain for fault in faults if fault.distorts), default=0)
+    return [
+        replace(fault, remedy=Remedy())
+        if fault.gain < worst and any(change.drops_rows for change in fault.remedy.changes)
+        else fault
+        for fault in faults
+    ]
+
+
+def specify(search: Search, model: Candidate) -> Specification:
+    whole, kinds = search.scorer.on_all_rows(model), search.faults(ErrorFault)
+    for fault in search.faults(MeanFault):
+        whole = fault.refined(search.scorer, whole)
+    resid = Residuals(search.system, whole)
+    # Unless a test points to the errors, their rival models only keep the path from winning.
+    prompted = search.points_to(search.tests.keys() - search.mean_tests)
+    rivals = [x for kind in kinds if prompted or any(resid.path) for x in kind.candidates(resid)]
+    best = max(rivals, key=lambda rival: rival.gain, default=None)
+    best = best and best.or_cause(resid, rivals)
+    path_won = any(resid.path) and (not best or resid.path_gain + best.margin(resid) > best.gain)
+    winner = best if best and best.gain > 0 and prompted and not path_won else None
+    in_path = (kind.in_path(resid, search.evidence, path_won, winner) for kind in kinds)
+    faults = [*_mean_faults(search, whole), *filter(None, [winner, *in_path])]
+    gain = resid.path_gain if path_won else winner.gain if winner else 0
+    return Specification(model, _keeping_rows(faults), resid, rivals, gain)

@@ -1,0 +1,106 @@
+"""What a search knows: the first tests, the faults that could be there, and the remedies tried."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+from .._changes.base import Abilities, Change
+from .._faults import FAULTS
+from .._faults.base import Evidence, Fault, MeanFault, together
+from .._results.finding import Compared, Outcome
+from .._results.result import DiagnosticResult
+from .._scoring.mean import Candidate, Scorer
+from .._statistics.families import FAMILIES
+from .._system.record import System
+from .trials import Trials
+
+_Fault = TypeVar("_Fault", bound=Fault)
+
+
+class Diagnosis(NamedTuple):
+    """The faults in order, and for each the tests that its remedy clears."""
+
+    faults: Sequence[Fault] = ()
+    explains: Sequence[tuple[str, ...]] = ()
+    outcome: Outcome = Outcome()
+    candidates: Sequence[Compared] = ()
+
+
+def verdict(faults: Sequence[Fault], allowed_for: bool) -> str:
+    if any(fault.distorts for fault in faults):
+        return "distorted"
+    return "allowed for" if allowed_for else "standard errors"
+
+
+@dataclass
+class Search:
+    """Holm's rule has `rejected` some of the `tests`, and could have rejected those in `able`.
+
+    `passed_over` has the reason for each model of the mean that the tests spoke against.
+    """
+
+    system: System
+    can: Abilities
+    tests: Mapping[str, DiagnosticResult]
+    rejected: Sequence[str]
+    able: Sequence[str]
+    trials: Trials
+    passed_over: dict[tuple[Change, ...], str] = field(default_factory=dict)
+
+    @property
+    def signif(self) -> float:
+        return self.trials.settings.signif
+
+    @cached_property
+    def mean_tests(self) -> list[str]:
+        return [key for key in self.tests if FAMILIES[key].of_the_mean]
+
+    def faults(self, base: type[_Fault]) -> list[type[_Fault]]:
+        """Those of one sort that these rows can have."""
+        possible = (fault for fault in FAULTS if self.system.ordered or not fault.ordered)
+        return [fault for fault in possible if issubclass(fault, base)]
+
+    @cached_property
+    def untested(self) -> list[type[Fault]]:
+        """The faults that show although their tests miss them."""
+        passed = [key for key in self.able if key not in self.rejected]
+        return [
+            f for f in self.faults(Fault) if self.tests and f.escapes_tests(self.system, passed)
+        ]
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        hints = {key for key, test in self.tests.items() if test.pvalue <= self.signif}
+        hints |= {fault.tests[0] for fault in self.untested if fault.of_the_mean}
+        return Evidence(self.system, self.can, hints)
+
+    def points_to(self, tests: Iterable[str]) -> bool:
+        return any(key in self.evidence.hints for key in tests)
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        silent = (x for x in self.faults(MeanFault) if not self.points_to(x.tests + x.prompts))
+        return Scorer(self.system, [fault.mended_by for fault in silent])
+
+    def pass_over(self, model: Candidate, reason: str) -> None:
+        self.passed_over[model.remedy.changes] = reason
+
+    def failing(
+        self, faults: Sequence[Fault], keys: Iterable[str], firmly: bool = False
+    ) -> list[str]:
+        """The tests that reject after the remedies.
+
+        A new rejection, and if `firmly` any, must survive Bonferroni's bound. Otherwise one of
+        several tests would too often send the search after another fault.
+        """
+        remedy, strict = together(faults), self.signif / max(len(self.mean_tests), 1)
+        levels = {k: self.signif if k in self.rejected and not firmly else strict for k in keys}
+        found = self.trials.rejects(remedy, levels) if remedy.refits else {}
+        return [key for key in levels if found.get(key, key in self.rejected)]
+
+    def passes(self, faults: Sequence[Fault], keys: Iterable[str]) -> bool:
+        """Whether none is `failing`. The likeliest to fail is tried first, which saves time."""
+        keys = sorted(keys, key=lambda key: self.tests[key].pvalue)
+        first = [key for key in keys if key not in self.mean_tests][:1] or keys[:1]
+        return not (self.failing(faults, first) or self.failing(faults, keys))

@@ -1,0 +1,80 @@
+"""Trying a remedy: refitting as the user would, and running tests on the result."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from .._changes.covariance import NewCovariance
+from .._changes.remedy import Remedy
+from .._data.expressions import caller_namespace
+from .._inference.choice import Pending
+from .._inference.counting import Null, is_settled
+from .._inference.null_models import NullModels
+from .._inference.pvalues import find_tested
+from .._inference.settings import Settings
+from .._inference.stopping import Stopping
+from .._simulation.engine import Engine
+
+
+class Trials:
+    """`refit(remedy)` gives the results that the user would get."""
+
+    def __init__(
+        self,
+        refit: Callable[[Remedy], Any],
+        options: Mapping[str, dict[str, Any]],
+        settings: Settings,
+        engine: Engine,
+    ) -> None:
+        self.refit, self.options, self.settings, self.engine = refit, options, settings, engine
+        self._models: dict[str, NullModels | None] = {}
+        self._done: dict[tuple[str, str], tuple[Pending, Null] | None] = {}
+
+    def model(self, remedy: Remedy) -> NullModels | None:
+        """None if the model cannot be refitted so."""
+        if (name := repr(remedy)) not in self._models:
+            self._models[name] = None
+            with suppress(ValueError), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                self._models[name] = NullModels(self.refit(remedy)._system)
+        return self._models[name]
+
+    def _run(
+        self, models: NullModels, rules: Mapping[str, Stopping]
+    ) -> dict[str, tuple[Pending, Null]]:
+        options = {key: self.options[key] for key in rules}
+        settings = replace(self.settings, stopping=rules)
+        try:
+            return find_tested(models, options, settings, self.engine, caller_namespace())[0]
+        except ValueError:  # An option, such as an array, was for the old rows.
+            each = [self._run(models, {key: rules[key]}) for key in rules] if len(rules) > 1 else []
+            return {key: test for found in each for key, test in found.items()}
+
+    def _pvalues(self, remedy: Remedy, rules: Mapping[str, Stopping]) -> dict[str, float]:
+        # The covariance of the estimates does not enter any test.
+        remedy = remedy.without(NewCovariance)
+        name, done = repr(remedy), self._done
+
+        def is_open(key: str) -> bool:
+            if (known := done.get((name, key))) is None:
+                return (name, key) not in done
+            return not is_settled(*known, self.settings.reps, rules[key])
+
+        new = {key: rule for key, rule in rules.items() if is_open(key)}
+        if new and (models := self.model(remedy)):
+            found = self._run(models, new)
+            done |= {(name, key): found.get(key) for key in new}
+        return {key: float(test[1].pvalues[0]) for key in rules if (test := done.get((name, key)))}
+
+    def rejects(self, remedy: Remedy, levels: Mapping[str, float]) -> dict[str, bool]:
+        """For each of these tests that can be run, whether it rejects at its level."""
+        rules = {key: Stopping.for_trial(level) for key, level in levels.items()}
+        return {key: p <= levels[key] for key, p in self._pvalues(remedy, rules).items()}
+
+    def pvalues(self, remedy: Remedy, keys: Sequence[str]) -> dict[str, float]:
+        """Of those tests that can be run, and precise enough for Holm's rule."""
+        signif = self.settings.signif
+        rule = Stopping.for_trial(signif)._replace(strict=signif / len(keys))
+        return self._pvalues(remedy, dict.fromkeys(keys, rule))
