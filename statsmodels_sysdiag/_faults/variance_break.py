@@ -50,11 +50,9 @@ class VarianceBreak(ErrorFault):
             return None
         equations, at = strongest(gains), np.array(resid.path.breaks)
         rises = tuple(resid.usual[equations[0], at] > resid.usual[equations[0], at - 1])
+        found = cls(resid.system, equations, rows=rows, gain=gains.sum(), rises=rises)
         remedy = evidence.offer(VarianceBreaks(rows))
-        found = cls(
-            resid.system, equations, rows=rows, gain=gains.sum(), remedy=remedy, rises=rises
-        )
-        return found._after_weighting(resid.usual) if remedy else found
+        return replace(found, remedy=remedy)._after_weighting(resid.usual) if remedy else found
 
     def _after_weighting(self, usual: Array) -> Fault:
         """With what weighting the regimes would do, where that is in doubt."""
@@ -84,8 +82,5 @@ class VarianceBreak(ErrorFault):
         return text + self.moved_by("Weighting the regimes")
 
     def advice(self) -> str:
-        if self.weighted:
-            return (
-                "New weights would hardly differ from the present ones: all equations share them."
-            )
-        return super().advice()
+        same = "New weights would hardly differ from the present ones: all equations share them."
+        return same if self.weighted else super().advice()

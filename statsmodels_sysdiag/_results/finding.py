@@ -53,7 +53,7 @@ class Compared(NamedTuple):
     remedy: dict[str, Any]
     criterion: float
     chosen: bool
-    reason: str
+    reason: str = ""
 
 
 @storable("outcome")

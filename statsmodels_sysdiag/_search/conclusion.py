@@ -86,9 +86,8 @@ def _refittable(search: Search, faults: list[Fault]) -> list[Fault]:
 
 def conclude(search: Search, faults: list[Fault]) -> Diagnosis:
     faults, mean_tests = _refittable(search, faults), search.mean_tests
-    failing = search.failing(
-        faults, [k for k in search.tests if k in [*search.rejected, *mean_tests]]
-    )
+    watched = [key for key in search.tests if key in search.rejected or key in mean_tests]
+    failing = search.failing(faults, watched)
     of_mean = search.failing(faults, mean_tests, firmly=True)
     cleared = [key for key in search.rejected if key not in failing]
     # A test of the mean that rejects only narrowly is neither cleared nor a reason to go on.

@@ -1,10 +1,9 @@
 """The search in a panel: read faults from the residuals, mend the model, choose a covariance."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import or_
-from typing import Any
 
 import numpy as np
 
@@ -87,14 +86,14 @@ def _caveat(faults: Sequence[Fault], uncovered: bool, confined: Sequence[str]) -
 
 def _compared(
     system: System, model: Remedy, covariances: Sequence[tuple[NewCovariance, float]]
-) -> list[Compared]:
-    rows: list[Any] = [("mean", model, np.nan, True, "a fault called for it")] if model else []
+) -> Iterator[Compared]:
+    if model:
+        words, keywords = model.in_words(system), model.as_keywords(system)
+        yield Compared("mean", words, keywords, np.nan, True, "a fault called for it")
     for i, (change, ratio) in enumerate(covariances):
-        reason = "its standard errors are " + ("smaller" if i else "the largest of those that suit")
-        rows.append(("covariance", Remedy().plus(change), ratio, not i, reason))
-    return [
-        Compared(part, x.in_words(system), x.as_keywords(system), *rest) for part, x, *rest in rows
-    ]
+        words, keywords = change.in_words(system), model.plus(change).as_keywords(system)
+        reason = "its errors are smaller" if i else "its errors are the largest of those that suit"
+        yield Compared("covariance", words, keywords, ratio, not i, reason)
 
 
 def _retested(search: Search, first: Sequence[Fault], remedy: Remedy) -> dict[str, bool]:
@@ -128,13 +127,14 @@ def _remedied(search: Search, first: list[PanelFault]) -> Diagnosis:
         tuple(key for key in rejects if rejects[key]),
         settled=bool(remedy),
         robust=True,
-        changes=_how_much_larger(refits.ratios(remedy) if cov else ()),
         caveat=_caveat(faults, refits.needs != needs or not (covered or cov), confined),
     )
     # The tests were run again only after all the changes to the model together.
     whole = remedy.without(NewCovariance)
     explains = [cleared if x.remedy.without(NewCovariance) == whole else () for x in faults]
-    return Diagnosis(faults, explains, outcome, _compared(search.system, model, covariances))
+    candidates = list(_compared(search.system, model, covariances))
+    remark = _how_much_larger(refits.ratios(remedy) if cov else ())
+    return Diagnosis(faults, explains, outcome, candidates, remark)
 
 
 def diagnose_panel(search: Search) -> Diagnosis:
@@ -142,10 +142,8 @@ def diagnose_panel(search: Search) -> Diagnosis:
     if found and not search.can.refusal(NewCovariance, search.system):
         return _remedied(search, found)
     kinds = {fault.kind for fault in found}
-    unplaced = [key for key in search.rejected if kinds.isdisjoint(kinds_of(key))]
-    faults = [
-        *found,
-        *(_Rejection(search.system, (), key) for key in unplaced if not FAMILIES[key].across),
-    ]
+    keys = [key for key in search.rejected if not FAMILIES[key].across]
+    unplaced = [key for key in keys if kinds.isdisjoint(kinds_of(key))]
+    faults = [*found, *(_Rejection(search.system, test=key) for key in unplaced)]
     outcome = Outcome(verdict(faults, False), robust=True, caveat=_caveat(faults, False, ()))
     return Diagnosis(faults, [()] * len(faults), outcome)

@@ -83,9 +83,7 @@ def _with_findings(
     report, faults = replace(report, _candidates=tuple(found.candidates)), found.faults
     if not faults:
         return report
-    outcome = found.outcome._replace(
-        changes=together(faults).in_words(system) + found.outcome.changes
-    )
+    outcome = found.outcome._replace(changes=together(faults).in_words(system) + found.remark)
     # Those methods allow for any variance, but not for autocorrelation.
     if not any(fault.distorts or fault.of_the_mean for fault in faults):
         outcome = outcome._replace(methods=tuple(_robust_methods(system, refused)))

@@ -28,12 +28,8 @@ def _is_dated(fault: type[Fault]) -> bool:
 def is_clear(search: Search, chosen: Specification) -> bool:
     """Whether a fault is plain enough to name without a rejection by Holm's rule."""
     gain = search.scorer.plain.criterion - chosen.model.criterion
-    trusted = any(fault.of_the_mean for fault in search.untested)
-    if (
-        DatedChange in chosen.model.remedy
-        and not trusted
-        and persistent_root(Process(search.system))
-    ):
+    dated = DatedChange in chosen.model.remedy and not any(x.of_the_mean for x in search.untested)
+    if dated and persistent_root(Process(search.system)):
         gain = 0  # Unit roots mimic breaks, which only the simulated tests allow for.
     clear = max(gain, chosen.error_gain) >= CLEAR_GAIN * np.log(search.system.nobs)
     return bool(clear or any(fault.extreme for fault in chosen.faults))
@@ -44,14 +40,12 @@ def without_needless_dates(search: Search, model: Candidate) -> Candidate:
     scorer, faults = search.scorer, search.faults(MeanFault)
     dated = [fault for fault in faults if _is_dated(fault)]
     for fault in [fault for fault in dated[::-1] if fault.mended_by in model.remedy]:
-        simpler, keys = (
-            scorer.score(model.remedy.without(fault.mended_by), model),
-            search.mean_tests,
-        )
+        simpler = scorer.score(model.remedy.without(fault.mended_by), model)
         # A change that is needed anyway, as lags may be, can do the dates' work if it grows.
         for other in faults:
             if other not in dated and other.mended_by in simpler.remedy:
                 simpler = lowest([simpler, *other.candidates(scorer, simpler)])
+        keys = search.mean_tests
         if simpler.remedy.without(DatedChange):  # Then only the dates' own tests count.
             keys = [key for key in keys if any(key in each.tests for each in dated)]
         if simpler.criterion - model.criterion < UNPROMPTED * np.log(search.system.nobs):
@@ -88,15 +82,18 @@ def _further_steps(search: Search, model: Candidate, failing: list[str]) -> list
     return sorted(steps, key=lambda step: step.criterion)[:_TRIES]
 
 
+def _still_failing(search: Search, chosen: Specification) -> list[str]:
+    if firmly := search.failing(chosen.faults, search.mean_tests, firmly=True):
+        return firmly
+    # More of a change that was made, such as one more lag, is no new fault and needs less proof.
+    keys = [x.tests[0] for x in chosen.of_the_mean if x.remedy and not _is_dated(type(x))]
+    return search.failing(chosen.faults, [key for key in keys if key in search.rejected])
+
+
 def until_tests_pass(search: Search, chosen: Specification) -> Specification:
     """A change that did not pay its penalty earns its place if it makes its test pass."""
     for _ in range(_ROUNDS):
-        failing = search.failing(chosen.faults, search.mean_tests, firmly=True)
-        # A test that rejected at first is held to the plain level if its own change was made.
-        again = [x.tests[0] for x in chosen.of_the_mean if x.remedy and not _is_dated(type(x))]
-        failing = failing or search.failing(
-            chosen.faults, [k for k in again if k in search.rejected]
-        )
+        failing = _still_failing(search, chosen)
         if not (failing and all(fault.remedy for fault in chosen.of_the_mean)):
             break
         for step in _further_steps(search, chosen.model, failing):
@@ -123,9 +120,8 @@ def without_harmful_remedies(search: Search, chosen: Specification) -> Specifica
             continue
         if search.failing(chosen.faults, fault.tests, firmly=True):
             search.pass_over(chosen.model, f"it leaves {fault.kind}, which would then bias it")
-            rest = specify(
-                search, search.scorer.score(chosen.model.remedy.without(fault.mended_by))
-            )
+            remedy = chosen.model.remedy.without(fault.mended_by)
+            rest = specify(search, search.scorer.score(remedy))
             return rest._replace(faults=[*rest.faults, replace(fault, remedy=Remedy())])
     return chosen
 

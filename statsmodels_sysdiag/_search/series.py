@@ -16,7 +16,7 @@ from .specification import Specification, specify
 from .state import Diagnosis, Search
 
 # After a rejection, the mean is searched if one of its tests has a p-value below this. Beyond it
-# no other mean was seen to win, and the search takes most of a report's time.
+# another mean hardly ever wins, and the search takes most of a report's time.
 _SUSPECT = 0.2
 
 

@@ -46,9 +46,8 @@ def _mean_faults(search: Search, model: Candidate) -> Iterator[Fault]:
             gains = u.shape[1] * np.log(dot(v, v) / dot(u, u))
             rows = change.rows if isinstance(change, DatedChange) else ()
             remedy = fault.remedy_for(change, search.evidence)
-            yield fault(
-                search.system, strongest(gains), change, rows=rows, gain=gains.sum(), remedy=remedy
-            )
+            where = strongest(gains)
+            yield fault(search.system, where, change, rows=rows, gain=gains.sum(), remedy=remedy)
 
 
 def _keeping_rows(faults: list[Fault]) -> list[Fault]:
@@ -76,5 +75,5 @@ def specify(search: Search, model: Candidate) -> Specification:
     winner = best if best and best.gain > 0 and prompted and not path_won else None
     in_path = (kind.in_path(resid, search.evidence, path_won, winner) for kind in kinds)
     faults = [*_mean_faults(search, whole), *filter(None, [winner, *in_path])]
-    gain = resid.path_gain if path_won else winner.gain if winner else 0
+    gain = max(resid.path_gain if path_won else 0, winner.gain if winner else 0)
     return Specification(model, _keeping_rows(faults), resid, rivals, gain)

@@ -19,12 +19,16 @@ _Fault = TypeVar("_Fault", bound=Fault)
 
 
 class Diagnosis(NamedTuple):
-    """The faults in order, and for each the tests that its remedy clears."""
+    """The faults in order, and for each the tests that its remedy clears.
+
+    `remark` follows the remedy in words.
+    """
 
     faults: Sequence[Fault] = ()
     explains: Sequence[tuple[str, ...]] = ()
     outcome: Outcome = Outcome()
     candidates: Sequence[Compared] = ()
+    remark: str = ""
 
 
 def verdict(faults: Sequence[Fault], allowed_for: bool) -> str:
@@ -65,9 +69,8 @@ class Search:
     def untested(self) -> list[type[Fault]]:
         """The faults that show although their tests miss them."""
         passed = [key for key in self.able if key not in self.rejected]
-        return [
-            f for f in self.faults(Fault) if self.tests and f.escapes_tests(self.system, passed)
-        ]
+        faults = self.faults(Fault) if self.tests else []
+        return [fault for fault in faults if fault.escapes_tests(self.system, passed)]
 
     @cached_property
     def evidence(self) -> Evidence:

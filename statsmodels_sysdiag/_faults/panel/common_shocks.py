@@ -48,10 +48,8 @@ class CommonShocks(PanelFault):
 
     def with_remedy(self, refits: Refits, model: Remedy, cov: Remedy) -> PanelFault:
         both = model.plus(*cov.changes)
-        remedy = both if self.needs in refits.needs else model
-        return replace(
-            self, remedy=remedy, influence=refits.influence(cov, both) if model else None
-        )
+        moves = refits.influence(cov, both) if model else None
+        return replace(self, remedy=both if self.needs in refits.needs else model, influence=moves)
 
     @property
     def distorts(self) -> bool:
