@@ -66,13 +66,10 @@ def specify(search: Search, model: Candidate) -> Specification:
     for fault in search.faults(MeanFault):
         whole = fault.refined(search.scorer, whole)
     resid = Residuals(search.system, whole)
-    # Unless a test points to the errors, their rival models only keep the path from winning.
-    prompted = search.points_to(search.tests.keys() - search.mean_tests)
-    rivals = [x for kind in kinds if prompted or any(resid.path) for x in kind.candidates(resid)]
-    best = max(rivals, key=lambda rival: rival.gain, default=None)
-    best = best and best.or_cause(resid, rivals)
-    path_won = any(resid.path) and (not best or resid.path_gain + best.margin(resid) > best.gain)
-    winner = best if best and best.gain > 0 and prompted and not path_won else None
+    rivals = [rival for kind in kinds for rival in kind.candidates(resid)]
+    best = max(rivals, key=lambda rival: rival.gain).or_cause(resid, rivals)
+    path_won = any(resid.path) and resid.path_gain + best.margin(resid) > best.gain
+    winner = best if best.gain > 0 and not path_won else None
     in_path = (kind.in_path(resid, search.evidence, path_won, winner) for kind in kinds)
     faults = [*_mean_faults(search, whole), *filter(None, [winner, *in_path])]
     gain = max(resid.path_gain if path_won else 0, winner.gain if winner else 0)
