@@ -69,6 +69,7 @@ class System(Record):
     latent : how many of the last identities are reduced forms, which hold up to an error. They
         complete a system that has no equation for some endogenous regressors.
     varmax : whether the variables are the residuals of a model with moving-average terms.
+    arma_terms : of a univariate model, each estimated term's lag and the polynomial that has it.
     fixed_lags : whether only some of the coefficients in `var_order` were estimated.
     scale : (1, 1, T), the square roots of weights that every fit gives the rows.
     guessed : the regressors whose links are neither declared nor exact.
@@ -100,6 +101,7 @@ class System(Record):
     scale: Array | None = None
     whole: System | None = None
     levels: System | None = None
+    arma_terms: tuple[tuple[int, Array], ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.variables, self.exog):

@@ -67,8 +67,8 @@ def _plan_system(system: System, method: str, chosen: Sequence[int] | None) -> P
         method = "portmanteau-adjusted"
     if system.varmax and not method.startswith("portmanteau"):
         raise InfeasibleTestError(
-            f"Method '{method}' is not valid after VARMAX, whose lags and moving-average terms "
-            "cannot be fitted again here. Use method='portmanteau-adjusted'."
+            f"Method '{method}' is not valid after VARMAX or ARIMA, whose lags and moving-average "
+            "terms cannot be fitted again here. Use method='portmanteau-adjusted'."
         )
     if system.fixed_lags:
         raise InfeasibleTestError(

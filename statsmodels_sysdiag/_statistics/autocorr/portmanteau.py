@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.signal import lfilter
 
 from ..._data.timeline import Timeline
 from ..._estimators.base import Fit
@@ -56,21 +57,31 @@ def _shortcut(system: System, lags: Sequence[int], divisors: Array) -> Task[Arra
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _StandInVAR(LeastSquares):
-    """Fits a VAR to white noise, to use up the degrees of freedom that an unknown VAR did."""
+class _StandIn(LeastSquares):
+    """Regresses white noise on its past, to use up the degrees of freedom that a fit did.
+
+    The regressors are the errors' derivatives by the ARMA `terms`, or where those are not known
+    the first `lags`.
+    """
 
     timeline: Timeline
     lags: int
+    terms: tuple[tuple[int, Array], ...]
+
+    def past(self, u: Array) -> Array:
+        if not self.terms:
+            return self.timeline.lags(u, range(1, self.lags + 1))
+        each = [self.timeline.lags(lfilter([1], poly, u), [lag]) for lag, poly in self.terms]
+        return np.concatenate(each, axis=1)
 
     def fit(self, design: Design, endog: Array, start: Fit | None = None) -> Fit:
         endog = center(endog)
-        past = self.timeline.lags(endog, range(1, self.lags + 1))
-        return OLS.fit(Design.shared(past, endog.shape[1]), endog)
+        return OLS.fit(Design.shared(self.past(endog), endog.shape[1]), endog)
 
 
-def _after_stand_in(fit: Fit, kernel: Kernel, timeline: Timeline, order: int) -> Array:
-    """For weighted rows. The unknown VAR had no weights, and a weighted one removes its traces."""
-    past = timeline.lags(fit.resid / fit.scale, range(1, order + 1)) * fit.scale
+def _after_stand_in(fit: Fit, kernel: Kernel, stand_in: _StandIn) -> Array:
+    """For weighted rows. The fit had no weights, and a weighted regression removes its traces."""
+    past = stand_in.past(fit.resid / fit.scale) * fit.scale
     return kernel(OLS.fit(Design.shared(past, fit.resid.shape[1]), fit.resid))
 
 
@@ -118,11 +129,10 @@ def plan_portmanteau(system: System, method: str, lags: Sequence[int] | None) ->
     adjusted = method == "portmanteau-adjusted"
     # With holes, a lag has fewer pairs of rows than T less the lag.
     divisors = np.array([timeline.count(j) * (1 if adjusted else nobs / (nobs - j)) for j in lags])
-    kernel, stand_in = partial(portmanteau, timeline=timeline, lags=lags, divisors=divisors), None
-    if system.var_order and system.scale is None:
-        stand_in = _StandInVAR(timeline=timeline, lags=system.var_order)
-    elif system.var_order:
-        kernel = partial(_after_stand_in, kernel=kernel, timeline=timeline, order=system.var_order)
+    kernel = partial(portmanteau, timeline=timeline, lags=lags, divisors=divisors)
+    stand_in = _StandIn(timeline=timeline, lags=system.var_order, terms=system.arma_terms)
+    if system.var_order and system.scale is not None:
+        kernel = partial(_after_stand_in, kernel=kernel, stand_in=stand_in)
     return Plan(
         system,
         method,
@@ -135,7 +145,7 @@ def plan_portmanteau(system: System, method: str, lags: Sequence[int] | None) ->
         part_reference=chi_square(n * n) if system.static else None,
         pivotal=has_common_ols(system),
         analytic="rough" if notes else "asymptotic",
-        estimator=stand_in,
+        estimator=stand_in if system.var_order and system.scale is None else None,
         shortcut=None if system.var_order else partial(_shortcut, system, lags, divisors),
         weighable=True,
         notes=notes,
