@@ -1,7 +1,5 @@
 """Full-information maximum likelihood for simultaneous equations."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -61,10 +59,8 @@ class _Likelihood:
     members: Array
     floor: Array | None = None
 
-    def take(self, samples: Array) -> _Likelihood:
-        floor = None if self.floor is None else self.floor[samples]
-        loadings = take_samples(self.loadings, samples)
-        return replace(self, zz=self.zz[samples], loadings=loadings, floor=floor)
+    def take(self, samples: Array) -> "_Likelihood":
+        return take_samples(self, ("zz", "loadings", "floor"), samples)
 
     def normalized(self, point: Array) -> Array:
         return point / np.sqrt(point**2 @ self.members)[:, self.owner]

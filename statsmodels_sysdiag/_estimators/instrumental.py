@@ -7,7 +7,7 @@ import numpy as np
 from .._util import Array, storable
 from .._util.linalg import dot, gram, gram_factor, inverse, join, orthonormalize
 from .base import Estimator, Extension, Fit
-from .design import Design, Layout
+from .design import Design
 from .least_squares import LeastSquares
 from .moments import Moments, membership
 
@@ -36,12 +36,6 @@ class Instrumental(LeastSquares):
         "The instruments do not identify the equations in this sample, or the residual covariance "
         "is singular. Add instruments, drop regressors, or fit by '2sls'."
     )
-
-    def is_ols(self, layout: Layout) -> bool:
-        return False
-
-    def is_linear(self, layout: Layout) -> bool:
-        return False
 
     def predetermined(self, design: Design) -> Array:
         return design.columns[:, self.instruments]

@@ -82,10 +82,11 @@ class LeastSquares(Estimator):
     )
 
     def is_ols(self, layout: Layout) -> bool:
-        return self.constraints is None and (self.steps == 0 or layout.common)
+        free = self.constraints is None and not self.simultaneous
+        return free and (self.steps == 0 or layout.common)
 
     def is_linear(self, layout: Layout) -> bool:
-        return True
+        return not self.simultaneous
 
     def for_errors(self) -> Estimator:
         steps = 1 if self.steps is None else self.steps

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -24,9 +25,11 @@ from .design import Design
 from .newton import blend
 
 
-def take_samples(stack: Array, samples: Array) -> Array:
-    """Select samples, leaving a shared stack of one as it is."""
-    return stack if len(stack) == 1 else stack[samples]
+def take_samples(problem: Any, stacks: Sequence[str], samples: Array) -> Any:
+    """Select samples in these fields, leaving a shared stack of one, or None, as it is."""
+    values = {name: getattr(problem, name) for name in stacks}
+    own = {name: v[samples] for name, v in values.items() if v is not None and len(v) > 1}
+    return replace(problem, **own)
 
 
 def membership(owner: Array, neqs: int) -> Array:
@@ -91,11 +94,7 @@ class Moments:
         return replace(self, qq=qq, qe=qe, ee=self.ee - gram(along_e))
 
     def take(self, samples: Array) -> Moments:
-        qq, qe, ee = (take_samples(a, samples) for a in (self.qq, self.qe, self.ee))
-        if self.normals is None or self.targets is None:
-            return Moments(qq, qe, ee, self.owner)
-        normals, targets = (take_samples(a, samples) for a in (self.normals, self.targets))
-        return Moments(qq, qe, ee, self.owner, normals, targets)
+        return take_samples(self, ("qq", "qe", "ee", "normals", "targets"), samples)
 
     def origin(self) -> Array:
         return np.zeros(self.qe.shape[:2])

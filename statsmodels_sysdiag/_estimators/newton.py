@@ -1,7 +1,5 @@
 """Minimising one smooth function for each sample of a stack."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -14,7 +12,7 @@ _MAX_CAUTION = 1e3
 
 
 class Problem(Protocol):
-    def take(self, samples: Array) -> Problem:
+    def take(self, samples: Array) -> "Problem":
         """The problem for some of the samples."""
 
     def evaluate(self, point: Array) -> tuple[Array, ...]:
