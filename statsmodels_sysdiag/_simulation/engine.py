@@ -1,21 +1,12 @@
 """Running seeded work in chunks: alone, on threads, or on any executor."""
 
-from __future__ import annotations
-
 import multiprocessing
 import numbers
 import os
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    Executor,
-    Future,
-    ProcessPoolExecutor,
-    ThreadPoolExecutor,
-    wait,
-)
+from concurrent import futures
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -31,6 +22,8 @@ Output = TypeVar("Output")
 Task = Callable[..., Output]
 # The chunk's number, its samples, and the first and last of them that are wanted.
 Chunk = tuple[int, int, int, int]
+# A chunk's number, and the task's output for it.
+Numbered = tuple[int, Any]
 
 _CHUNK_FLOATS = 2**22
 _MAX_CHUNK = 1000
@@ -59,7 +52,7 @@ class Engine:
     fork: bool = False
 
     @classmethod
-    def create(cls, rng: Seed, workers: Workers, progress: Progress) -> Engine:
+    def create(cls, rng: Seed, workers: Workers, progress: Progress) -> "Engine":
         workers = _read_workers(workers)
         if not (isinstance(progress, bool) or progress == "auto"):
             raise ValueError(f"progress must be 'auto', True or False; got {progress!r}.")
@@ -96,10 +89,8 @@ class Engine:
         with _progress_bar(self.progress, total, label) as advance:
             yield draw
 
-    def _results(
-        self, task: Task[Output], chunks: list[Chunk]
-    ) -> Generator[tuple[int, Output], None, None]:
-        if isinstance(self.workers, ThreadPoolExecutor):
+    def _results(self, task: Task[Any], chunks: list[Chunk]) -> Generator[Numbered, None, None]:
+        if isinstance(self.workers, futures.ThreadPoolExecutor):
             with single_threaded_blas:
                 yield from self._submit(self.workers, task, chunks, 1, _REMOTE_WINDOW)
         elif not isinstance(self.workers, int):
@@ -107,31 +98,29 @@ class Engine:
         elif (threads := min(self.workers, len(chunks))) > 1 and self.fork and _can_fork():
             # The processes inherit the task, so that it need not be picklable.
             context = multiprocessing.get_context("fork")
-            with (
-                single_threaded_blas,
-                ProcessPoolExecutor(threads, context, _inherited.append, (task,)) as processes,
-            ):
-                yield from self._submit(processes, _inherited_task, chunks, 1, 2 * threads)
+            forked = futures.ProcessPoolExecutor(threads, context, _inherited.append, (task,))
+            with single_threaded_blas, forked:
+                yield from self._submit(forked, _inherited_task, chunks, 1, 2 * threads)
         elif threads > 1:
-            with single_threaded_blas, ThreadPoolExecutor(threads) as pool:
+            with single_threaded_blas, futures.ThreadPoolExecutor(threads) as pool:
                 yield from self._submit(pool, task, chunks, 1, 2 * threads)
         else:
             for chunk in chunks:
                 yield from _work(task, self.entropy, [chunk])
 
     def _submit(
-        self, executor: Executor, task: Task[Output], chunks: list[Chunk], batch: int, window: int
-    ) -> Iterator[tuple[int, Output]]:
+        self, pool: futures.Executor, task: Task[Any], chunks: list[Chunk], batch: int, window: int
+    ) -> Iterator[Numbered]:
         batches = (chunks[i : i + batch] for i in range(0, len(chunks), batch))
-        pending: set[Future[list[tuple[int, Output]]]] = set()
+        pending: set[futures.Future[list[Numbered]]] = set()
         try:
             while True:
                 for part in islice(batches, window - len(pending)):
-                    pending.add(executor.submit(_work, task, self.entropy, part))
+                    pending.add(pool.submit(_work, task, self.entropy, part))
                 if not pending:
                     return
                 # The timeout lets Ctrl-C through where a blocked wait would not.
-                done, pending = wait(pending, timeout=0.2, return_when=FIRST_COMPLETED)
+                done, pending = futures.wait(pending, 0.2, futures.FIRST_COMPLETED)
                 for future in done:
                     yield from future.result()
         finally:
@@ -186,9 +175,7 @@ def _progress_bar(progress: Progress, total: int, label: str) -> Iterator[Callab
         yield bar.update
 
 
-def _work(
-    task: Task[Output], entropy: Sequence[int], chunks: Sequence[Chunk]
-) -> list[tuple[int, Output]]:
+def _work(task: Task[Any], entropy: Sequence[int], chunks: Sequence[Chunk]) -> list[Numbered]:
     # glibc keeps freed memory up to twice the largest block it has seen freed, and otherwise
     # returns it after every chunk. Faulting it back in would take half of the running time.
     np.empty(_KEPT_BYTES, dtype=np.uint8)

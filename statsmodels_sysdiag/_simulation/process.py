@@ -1,7 +1,5 @@
 """Turning errors into samples of a fitted model."""
 
-from __future__ import annotations
-
 import copy
 from dataclasses import replace
 from typing import Any
@@ -39,7 +37,7 @@ class Process:
         self._base = self._fixed_part(raw)
         self._use(system.coef if coef is None else coef)
 
-    def with_coef(self, coef: Array) -> Process:
+    def with_coef(self, coef: Array) -> "Process":
         other = copy.copy(self)
         other._use(coef)
         return other
