@@ -89,104 +89,60 @@ def _plan_heteroskedasticity(
 
 
 _SIGNS, _SHUFFLES = ("wild", "mc", "permutation"), ("permutation", "mc")
-FAMILIES = {
-    family.key: family
-    for family in (
-        Family(
-            "autocorr",
-            "Autocorrelation",
-            "test_vector_autocorr",
-            plan_autocorr,
-            _SIGNS,
-            of_the_mean=True,
-            on_panels=True,
-            in_time=True,
-        ),
-        Family(
-            "contemporaneous",
-            "Contemporaneous",
-            "test_contemporaneous_corr",
-            plan_contemporaneous,
-            _SIGNS,
-            across=True,
-            on_panels=True,
-        ),
-        Family(
-            "normality",
-            "Normality",
-            "test_normality_robust",
-            plan_normality,
-            ("mc",),
-        ),
-        Family(
-            "heteroskedasticity",
-            "Heteroskedasticity",
-            "test_vector_heteroskedasticity",
-            _plan_heteroskedasticity,
-            _SHUFFLES,
-            on_panels=True,
-        ),
-        Family(
-            "arch",
-            "ARCH",
-            "test_vector_arch",
-            plan_arch,
-            _SHUFFLES,
-            in_time=True,
-        ),
-        Family(
-            "stability",
-            "Stability",
-            "test_stability",
-            plan_stability,
-            _SIGNS,
-            specification=True,
-            of_the_mean=True,
-            in_time=True,
-        ),
-        Family(
-            "reset",
-            "RESET",
-            "test_vector_reset",
-            plan_reset,
-            _SIGNS,
-            specification=True,
-            of_the_mean=True,
-        ),
-        Family(
-            "variance_break",
-            "Variance break",
-            "test_vector_heteroskedasticity",
-            plan_variance_break,
-            _SHUFFLES,
-            specification=True,
-            in_time=True,
-        ),
-        Family(
-            "overidentification",
-            "Over-identification",
-            "test_overidentification",
-            plan_overidentification,
-            _SIGNS,
-            specification=True,
-            of_the_mean=True,
-        ),
-        Family(
-            "mean_shift",
-            "Mean shift",
-            "test_stability",
-            partial(plan_stability, method="sup-lm", terms=INTERCEPT),
-            _SIGNS,
-            specification=True,
-            of_the_mean=True,
-            in_time=True,
-        ),
-    )
-}
+_of_the_mean = partial(Family, schemes=_SIGNS, of_the_mean=True)
+_of_the_variance = partial(Family, schemes=_SHUFFLES)
+_specification = partial(_of_the_mean, specification=True)
+_plan_mean_shift = partial(plan_stability, method="sup-lm", terms=INTERCEPT)
+_REPORTED = (
+    _of_the_mean(
+        "autocorr",
+        "Autocorrelation",
+        "test_vector_autocorr",
+        plan_autocorr,
+        on_panels=True,
+        in_time=True,
+    ),
+    Family(
+        "contemporaneous",
+        "Contemporaneous",
+        "test_contemporaneous_corr",
+        plan_contemporaneous,
+        _SIGNS,
+        across=True,
+        on_panels=True,
+    ),
+    Family("normality", "Normality", "test_normality_robust", plan_normality, ("mc",)),
+    _of_the_variance(
+        "heteroskedasticity",
+        "Heteroskedasticity",
+        "test_vector_heteroskedasticity",
+        _plan_heteroskedasticity,
+        on_panels=True,
+    ),
+    _of_the_variance("arch", "ARCH", "test_vector_arch", plan_arch, in_time=True),
+    _specification("stability", "Stability", "test_stability", plan_stability, in_time=True),
+    _specification("reset", "RESET", "test_vector_reset", plan_reset),
+    _of_the_variance(
+        "variance_break",
+        "Variance break",
+        "test_vector_heteroskedasticity",
+        plan_variance_break,
+        specification=True,
+        in_time=True,
+    ),
+    _specification(
+        "overidentification",
+        "Over-identification",
+        "test_overidentification",
+        plan_overidentification,
+    ),
+    _specification("mean_shift", "Mean shift", "test_stability", _plan_mean_shift, in_time=True),
+)
+FAMILIES = {family.key: family for family in _REPORTED}
 
 # Tests of the coefficients, which are drawn like those of the mean but are in no report.
 CONCLUSIONS = {
-    key: Family(key, label, method, planner, _SIGNS, of_the_mean=True, on_panels=True)
+    key: _of_the_mean(key, label, method, planner, on_panels=True)
     for key, label, method, planner in (
         ("wald", "Wald", "wald_test_robust", plan_wald),
         ("causality", "Granger causality", "test_causality_robust", plan_causality),
