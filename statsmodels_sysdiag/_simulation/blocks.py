@@ -6,8 +6,6 @@ keeps whatever the variance does. It is written in an orthonormal basis as a few
 the same cross-products, so that the usual estimators and kernels apply.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -30,10 +28,11 @@ from .._util.linalg import (
 from .schemes import random_signs
 
 _BLOCKS = 1000
+AddedKernel = Callable[[Fit, Array], Array]
 
 
-def block_edges(nobs: int, count: int = _BLOCKS) -> Array:
-    return np.linspace(0, nobs, count + 1).astype(int)
+def block_edges(nobs: int) -> Array:
+    return np.linspace(0, nobs, _BLOCKS + 1).astype(int)
 
 
 def block_products(a: Array, b: Array, edges: Array) -> Array:
@@ -45,7 +44,7 @@ def block_products(a: Array, b: Array, edges: Array) -> Array:
 class SignedBlocks:
     """Samples for a kernel that takes a fit and regressors to add, both of which are held fixed."""
 
-    kernel: Callable[[Fit, Array], Array]
+    kernel: AddedKernel
     estimator: Estimator
     design: Design
     added: Array
@@ -53,7 +52,7 @@ class SignedBlocks:
     rest: Array
 
     @classmethod
-    def of(cls, fit: Fit, added: Array, kernel: Callable[[Fit, Array], Array]) -> SignedBlocks:
+    def of(cls, fit: Fit, added: Array, kernel: AddedKernel) -> "SignedBlocks":
         design, u, edges = fit.design, fit.resid[0], block_edges(fit.resid.shape[-1])
         exogenous = fit.estimator.predetermined(design)
         same = design.layout.common and exogenous is design.columns
@@ -65,14 +64,10 @@ class SignedBlocks:
         on_added = solve_lower(lower, block_products(added[0], u, edges) - along @ on_q)
         n, size = len(u), len(lower)
         columns = np.pad(gram(design.columns[0], q), [(0, 0), (0, size + n)])
-        return cls(
-            kernel,
-            fit.estimator.for_errors(),
-            Design(columns[None], design.layout),
-            np.pad(np.hstack([along, lower]), [(0, 0), (0, n)])[None],
-            transpose(np.concatenate([on_q, on_added], axis=1)),
-            gram_factor(fit.resid),
-        )
+        added = np.pad(np.hstack([along, lower]), [(0, 0), (0, n)])[None]
+        scores = transpose(np.concatenate([on_q, on_added], axis=1))
+        estimator, design = fit.estimator.for_errors(), Design(columns[None], design.layout)
+        return cls(kernel, estimator, design, added, scores, gram_factor(fit.resid))
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
         errors = np.tensordot(random_signs(rng, (count, len(self.scores))), self.scores, 1)
@@ -81,17 +76,12 @@ class SignedBlocks:
         return self.kernel(fit, self.added)
 
 
-@dataclass(frozen=True, eq=False)
 class SignedApart:
     """Samples in which each equation has its own signs."""
 
-    kernel: Callable[[Fit], Array]
-    products: Array
-
-    @classmethod
-    def of(cls, fit: Fit, kernel: Callable[[Fit], Array]) -> SignedApart:
+    def __init__(self, fit: Fit, kernel: Callable[[Fit], Array]) -> None:
         u = fit.resid[0]
-        return cls(kernel, block_products(u, u, block_edges(u.shape[-1])))
+        self.kernel, self.products = kernel, block_products(u, u, block_edges(u.shape[-1]))
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
         blocks, n = self.products.shape[:2]

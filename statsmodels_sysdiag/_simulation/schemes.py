@@ -103,24 +103,20 @@ class Permutation:
         return self.resid.take(order[:, None] + nobs * np.arange(n)[:, None])
 
 
-@dataclass(frozen=True, eq=False)
 class Shuffled:
     """A panel's residuals in random order within each unit, or within each period.
 
-    Each row of `groups` lists the cells, numbered unit by unit, that trade places.
+    The cells move along `axis`. Each row of `groups` lists those that trade places, numbered unit
+    by unit.
     """
 
-    resid: Array
-    groups: tuple[Array, ...]
-
-    @classmethod
-    def of(cls, resid: Array, present: Array, axis: int) -> "Shuffled":
-        """The cells move along `axis`."""
+    def __init__(self, resid: Array, present: Array, axis: int) -> None:
         cells = np.moveaxis(np.arange(resid.size).reshape(resid.shape), axis, 1)
         present = np.moveaxis(present, axis, 1)
         counts = present.sum(axis=1, keepdims=True)
         sizes = np.unique(counts[counts > 0])
-        return cls(resid, tuple(cells[present & (counts == k)].reshape(-1, k) for k in sizes))
+        self.resid = resid
+        self.groups = [cells[present & (counts == k)].reshape(-1, k) for k in sizes]
 
     def draw(self, rng: np.random.Generator, reps: int) -> Array:
         errors = np.zeros((reps, self.resid.size))

@@ -5,27 +5,28 @@ With residuals U before and V after, LM is ``T (n - tr(V'V inv(U'U)))``, and F i
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from .._data.timeline import Timeline
 from .._estimators.base import Extension, Fit
+from .._system.record import System
 from .._util import Array
 from .distributions import Rao, joint_statistic
 from .plan import with_parts
 
 
-class Form(NamedTuple):
-    """Rao's F, or LM if `rao` is None, for `added` regressors; `dfd` is by equation."""
+class Form:
+    """Rao's F, or LM if `lm`, for `added` regressors; `dfd` is by equation."""
 
-    nobs: int
-    added: int
-    rao: Rao | None
-    dfd: Array
+    def __init__(self, system: System, added: int, lm: bool = False) -> None:
+        nobs, layout = system.nobs, system.fit.design.layout
+        self.nobs, self.added, self.lm = nobs, added, lm
+        self.rao = Rao.of(system.neqs, added, nobs, system.fit.estimator.mean_rank(layout))
+        self.dfd = nobs - layout.sizes - added
 
     def statistics(self, extension: Extension) -> Array:
         """The statistic, and each equation's own F."""
         before, after, remaining = extension
-        joint = joint_statistic(before, after, self.nobs, self.rao)
+        joint = joint_statistic(before, after, self.nobs, None if self.lm else self.rao)
         return with_parts(joint, (1 / remaining - 1) * self.dfd / self.added)
 
     def of_regressors(self, fit: Fit, added: Array) -> Array:

@@ -10,7 +10,7 @@ from .._system.record import System
 from .._util import Array, InfeasibleTestError, check_integer, check_memory, describe_lags
 from .._util.linalg import center, dot, explained, gram, safe_factor, vech_products, whiten_cholesky
 from .distributions import chi_square, joint_statistic
-from .plan import Plan, by_equation, with_parts
+from .plan import Plan, with_parts
 from .requirements import about_holes, has_common_ols, require_covariance, seasonal_lags
 
 _MAX_DEFAULT_ARCH = 5
@@ -65,7 +65,6 @@ def plan_arch(system: System, nlags: int | None) -> Plan:
         partial(arch, timeline=timeline, nlags=nlags),
         floats=(g * copies + 2 * n) * nobs + 4 * (g * (nlags + 1)) ** 2,
         reference=chi_square(g * g * nlags),
-        index=by_equation(system),
         part_reference=chi_square(nlags),
         nobs=timeline.count(nlags),
         pivotal=has_common_ols(system),

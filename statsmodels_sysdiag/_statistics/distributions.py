@@ -1,7 +1,5 @@
 """Textbook null distributions, and Rao's approximation to Wilks' lambda."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -99,7 +97,7 @@ class Rao(NamedTuple):
     dfd: float
 
     @classmethod
-    def of(cls, neqs: int, added: float, nobs: int, rank: float) -> Rao:
+    def of(cls, neqs: int, added: float, nobs: int, rank: float) -> "Rao":
         dfn, below = round(neqs * added), neqs**2 + added**2 - 5
         power = 1.0 if dfn <= 2 or below <= 0 else float(np.sqrt((dfn**2 - 4) / below))
         rows = nobs - rank - added - (neqs - added + 1) / 2

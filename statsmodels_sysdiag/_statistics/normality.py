@@ -26,7 +26,7 @@ from .._util.linalg import (
 )
 from .distributions import chi_square
 from .omega import Treatment, read_omega
-from .plan import Plan, by_equation, with_parts
+from .plan import Plan, with_parts
 from .requirements import has_common_ols, require_covariance
 
 
@@ -107,14 +107,15 @@ def plan_normality(
         raise ValueError("bandwidth applies only to method='lomnicki'.")
     cautions = require_covariance(system, centered=True)
     treatment = read_omega(system, omega, namespace)
-    n, nobs = system.neqs, len(treatment.remaining.age)
+    timeline = treatment.remaining(system.timeline)
+    n, nobs = system.neqs, len(timeline.age)
     name, statistic = _STATISTICS[method]
     if method == "lomnicki":
         usual = int(nobs**0.4 + 1e-9)
         lags = usual if bandwidth is None else check_integer("bandwidth", bandwidth, 0)
         if lags >= nobs:
             raise InfeasibleTestError(f"bandwidth must be below the number of rows, {nobs}.")
-        statistic = partial(lomnicki, timeline=treatment.remaining, bandwidth=lags)
+        statistic = partial(lomnicki, timeline=timeline, bandwidth=lags)
         name += f" (bandwidth {lags})"
     if method == "doornik-hansen" and nobs < 8:
         raise InfeasibleTestError(
@@ -143,7 +144,6 @@ def plan_normality(
         partial(normality, treatment=treatment, statistic=statistic),
         floats=floats,
         reference=chi_square(n * (n + 1) * (n + 2) // 6 + 1 if method == "mardia" else 2 * n),
-        index=by_equation(system),
         columns={"skewness": skew, "kurtosis": kurt},
         part_reference=chi_square(2),
         nobs=nobs,

@@ -81,11 +81,8 @@ class HeteroskedasticErrors(Stored):
     variance: Any
 
 
-@dataclass(frozen=True, eq=False)
 class Treatment:
     """Leaves the residuals as they are. Subclasses transform the rows and fit again."""
-
-    timeline: Timeline
 
     label = ""
     estimated = False
@@ -97,10 +94,9 @@ class Treatment:
         """Errors with the dependence that `apply` removes from the observed fit."""
         return ErrorModel(factor)
 
-    @property
-    def remaining(self) -> Timeline:
+    def remaining(self, timeline: Timeline) -> Timeline:
         """The timeline of the rows that `apply` leaves."""
-        return self.timeline
+        return timeline
 
 
 def _refit(fit: Fit, endog: Array, columns: Array, layout: Layout | None = None) -> Fit:
@@ -141,6 +137,7 @@ class Weighted(Treatment):
 
 @dataclass(frozen=True, eq=False)
 class Filtered(Treatment):
+    timeline: Timeline
     order: int
     common: bool
 
@@ -151,9 +148,8 @@ class Filtered(Treatment):
         shared = "a common" if self.common else "each equation's"
         return f"The data were filtered with {shared} AR({self.order}) and fitted again."
 
-    @property
-    def remaining(self) -> Timeline:
-        return self.timeline if self.order == 1 else self.timeline.trimmed(self.order)
+    def remaining(self, timeline: Timeline) -> Timeline:
+        return timeline if self.order == 1 else timeline.trimmed(self.order)
 
     def _coefs(self, u: Array) -> Array:
         """(samples, equations or 1, order), the first lag first."""
@@ -227,11 +223,11 @@ def _known(system: System, omega: Any, namespace: Namespace) -> Filter:
 
 
 def read_omega(system: System, omega: Any, namespace: Namespace) -> Treatment:
-    timeline, usual = system.timeline, math.isqrt(math.isqrt(system.nobs))
+    usual = math.isqrt(math.isqrt(system.nobs))
     if isinstance(omega, str) and omega in ("auto", "identity"):
         plain = omega == "identity" or not system.static or system.whitening is not None
         if plain or _spare_rows(system, usual) < _SPARE_ROWS:
-            return Treatment(timeline)
+            return Treatment()
         omega = ARErrors()
     if isinstance(omega, ARErrors):
         order = omega.order or usual
@@ -244,7 +240,7 @@ def read_omega(system: System, omega: Any, namespace: Namespace) -> Treatment:
             )
         # Instruments serve all equations, so they can take only one filter.
         common = bool(omega.common) or isinstance(system.estimator, Instrumental)
-        return Filtered(timeline, int(order), common)
+        return Filtered(system.timeline, int(order), common)
     if isinstance(omega, HeteroskedasticErrors):
         variables = system.rows.select(omega.variance, "variance", namespace)
         basis = orthonormalize(join(np.ones((1, 1, system.nobs)), variables[None]))[0]
@@ -253,5 +249,5 @@ def read_omega(system: System, omega: Any, namespace: Namespace) -> Treatment:
                 "HeteroskedasticErrors needs at least one variable that varies, and fewer than "
                 f"{system.nobs - 2}. Give it other variables, or use omega='identity'."
             )
-        return Weighted(timeline, basis)
-    return Known(timeline, _known(system, omega, namespace))
+        return Weighted(basis)
+    return Known(_known(system, omega, namespace))

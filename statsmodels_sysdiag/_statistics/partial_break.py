@@ -4,8 +4,6 @@ With z the regressors that may break, times a step, and the model's own partiall
 ``T (n - tr(V'V inv(U'U)))`` for adding z. All that takes is sums over the rows after each date.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -137,7 +135,7 @@ class _Problem(NamedTuple):
     q_owner: Array | None
 
     @classmethod
-    def of(cls, design: Design, moving: Design, dates: Array) -> tuple[_Problem, Array, Array]:
+    def of(cls, design: Design, moving: Design, dates: Array) -> tuple["_Problem", Array, Array]:
         owners: tuple[Any, Any]
         if design.layout.common and moving.layout.common:
             q, z, owners = design.common_basis, moving.common_basis, (None, None)
@@ -165,25 +163,14 @@ def partial_lm(design: Design, u: Array, moving: Design, dates: Array) -> Array:
     return problem.statistic(_late_sums(z, u, dates), qu, gram(u), u.shape[-1])
 
 
-@dataclass(frozen=True, eq=False)
 class SignedPartial:
     """The largest LM when each block of a long sample's errors gets a random sign."""
 
-    problem: _Problem
-    on_z: Array
-    on_q: Array
-    inner: Array
-    uu: Array
-    nobs: int
-
-    @classmethod
-    def of(
-        cls, design: Design, u: Array, moving: Design, edges: Array, inner: Array
-    ) -> SignedPartial:
-        problem, q, z = _Problem.of(design, moving, edges[1:][inner])
-        on_z = np.diff(leading_products(z, u, edges[1:])[0], axis=0, prepend=0)
-        on_q = np.diff(leading_products(q, u, edges[1:])[0], axis=0, prepend=0)
-        return cls(problem, on_z, on_q, inner, gram(u), u.shape[-1])
+    def __init__(self, design: Design, u: Array, moving: Design, ends: Array, inner: Array) -> None:
+        self.problem, q, z = _Problem.of(design, moving, ends[inner])
+        self.on_z = np.diff(leading_products(z, u, ends)[0], axis=0, prepend=0)
+        self.on_q = np.diff(leading_products(q, u, ends)[0], axis=0, prepend=0)
+        self.inner, self.uu, self.nobs = inner, gram(u), u.shape[-1]
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
         problem, signs = self.problem, random_signs(rng, (count, len(self.on_z), 1, 1))

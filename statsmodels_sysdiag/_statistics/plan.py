@@ -1,13 +1,13 @@
 """A test, set up for one system and ready to be run."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from .._estimators.base import Estimator, Fit
-from .._simulation.blocks import SignedBlocks
+from .._estimators.base import Estimator
+from .._simulation.blocks import AddedKernel, SignedBlocks
 from .._simulation.engine import Task
 from .._simulation.replicate import Kernel
 from .._simulation.schemes import ErrorModel, Scheme
@@ -18,6 +18,7 @@ from .distributions import Reference
 # At this many rows, with this many for each degree of freedom, "auto" stops refitting every sample.
 LARGE_SAMPLE = 10_000
 ROWS_PER_DF = 20
+Shortcut = Callable[[], Task[Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Plan:
     floats : roughly how many numbers the kernel holds at once for one sample.
     reference : the textbook distribution, if there is one.
     index, columns : the details table's name and labels, and its columns that are not simulated.
+        By default it has a row for each equation.
     part_reference : the textbook distribution of the statistics in that table.
     pivotal : whether the null distribution is free of unknown parameters when the regressors
         are fixed and the errors' distribution is known up to its covariance.
@@ -54,8 +56,8 @@ class Plan:
     h0: str
     kernel: Kernel
     floats: int
-    reference: Reference | None
-    index: tuple[Any, Sequence[Any]]
+    reference: Reference | None = None
+    index: tuple[Any, ...] = ()
     columns: dict[str, Any] = field(default_factory=dict)
     part_reference: Reference | None = None
     nobs: int | None = None
@@ -64,7 +66,7 @@ class Plan:
     two_sided: bool = False
     errors: ErrorModel | None = None
     estimator: Estimator | None = None
-    shortcut: Callable[[], Task[Array]] | None = None
+    shortcut: Shortcut | None = None
     break_at: Any = None
     scheme: Callable[[str], Scheme] | None = None
     stand_in: "Callable[[System], Plan] | None" = None
@@ -75,17 +77,26 @@ class Plan:
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
 
-
-def by_equation(system: System) -> tuple[str, Sequence[str]]:
-    return "equation", system.names
+    def __post_init__(self) -> None:
+        if not self.index:
+            object.__setattr__(self, "index", ("equation", self.system.names))
 
 
 def with_parts(statistic: Array, parts: Array) -> Array:
     return np.concatenate([statistic[:, None], parts], axis=1)
 
 
-def lag_shortcut(
-    system: System, lags: Sequence[int], kernel: Callable[[Fit, Array], Array]
-) -> Callable[[], Task[Array]]:
+def replanned_if_weighted(plan: Plan, system: System, planner: Callable[[System], Plan]) -> Plan:
+    """For a plan that simulates `system` under restrictions: it lends that system its weights."""
+
+    def weighted(null: System) -> Plan:
+        if null.scale is None:
+            return plan
+        return replace(planner(replace(system, scale=null.scale)), notes=())
+
+    return replace(plan, weighable=True, stand_in=weighted)
+
+
+def lag_shortcut(system: System, lags: Sequence[int], kernel: AddedKernel) -> Shortcut:
     """For a kernel that takes a fit and its lagged residuals."""
     return lambda: SignedBlocks.of(system.fit, system.timeline.lags(system.fit.resid, lags), kernel)

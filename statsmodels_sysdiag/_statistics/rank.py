@@ -23,7 +23,7 @@ from .._system.record import System
 from .._util import Array, InfeasibleTestError, RankMethod, check_choice
 from .._util.linalg import cholesky, eigh, gram, invert_lower, transpose
 from .distributions import Reference
-from .plan import Plan
+from .plan import Plan, replanned_if_weighted
 from .wald import serial_notes
 
 # Doornik's (1998) response surfaces for the mean and then the variance of the limit distributions.
@@ -118,7 +118,6 @@ def plan_rank(system: System, rank: int, method: str) -> Plan:
     check_choice("method", method, RankMethod)
     vecm, n = require_vecm(system), system.neqs
     tested = slice(rank, None if method == "trace" else rank + 1)
-    kernel = partial(johansen, short_run=vecm.short_run, tested=tested)
     free = replace(system, estimator=OLS)
     with np.errstate(all="ignore"):
         shares = _log_shares(free.fit, vecm.short_run)[0]
@@ -135,7 +134,7 @@ def plan_rank(system: System, rank: int, method: str) -> Plan:
         method,
         f"Cointegrating rank, Johansen's {method} test",
         f"The cointegrating rank is {rank}, and not {'more' if method == 'trace' else rank + 1}",
-        kernel,
+        partial(johansen, short_run=vecm.short_run, tested=tested),
         floats=(len(vecm.short_run) + 2 * n) * system.nobs,
         reference=_reference(system, method, n - rank),
         index=("rank", [rank]),
@@ -145,10 +144,4 @@ def plan_rank(system: System, rank: int, method: str) -> Plan:
         statistic=float(system.nobs * shares[tested].sum()),
         notes=notes + serial_notes(free, np.arange(n)),
     )
-
-    def weighted(new: System) -> Plan:
-        if new.scale is None:
-            return plan
-        return replace(plan_rank(replace(system, scale=new.scale), rank, method), notes=())
-
-    return replace(plan, weighable=True, stand_in=weighted)
+    return replanned_if_weighted(plan, system, partial(plan_rank, rank=rank, method=method))

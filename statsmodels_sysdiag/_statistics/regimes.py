@@ -19,6 +19,8 @@ from .plan import LARGE_SAMPLE, Plan
 
 # A long sample is searched at the edges of this many blocks.
 _GRID = 100
+_REFINED = "The statistic is the largest at {} evenly spaced dates; break_at is refined."
+_AtDates = Callable[..., Array]
 
 
 def read_break(system: System, break_at: Any, before: int, after: int) -> int:
@@ -62,50 +64,36 @@ def largest(fit: Fit, path: Kernel) -> Array:
     return path(fit).max(axis=1, keepdims=True)
 
 
-def searched(plan: Plan, dates: Array, path: Callable[[Array], Array]) -> Plan:
-    """Add the observed statistic at each date, and the date of the largest, to a plan."""
-    rows, notes = plan.system.rows, plan.notes
-    with np.errstate(all="ignore"):
-        values = path(dates)
-        best = int(np.argmax(values))
-        row = int(dates[best])
-        if len(dates) <= dates[-1] - dates[0]:
-            notes += (
-                f"The statistic is the largest at {len(dates)} evenly spaced dates; break_at is "
-                "refined.",
-            )
-            near = dates
-            while np.diff(near).max() > 1:
-                low, high = near[max(best - 1, 0)], near[min(best + 1, len(near) - 1)]
-                near = np.unique(np.linspace(low, high, _GRID).astype(int))
-                best = int(np.argmax(path(near)))
-            row = int(near[best])
-    index = ("date", rows.table.labels[rows.positions[0, dates]].to_flat_index())
-    label = rows.label(row)
-    return replace(plan, index=index, columns={"statistic": values}, break_at=label, notes=notes)
-
-
 def leading_products(a: Array, b: Array, dates: Array) -> Array:
     """``a @ b.T`` over the rows before each date: (samples, dates, rows of a, rows of b)."""
     edges = pairwise([0, *dates.tolist()])
     return np.stack([gram(a[..., i:j], b[..., i:j]) for i, j in edges], axis=1).cumsum(axis=1)
 
 
-def plan_search(
-    plan: Plan, shortest: int, every: Kernel, at: Callable[[Fit, Array], Array], blocks: Any
-) -> Plan:
-    """Complete a plan whose statistic is the largest over the dates.
+def plan_search(plan: Plan, shortest: int, every: Kernel, at: _AtDates, blocks: Any) -> Plan:
+    """Complete a plan whose statistic is the largest over the dates, with its path and best date.
 
-    `every` gives the statistic at all dates, and `at` at some. `blocks(fit, edges, inner)` makes
-    the task that resamples a long sample.
+    `every` gives the statistic at all dates, and `at(fit, dates)` at some.
+    `blocks(fit, edges, inner)` makes the task that resamples a long sample.
     """
-    system = plan.system
+    system, rows = plan.system, plan.system.rows
     if system.nobs < LARGE_SAMPLE:
-        plan = replace(plan, kernel=partial(largest, path=every))
-        dates = np.arange(shortest, system.nobs - shortest + 1)
-        return searched(plan, dates, lambda _: every(system.fit)[0])
-    edges = grid(system.nobs, shortest)
-    inner = (edges[1:] >= shortest) & (edges[1:] <= system.nobs - shortest)
-    kernel = partial(largest, path=partial(at, dates=edges[1:][inner]))  # type: ignore[call-arg]
-    plan = replace(plan, kernel=kernel, shortcut=partial(blocks, system.fit, edges, inner))
-    return searched(plan, edges[1:][inner], lambda dates: at(system.fit, dates)[0])
+        dates, path = np.arange(shortest, system.nobs - shortest + 1), every
+    else:
+        edges = grid(system.nobs, shortest)
+        inner = (edges[1:] >= shortest) & (edges[1:] <= system.nobs - shortest)
+        dates = edges[1:][inner]
+        path = partial(at, dates=dates)
+        plan = replace(plan, shortcut=partial(blocks, system.fit, edges, inner))
+    with np.errstate(all="ignore"):
+        values = path(system.fit)[0]
+        near, best = dates, int(np.argmax(values))
+        while (np.diff(near) > 1).any():
+            low, high = near[max(best - 1, 0)], near[min(best + 1, len(near) - 1)]
+            near = np.unique(np.linspace(low, high, _GRID).astype(int))
+            best = int(np.argmax(at(system.fit, near)[0]))
+    if near is not dates:
+        plan = replace(plan, notes=(*plan.notes, _REFINED.format(len(dates))))
+    index = ("date", rows.table.labels[rows.positions[0, dates]].to_flat_index())
+    kernel, label = partial(largest, path=path), rows.label(int(near[best]))
+    return replace(plan, kernel=kernel, index=index, columns={"statistic": values}, break_at=label)

@@ -3,7 +3,6 @@
 Simultaneous equations use the fitted values of the reduced form, which are exogenous.
 """
 
-from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
 
@@ -15,8 +14,8 @@ from .._system.record import System
 from .._util import Array, InfeasibleTestError, check_integer, check_memory
 from .._util.linalg import dot, gram, independent_set, orthonormalize, standardize, unit_length
 from .added import Form
-from .distributions import Rao, fisher
-from .plan import Plan, by_equation
+from .distributions import fisher
+from .plan import Plan
 from .requirements import exogenous_fitted, require_coefficients, require_covariance, varying_fitted
 
 _REDUNDANT = 1e-6
@@ -28,10 +27,8 @@ def _powers(fit: Fit, equations: Array, power: int) -> Array:
     return terms if fit.scale is None else terms * fit.scale
 
 
-def reset(
-    fit: Fit, kernel: Callable[[Fit, Array], Array], equations: Array, power: int, keep: Array
-) -> Array:
-    return kernel(fit, _powers(fit, equations, power)[:, keep])
+def reset(fit: Fit, form: Form, equations: Array, power: int, keep: Array) -> Array:
+    return form.of_regressors(fit, _powers(fit, equations, power)[:, keep])
 
 
 def _new_terms(system: System, terms: Array) -> Array:
@@ -64,21 +61,17 @@ def plan_reset(system: System, power: int) -> Plan:
             f"RESET adds {len(keep)} regressors to each of {n} equations, which {nobs} rows cannot "
             "carry. Use a lower power or fewer equations."
         )
-    layout = fit.design.layout
-    rao = Rao.of(n, len(keep), nobs, fit.estimator.mean_rank(layout))
-    dfd = nobs - layout.sizes - len(keep)
-    core = Form(nobs, len(keep), rao, dfd).of_regressors
+    form = Form(system, len(keep))
     return Plan(
         system,
         "rao",
         "Functional form, vector RESET",
         f"No omitted {'squares' if power == 2 else f'powers, up to {power},'} of the fitted values",
-        partial(reset, kernel=core, equations=equations, power=power, keep=keep),
+        partial(reset, form=form, equations=equations, power=power, keep=keep),
         floats=(2 * power + 2) * n * nobs,
-        reference=fisher(rao.dfn, rao.dfd),
-        index=by_equation(system),
-        part_reference=fisher(len(keep), dfd),
-        shortcut=partial(SignedBlocks.of, fit, terms[:, keep], core),
+        reference=fisher(form.rao.dfn, form.rao.dfd),
+        part_reference=fisher(len(keep), form.dfd),
+        shortcut=partial(SignedBlocks.of, fit, terms[:, keep], form.of_regressors),
         weighable=True,
         cautions=cautions,
     )

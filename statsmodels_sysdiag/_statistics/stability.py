@@ -7,11 +7,9 @@ the structural residuals are regressed on the predetermined variables. With `ter
 regressors are added again.
 """
 
-from __future__ import annotations
-
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,14 +21,7 @@ from .._simulation.blocks import SignedBlocks
 from .._simulation.engine import Task
 from .._simulation.schemes import random_signs
 from .._system.record import System
-from .._util import (
-    Array,
-    InfeasibleTestError,
-    StabilityMethod,
-    check_choice,
-    check_memory,
-    show_label,
-)
+from .._util import Array, InfeasibleTestError, StabilityMethod, check_choice, check_memory
 from .._util.linalg import (
     cholesky,
     dot,
@@ -42,16 +33,12 @@ from .._util.linalg import (
     transpose,
     whiten_cholesky,
 )
+from .._util.wording import show_label
+from . import requirements
 from .distributions import Rao, fisher
 from .partial_break import Moving, SignedPartial, explained_trace, partial_lm, read_terms
-from .plan import LARGE_SAMPLE, Plan, by_equation, with_parts
+from .plan import LARGE_SAMPLE, Plan, with_parts
 from .regimes import leading_products, plan_search, read_break, read_trim
-from .requirements import (
-    has_common_ols,
-    instrument_columns,
-    require_coefficients,
-    require_covariance,
-)
 
 _DISCOUNTED = (
     "The wild bootstrap discounts errors that are merely larger; inference='permutation' counts "
@@ -81,31 +68,6 @@ def _doubled(design: Design, late: Array, layout: Layout) -> Design:
     return Design(join(design.columns, late), Layout(column, early.sizes + layout.sizes))
 
 
-def _chow_added(
-    fit: Fit, late: Array, columns: Array | None, moving: Moving | None, keep: Array, form: Any
-) -> Array:
-    design, u = _least_squares(fit, columns)
-    both = _doubled(design, late, (moving or design).layout)
-    return form(u, Design(both.columns, both.layout.subset(keep)).residuals(u))
-
-
-def _late(fit: Fit, columns: Array | None, moving: Moving | None, row: int) -> Array:
-    x = fit.design.columns if columns is None else fit.design.columns[:, columns]
-    if moving:
-        x = moving.of(Design(x, fit.design.layout), fit.scale).columns
-    return x * (np.arange(x.shape[-1]) >= row)
-
-
-def chow(fit: Fit, row: int, columns: Array | None, moving: Moving | None, **options: Any) -> Array:
-    return _chow_added(fit, _late(fit, columns, moving, row), columns, moving, **options)
-
-
-def chow_forecast(fit: Fit, columns: Array | None, row: int, keep: Array, form: Any) -> Array:
-    design, u = _least_squares(fit, columns)
-    early = Design(design.columns[..., :row], design.layout.subset(keep))
-    return form(u, early.residuals(u[..., :row]))
-
-
 def _lm_from_sums(qq: Array, qu: Array, layout: Layout, uu: Array, nobs: int) -> Array:
     """LM by sample and date, from running sums of orthonormal q and residuals u that end at T."""
     if layout.common:
@@ -117,42 +79,19 @@ def _lm_from_sums(qq: Array, qu: Array, layout: Layout, uu: Array, nobs: int) ->
     return nobs * (early + late)
 
 
-def sup_lm_path(fit: Fit, columns: Array | None, shortest: int) -> Array:
-    design, u = _least_squares(fit, columns)
-    nobs = u.shape[-1]
-    if not design.layout.common:
-        return _lm_at(fit, np.arange(shortest, nobs - shortest + 1), columns)
-    return two_regimes(design.common_basis, whiten_cholesky(u), shortest)[0]
-
-
 def _sums(design: Design, u: Array, ends: Array) -> tuple[Array, Array]:
     q = design.common_basis if design.layout.common else design.basis
     return leading_products(q, q, ends), leading_products(q, u, ends)
 
 
-def _lm_at(fit: Fit, dates: Array, columns: Array | None) -> Array:
-    design, u = _least_squares(fit, columns)
-    nobs = u.shape[-1]
-    return _lm_from_sums(*_sums(design, u, np.r_[dates, nobs]), design.layout, gram(u), nobs)
-
-
-@dataclass(frozen=True, eq=False)
 class _SignedScores:
     """The largest LM when each block of a long sample's errors gets a random sign."""
 
-    qq: Array
-    scores: Array
-    inner: Array
-    layout: Layout
-    uu: Array
-    nobs: int
-
-    @classmethod
-    def of(cls, fit: Fit, edges: Array, inner: Array, columns: Array | None) -> _SignedScores:
-        design, u = _least_squares(fit, columns)
-        qq, qu = _sums(design, u, edges[1:])
-        inner, scores = np.r_[inner[:-1], True], np.diff(qu[0], axis=0, prepend=0)
-        return cls(qq[:, inner], scores, inner, design.layout, gram(u), u.shape[-1])
+    def __init__(self, design: Design, u: Array, ends: Array, inner: Array) -> None:
+        qq, qu = _sums(design, u, ends)
+        self.inner = np.r_[inner[:-1], True]
+        self.qq, self.scores = qq[:, self.inner], np.diff(qu[0], axis=0, prepend=0)
+        self.layout, self.uu, self.nobs = design.layout, gram(u), u.shape[-1]
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
         signs = random_signs(rng, (count, len(self.scores), 1, 1))
@@ -164,44 +103,78 @@ class _SignedScores:
         return path.max(axis=1, keepdims=True)
 
 
-def _partial_lm(fit: Fit, dates: Array, columns: Array | None, moving: Moving) -> Array:
-    design, u = _least_squares(fit, columns)
-    return partial_lm(design, u, moving.of(design, fit.scale), dates)
+class _Break(NamedTuple):
+    """A break in the `moving` terms or in all, among the model's regressors or its `columns`."""
+
+    columns: Array | None
+    moving: Moving | None
+
+    def late(self, fit: Fit, row: int) -> Array:
+        x = fit.design.columns if self.columns is None else fit.design.columns[:, self.columns]
+        if self.moving:
+            x = self.moving.of(Design(x, fit.design.layout), fit.scale).columns
+        return x * (np.arange(x.shape[-1]) >= row)
+
+    def chow_added(self, fit: Fit, late: Array, keep: Array, form: Any) -> Array:
+        design, u = _least_squares(fit, self.columns)
+        both = _doubled(design, late, (self.moving or design).layout)
+        return form(u, Design(both.columns, both.layout.subset(keep)).residuals(u))
+
+    def chow(self, fit: Fit, row: int, keep: Array, form: Any) -> Array:
+        return self.chow_added(fit, self.late(fit, row), keep, form)
+
+    def chow_forecast(self, fit: Fit, row: int, keep: Array, form: Any) -> Array:
+        design, u = _least_squares(fit, self.columns)
+        early = Design(design.columns[..., :row], design.layout.subset(keep))
+        return form(u, early.residuals(u[..., :row]))
+
+    def lm_at(self, fit: Fit, dates: Array) -> Array:
+        design, u = _least_squares(fit, self.columns)
+        if self.moving:
+            return partial_lm(design, u, self.moving.of(design, fit.scale), dates)
+        nobs = u.shape[-1]
+        return _lm_from_sums(*_sums(design, u, np.r_[dates, nobs]), design.layout, gram(u), nobs)
+
+    def lm_path(self, fit: Fit, shortest: int) -> Array:
+        if self.moving or (self.columns is None and not fit.design.layout.common):
+            return self.lm_at(fit, np.arange(shortest, fit.resid.shape[-1] - shortest + 1))
+        design, u = _least_squares(fit, self.columns)
+        return two_regimes(design.common_basis, whiten_cholesky(u), shortest)[0]
+
+    def signed_blocks(self, fit: Fit, edges: Array, inner: Array) -> Task[Array]:
+        design, u = _least_squares(fit, self.columns)
+        if self.moving:
+            return SignedPartial(design, u, self.moving.of(design, fit.scale), edges[1:], inner)
+        return _SignedScores(design, u, edges[1:], inner)
 
 
-def _signed_partial(
-    fit: Fit, edges: Array, inner: Array, columns: Array | None, moving: Moving
-) -> SignedPartial:
-    design, u = _least_squares(fit, columns)
-    return SignedPartial.of(design, u, moving.of(design, fit.scale), edges, inner)
+def _plan_sup_lm(plan: Plan, design: Design, tested: _Break, trim: float) -> Plan:
+    system, layout, moving = plan.system, design.layout, tested.moving
+    n, floats, dates = system.neqs, plan.floats, min(system.nobs, LARGE_SAMPLE)
+    if moving:
+        common = layout.common and moving.layout.common
+        m, k = (int(x.sizes[0] if common else x.sizes.sum()) for x in (moving.layout, layout))
+        floats = 3 * m * (n + (k + m if system.raw.links else 0)) * dates + 4 * n * system.nobs
+        check_memory(3.0 * m * (k + m) * dates, "Give break_at, or fewer terms.")
+    elif not layout.common:
+        k = len(layout.column)
+        floats += 3 * k * (n + (k if system.raw.links else 0)) * dates
+        check_memory(4.0 * k**2 * dates, "Give break_at, or test fewer equations at a time.")
+    shortest = read_trim(system, trim, int((moving or design).layout.sizes.max()))
+    plan, every = replace(plan, floats=floats), partial(tested.lm_path, shortest=shortest)
+    return plan_search(plan, shortest, every, tested.lm_at, tested.signed_blocks)
 
 
-def _plan_partial(
-    plan: Plan, design: Design, columns: Array | None, moving: Moving, trim: float
-) -> Plan:
-    system, common = plan.system, design.layout.common and moving.layout.common
-    m, k = (int(x.sizes[0] if common else x.sizes.sum()) for x in (moving.layout, design.layout))
-    regenerated, dates = k + m if system.raw.links else 0, min(system.nobs, LARGE_SAMPLE)
-    floats = 3 * m * (system.neqs + regenerated) * dates + 4 * system.neqs * system.nobs
-    check_memory(3.0 * m * (k + m) * dates, "Give break_at, or fewer terms.")
-    shortest = read_trim(system, trim, int(moving.layout.sizes.max()))
-    at = partial(_partial_lm, columns=columns, moving=moving)
-    every = partial(at, dates=np.arange(shortest, system.nobs - shortest + 1))
-    blocks = partial(_signed_partial, columns=columns, moving=moving)
-    return plan_search(replace(plan, floats=floats), shortest, every, at, blocks)
-
-
-def _plan_chow(
-    plan: Plan, design: Design, columns: Array | None, moving: Moving | None, break_at: Any
-) -> Plan:
-    system, layout, forecast = plan.system, design.layout, plan.method == "chow-forecast"
+def _plan_chow(plan: Plan, design: Design, tested: _Break, break_at: Any) -> Plan:
+    system, layout, moving = plan.system, design.layout, tested.moving
+    forecast = plan.method == "chow-forecast"
     n, nobs, most = system.neqs, system.nobs, int((moving or design).layout.sizes.max())
     row = read_break(system, break_at, *((most + n, 1) if forecast else (most + (n + 1) // 2,) * 2))
     if forecast:
         keep = ~Design(design.columns[..., :row], layout).aliased()
         dfd = row - layout.subset(keep).sizes
     else:
-        both = _doubled(design, _late(system.fit, columns, moving, row), (moving or design).layout)
+        both = _doubled(design, tested.late(system.fit, row), (moving or design).layout)
         keep = ~both.aliased()
         dfd = nobs - both.layout.subset(keep).sizes
     dfn = nobs - layout.sizes - dfd
@@ -211,19 +184,18 @@ def _plan_chow(
         )
     rao = Rao.of(n, dfn.mean(), nobs, layout.sizes.mean())
     form = partial(_rao, rao=rao, dfn=dfn, dfd=dfd)
-    options: dict[str, Any] = {"columns": columns, "keep": keep, "form": form}
-    options |= {} if forecast else {"moving": moving}
+    statistic = tested.chow_forecast if forecast else tested.chow
     label, subject = system.rows.label(row), moving.description if moving else "coefficients"
 
     def shortcut() -> Task[Array]:
-        late = _late(system.fit, columns, moving, row)
-        return SignedBlocks.of(system.fit, late, partial(_chow_added, **options))
+        kernel = partial(tested.chow_added, keep=keep, form=form)
+        return SignedBlocks.of(system.fit, tested.late(system.fit, row), kernel)
 
     return replace(
         plan,
         title=f"Stability of the coefficients, Chow's {'forecast test' if forecast else 'test'}",
         h0=f"The {subject} do not change at {show_label(label)}",
-        kernel=partial(chow_forecast if forecast else chow, row=row, **options),
+        kernel=partial(statistic, row=row, keep=keep, form=form),
         floats=(2 * n + (0 if system.static else 6 * len(layout.column))) * nobs,
         reference=fisher(rao.dfn, rao.dfd),
         part_reference=fisher(np.maximum(dfn, 1), dfd),
@@ -239,39 +211,27 @@ def plan_stability(system: System, method: str, break_at: Any, trim: float, term
         raise ValueError(f"Method '{method}' needs break_at, the first row of the second regime.")
     if terms is not None and method == "chow-forecast":
         raise ValueError("'chow-forecast' estimates no new coefficients, and so takes no terms.")
-    require_coefficients(system, "A test of stability")
-    cautions = require_covariance(system)
+    requirements.require_coefficients(system, "A test of stability")
+    cautions = requirements.require_covariance(system)
     system, notes = system.by_ols()
-    columns = instrument_columns(system) if system.estimator.simultaneous else None
+    columns = requirements.instrument_columns(system) if system.estimator.simultaneous else None
     if columns is not None:
         notes += ("The structural residuals are tested against the predetermined variables.",)
     design = _least_squares(system.fit, columns)[0]
-    size = int(design.layout.sizes.max())
     moving = None if terms is None else read_terms(system, design, columns, terms)
+    tested = _Break(columns, moving)
     plan = Plan(
         system,
         "chow" if method == "sup-lm" and break_at is not None else method,
         "Stability of the coefficients, largest LM over the dates",
         f"The {moving.description if moving else 'coefficients'} are constant",
-        partial(sup_lm_path, columns=columns, shortest=0),
-        floats=(3 * size + 4 * system.neqs) * system.nobs,
-        reference=None,
-        index=by_equation(system),
-        pivotal=has_common_ols(system) and (moving is None or moving.layout.common),
+        partial(tested.lm_path, shortest=0),
+        floats=(3 * int(design.layout.sizes.max()) + 4 * system.neqs) * system.nobs,
+        pivotal=requirements.has_common_ols(system) and (moving is None or moving.layout.common),
         weighable=method != "chow-forecast",
         notes=notes,
         cautions=cautions,
     )
     if break_at is not None:
-        return _plan_chow(plan, design, columns, moving, break_at)
-    if moving:
-        return _plan_partial(plan, design, columns, moving, trim)
-    if not design.layout.common:
-        width, dates = len(design.layout.column), min(system.nobs, LARGE_SAMPLE)
-        regenerated = width if system.raw.links else 0
-        plan = replace(plan, floats=plan.floats + 3 * width * (system.neqs + regenerated) * dates)
-        check_memory(4.0 * width**2 * dates, "Give break_at, or test fewer equations at a time.")
-    shortest = read_trim(system, trim, size)
-    every = partial(sup_lm_path, columns=columns, shortest=shortest)
-    at, blocks = partial(_lm_at, columns=columns), partial(_SignedScores.of, columns=columns)
-    return plan_search(plan, shortest, every, at, blocks)
+        return _plan_chow(plan, design, tested, break_at)
+    return _plan_sup_lm(plan, design, tested, trim)

@@ -17,7 +17,7 @@ from .._system.record import System
 from .._util import Array, show_label
 from .._util.linalg import cholesky, dot, gram, invert_lower, logdet
 from .distributions import chi_square
-from .plan import Plan, by_equation, with_parts
+from .plan import Plan, with_parts
 from .regimes import leading_products, plan_search, read_break, read_trim
 from .requirements import has_common_ols, require_covariance
 
@@ -83,7 +83,6 @@ def plan_variance_break(system: System, break_at: Any, trim: float) -> Plan:
         partial(_given_date, row=row),
         floats=5 * n * system.nobs,
         reference=None if label is None else chi_square(n * (n + 1) // 2),
-        index=by_equation(system),
         part_reference=chi_square(1),
         pivotal=has_common_ols(system),
         analytic="rough",  # The chi-square needs normal errors.

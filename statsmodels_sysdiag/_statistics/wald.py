@@ -22,7 +22,7 @@ from .._system.record import System
 from .._util import Array, InfeasibleTestError, counted, in_words, listing
 from .._util.linalg import diagonal, dot, gram, inverse, orthonormalize, quadratic_form, transpose
 from .distributions import chi_square
-from .plan import LARGE_SAMPLE, Plan
+from .plan import LARGE_SAMPLE, Plan, replanned_if_weighted
 
 # Residuals whose first autocorrelation is this rare among uncorrelated errors get a note.
 _CHANCE = 0.01
@@ -163,13 +163,7 @@ def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan
     # Only dynamic models need weights to hold their size, and weights change the estimates.
     if system.static or system.nobs >= LARGE_SAMPLE or system.scale is not None:
         return plan
-
-    def weighted(null: System) -> Plan:
-        if null.scale is None:
-            return plan
-        return replace(plan_wald(replace(system, scale=null.scale), hypotheses), notes=())
-
-    return replace(plan, weighable=True, stand_in=weighted)
+    return replanned_if_weighted(plan, system, partial(plan_wald, hypotheses=hypotheses))
 
 
 def lags_by_regime(raw: System) -> dict[int, int]:

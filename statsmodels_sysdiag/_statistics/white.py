@@ -1,9 +1,6 @@
 """Doornik's (1996) vector forms of White's test: ``vech(u u')`` on levels and squares."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -31,7 +28,7 @@ from .._util.linalg import (
     whiten_symmetric,
 )
 from .distributions import Rao, chi_square, fisher, joint_statistic
-from .plan import Plan, by_equation, with_parts
+from .plan import Plan, with_parts
 from .requirements import exogenous_fitted, has_common_ols, require_covariance, varying_fitted
 
 _REDUNDANT = 1e-7
@@ -54,37 +51,30 @@ def _fitted(fit: Fit, equations: Array, pooled: bool) -> Array:
     return z.mean(axis=1, keepdims=True) if pooled else z
 
 
-@dataclass(frozen=True, eq=False)
 class _Terms:
     """The independent levels, squares and cross-products of the `varying` rows of a `source`.
 
     If these are the same in every sample, `basis` is their centred orthonormal basis.
     """
 
-    varying: Array
-    first: Array
-    second: Array
-    basis: Array | None
-    source: Callable[[Fit], Array]
-
-    @classmethod
-    def select(cls, x: Array, cross: bool, fixed: bool, source: Callable[[Fit], Array]) -> _Terms:
-        varying = np.flatnonzero(np.ptp(x, axis=1) > 1e-14 * magnitude(x))
-        rows = np.arange(len(varying))
+    def __init__(self, x: Array, cross: bool, fixed: bool, source: Callable[[Fit], Array]) -> None:
+        self.source, self.basis = source, None
+        self.varying = np.flatnonzero(np.ptp(x, axis=1) > 1e-14 * magnitude(x))
+        rows = np.arange(len(self.varying))
         count = len(rows) * (len(rows) + 3) // 2 if cross else 2 * len(rows)
         check_memory(3.0 * count * x.shape[1], "Pass fewer variables in exog_het.")
         first, second = np.triu_indices(len(rows)) if cross else (rows, rows)
-        first, second = np.r_[rows, first], np.r_[np.full(len(rows), -1), second]
+        self.first, self.second = np.r_[rows, first], np.r_[np.full(len(rows), -1), second]
         if not len(rows):
-            return cls(varying, first, second, None, source)
-        terms = _expand(standardize(x[None, varying]), first, second)
+            return
+        terms = _expand(standardize(x[None, self.varying]), self.first, self.second)
         terms -= terms.mean(axis=-1, keepdims=True)
         # The square of a balanced dummy is constant, up to rounding.
         keep = np.flatnonzero(dot(terms[0], terms[0]) > _REDUNDANT**2 * x.shape[1])
-        candidates = terms[0] if len(keep) == len(first) else terms[0, keep]
+        candidates = terms[0] if len(keep) == count else terms[0, keep]
         keep = keep[independent_set(candidates, _REDUNDANT)]
-        basis = orthonormalize(terms[:, keep])[0] if fixed else None
-        return cls(varying, first[keep], second[keep], basis, source)
+        self.first, self.second = self.first[keep], self.second[keep]
+        self.basis = orthonormalize(terms[:, keep])[0] if fixed else None
 
     def explain(self, fit: Fit, y: Array) -> Array:
         if self.basis is not None:
@@ -99,7 +89,7 @@ def _shrunk(system: System) -> tuple[_Terms, str] | None:
     for pooled, name in ((False, "the fitted values"), (True, "the average fitted value")):
         if len(equations):
             source = partial(_fitted, equations=equations, pooled=pooled)
-            terms = _Terms.select(source(system.fit)[0], False, False, source)
+            terms = _Terms(source(system.fit)[0], False, False, source)
             if len(terms.first) <= (system.nobs - 2) * 2 / 3:
                 return terms, name
     return None
@@ -148,7 +138,7 @@ def plan_white(system: System, namespace: Namespace, method: str, exog_het: Any)
     else:
         x, source = system.rows.select(exog_het, "exog_het", namespace), "exog_het"
     fixed = exog_het is not None or not system.raw.links
-    terms, notes = _Terms.select(x, cross, fixed, _regressors), _weak_spot(system)
+    terms, notes = _Terms(x, cross, fixed, _regressors), _weak_spot(system)
     too_many = method == "zhet" and exog_het is None and nobs < 2 + len(terms.first)
     if too_many and (shrunk := _shrunk(system)):
         terms, source = shrunk
@@ -165,7 +155,6 @@ def plan_white(system: System, namespace: Namespace, method: str, exog_het: Any)
         floats=(3 * g + 3 * n + (0 if terms.basis is not None else h + 2 * len(x))) * nobs
         + 4 * h * (h + g),
         reference=fisher(rao.dfn, rao.dfd) if f_form else chi_square(g * h),
-        index=by_equation(system),
         part_reference=chi_square(h),
         pivotal=has_common_ols(system) and (n == 1 or not squares_only) and not too_many,
         notes=notes,

@@ -18,8 +18,8 @@ from ..._simulation.replicate import Kernel
 from ..._system.record import System
 from ..._util import Array, InfeasibleTestError, describe_lags
 from ..added import Form
-from ..distributions import Rao, chi_square, fisher
-from ..plan import Plan, by_equation, lag_shortcut
+from ..distributions import chi_square, fisher
+from ..plan import Plan, lag_shortcut
 from ..requirements import about_holes, has_common_ols, seasonal_lags
 
 
@@ -68,23 +68,19 @@ def plan_auxiliary(system: System, method: str, lags: Sequence[int] | None) -> P
     lags = choose_lags(system, method, lags)
     n, nobs, layout = system.neqs, system.nobs, system.fit.design.layout
     added = n * len(lags)
-    rao = Rao.of(n, added, nobs, system.fit.estimator.mean_rank(layout))
-    dfd = nobs - layout.sizes - added
-    form = None if method == "lm" else rao
-    core = Form(nobs, added, form, dfd)
+    form = Form(system, added, lm=method == "lm")
     plan = Plan(
         system,
         method,
-        "Vector autocorrelation, " + ("Rao's F" if form else "Lagrange multiplier"),
+        "Vector autocorrelation, " + ("Lagrange multiplier" if form.lm else "Rao's F"),
         f"No residual autocorrelation at {describe_lags(lags)}",
-        partial(core.of_lags, timeline=system.timeline, lags=lags),
+        partial(form.of_lags, timeline=system.timeline, lags=lags),
         floats=(added + 2 * n) * nobs + 4 * (added + n) ** 2,
-        reference=fisher(rao.dfn, rao.dfd) if form else chi_square(rao.dfn),
-        index=by_equation(system),
+        reference=chi_square(form.rao.dfn) if form.lm else fisher(form.rao.dfn, form.rao.dfd),
         columns=peaks(system, lags),
-        part_reference=fisher(added, dfd),
+        part_reference=fisher(added, form.dfd),
         pivotal=has_common_ols(system),
-        shortcut=lag_shortcut(system, lags, core.of_regressors),
+        shortcut=lag_shortcut(system, lags, form.of_regressors),
         weighable=method != "rao-weighted",
         cautions=missing_lags(system),
     )

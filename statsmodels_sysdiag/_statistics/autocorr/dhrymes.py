@@ -28,20 +28,22 @@ from ..._util.linalg import (
     transpose,
 )
 from ..distributions import chi_square
-from ..plan import Plan, by_equation, lag_shortcut, with_parts
+from ..plan import Plan, lag_shortcut, with_parts
 from ..requirements import has_common_ols
 
+# The plain statistic (NaN where inadmissible), the starred one, and each equation's.
+Forms = tuple[Array, Array, Array]
 
-def _forms(
-    fit: Fit, past: Array, timeline: Timeline, first_lags: Array, scales: Array, own_only: bool
-) -> tuple[Array, Array, Array]:
-    """The plain statistic (NaN where inadmissible), the starred one, and each equation's."""
+
+def _forms(fit: Fit, past: Array, timeline: Timeline, links: list[Link], own_only: bool) -> Forms:
+    """`links` are the variables' first lags."""
     u, design = fit.resid, fit.design
     n, nobs = u.shape[1], len(timeline.age)
     paired = timeline.count(1) / (nobs - 1)
     sigma = gram(u) / nobs
     precision, vv, vu = inverse(sigma), gram(past), gram(past, u)
     fresh = gram(gram_factor(past, design.common_basis))
+    first_lags, scales = [link.column for link in links], np.array([link.scale for link in links])
     others = np.setdiff1d(design.layout.column, first_lags)
     regressors = join(design.columns[:, others], design.columns[:, first_lags] / scales[:, None])
     s11 = nobs * inverse(gram(gram_factor(regressors)[:, -n:, -n:]))
@@ -63,7 +65,7 @@ def _forms(
     return plain, starred, diagonal(vu) ** 2 / diagonal(fresh) / diagonal(sigma)
 
 
-def h_test(fit: Fit, past: Array, forms: partial[tuple[Array, Array, Array]], star: bool) -> Array:
+def h_test(fit: Fit, past: Array, forms: partial[Forms], star: bool) -> Array:
     """The statistic, starred where asked or needed, and each equation's own starred test."""
     plain, starred, parts = forms(fit, past)
     return with_parts(starred if star else np.where(np.isnan(plain), starred, plain), parts)
@@ -92,13 +94,8 @@ def plan_dhrymes(system: System, method: str, lags: Sequence[int] | None) -> Pla
             "more rows, fewer lags or fewer variables."
         )
     own_only, star = method.startswith("hd2"), method.endswith("-star")
-    forms = partial(
-        _forms,
-        timeline=system.timeline,
-        first_lags=np.array([first[i].column for i in range(n)]),
-        scales=np.array([first[i].scale for i in range(n)]),
-        own_only=own_only,
-    )
+    links = [first[i] for i in range(n)]
+    forms = partial(_forms, timeline=system.timeline, links=links, own_only=own_only)
     notes: tuple[str, ...] = ()
     if not star and np.isnan(forms(system.fit, system.timeline.lags(system.fit.resid, [1]))[0][0]):
         notes = (
@@ -115,7 +112,6 @@ def plan_dhrymes(system: System, method: str, lags: Sequence[int] | None) -> Pla
         partial(on_first_lag, kernel=core, timeline=system.timeline),
         floats=(2 * n + 2 * len(system.exog)) * system.nobs,
         reference=chi_square(n if own_only else n * n),
-        index=by_equation(system),
         columns={"autocorr": system.timeline.autocorrelations(system.resid, 1)[:, 0]},
         part_reference=chi_square(1),
         # The plain forms divide by a variance that may stay near zero however long the sample.

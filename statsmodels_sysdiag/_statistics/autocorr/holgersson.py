@@ -29,7 +29,7 @@ from ..._util.linalg import (
     transpose,
 )
 from ..distributions import Reference, fisher, largest_of, scaled_beta
-from ..plan import Plan, by_equation, lag_shortcut, with_parts
+from ..plan import Plan, lag_shortcut, with_parts
 from ..requirements import about_holes, has_common_ols
 from .roy import MAX_ROOTS, roy
 
@@ -47,11 +47,9 @@ def first_order(fit: Fit, timeline: Timeline, method: str) -> Array:
     return _from_pairs(fit, timeline.take(u, 1, 1), dfe, method, timeline.take(u, 0, 1))
 
 
-def _from_pairs(
-    fit: Fit, lagged: Array, dfe: int, method: str, present: Array | None = None
-) -> Array:
+def _from_pairs(fit: Fit, lagged: Array, dfe: int, method: str, now: Array | None = None) -> Array:
     u, n = fit.resid, fit.resid.shape[1]
-    lower = gram_factor(join(lagged, u if present is None else present))
+    lower = gram_factor(join(lagged, u if now is None else now))
     past, explained, error = lower[:, :n, :n], lower[:, n:, :n], lower[:, n:, n:]
 
     def f_ratios(whiten: Array) -> Array:
@@ -100,7 +98,6 @@ def plan_holgersson(system: System, method: str, lags: Sequence[int] | None) -> 
         partial(first_order, timeline=system.timeline, method=method),
         floats=3 * n * system.nobs + 20 * n * n,
         reference=_reference(method, n, pairs - n) if tabulated else None,
-        index=by_equation(system),
         columns={"autocorr": system.timeline.autocorrelations(system.resid, 1)[:, 0]},
         part_reference=fisher(n, pairs - n) if tabulated else None,
         nobs=pairs,

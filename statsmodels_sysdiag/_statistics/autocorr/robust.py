@@ -14,7 +14,7 @@ from ..._system.record import System
 from ..._util import Array, describe_lags
 from ..._util.linalg import dot, gram, quadratic_form
 from ..distributions import chi_square
-from ..plan import Plan, by_equation, with_parts
+from ..plan import Plan, with_parts
 from ..requirements import has_common_ols, require_least_squares
 from .auxiliary import choose_lags, missing_lags, peaks
 
@@ -57,7 +57,6 @@ def plan_robust(system: System, method: str, lags: Sequence[int] | None) -> Plan
         partial(robust_score, timeline=system.timeline, lags=lags, power=_LEVERAGE_POWERS[method]),
         floats=(df + 3 * added) * system.nobs + 4 * df**2,
         reference=chi_square(df),
-        index=by_equation(system),
         columns=peaks(system, lags),
         part_reference=chi_square(added),
         pivotal=has_common_ols(system),

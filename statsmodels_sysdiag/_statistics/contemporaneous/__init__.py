@@ -79,5 +79,5 @@ def _plan(system: System, method: str, iterations: int, equation: Any, against: 
     # changes the distribution of its F only if the errors are not normal.
     pivotal = method != "harvey-phillips" or plan.columns["df_num"][0] == 1
     std = np.sqrt(dot(system.resid, system.resid) / (system.nobs - system.fit.design.layout.sizes))
-    shortcut = partial(SignedApart.of, system.fit, plan.kernel)
+    shortcut = partial(SignedApart, system.fit, plan.kernel)
     return replace(plan, pivotal=pivotal, errors=ErrorModel(std), shortcut=shortcut, notes=notes)

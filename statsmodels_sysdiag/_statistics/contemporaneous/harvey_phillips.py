@@ -4,7 +4,6 @@ The combined forms take minus the log of the smallest p-value, or of their produ
 1 - p orders the samples in the same way, but rounds to one.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -24,7 +23,7 @@ from .pairs import H0
 Contrast = tuple[int, list[int]]
 
 
-def _remaining(fit: Fit, contrasts: Sequence[Contrast]) -> Array:
+def _remaining(fit: Fit, contrasts: list[Contrast]) -> Array:
     """The share of each equation's sum of squares left after adding the others' residuals."""
     layout, products = fit.design.layout, gram(fit.resid)
     along = None if layout.common else gram(fit.resid, fit.design.basis)
@@ -38,13 +37,11 @@ def _remaining(fit: Fit, contrasts: Sequence[Contrast]) -> Array:
     return np.stack(shares, axis=1)
 
 
-def harvey_phillips(fit: Fit, contrasts: Sequence[Contrast], dfn: Array, dfd: Array) -> Array:
+def harvey_phillips(fit: Fit, contrasts: list[Contrast], dfn: Array, dfd: Array) -> Array:
     return (1 / _remaining(fit, contrasts) - 1) * dfd / dfn
 
 
-def induced(
-    fit: Fit, contrasts: Sequence[Contrast], dfn: Array, dfd: Array, product: bool
-) -> Array:
+def induced(fit: Fit, contrasts: list[Contrast], dfn: Array, dfd: Array, product: bool) -> Array:
     """Minus the log of the smallest p-value of the contrasts, or of their product."""
     surprise = -log_f_pvalue(_remaining(fit, contrasts), dfn, dfd)
     return (surprise.sum(axis=1) if product else surprise.max(axis=1))[:, None]
@@ -81,6 +78,7 @@ def plan_f(system: System, method: str, equation: Any, against: Any) -> Plan:
     with np.errstate(all="ignore"):
         remaining = _remaining(system.fit, contrasts)[0]
         log_p = log_f_pvalue(remaining, dfn, dfd)
+    table = {"statistic": (1 / remaining - 1) * dfd / dfn, "df_num": dfn, "df_denom": dfd}
     options: dict[str, Any] = {"contrasts": contrasts, "dfn": dfn, "dfd": dfd}
     plan = Plan(
         system,
@@ -89,14 +87,8 @@ def plan_f(system: System, method: str, equation: Any, against: Any) -> Plan:
         H0,
         partial(induced, product=method.endswith("product"), **options),
         floats=system.neqs * (len(system.layout.column) + 4 * len(against) + 4),
-        reference=None,
         index=("equation", [system.names[i] for i in tested]),
-        columns={
-            "statistic": (1 / remaining - 1) * dfd / dfn,
-            "df_num": dfn,
-            "df_denom": dfd,
-            "pvalue_analytic": np.exp(log_p),
-        },
+        columns=table | {"pvalue_analytic": np.exp(log_p)},
         analytic="rough",
         cautions=cautions,
     )

@@ -52,11 +52,9 @@ def correlation_table(system: System, resid: Array | None = None) -> dict[str, A
     n, unit = system.neqs, unit_length(system.resid if resid is None else resid)
     if n > MAX_PAIRED:
         squares = dot(unit @ gram(unit.T), unit) if n > system.nobs else (gram(unit) ** 2).sum(1)
-        columns = {
-            "mean_corr": (unit @ unit.sum(axis=0) - 1) / (n - 1),
-            "rms_corr": np.sqrt(np.maximum(squares - 1, 0) / (n - 1)),
-        }
-        return {"index": ("equation", system.names), "columns": columns}
+        mean = (unit @ unit.sum(axis=0) - 1) / (n - 1)
+        rms = np.sqrt(np.maximum(squares - 1, 0) / (n - 1))
+        return {"columns": {"mean_corr": mean, "rms_corr": rms}}
     first, second = np.triu_indices(n, 1)
     return pair_table(first, second, gram(unit)[first, second], system.nobs)
 

@@ -18,7 +18,7 @@ from ..._simulation.replicate import Kernel
 from ..._system.record import System
 from ..._util import Array, InfeasibleTestError, counted
 from ..._util.linalg import gram, unit_length
-from ..plan import Plan, by_equation
+from ..plan import Plan
 from .pairs import H0, MAX_PAIRED, TITLES, pair_table, pairs_reference, plan_pairs, scaled
 
 _TILE = 160
@@ -88,7 +88,7 @@ def _table(system: System, present: Array, method: str) -> tuple[int, Array, dic
     pairs, partners = int(sums[0].sum()) // 2, np.maximum(sums[0], 1)
     if n > MAX_PAIRED:
         columns = {"mean_corr": sums[1] / partners, "rms_corr": np.sqrt(sums[2] / partners)}
-        return pairs, total, {"index": by_equation(system), "columns": columns}
+        return pairs, total, {"columns": columns}
     first, second = np.nonzero(shared)
     return pairs, total, pair_table(first, second, r[first, second], shared[first, second])
 

@@ -22,7 +22,7 @@ from ..._system.record import System
 from ..._util import Array, InfeasibleTestError, describe_lags
 from ..._util.linalg import center, dot, gram, quadratic_form
 from ..distributions import chi_square
-from ..plan import Plan, by_equation
+from ..plan import Plan
 from ..requirements import about_holes
 from .grid import Grid, is_long
 from .shocks import short_panel_notes
@@ -81,9 +81,8 @@ def from_other_periods(fit: Fit, pairs: Pairs, long: bool) -> Array:
     total = dot(u, u)[..., None]
     common = (total / m).mean(axis=1, keepdims=True) * n / (_UNITS_PER_PERIOD * nobs)
     weights = (m > 3 * pairs.levels) / (total / m + common)
-    correction = (u * u - total / (2 * np.maximum(m - 1, 1))) * (
-        pairs.levels / np.maximum(m - 2, 1)
-    )
+    correction = u * u - total / (2 * np.maximum(m - 1, 1))
+    correction *= pairs.levels / np.maximum(m - 2, 1)
     sums = np.zeros((samples, len(pairs.lags), nobs if long else n))
     for i, lag in enumerate(pairs.lags):
         products = u[..., lag:] * u[..., :-lag]
@@ -102,7 +101,7 @@ def serial_scheme(system: System, long: bool, inference: str) -> Scheme:
     grid = Grid.of(system)
     errors = grid.errors(system)
     wild = inference == "wild"
-    scheme = Wild(errors, not long) if wild else Shuffled.of(errors, grid.present, axis=1)
+    scheme = Wild(errors, not long) if wild else Shuffled(errors, grid.present, axis=1)
     return grid.around_levels(system, scheme)
 
 
@@ -133,7 +132,6 @@ def plan_born_breitung(system: System, lags: Sequence[int]) -> Plan:
         partial(born_breitung, pairs=pairs),
         floats=6 * grid.scale.size,
         reference=chi_square(len(lags)),
-        index=by_equation(system),
         columns=serial_details(system, grid),
         analytic="rough",
         errors=grid.normal_errors(system),

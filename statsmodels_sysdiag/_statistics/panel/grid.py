@@ -1,7 +1,5 @@
 """A system's residuals as a grid of units by periods, each unit around a level of its own."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -39,7 +37,7 @@ class Grid:
     age: Array
 
     @classmethod
-    def of(cls, system: System) -> Grid:
+    def of(cls, system: System) -> "Grid":
         present = np.ones(system.resid.shape) if system.present is None else system.present * 1.0
         return cls(getattr(system.estimator, "scale", present), system.timeline.age)
 

@@ -17,7 +17,7 @@ from ..._system.record import System
 from ..._util import Array, InfeasibleTestError
 from ..._util.linalg import dot
 from ..distributions import chi_square
-from ..plan import Plan, by_equation
+from ..plan import Plan
 from .grid import Grid, is_long
 from .shocks import short_panel_notes
 
@@ -90,8 +90,8 @@ def persistent_sizes(fit: Fit, grid: Grid, mask: Array, differenced: bool, long:
 
 def _scheme(system: System, grid: Grid, inference: str) -> Scheme:
     if system.levels:  # Differences have no level to set aside.
-        return Shuffled.of(system.resid, grid.present, axis=0)
-    return grid.around_levels(system, Shuffled.of(grid.errors(system), grid.present, axis=0))
+        return Shuffled(system.resid, grid.present, axis=0)
+    return grid.around_levels(system, Shuffled(grid.errors(system), grid.present, axis=0))
 
 
 def plan_groupwise(system: System) -> Plan:
@@ -118,7 +118,6 @@ def plan_groupwise(system: System) -> Plan:
         partial(modified_wald, grid=grid, units=units),
         floats=5 * grid.scale.size,
         reference=chi_square(len(units)),
-        index=by_equation(system),
         columns={"std": grid.std(system.resid), "nobs": grid.counts},
         analytic="rough",
         errors=grid.normal_errors(system, equal=True),

@@ -15,7 +15,7 @@ from ..._simulation.schemes import Wild
 from ..._system.record import System
 from ..._util import Array
 from ..._util.linalg import dot, gram, sum_of_squares, transpose, unit_length
-from ..plan import Plan, by_equation
+from ..plan import Plan
 from .grid import Grid, as_panel
 
 # Each sign is this rare among independent units.
@@ -105,8 +105,6 @@ def plan_shared_shock(system: System) -> Plan:
         "",
         partial(shared_shock, grid=grid, with_sum=not system.estimator.absorbs_periods),
         floats=6 * grid.scale.size,
-        reference=None,
-        index=by_equation(system),
         errors=grid.normal_errors(system),
         scheme=lambda _: grid.around_levels(system, Wild(grid.errors(system), apart=True)),
         notes=(_SIGNS,),

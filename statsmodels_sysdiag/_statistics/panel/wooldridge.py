@@ -16,7 +16,7 @@ from ..._system.record import System
 from ..._util import Array, InfeasibleTestError, check_memory
 from ..._util.linalg import center, dot, gram, orthonormalize, sum_of_squares
 from ..distributions import fisher
-from ..plan import Plan, by_equation
+from ..plan import Plan
 from .born_breitung import serial_details, serial_scheme
 from .grid import Grid, is_long
 from .shocks import short_panel_notes
@@ -74,7 +74,6 @@ def plan_wooldridge(system: System) -> Plan:
         partial(wooldridge, grid=grid, basis=_basis(system, grid)),
         floats=6 * grid.scale.size,
         reference=fisher(1, pairs - 2),
-        index=by_equation(system),
         columns=serial_details(system, grid),
         analytic="rough",
         errors=grid.normal_errors(system),
