@@ -9,17 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._util import Array, Record, storable
-from .._util.linalg import (
-    diagonal,
-    gram,
-    invert_lower,
-    orthonormalize,
-    safe_factor,
-    solve_lower,
-    solve_transposed,
-    transpose,
-)
+from .._util import Array, Record, linalg, storable
+from .._util.linalg import diagonal, gram, transpose
 
 
 class Group(NamedTuple):
@@ -102,13 +93,13 @@ class Design:
     @cached_property
     def _whitener(self) -> tuple[Array, Array] | None:
         """The inverse factor of the first equation's regressors and the factor, if that is safe."""
-        lower = safe_factor(gram(self._first_columns))
-        return None if lower is None else (invert_lower(lower), lower)
+        lower = linalg.safe_factor(gram(self._first_columns))
+        return None if lower is None else (linalg.invert_lower(lower), lower)
 
     @cached_property
     def _first_factors(self) -> tuple[Array, Array]:
         if self._whitener is None:
-            return orthonormalize(self._first_columns)
+            return linalg.orthonormalize(self._first_columns)
         return self._whitener[0] @ self._first_columns, self._whitener[1]
 
     @property
@@ -129,7 +120,7 @@ class Design:
     @cached_property
     def _factors(self) -> list[tuple[Group, Array, Array]]:
         return [
-            (group, *orthonormalize(self.columns[:, self.layout.column[group.params]]))
+            (group, *linalg.orthonormalize(self.columns[:, self.layout.column[group.params]]))
             for group in self.layout.groups
         ]
 
@@ -171,11 +162,11 @@ class Design:
         """Least-squares coefficients, (samples, parameters)."""
         if self.layout.identical:
             q, lower = self._first_factors
-            return transpose(solve_transposed(lower, gram(q, y))).reshape(len(y), -1)
+            return transpose(linalg.solve_transposed(lower, gram(q, y))).reshape(len(y), -1)
         coef = np.empty((len(y), len(self.layout.column)))
         for group, q, lower in self._factors:
             along = q @ y[:, group.equations, :, None]
-            coef[:, group.params] = solve_transposed(lower, along)[..., 0]
+            coef[:, group.params] = linalg.solve_transposed(lower, along)[..., 0]
         return coef
 
     def leverage(self) -> Array:
@@ -201,18 +192,18 @@ class Design:
         """The diagonal of each equation's inv(X'X), in the first sample."""
         out = np.empty(len(self.layout.column))
         for group, _, lower in self._factors:
-            out[group.params] = (invert_lower(lower[0]) ** 2).sum(axis=-2)
+            out[group.params] = (linalg.invert_lower(lower[0]) ** 2).sum(axis=-2)
         return out
 
     def in_basis(self, values: Array) -> Array:
         """Combine one row of `values` per parameter as `basis` combines the regressors."""
         if self.layout.identical:
             blocks = values.reshape(len(self.layout.sizes), -1, values.shape[1])
-            out = invert_lower(self._first_factors[1])[:, None] @ blocks
+            out = linalg.invert_lower(self._first_factors[1])[:, None] @ blocks
             return out.reshape(len(out), *values.shape)
         out = np.empty((len(self.columns), *values.shape))
         for group, _, lower in self._factors:
-            out[:, group.params] = solve_lower(lower, values[group.params])
+            out[:, group.params] = linalg.solve_lower(lower, values[group.params])
         return out
 
     def combine(self, weights: Array) -> Array:

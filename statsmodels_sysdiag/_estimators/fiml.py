@@ -5,20 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._util import Array, storable
-from .._util.linalg import (
-    all_finite,
-    cholesky,
-    dot,
-    gram,
-    inverse,
-    inverse_and_logdet,
-    join,
-    logdet,
-    orthonormalize,
-    solve_positive,
-    transpose,
-)
+from .._util import Array, linalg, storable
+from .._util.linalg import all_finite, dot, gram, join, transpose
 from .base import Estimator, Extension, Fit
 from .design import Design, Layout
 from .instrumental import share_left
@@ -74,11 +62,11 @@ class _Likelihood:
     def reduced_form(self, point: Array) -> Array:
         """The cross-products of the reduced-form residuals."""
         _, uu, jacobian = self._parts(point)
-        return gram(_invert(jacobian)[0] @ cholesky(uu))
+        return gram(_invert(jacobian)[0] @ linalg.cholesky(uu))
 
     def evaluate(self, point: Array) -> tuple[Array, ...]:
         zu, uu, jacobian = self._parts(point)
-        weight, spread = inverse_and_logdet(uu)
+        weight, spread = linalg.inverse_and_logdet(uu)
         inverted, size = _invert(jacobian)
         if self.floor is not None:  # In a stall, rounding could pass for convergence.
             spread[spread < self.floor] = np.nan
@@ -96,7 +84,7 @@ class _Likelihood:
         along = matrix @ radial
         along -= radial @ (transpose(radial) @ along + np.eye(radial.shape[-1])) / 2
         update = np.dstack([radial, along]) @ transpose(np.dstack([along, radial]))
-        move = solve_positive(np.subtract(matrix, update, out=matrix), descent)
+        move = linalg.solve_positive(np.subtract(matrix, update, out=matrix), descent)
         return self.normalized(point + move), dot(move, descent)
 
     def maximize(self, start: Array) -> Array:
@@ -106,7 +94,7 @@ class _Likelihood:
         goes on smoothly beyond that point, so the search resumes from its far side.
         """
         start = self.normalized(start)
-        bounded = replace(self, floor=logdet(self._parts(start)[1]) - _MERGED)
+        bounded = replace(self, floor=linalg.logdet(self._parts(start)[1]) - _MERGED)
         point, converged = minimize(bounded, start, _STEPS)
         stalled = point.copy()
         for reach in _JUMPS:
@@ -184,9 +172,9 @@ class FIML(Estimator):
         def point_at(shift: Array) -> Array:
             return np.hstack([-shift, np.ones((len(shift), n))])
 
-        projected = moments(gram(gram(z, orthonormalize(self.predetermined(design))[0])))
+        projected = moments(gram(gram(z, linalg.orthonormalize(self.predetermined(design))[0])))
         two_stage = projected.gls(np.eye(n)[None])
-        three_stage = projected.gls(inverse(moments(likelihood.zz).products(two_stage)[1]))
+        three_stage = projected.gls(linalg.inverse(moments(likelihood.zz).products(two_stage)[1]))
         point = likelihood.maximize(point_at(three_stage))
         for shift in (two_stage, np.zeros_like(two_stage)):
             failed = np.isnan(point[:, 0])
@@ -197,6 +185,7 @@ class FIML(Estimator):
     def extend(self, fit: Fit, added: Array) -> Extension:
         likelihood, z, _ = self._coordinates(fit.design, fit.endog)
         start = likelihood.normalized(dot(z, fit.resid[:, likelihood.owner]))
-        rest = replace(likelihood, zz=likelihood.zz - gram(gram(z, orthonormalize(added)[0])))
+        along = gram(z, linalg.orthonormalize(added)[0])
+        rest = replace(likelihood, zz=likelihood.zz - gram(along))
         after = rest.reduced_form(rest.maximize(start))
         return Extension(likelihood.reduced_form(start), after, share_left(fit, added))

@@ -8,19 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.timeline import Timeline
-from .._util import Array, Record, storable
-from .._util.linalg import (
-    center,
-    diagonal,
-    dot,
-    gram,
-    gram_factor,
-    independent_set,
-    inverse,
-    join,
-    orthonormalize,
-    safe_factor,
-)
+from .._util import Array, Record, linalg, storable
+from .._util.linalg import center, diagonal, dot, gram, join
 from .base import Estimator, Extension, Fit
 from .design import Design, Layout
 from .moments import Moments
@@ -43,7 +32,7 @@ class Constraints(Record):
         scaled = matrix / np.where(largest > 0, largest, 1)
         length = np.linalg.norm(scaled, axis=1)
         scaled, targets = scaled / length[:, None], values / length
-        keep = independent_set(scaled, 1e-10)
+        keep = linalg.independent_set(scaled, 1e-10)
         solution = np.linalg.lstsq(scaled[keep], targets[keep], rcond=None)[0]
         if np.abs(scaled @ solution - targets).max() > 1e-8 * np.abs(targets).max():
             raise ValueError("The constraints contradict one another. Drop or correct one of them.")
@@ -121,7 +110,7 @@ class LeastSquares(Estimator):
             shift, converged = minimize(moments, shift)
             return np.where(converged[:, None], shift, np.nan)
         for _ in range(self.steps):
-            shift = moments.gls(inverse(self._covariance(moments.products(shift)[1])))
+            shift = moments.gls(linalg.inverse(self._covariance(moments.products(shift)[1])))
         return shift
 
     def _covariance(self, products: Array) -> Array:
@@ -134,14 +123,15 @@ class LeastSquares(Estimator):
         if self.steps == 0:
             return np.eye(fit.resid.shape[1])[None]
         first = replace(self, steps=0).fit(fit.design, fit.endog) if self.steps == 1 else fit
-        return inverse(self._covariance(gram(first.resid)))
+        return linalg.inverse(self._covariance(gram(first.resid)))
 
     def extend(self, fit: Fit, added: Array) -> Extension:
         # The added regressors are free in every equation, so they can be partialled out.
         design = fit.design
         if design.layout.common and self.constraints is None:
-            return _nested(gram_factor(join(added, fit.resid), design.common_basis), added.shape[1])
-        basis = orthonormalize(added)[0]
+            lower = linalg.gram_factor(join(added, fit.resid), design.common_basis)
+            return _nested(lower, added.shape[1])
+        basis = linalg.orthonormalize(added)[0]
         moments = self.moments(design, fit.endog, fit.resid)
         rest = moments.without(gram(design.basis, basis), gram(fit.resid, basis))
         after = rest.products(self.solve(rest, at_ols=False))[1]
@@ -154,7 +144,7 @@ class LeastSquares(Estimator):
             # The residuals themselves are orthogonal to the regressors.
             along = np.concatenate([*parts, np.zeros_like(parts[0])], axis=1)
             along = along if whiten is None else gram(along, whiten)
-            lower = safe_factor(timeline.lag_gram(u, [*lags, 0]), along)
+            lower = linalg.safe_factor(timeline.lag_gram(u, [*lags, 0]), along)
             if lower is not None:
                 return _nested(lower, u.shape[1] * len(lags))
         return super().extend_by_lags(fit, timeline, lags)

@@ -8,19 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._util import Array
-from .._util.linalg import (
-    cholesky,
-    diagonal,
-    dot,
-    gram,
-    inverse,
-    inverse_and_logdet,
-    solve_lower,
-    solve_positive,
-    solve_transposed,
-    transpose,
-)
+from .._util import Array, linalg
+from .._util.linalg import diagonal, dot, gram, transpose
 from .design import Design
 from .newton import blend
 
@@ -115,7 +104,7 @@ class Moments:
 
     def evaluate(self, point: Array) -> tuple[Array, ...]:
         qu, uu = self.products(point)
-        weight, size = inverse_and_logdet(uu)
+        weight, size = linalg.inverse_and_logdet(uu)
         return size, qu, weight
 
     def step(self, point: Array, state: Sequence[Array], caution: Array) -> tuple[Array, Array]:
@@ -133,10 +122,10 @@ class Moments:
     def _solve(self, matrix: Array, rhs: Array, point: Array) -> Array:
         """The move from `point` that solves the normal equations under the constraints."""
         if self.normals is None or self.targets is None:
-            return solve_positive(matrix, rhs)
-        lower = cholesky(matrix)
-        z = solve_lower(lower, rhs[..., None])
-        normals = transpose(solve_lower(lower, self.normals))
+            return linalg.solve_positive(matrix, rhs)
+        lower = linalg.cholesky(matrix)
+        z = linalg.solve_lower(lower, rhs[..., None])
+        normals = transpose(linalg.solve_lower(lower, self.normals))
         gap = self.targets[..., None] - transpose(self.normals) @ point[..., None]
-        z = z + transpose(normals) @ (inverse(gram(normals)) @ (gap - normals @ z))
-        return solve_transposed(lower, z)[..., 0]
+        z = z + transpose(normals) @ (linalg.inverse(gram(normals)) @ (gap - normals @ z))
+        return linalg.solve_transposed(lower, z)[..., 0]

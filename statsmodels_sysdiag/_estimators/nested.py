@@ -4,18 +4,8 @@ import math
 
 import numpy as np
 
-from .._util import Array
-from .._util.linalg import (
-    SMALL,
-    cholesky,
-    diagonal,
-    gram,
-    invert_lower,
-    join,
-    logdet,
-    sum_of_squares,
-    transpose,
-)
+from .._util import Array, linalg
+from .._util.linalg import SMALL, diagonal, gram, join, sum_of_squares, transpose
 
 # A stretch of this many rows is updated row by row; longer samples do many stretches at once.
 _STRETCH = 160
@@ -37,9 +27,9 @@ def shortest_regime(neqs: int, nobs: int, share: float, regressors: int = 0) -> 
 def ridged(products: Array) -> Array:
     """Cross-products of orthonormal regressors over some rows, made invertible if they are not."""
     # No pivot exceeds one, so none is below the determinant.
-    if products.shape[-1] <= SMALL and (logdet(products) > np.log(_RIDGE)).all():
+    if products.shape[-1] <= SMALL and (linalg.logdet(products) > np.log(_RIDGE)).all():
         return products
-    regular = (diagonal(cholesky(products)) ** 2 > _RIDGE).all(axis=-1)
+    regular = (diagonal(linalg.cholesky(products)) ** 2 > _RIDGE).all(axis=-1)
     if regular.all():
         return products
     return products + _RIDGE * ~regular[..., None, None] * np.eye(products.shape[-1])
@@ -63,8 +53,8 @@ def _leading_by_rows(x: Array, y: Array, first: int, last: int) -> tuple[Array, 
     count = math.ceil(dates / _STRETCH)
     length = math.ceil(dates / count)
     xs, ys = (_stretches(z[..., :last], first, count, length) for z in (x, y))
-    lower = cholesky(_before_each(ridged(gram(x[..., :first])), xs, xs))
-    whiten = invert_lower(lower)
+    lower = linalg.cholesky(_before_each(ridged(gram(x[..., :first])), xs, xs))
+    whiten = linalg.invert_lower(lower)
     along = whiten @ _before_each(gram(x[..., :first], y[..., :first]), xs, ys)
     # With the samples innermost, each update is a few long vector operations.
     inverted = gram(transpose(whiten)).transpose(2, 3, 1, 0).copy()
@@ -111,7 +101,7 @@ def _leading_by_blocks(x: Array, y: Array, first: int, last: int) -> tuple[Array
     matrix[..., size:, k:size] = rows[..., k:, ::-1]
     np.einsum("...ii->...i", matrix)[..., k:size] = 1
     np.einsum("...ii->...i", matrix)[..., size:] = 1 + 2 * (y**2).sum(axis=(1, 2))[:, None, None]
-    lower = cholesky(matrix)
+    lower = linalg.cholesky(matrix)
     along = np.einsum("...it,...it->...t", lower[..., size:, :size], lower[..., size:, :size])
     along[..., k:] -= np.einsum("...it,...it->...t", rows[..., k:, ::-1], rows[..., k:, ::-1])
 
@@ -131,10 +121,8 @@ def _leading(x: Array, y: Array, first: int, last: int) -> tuple[Array, Array]:
     if len(x) < samples or (k <= _FEW and samples * math.ceil(last / _STRETCH) >= _MANY):
         return _leading_by_rows(x, y, first, last)
     step = max(_IN_CACHE // ((k + y.shape[1] + _BLOCK_ROWS[0]) * last), 1)
-    parts = [
-        _leading_by_blocks(x[i : i + step], y[i : i + step], first, last)
-        for i in range(0, samples, step)
-    ]
+    cuts = range(0, samples, step)
+    parts = [_leading_by_blocks(x[i : i + step], y[i : i + step], first, last) for i in cuts]
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
 

@@ -6,19 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.links import Link
-from .._util import Array, storable
-from .._util.linalg import (
-    all_finite,
-    cholesky,
-    eigh,
-    gram,
-    gram_factor,
-    join,
-    orthonormalize,
-    solve_lower,
-    solve_transposed,
-    transpose,
-)
+from .._util import Array, linalg, storable
+from .._util.linalg import all_finite, gram, join, transpose
 from .base import Estimator, Fit
 from .design import Design, Layout
 from .least_squares import OLS
@@ -51,11 +40,11 @@ class ReducedRank(Estimator):
     def _vectors(self, levels: Array, short_run: Array, endog: Array) -> Array:
         """Cointegrating vectors in rows, starting with an identity block as in statsmodels."""
         size = levels.shape[1]
-        lower = gram_factor(join(levels, endog), orthonormalize(short_run)[0])
+        lower = linalg.gram_factor(join(levels, endog), linalg.orthonormalize(short_run)[0])
         changes = lower[:, size:]
-        canonical = solve_lower(cholesky(gram(changes)), changes[:, :, :size])
-        leading = eigh(gram(transpose(canonical)))[1][:, :, -self.rank :]
-        vectors = transpose(solve_transposed(lower[:, :size, :size], leading))
+        canonical = linalg.solve_lower(linalg.cholesky(gram(changes)), changes[:, :, :size])
+        leading = linalg.eigh(gram(transpose(canonical)))[1][:, :, -self.rank :]
+        vectors = transpose(linalg.solve_transposed(lower[:, :size, :size], leading))
         block = vectors[:, :, : self.rank]
         usable = all_finite(block)
         usable[usable] = np.linalg.slogdet(block[usable])[0] != 0

@@ -15,16 +15,8 @@ import numpy as np
 from .._estimators.base import Estimator, Fit
 from .._estimators.design import Design
 from .._estimators.least_squares import OLS
-from .._util import Array
-from .._util.linalg import (
-    cholesky,
-    gram,
-    gram_factor,
-    orthonormalize,
-    safe_factor,
-    solve_lower,
-    transpose,
-)
+from .._util import Array, linalg
+from .._util.linalg import gram, transpose
 from .schemes import random_signs
 
 _BLOCKS = 1000
@@ -56,18 +48,18 @@ class SignedBlocks:
         design, u, edges = fit.design, fit.resid[0], block_edges(fit.resid.shape[-1])
         exogenous = fit.estimator.predetermined(design)
         same = design.layout.common and exogenous is design.columns
-        q = (design.common_basis if same else orthonormalize(exogenous)[0])[0]
+        q = (design.common_basis if same else linalg.orthonormalize(exogenous)[0])[0]
         along = gram(added[0], q)
-        quick = safe_factor(gram(added), along[None])
-        lower = (gram_factor(added, q[None]) if quick is None else quick)[0]
+        quick = linalg.safe_factor(gram(added), along[None])
+        lower = (linalg.gram_factor(added, q[None]) if quick is None else quick)[0]
         on_q = block_products(q, u, edges)
-        on_added = solve_lower(lower, block_products(added[0], u, edges) - along @ on_q)
+        on_added = linalg.solve_lower(lower, block_products(added[0], u, edges) - along @ on_q)
         n, size = len(u), len(lower)
         columns = np.pad(gram(design.columns[0], q), [(0, 0), (0, size + n)])
         added = np.pad(np.hstack([along, lower]), [(0, 0), (0, n)])[None]
         scores = transpose(np.concatenate([on_q, on_added], axis=1))
         estimator, design = fit.estimator.for_errors(), Design(columns[None], design.layout)
-        return cls(kernel, estimator, design, added, scores, gram_factor(fit.resid))
+        return cls(kernel, estimator, design, added, scores, linalg.gram_factor(fit.resid))
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
         errors = np.tensordot(random_signs(rng, (count, len(self.scores))), self.scores, 1)
@@ -93,5 +85,5 @@ class SignedApart:
             products = (self.products[:, i, j] / size[i, j]).astype(np.float32)
             total[:, j, i] -= 2 * size[i, j] * (opposed @ products)
             total[:, i, j] = total[:, j, i]
-        resid = cholesky(total)
+        resid = linalg.cholesky(total)
         return self.kernel(Fit(Design.shared(np.empty((1, 0, n)), n), resid, resid, OLS))

@@ -14,16 +14,8 @@ from .._data.timeline import Timeline
 from .._estimators.base import Fit
 from .._simulation.schemes import covariance_factor
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, NormalityMethod, check_choice, check_integer
-from .._util.linalg import (
-    center,
-    dot,
-    gram,
-    standardize,
-    vech_products,
-    whiten_cholesky,
-    whiten_symmetric,
-)
+from .._util import Array, InfeasibleTestError, NormalityMethod, check_choice, check_integer, linalg
+from .._util.linalg import center, dot, gram, standardize, vech_products
 from .distributions import chi_square
 from .omega import Treatment, read_omega
 from .plan import Plan, with_parts
@@ -42,11 +34,11 @@ def _jarque_bera(w: Array, skew_factor: Any = 1, kurt_factor: Any = 1) -> Array:
 
 
 def lutkepohl(u: Array) -> Array:
-    return _jarque_bera(whiten_cholesky(center(u))).sum(axis=1)
+    return _jarque_bera(linalg.whiten_cholesky(center(u))).sum(axis=1)
 
 
 def lomnicki(u: Array, timeline: Timeline, bandwidth: int) -> Array:
-    w = whiten_cholesky(center(u))
+    w = linalg.whiten_cholesky(center(u))
     rho = timeline.autocorrelations(w, bandwidth)
     cubes, fourths = 1 + 2 * dot(rho**2, rho), 1 + 2 * dot(rho**2, rho**2)
     negative = cubes <= 0
@@ -57,7 +49,7 @@ def lomnicki(u: Array, timeline: Timeline, bandwidth: int) -> Array:
 
 
 def doornik_hansen(u: Array) -> Array:
-    skew, kurt = _moments(whiten_symmetric(u))
+    skew, kurt = _moments(linalg.whiten_symmetric(u))
     t = float(u.shape[-1])
     # Skewness to a normal deviate, after D'Agostino (1970).
     beta = 3 * (t**2 + 27 * t - 70) * (t + 1) * (t + 3) / ((t - 2) * (t + 5) * (t + 7) * (t + 9))
@@ -76,7 +68,7 @@ def doornik_hansen(u: Array) -> Array:
 
 def mardia(u: Array) -> Array:
     n, nobs = u.shape[1:]
-    w = whiten_cholesky(center(u))
+    w = linalg.whiten_cholesky(center(u))
     third = gram(vech_products(w), w) / nobs
     first, second = np.triu_indices(n)
     skew = dot(third, third) @ np.where(first == second, 1.0, 2.0)

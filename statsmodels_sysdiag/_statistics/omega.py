@@ -18,17 +18,8 @@ from .._estimators.instrumental import Instrumental
 from .._simulation.recursion import Recursion
 from .._simulation.schemes import ErrorModel
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, Stored, check_integer
-from .._util.linalg import (
-    gram,
-    inverse,
-    is_symmetric,
-    join,
-    orthonormalize,
-    sparse_diagonal,
-    transpose,
-    whiten_cholesky,
-)
+from .._util import Array, InfeasibleTestError, Stored, check_integer, linalg
+from .._util.linalg import gram, join, transpose
 
 _MAX_ROOT = 0.99
 _VARIANCE_FLOOR = 0.1
@@ -124,7 +115,7 @@ class Weighted(Treatment):
     estimated = True
 
     def _std(self, fit: Fit) -> Array:
-        squares = (whiten_cholesky(fit.resid) ** 2).mean(axis=1, keepdims=True)
+        squares = (linalg.whiten_cholesky(fit.resid) ** 2).mean(axis=1, keepdims=True)
         return np.sqrt(np.maximum(gram(squares, self.basis) @ self.basis, _VARIANCE_FLOOR))
 
     def apply(self, fit: Fit) -> Fit:
@@ -156,7 +147,7 @@ class Filtered(Treatment):
         each = u.reshape(-1, 1, u.shape[-1])
         products = self.timeline.lag_gram(each, range(self.order + 1), self.order)
         products = products.reshape(*u.shape[:2], *products.shape[1:])
-        coefs = (inverse(products[..., 1:, 1:]) @ products[..., 1:, :1])[..., 0]
+        coefs = (linalg.inverse(products[..., 1:, 1:]) @ products[..., 1:, :1])[..., 0]
         coefs = coefs.mean(axis=1, keepdims=True) if self.common else coefs
         return np.clip(coefs, -_MAX_ROOT, _MAX_ROOT) if self.order == 1 else coefs
 
@@ -186,7 +177,7 @@ class Filtered(Treatment):
         largest = np.array([np.abs(np.roots(np.r_[1, -row])).max(initial=0) for row in coefs])
         shrink = _MAX_ROOT / np.maximum(largest, _MAX_ROOT)
         stable = coefs * shrink[:, None] ** np.arange(1, self.order + 1)
-        matrix = scipy.sparse.hstack([sparse_diagonal(lag) for lag in stable.T[::-1]])
+        matrix = scipy.sparse.hstack([linalg.sparse_diagonal(lag) for lag in stable.T[::-1]])
         return ErrorModel(factor, autoregression=Recursion(matrix))
 
 
@@ -205,7 +196,7 @@ def _known(system: System, omega: Any, namespace: Namespace) -> Filter:
         else:
             rows = system.rows.places if shape[0] == nobs else system.rows.positions[0]
         matrix = matrix[np.ix_(rows, rows)]
-        if is_symmetric(matrix):
+        if linalg.is_symmetric(matrix):
             with suppress(np.linalg.LinAlgError):
                 return CovarianceFilter(np.linalg.cholesky(matrix))
         raise ValueError("A matrix given as omega must be finite, symmetric and positive definite.")
@@ -243,7 +234,7 @@ def read_omega(system: System, omega: Any, namespace: Namespace) -> Treatment:
         return Filtered(system.timeline, int(order), common)
     if isinstance(omega, HeteroskedasticErrors):
         variables = system.rows.select(omega.variance, "variance", namespace)
-        basis = orthonormalize(join(np.ones((1, 1, system.nobs)), variables[None]))[0]
+        basis = linalg.orthonormalize(join(np.ones((1, 1, system.nobs)), variables[None]))[0]
         if not 1 < np.count_nonzero(basis[0].any(axis=1)) < system.nobs - 1:
             raise InfeasibleTestError(
                 "HeteroskedasticErrors needs at least one variable that varies, and fewer than "

@@ -17,18 +17,8 @@ from .._estimators.nested import ridged
 from .._estimators.reduced_rank import ReducedRank
 from .._simulation.schemes import random_signs
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, listing
-from .._util.linalg import (
-    cholesky,
-    dot,
-    gram,
-    inverse,
-    invert_lower,
-    join,
-    magnitude,
-    sum_of_squares,
-    transpose,
-)
+from .._util import Array, InfeasibleTestError, linalg, listing
+from .._util.linalg import dot, gram, join, magnitude, sum_of_squares, transpose
 from .regimes import leading_products
 
 INTERCEPT = "intercept"
@@ -107,7 +97,7 @@ def explained_trace(zz: Array, zu: Array, layout: Layout, precision: Array) -> A
     coefs, weight = np.zeros(zu.shape[:-1]), precision[:, None, layout.owner]
     for equations, rows in layout.groups:
         if rows.size:
-            inverted = inverse(ridged(zz[:, :, rows[:, :, None], rows[:, None, :]]))
+            inverted = linalg.inverse(ridged(zz[:, :, rows[:, :, None], rows[:, None, :]]))
             coefs[..., rows] = dot(inverted, zu[:, :, rows, equations[:, None]][..., None, :])
     members = membership(layout.owner, len(layout.sizes))
     return dot(coefs, dot(2 * zu - zz @ (coefs[..., None] * members), weight))
@@ -147,13 +137,14 @@ class _Problem(NamedTuple):
     def statistic(self, zu: Array, qu: Array, uu: Array, nobs: int) -> Array:
         """From the residuals' sums with z after each date, and with q over all rows."""
         if self.z_layout is None:
-            whiten = invert_lower(cholesky(ridged(self.zz - gram(self.zq))))
-            scaled = zu @ transpose(invert_lower(cholesky(uu)))[:, None]
+            whiten = linalg.invert_lower(linalg.cholesky(ridged(self.zz - gram(self.zq))))
+            scaled = zu @ transpose(linalg.invert_lower(linalg.cholesky(uu)))[:, None]
             return nobs * sum_of_squares(whiten @ scaled)
         within = self.zq * (self.z_layout.owner[:, None] == self.q_owner)
         cross = gram(within, self.zq)
         zz = self.zz - cross - transpose(cross) + gram(within @ self.qq, within)
-        return nobs * explained_trace(zz, zu - within @ qu[:, None], self.z_layout, inverse(uu))
+        zu = zu - within @ qu[:, None]
+        return nobs * explained_trace(zz, zu, self.z_layout, linalg.inverse(uu))
 
 
 def partial_lm(design: Design, u: Array, moving: Design, dates: Array) -> Array:

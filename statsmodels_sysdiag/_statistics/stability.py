@@ -21,18 +21,8 @@ from .._simulation.blocks import SignedBlocks
 from .._simulation.engine import Task
 from .._simulation.schemes import random_signs
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, StabilityMethod, check_choice, check_memory
-from .._util.linalg import (
-    cholesky,
-    dot,
-    gram,
-    inverse,
-    invert_lower,
-    join,
-    sum_of_squares,
-    transpose,
-    whiten_cholesky,
-)
+from .._util import Array, InfeasibleTestError, StabilityMethod, check_choice, check_memory, linalg
+from .._util.linalg import dot, gram, join, sum_of_squares, transpose
 from .._util.wording import show_label
 from . import requirements
 from .distributions import Rao, fisher
@@ -71,9 +61,11 @@ def _doubled(design: Design, late: Array, layout: Layout) -> Design:
 def _lm_from_sums(qq: Array, qu: Array, layout: Layout, uu: Array, nobs: int) -> Array:
     """LM by sample and date, from running sums of orthonormal q and residuals u that end at T."""
     if layout.common:
-        qq, qu = qq[:, :-1], qu[:, :-1] @ transpose(invert_lower(cholesky(uu)))[:, None]
-        return nobs * sum_of_squares(invert_lower(cholesky(ridged(qq - qq @ qq))) @ qu)
-    precision = inverse(uu)
+        whiten, qq = linalg.invert_lower(linalg.cholesky(uu)), qq[:, :-1]
+        lower = linalg.cholesky(ridged(qq - qq @ qq))
+        qu = qu[:, :-1] @ transpose(whiten)[:, None]
+        return nobs * sum_of_squares(linalg.invert_lower(lower) @ qu)
+    precision = linalg.inverse(uu)
     early = explained_trace(qq[:, :-1], qu[:, :-1], layout, precision)
     late = explained_trace(qq[:, -1:] - qq[:, :-1], qu[:, -1:] - qu[:, :-1], layout, precision)
     return nobs * (early + late)
@@ -139,7 +131,7 @@ class _Break(NamedTuple):
         if self.moving or (self.columns is None and not fit.design.layout.common):
             return self.lm_at(fit, np.arange(shortest, fit.resid.shape[-1] - shortest + 1))
         design, u = _least_squares(fit, self.columns)
-        return two_regimes(design.common_basis, whiten_cholesky(u), shortest)[0]
+        return two_regimes(design.common_basis, linalg.whiten_cholesky(u), shortest)[0]
 
     def signed_blocks(self, fit: Fit, edges: Array, inner: Array) -> Task[Array]:
         design, u = _least_squares(fit, self.columns)

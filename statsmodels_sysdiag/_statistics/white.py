@@ -12,21 +12,8 @@ from .._estimators.base import Fit
 from .._simulation.bias import persistent_root
 from .._simulation.process import Process
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, check_memory
-from .._util.linalg import (
-    center,
-    dot,
-    explained,
-    gram,
-    independent_set,
-    join,
-    magnitude,
-    orthonormalize,
-    standardize,
-    vech_products,
-    whiten_cholesky,
-    whiten_symmetric,
-)
+from .._util import Array, InfeasibleTestError, check_memory, linalg
+from .._util.linalg import center, dot, gram, join, magnitude, standardize, vech_products
 from .distributions import Rao, chi_square, fisher, joint_statistic
 from .plan import Plan, with_parts
 from .requirements import exogenous_fitted, has_common_ols, require_covariance, varying_fitted
@@ -72,15 +59,15 @@ class _Terms:
         # The square of a balanced dummy is constant, up to rounding.
         keep = np.flatnonzero(dot(terms[0], terms[0]) > _REDUNDANT**2 * x.shape[1])
         candidates = terms[0] if len(keep) == count else terms[0, keep]
-        keep = keep[independent_set(candidates, _REDUNDANT)]
+        keep = keep[linalg.independent_set(candidates, _REDUNDANT)]
         self.first, self.second = self.first[keep], self.second[keep]
-        self.basis = orthonormalize(terms[:, keep])[0] if fixed else None
+        self.basis = linalg.orthonormalize(terms[:, keep])[0] if fixed else None
 
     def explain(self, fit: Fit, y: Array) -> Array:
         if self.basis is not None:
             return gram(y, self.basis)
         z = standardize(self.source(fit)[:, self.varying])
-        return explained(lambda periods: _expand(z[..., periods], self.first, self.second), y)
+        return linalg.explained(lambda part: _expand(z[..., part], self.first, self.second), y)
 
 
 def _shrunk(system: System) -> tuple[_Terms, str] | None:
@@ -100,7 +87,10 @@ def white(fit: Fit, terms: _Terms, squares_only: bool, rao: Rao | None) -> Array
     u = fit.resid
     n, nobs = u.shape[1:]
     # Whitening spans the same products as vech(u u'), and keeps them well conditioned.
-    joint = whiten_symmetric(u) ** 2 if squares_only else vech_products(whiten_cholesky(u))
+    if squares_only:
+        joint = linalg.whiten_symmetric(u) ** 2
+    else:
+        joint = vech_products(linalg.whiten_cholesky(u))
     y = join(joint, u * u)
     y -= y.mean(axis=-1, keepdims=True)
     fitted = terms.explain(fit, y)
@@ -146,14 +136,14 @@ def plan_white(system: System, namespace: Namespace, method: str, exog_het: Any)
         notes += (f"{problem}, so the test uses {source}.",)
     g, h = n if squares_only else n * (n + 1) // 2, len(terms.first)
     rao = _auxiliary_rao(system, method, g, h)
+    regenerated = h + 2 * len(x) if terms.basis is None else 0
     return Plan(
         system,
         method,
         f"Vector heteroskedasticity, {method.upper()}",
         f"The error covariance does not depend on {source}",
         partial(white, terms=terms, squares_only=squares_only, rao=rao if f_form else None),
-        floats=(3 * g + 3 * n + (0 if terms.basis is not None else h + 2 * len(x))) * nobs
-        + 4 * h * (h + g),
+        floats=(3 * g + 3 * n + regenerated) * nobs + 4 * h * (h + g),
         reference=fisher(rao.dfn, rao.dfd) if f_form else chi_square(g * h),
         part_reference=chi_square(h),
         pivotal=has_common_ols(system) and (n == 1 or not squares_only) and not too_many,
@@ -165,7 +155,7 @@ def plan_white(system: System, namespace: Namespace, method: str, exog_het: Any)
 def _weak_spot(system: System) -> tuple[str, ...]:
     if system.static or system.nobs >= 20 * system.rank:
         return ()
-    skew = (whiten_cholesky(center(system.resid)) ** 3).mean(axis=1)
+    skew = (linalg.whiten_cholesky(center(system.resid)) ** 3).mean(axis=1)
     symmetric = special.chdtrc(system.neqs, system.nobs * (skew @ skew) / 6) > 0.05
     if symmetric or persistent_root(Process(system)) is None:
         return ()

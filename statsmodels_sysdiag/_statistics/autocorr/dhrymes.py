@@ -14,19 +14,8 @@ from ..._data.links import Link
 from ..._data.timeline import Timeline
 from ..._estimators.base import Fit
 from ..._system.record import System
-from ..._util import Array, InfeasibleTestError
-from ..._util.linalg import (
-    cholesky,
-    diagonal,
-    gram,
-    gram_factor,
-    inverse,
-    join,
-    quadratic_form,
-    solve_lower,
-    sum_of_squares,
-    transpose,
-)
+from ..._util import Array, InfeasibleTestError, linalg
+from ..._util.linalg import diagonal, gram, join, sum_of_squares, transpose
 from ..distributions import chi_square
 from ..plan import Plan, lag_shortcut, with_parts
 from ..requirements import has_common_ols
@@ -41,26 +30,26 @@ def _forms(fit: Fit, past: Array, timeline: Timeline, links: list[Link], own_onl
     n, nobs = u.shape[1], len(timeline.age)
     paired = timeline.count(1) / (nobs - 1)
     sigma = gram(u) / nobs
-    precision, vv, vu = inverse(sigma), gram(past), gram(past, u)
-    fresh = gram(gram_factor(past, design.common_basis))
+    precision, vv, vu = linalg.inverse(sigma), gram(past), gram(past, u)
+    fresh = gram(linalg.gram_factor(past, design.common_basis))
     first_lags, scales = [link.column for link in links], np.array([link.scale for link in links])
     others = np.setdiff1d(design.layout.column, first_lags)
     regressors = join(design.columns[:, others], design.columns[:, first_lags] / scales[:, None])
-    s11 = nobs * inverse(gram(gram_factor(regressors)[:, -n:, -n:]))
+    s11 = nobs * linalg.inverse(gram(linalg.gram_factor(regressors)[:, -n:, -n:]))
 
     def trace_form(middle: Array, coefs: Array) -> Array:
         """tr(coefs' inv(middle) coefs inv(sigma))"""
-        half = solve_lower(cholesky(middle), coefs)
-        return sum_of_squares(solve_lower(cholesky(sigma), transpose(half)))
+        half = linalg.solve_lower(linalg.cholesky(middle), coefs)
+        return sum_of_squares(linalg.solve_lower(linalg.cholesky(sigma), transpose(half)))
 
     if own_only:
         score = diagonal(vu @ precision)
-        rho = inverse(precision * vv) @ score[..., None]
+        rho = linalg.inverse(precision * vv) @ score[..., None]
         omega = precision * (sigma / paired - sigma @ s11 @ sigma)
-        plain = nobs * quadratic_form(omega, ((precision * sigma) @ rho)[..., 0])
-        starred = quadratic_form(precision * fresh, score)
+        plain = nobs * linalg.quadratic_form(omega, ((precision * sigma) @ rho)[..., 0])
+        starred = linalg.quadratic_form(precision * fresh, score)
     else:
-        plain = nobs * trace_form(precision / paired - s11, inverse(vv) @ vu)
+        plain = nobs * trace_form(precision / paired - s11, linalg.inverse(vv) @ vu)
         starred = trace_form(fresh, vu)
     return plain, starred, diagonal(vu) ** 2 / diagonal(fresh) / diagonal(sigma)
 

@@ -15,19 +15,8 @@ import numpy as np
 from ..._data.timeline import Timeline
 from ..._estimators.base import Fit
 from ..._system.record import System
-from ..._util import Array, InfeasibleTestError
-from ..._util.linalg import (
-    cholesky,
-    dot,
-    eigh,
-    gram,
-    gram_factor,
-    invert_lower,
-    join,
-    solve_lower,
-    sum_of_squares,
-    transpose,
-)
+from ..._util import Array, InfeasibleTestError, linalg
+from ..._util.linalg import dot, gram, join, sum_of_squares, transpose
 from ..distributions import Reference, fisher, largest_of, scaled_beta
 from ..plan import Plan, lag_shortcut, with_parts
 from ..requirements import about_holes, has_common_ols
@@ -49,7 +38,7 @@ def first_order(fit: Fit, timeline: Timeline, method: str) -> Array:
 
 def _from_pairs(fit: Fit, lagged: Array, dfe: int, method: str, now: Array | None = None) -> Array:
     u, n = fit.resid, fit.resid.shape[1]
-    lower = gram_factor(join(lagged, u if now is None else now))
+    lower = linalg.gram_factor(join(lagged, u if now is None else now))
     past, explained, error = lower[:, :n, :n], lower[:, n:, :n], lower[:, n:, n:]
 
     def f_ratios(whiten: Array) -> Array:
@@ -57,17 +46,18 @@ def _from_pairs(fit: Fit, lagged: Array, dfe: int, method: str, now: Array | Non
         return dot(above, above) / dot(below, below) * dfe / n
 
     if method == "max-f":
-        statistic = f_ratios(invert_lower(cholesky(gram(u)))).max(axis=1)
+        statistic = f_ratios(linalg.invert_lower(linalg.cholesky(gram(u)))).max(axis=1)
     elif method == "max-t2":
         # The Cholesky factor of a Kronecker product is the product of the factors.
-        inverse_past = invert_lower(past)
-        coefs = solve_lower(error, explained @ inverse_past)
-        scaled = solve_lower(cholesky(gram(transpose(inverse_past))), transpose(coefs))
+        inverse_past = linalg.invert_lower(past)
+        coefs = linalg.solve_lower(error, explained @ inverse_past)
+        factor = linalg.cholesky(gram(transpose(inverse_past)))
+        scaled = linalg.solve_lower(factor, transpose(coefs))
         statistic = dfe * (scaled**2).max(axis=(1, 2))
     else:
-        canonical = solve_lower(cholesky(gram(lower[:, n:])), explained)
+        canonical = linalg.solve_lower(linalg.cholesky(gram(lower[:, n:])), explained)
         largest = method == "roy"
-        statistic = eigh(gram(canonical))[0][:, -1] if largest else sum_of_squares(canonical)
+        statistic = linalg.eigh(gram(canonical))[0][:, -1] if largest else sum_of_squares(canonical)
     return with_parts(statistic, f_ratios(np.eye(n)))
 
 

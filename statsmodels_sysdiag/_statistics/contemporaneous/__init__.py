@@ -35,11 +35,8 @@ def plan_contemporaneous(
             "Correlation across equations needs at least two equations; this model has one. "
             "Wrap a list of fits, or if the rows are a panel, pass groups= and time=."
         )
-    require_least_squares(
-        system,
-        "This test of contemporaneous correlation",
-        "See sigma_u for the structural covariance, or fit the reduced form with SUR.",
-    )
+    instead = "See sigma_u for the structural covariance, or fit the reduced form with SUR."
+    require_least_squares(system, "This test of contemporaneous correlation", instead)
     given = system
     if system.as_panel is not None:
         system = replace(system, estimator=system.as_panel, as_panel=None)
