@@ -103,7 +103,7 @@ class LeastSquares(Estimator):
 
     def solve(self, moments: Moments, at_ols: bool = True) -> Array:
         """The estimate as a shift; `at_ols` says that the moments are those of OLS residuals."""
-        shift = moments.origin()
+        shift = np.zeros(moments.qe.shape[:2])
         if not at_ols or self.constraints is not None:
             shift = moments.gls(np.eye(moments.ee.shape[-1])[None])
         if self.steps is None:

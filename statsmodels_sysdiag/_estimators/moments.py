@@ -85,9 +85,6 @@ class Moments:
     def take(self, samples: Array) -> Moments:
         return take_samples(self, ("qq", "qe", "ee", "normals", "targets"), samples)
 
-    def origin(self) -> Array:
-        return np.zeros(self.qe.shape[:2])
-
     def products(self, shift: Array) -> tuple[Array, Array]:
         """q u' and u u' for the shifted residuals u."""
         spread = shift[:, None] * membership(self.owner, self.ee.shape[-1]).T
@@ -100,7 +97,7 @@ class Moments:
     def gls(self, weight: Array) -> Array:
         """The shift of generalised least squares with this inverse covariance."""
         rhs = self._at_owner(self.qe @ weight)
-        return self._solve(self.normal_matrix(weight), rhs, self.origin())
+        return self._solve(self.normal_matrix(weight), rhs, np.zeros(rhs.shape))
 
     def evaluate(self, point: Array) -> tuple[Array, ...]:
         qu, uu = self.products(point)
