@@ -4,29 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from .._util import Array
-from .._util.linalg import (
-    cholesky,
-    diagonal,
-    dot,
-    gram,
-    inverse,
-    inverse_and_logdet,
-    solve_lower,
-    solve_positive,
-    solve_transposed,
-    transpose,
-)
+from .._util import Array, linalg
+from .._util.linalg import diagonal, dot, gram, transpose
 from .design import Design
 from .newton import blend
 
 
-def take_samples(stack: Array, samples: Array) -> Array:
-    """Select samples, leaving a shared stack of one as it is."""
-    return stack if len(stack) == 1 else stack[samples]
+def take_samples(problem: Any, stacks: Sequence[str], samples: Array) -> Any:
+    """Select samples in these fields, leaving a shared stack of one, or None, as it is."""
+    values = {name: getattr(problem, name) for name in stacks}
+    own = {name: v[samples] for name, v in values.items() if v is not None and len(v) > 1}
+    return replace(problem, **own)
 
 
 def membership(owner: Array, neqs: int) -> Array:
@@ -91,14 +83,7 @@ class Moments:
         return replace(self, qq=qq, qe=qe, ee=self.ee - gram(along_e))
 
     def take(self, samples: Array) -> Moments:
-        qq, qe, ee = (take_samples(a, samples) for a in (self.qq, self.qe, self.ee))
-        if self.normals is None or self.targets is None:
-            return Moments(qq, qe, ee, self.owner)
-        normals, targets = (take_samples(a, samples) for a in (self.normals, self.targets))
-        return Moments(qq, qe, ee, self.owner, normals, targets)
-
-    def origin(self) -> Array:
-        return np.zeros(self.qe.shape[:2])
+        return take_samples(self, ("qq", "qe", "ee", "normals", "targets"), samples)
 
     def products(self, shift: Array) -> tuple[Array, Array]:
         """q u' and u u' for the shifted residuals u."""
@@ -112,11 +97,11 @@ class Moments:
     def gls(self, weight: Array) -> Array:
         """The shift of generalised least squares with this inverse covariance."""
         rhs = self._at_owner(self.qe @ weight)
-        return self._solve(self.normal_matrix(weight), rhs, self.origin())
+        return self._solve(self.normal_matrix(weight), rhs, np.zeros(rhs.shape))
 
     def evaluate(self, point: Array) -> tuple[Array, ...]:
         qu, uu = self.products(point)
-        weight, size = inverse_and_logdet(uu)
+        weight, size = linalg.inverse_and_logdet(uu)
         return size, qu, weight
 
     def step(self, point: Array, state: Sequence[Array], caution: Array) -> tuple[Array, Array]:
@@ -134,10 +119,10 @@ class Moments:
     def _solve(self, matrix: Array, rhs: Array, point: Array) -> Array:
         """The move from `point` that solves the normal equations under the constraints."""
         if self.normals is None or self.targets is None:
-            return solve_positive(matrix, rhs)
-        lower = cholesky(matrix)
-        z = solve_lower(lower, rhs[..., None])
-        normals = transpose(solve_lower(lower, self.normals))
+            return linalg.solve_positive(matrix, rhs)
+        lower = linalg.cholesky(matrix)
+        z = linalg.solve_lower(lower, rhs[..., None])
+        normals = transpose(linalg.solve_lower(lower, self.normals))
         gap = self.targets[..., None] - transpose(self.normals) @ point[..., None]
-        z = z + transpose(normals) @ (inverse(gram(normals)) @ (gap - normals @ z))
-        return solve_transposed(lower, z)[..., 0]
+        z = z + transpose(normals) @ (linalg.inverse(gram(normals)) @ (gap - normals @ z))
+        return linalg.solve_transposed(lower, z)[..., 0]

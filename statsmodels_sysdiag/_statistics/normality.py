@@ -14,19 +14,11 @@ from .._data.timeline import Timeline
 from .._estimators.base import Fit
 from .._simulation.schemes import covariance_factor
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, NormalityMethod, check_choice, check_integer
-from .._util.linalg import (
-    center,
-    dot,
-    gram,
-    standardize,
-    vech_products,
-    whiten_cholesky,
-    whiten_symmetric,
-)
+from .._util import Array, InfeasibleTestError, NormalityMethod, check_choice, check_integer, linalg
+from .._util.linalg import center, dot, gram, standardize, vech_products
 from .distributions import chi_square
 from .omega import Treatment, read_omega
-from .plan import Plan, by_equation, with_parts
+from .plan import Plan, with_parts
 from .requirements import has_common_ols, require_covariance
 
 
@@ -42,11 +34,11 @@ def _jarque_bera(w: Array, skew_factor: Any = 1, kurt_factor: Any = 1) -> Array:
 
 
 def lutkepohl(u: Array) -> Array:
-    return _jarque_bera(whiten_cholesky(center(u))).sum(axis=1)
+    return _jarque_bera(linalg.whiten_cholesky(center(u))).sum(axis=1)
 
 
 def lomnicki(u: Array, timeline: Timeline, bandwidth: int) -> Array:
-    w = whiten_cholesky(center(u))
+    w = linalg.whiten_cholesky(center(u))
     rho = timeline.autocorrelations(w, bandwidth)
     cubes, fourths = 1 + 2 * dot(rho**2, rho), 1 + 2 * dot(rho**2, rho**2)
     negative = cubes <= 0
@@ -57,7 +49,7 @@ def lomnicki(u: Array, timeline: Timeline, bandwidth: int) -> Array:
 
 
 def doornik_hansen(u: Array) -> Array:
-    skew, kurt = _moments(whiten_symmetric(u))
+    skew, kurt = _moments(linalg.whiten_symmetric(u))
     t = float(u.shape[-1])
     # Skewness to a normal deviate, after D'Agostino (1970).
     beta = 3 * (t**2 + 27 * t - 70) * (t + 1) * (t + 3) / ((t - 2) * (t + 5) * (t + 7) * (t + 9))
@@ -76,7 +68,7 @@ def doornik_hansen(u: Array) -> Array:
 
 def mardia(u: Array) -> Array:
     n, nobs = u.shape[1:]
-    w = whiten_cholesky(center(u))
+    w = linalg.whiten_cholesky(center(u))
     third = gram(vech_products(w), w) / nobs
     first, second = np.triu_indices(n)
     skew = dot(third, third) @ np.where(first == second, 1.0, 2.0)
@@ -107,14 +99,15 @@ def plan_normality(
         raise ValueError("bandwidth applies only to method='lomnicki'.")
     cautions = require_covariance(system, centered=True)
     treatment = read_omega(system, omega, namespace)
-    n, nobs = system.neqs, len(treatment.remaining.age)
+    timeline = treatment.remaining(system.timeline)
+    n, nobs = system.neqs, len(timeline.age)
     name, statistic = _STATISTICS[method]
     if method == "lomnicki":
         usual = int(nobs**0.4 + 1e-9)
         lags = usual if bandwidth is None else check_integer("bandwidth", bandwidth, 0)
         if lags >= nobs:
             raise InfeasibleTestError(f"bandwidth must be below the number of rows, {nobs}.")
-        statistic = partial(lomnicki, timeline=treatment.remaining, bandwidth=lags)
+        statistic = partial(lomnicki, timeline=timeline, bandwidth=lags)
         name += f" (bandwidth {lags})"
     if method == "doornik-hansen" and nobs < 8:
         raise InfeasibleTestError(
@@ -143,7 +136,6 @@ def plan_normality(
         partial(normality, treatment=treatment, statistic=statistic),
         floats=floats,
         reference=chi_square(n * (n + 1) * (n + 2) // 6 + 1 if method == "mardia" else 2 * n),
-        index=by_equation(system),
         columns={"skewness": skew, "kurtosis": kurt},
         part_reference=chi_square(2),
         nobs=nobs,

@@ -4,8 +4,6 @@ With z the regressors that may break, times a step, and the model's own partiall
 ``T (n - tr(V'V inv(U'U)))`` for adding z. All that takes is sums over the rows after each date.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,18 +17,8 @@ from .._estimators.nested import ridged
 from .._estimators.reduced_rank import ReducedRank
 from .._simulation.schemes import random_signs
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, listing
-from .._util.linalg import (
-    cholesky,
-    dot,
-    gram,
-    inverse,
-    invert_lower,
-    join,
-    magnitude,
-    sum_of_squares,
-    transpose,
-)
+from .._util import Array, InfeasibleTestError, linalg, listing
+from .._util.linalg import dot, gram, join, magnitude, sum_of_squares, transpose
 from .regimes import leading_products
 
 INTERCEPT = "intercept"
@@ -109,7 +97,7 @@ def explained_trace(zz: Array, zu: Array, layout: Layout, precision: Array) -> A
     coefs, weight = np.zeros(zu.shape[:-1]), precision[:, None, layout.owner]
     for equations, rows in layout.groups:
         if rows.size:
-            inverted = inverse(ridged(zz[:, :, rows[:, :, None], rows[:, None, :]]))
+            inverted = linalg.inverse(ridged(zz[:, :, rows[:, :, None], rows[:, None, :]]))
             coefs[..., rows] = dot(inverted, zu[:, :, rows, equations[:, None]][..., None, :])
     members = membership(layout.owner, len(layout.sizes))
     return dot(coefs, dot(2 * zu - zz @ (coefs[..., None] * members), weight))
@@ -137,7 +125,7 @@ class _Problem(NamedTuple):
     q_owner: Array | None
 
     @classmethod
-    def of(cls, design: Design, moving: Design, dates: Array) -> tuple[_Problem, Array, Array]:
+    def of(cls, design: Design, moving: Design, dates: Array) -> tuple["_Problem", Array, Array]:
         owners: tuple[Any, Any]
         if design.layout.common and moving.layout.common:
             q, z, owners = design.common_basis, moving.common_basis, (None, None)
@@ -149,13 +137,14 @@ class _Problem(NamedTuple):
     def statistic(self, zu: Array, qu: Array, uu: Array, nobs: int) -> Array:
         """From the residuals' sums with z after each date, and with q over all rows."""
         if self.z_layout is None:
-            whiten = invert_lower(cholesky(ridged(self.zz - gram(self.zq))))
-            scaled = zu @ transpose(invert_lower(cholesky(uu)))[:, None]
+            whiten = linalg.invert_lower(linalg.cholesky(ridged(self.zz - gram(self.zq))))
+            scaled = zu @ transpose(linalg.invert_lower(linalg.cholesky(uu)))[:, None]
             return nobs * sum_of_squares(whiten @ scaled)
         within = self.zq * (self.z_layout.owner[:, None] == self.q_owner)
         cross = gram(within, self.zq)
         zz = self.zz - cross - transpose(cross) + gram(within @ self.qq, within)
-        return nobs * explained_trace(zz, zu - within @ qu[:, None], self.z_layout, inverse(uu))
+        zu = zu - within @ qu[:, None]
+        return nobs * explained_trace(zz, zu, self.z_layout, linalg.inverse(uu))
 
 
 def partial_lm(design: Design, u: Array, moving: Design, dates: Array) -> Array:
@@ -165,25 +154,14 @@ def partial_lm(design: Design, u: Array, moving: Design, dates: Array) -> Array:
     return problem.statistic(_late_sums(z, u, dates), qu, gram(u), u.shape[-1])
 
 
-@dataclass(frozen=True, eq=False)
 class SignedPartial:
     """The largest LM when each block of a long sample's errors gets a random sign."""
 
-    problem: _Problem
-    on_z: Array
-    on_q: Array
-    inner: Array
-    uu: Array
-    nobs: int
-
-    @classmethod
-    def of(
-        cls, design: Design, u: Array, moving: Design, edges: Array, inner: Array
-    ) -> SignedPartial:
-        problem, q, z = _Problem.of(design, moving, edges[1:][inner])
-        on_z = np.diff(leading_products(z, u, edges[1:])[0], axis=0, prepend=0)
-        on_q = np.diff(leading_products(q, u, edges[1:])[0], axis=0, prepend=0)
-        return cls(problem, on_z, on_q, inner, gram(u), u.shape[-1])
+    def __init__(self, design: Design, u: Array, moving: Design, ends: Array, inner: Array) -> None:
+        self.problem, q, z = _Problem.of(design, moving, ends[inner])
+        self.on_z = np.diff(leading_products(z, u, ends)[0], axis=0, prepend=0)
+        self.on_q = np.diff(leading_products(q, u, ends)[0], axis=0, prepend=0)
+        self.inner, self.uu, self.nobs = inner, gram(u), u.shape[-1]
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
         problem, signs = self.problem, random_signs(rng, (count, len(self.on_z), 1, 1))

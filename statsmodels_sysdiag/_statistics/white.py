@@ -1,9 +1,6 @@
 """Doornik's (1996) vector forms of White's test: ``vech(u u')`` on levels and squares."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,23 +12,10 @@ from .._estimators.base import Fit
 from .._simulation.bias import persistent_root
 from .._simulation.process import Process
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, check_memory
-from .._util.linalg import (
-    center,
-    dot,
-    explained,
-    gram,
-    independent_set,
-    join,
-    magnitude,
-    orthonormalize,
-    standardize,
-    vech_products,
-    whiten_cholesky,
-    whiten_symmetric,
-)
+from .._util import Array, InfeasibleTestError, check_memory, linalg
+from .._util.linalg import center, dot, gram, join, magnitude, standardize, vech_products
 from .distributions import Rao, chi_square, fisher, joint_statistic
-from .plan import Plan, by_equation, with_parts
+from .plan import Plan, with_parts
 from .requirements import exogenous_fitted, has_common_ols, require_covariance, varying_fitted
 
 _REDUNDANT = 1e-7
@@ -54,43 +38,36 @@ def _fitted(fit: Fit, equations: Array, pooled: bool) -> Array:
     return z.mean(axis=1, keepdims=True) if pooled else z
 
 
-@dataclass(frozen=True, eq=False)
 class _Terms:
     """The independent levels, squares and cross-products of the `varying` rows of a `source`.
 
     If these are the same in every sample, `basis` is their centred orthonormal basis.
     """
 
-    varying: Array
-    first: Array
-    second: Array
-    basis: Array | None
-    source: Callable[[Fit], Array]
-
-    @classmethod
-    def select(cls, x: Array, cross: bool, fixed: bool, source: Callable[[Fit], Array]) -> _Terms:
-        varying = np.flatnonzero(np.ptp(x, axis=1) > 1e-14 * magnitude(x))
-        rows = np.arange(len(varying))
+    def __init__(self, x: Array, cross: bool, fixed: bool, source: Callable[[Fit], Array]) -> None:
+        self.source, self.basis = source, None
+        self.varying = np.flatnonzero(np.ptp(x, axis=1) > 1e-14 * magnitude(x))
+        rows = np.arange(len(self.varying))
         count = len(rows) * (len(rows) + 3) // 2 if cross else 2 * len(rows)
         check_memory(3.0 * count * x.shape[1], "Pass fewer variables in exog_het.")
         first, second = np.triu_indices(len(rows)) if cross else (rows, rows)
-        first, second = np.r_[rows, first], np.r_[np.full(len(rows), -1), second]
+        self.first, self.second = np.r_[rows, first], np.r_[np.full(len(rows), -1), second]
         if not len(rows):
-            return cls(varying, first, second, None, source)
-        terms = _expand(standardize(x[None, varying]), first, second)
+            return
+        terms = _expand(standardize(x[None, self.varying]), self.first, self.second)
         terms -= terms.mean(axis=-1, keepdims=True)
         # The square of a balanced dummy is constant, up to rounding.
         keep = np.flatnonzero(dot(terms[0], terms[0]) > _REDUNDANT**2 * x.shape[1])
-        candidates = terms[0] if len(keep) == len(first) else terms[0, keep]
-        keep = keep[independent_set(candidates, _REDUNDANT)]
-        basis = orthonormalize(terms[:, keep])[0] if fixed else None
-        return cls(varying, first[keep], second[keep], basis, source)
+        candidates = terms[0] if len(keep) == count else terms[0, keep]
+        keep = keep[linalg.independent_set(candidates, _REDUNDANT)]
+        self.first, self.second = self.first[keep], self.second[keep]
+        self.basis = linalg.orthonormalize(terms[:, keep])[0] if fixed else None
 
     def explain(self, fit: Fit, y: Array) -> Array:
         if self.basis is not None:
             return gram(y, self.basis)
         z = standardize(self.source(fit)[:, self.varying])
-        return explained(lambda periods: _expand(z[..., periods], self.first, self.second), y)
+        return linalg.explained(lambda part: _expand(z[..., part], self.first, self.second), y)
 
 
 def _shrunk(system: System) -> tuple[_Terms, str] | None:
@@ -99,7 +76,7 @@ def _shrunk(system: System) -> tuple[_Terms, str] | None:
     for pooled, name in ((False, "the fitted values"), (True, "the average fitted value")):
         if len(equations):
             source = partial(_fitted, equations=equations, pooled=pooled)
-            terms = _Terms.select(source(system.fit)[0], False, False, source)
+            terms = _Terms(source(system.fit)[0], False, False, source)
             if len(terms.first) <= (system.nobs - 2) * 2 / 3:
                 return terms, name
     return None
@@ -110,7 +87,10 @@ def white(fit: Fit, terms: _Terms, squares_only: bool, rao: Rao | None) -> Array
     u = fit.resid
     n, nobs = u.shape[1:]
     # Whitening spans the same products as vech(u u'), and keeps them well conditioned.
-    joint = whiten_symmetric(u) ** 2 if squares_only else vech_products(whiten_cholesky(u))
+    if squares_only:
+        joint = linalg.whiten_symmetric(u) ** 2
+    else:
+        joint = vech_products(linalg.whiten_cholesky(u))
     y = join(joint, u * u)
     y -= y.mean(axis=-1, keepdims=True)
     fitted = terms.explain(fit, y)
@@ -148,7 +128,7 @@ def plan_white(system: System, namespace: Namespace, method: str, exog_het: Any)
     else:
         x, source = system.rows.select(exog_het, "exog_het", namespace), "exog_het"
     fixed = exog_het is not None or not system.raw.links
-    terms, notes = _Terms.select(x, cross, fixed, _regressors), _weak_spot(system)
+    terms, notes = _Terms(x, cross, fixed, _regressors), _weak_spot(system)
     too_many = method == "zhet" and exog_het is None and nobs < 2 + len(terms.first)
     if too_many and (shrunk := _shrunk(system)):
         terms, source = shrunk
@@ -156,16 +136,15 @@ def plan_white(system: System, namespace: Namespace, method: str, exog_het: Any)
         notes += (f"{problem}, so the test uses {source}.",)
     g, h = n if squares_only else n * (n + 1) // 2, len(terms.first)
     rao = _auxiliary_rao(system, method, g, h)
+    regenerated = h + 2 * len(x) if terms.basis is None else 0
     return Plan(
         system,
         method,
         f"Vector heteroskedasticity, {method.upper()}",
         f"The error covariance does not depend on {source}",
         partial(white, terms=terms, squares_only=squares_only, rao=rao if f_form else None),
-        floats=(3 * g + 3 * n + (0 if terms.basis is not None else h + 2 * len(x))) * nobs
-        + 4 * h * (h + g),
+        floats=(3 * g + 3 * n + regenerated) * nobs + 4 * h * (h + g),
         reference=fisher(rao.dfn, rao.dfd) if f_form else chi_square(g * h),
-        index=by_equation(system),
         part_reference=chi_square(h),
         pivotal=has_common_ols(system) and (n == 1 or not squares_only) and not too_many,
         notes=notes,
@@ -176,7 +155,7 @@ def plan_white(system: System, namespace: Namespace, method: str, exog_het: Any)
 def _weak_spot(system: System) -> tuple[str, ...]:
     if system.static or system.nobs >= 20 * system.rank:
         return ()
-    skew = (whiten_cholesky(center(system.resid)) ** 3).mean(axis=1)
+    skew = (linalg.whiten_cholesky(center(system.resid)) ** 3).mean(axis=1)
     symmetric = special.chdtrc(system.neqs, system.nobs * (skew @ skew) / 6) > 0.05
     if symmetric or persistent_root(Process(system)) is None:
         return ()

@@ -15,21 +15,10 @@ import numpy as np
 from ..._data.timeline import Timeline
 from ..._estimators.base import Fit
 from ..._system.record import System
-from ..._util import Array, InfeasibleTestError
-from ..._util.linalg import (
-    cholesky,
-    dot,
-    eigh,
-    gram,
-    gram_factor,
-    invert_lower,
-    join,
-    solve_lower,
-    sum_of_squares,
-    transpose,
-)
+from ..._util import Array, InfeasibleTestError, linalg
+from ..._util.linalg import dot, gram, join, sum_of_squares, transpose
 from ..distributions import Reference, fisher, largest_of, scaled_beta
-from ..plan import Plan, by_equation, lag_shortcut, with_parts
+from ..plan import Plan, lag_shortcut, with_parts
 from ..requirements import about_holes, has_common_ols
 from .roy import MAX_ROOTS, roy
 
@@ -47,11 +36,9 @@ def first_order(fit: Fit, timeline: Timeline, method: str) -> Array:
     return _from_pairs(fit, timeline.take(u, 1, 1), dfe, method, timeline.take(u, 0, 1))
 
 
-def _from_pairs(
-    fit: Fit, lagged: Array, dfe: int, method: str, present: Array | None = None
-) -> Array:
+def _from_pairs(fit: Fit, lagged: Array, dfe: int, method: str, now: Array | None = None) -> Array:
     u, n = fit.resid, fit.resid.shape[1]
-    lower = gram_factor(join(lagged, u if present is None else present))
+    lower = linalg.gram_factor(join(lagged, u if now is None else now))
     past, explained, error = lower[:, :n, :n], lower[:, n:, :n], lower[:, n:, n:]
 
     def f_ratios(whiten: Array) -> Array:
@@ -59,17 +46,18 @@ def _from_pairs(
         return dot(above, above) / dot(below, below) * dfe / n
 
     if method == "max-f":
-        statistic = f_ratios(invert_lower(cholesky(gram(u)))).max(axis=1)
+        statistic = f_ratios(linalg.invert_lower(linalg.cholesky(gram(u)))).max(axis=1)
     elif method == "max-t2":
         # The Cholesky factor of a Kronecker product is the product of the factors.
-        inverse_past = invert_lower(past)
-        coefs = solve_lower(error, explained @ inverse_past)
-        scaled = solve_lower(cholesky(gram(transpose(inverse_past))), transpose(coefs))
+        inverse_past = linalg.invert_lower(past)
+        coefs = linalg.solve_lower(error, explained @ inverse_past)
+        factor = linalg.cholesky(gram(transpose(inverse_past)))
+        scaled = linalg.solve_lower(factor, transpose(coefs))
         statistic = dfe * (scaled**2).max(axis=(1, 2))
     else:
-        canonical = solve_lower(cholesky(gram(lower[:, n:])), explained)
+        canonical = linalg.solve_lower(linalg.cholesky(gram(lower[:, n:])), explained)
         largest = method == "roy"
-        statistic = eigh(gram(canonical))[0][:, -1] if largest else sum_of_squares(canonical)
+        statistic = linalg.eigh(gram(canonical))[0][:, -1] if largest else sum_of_squares(canonical)
     return with_parts(statistic, f_ratios(np.eye(n)))
 
 
@@ -100,7 +88,6 @@ def plan_holgersson(system: System, method: str, lags: Sequence[int] | None) -> 
         partial(first_order, timeline=system.timeline, method=method),
         floats=3 * n * system.nobs + 20 * n * n,
         reference=_reference(method, n, pairs - n) if tabulated else None,
-        index=by_equation(system),
         columns={"autocorr": system.timeline.autocorrelations(system.resid, 1)[:, 0]},
         part_reference=fisher(n, pairs - n) if tabulated else None,
         nobs=pairs,

@@ -35,11 +35,8 @@ def plan_contemporaneous(
             "Correlation across equations needs at least two equations; this model has one. "
             "Wrap a list of fits, or if the rows are a panel, pass groups= and time=."
         )
-    require_least_squares(
-        system,
-        "This test of contemporaneous correlation",
-        "See sigma_u for the structural covariance, or fit the reduced form with SUR.",
-    )
+    instead = "See sigma_u for the structural covariance, or fit the reduced form with SUR."
+    require_least_squares(system, "This test of contemporaneous correlation", instead)
     given = system
     if system.as_panel is not None:
         system = replace(system, estimator=system.as_panel, as_panel=None)
@@ -79,5 +76,5 @@ def _plan(system: System, method: str, iterations: int, equation: Any, against: 
     # changes the distribution of its F only if the errors are not normal.
     pivotal = method != "harvey-phillips" or plan.columns["df_num"][0] == 1
     std = np.sqrt(dot(system.resid, system.resid) / (system.nobs - system.fit.design.layout.sizes))
-    shortcut = partial(SignedApart.of, system.fit, plan.kernel)
+    shortcut = partial(SignedApart, system.fit, plan.kernel)
     return replace(plan, pivotal=pivotal, errors=ErrorModel(std), shortcut=shortcut, notes=notes)
