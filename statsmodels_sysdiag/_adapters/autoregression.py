@@ -1,5 +1,6 @@
 """statsmodels' AutoReg, ARDL and UECM."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,26 +20,14 @@ def read_autoregression(results: Any, stated: Stated) -> Regression:
     require_data(model.endog, model._x)
     endog, exog, nobs = by_variable(model._y), by_variable(model._x), len(model.endog)
     used = np.arange(nobs - endog.shape[1], nobs)
-    names = as_names(model.endog_names, 1, "y"), as_names(model.exog_names, len(exog), "x")
+    name, terms = as_names(model.endog_names, 1, "y"), as_names(model.exog_names, len(exog), "x")
     sample = Sample.of(model.data, nobs, stated).one_series(type(model).__name__)
     # In statsmodels 0.14, a UECM's resid subtracts the fitted changes from the levels.
     resid = endog - by_variable(results.params) @ exog
-    given = (
-        getattr(model.data.orig_exog, "columns", ()) if len(model.data.orig_endog) == nobs else ()
-    )
-    others = {str(name): by_variable(model.data.orig_exog[name])[0, used] for name in given}
-    return Regression(
-        names[0],
-        endog,
-        exog,
-        names[1],
-        sample,
-        used,
-        resid,
-        lags_by_position=True,
-        collinear=cancels(exog, results.params, resid),
-        others=others,
-    )
+    given: Any = model.data.orig_exog if len(model.data.orig_endog) == nobs else None
+    others = {str(key): by_variable(given[key])[0, used] for key in getattr(given, "columns", ())}
+    fit = Regression(name, endog, exog, terms, sample, used, resid, others=others)
+    return replace(fit, lags_by_position=True, collinear=cancels(exog, results.params, resid))
 
 
 def _abilities(results: Any, system: System) -> Abilities:

@@ -23,6 +23,11 @@ _VISIBLE = 1e-2
 _BLOCK = 4096
 # No sound fit has a term this many times the size of its residuals.
 _CANCELLING = 1e6
+_ACROSS_HOLES = (
+    "Rows are missing inside the sample, and statsmodels built the model's own lags across the "
+    "hole. Fill the hole, or fit one run of consecutive rows, or use SUR.from_formula with lag(). "
+    "If the rows do follow one another, pass time=False."
+)
 NOT_REPRODUCED = (
     "Refitting the model does not give the residuals of these results. Either the data were "
     "changed after the fit, in which case fit again, or the estimator is not the usual one, in "
@@ -170,16 +175,10 @@ class Sample:
             resorted=resorted,
         )
 
-    def lags_cross_holes(self, table: Table) -> bool:
-        """Whether lags by position reach across a hole."""
-        return bool((np.diff(table.period[self.kept]) > 1).any())
-
-
-ACROSS_HOLES = (
-    "Rows are missing inside the sample, and statsmodels built the model's own lags across the "
-    "hole. Fill the hole, or fit one run of consecutive rows, or use SUR.from_formula with lag(). "
-    "If the rows do follow one another, pass time=False."
-)
+    def check_holes(self, system: System) -> System:
+        """For a system on a `table` of ours: warn if lags by position reach across a hole."""
+        crossed = (np.diff(system.rows.table.period[self.kept]) > 1).any()
+        return with_caution(system, _ACROSS_HOLES) if crossed else system
 
 
 def disagreement(ours: Array, theirs: Array) -> float:

@@ -16,7 +16,7 @@ from .._data.rows import Rows
 from .._system.build import build_system, with_caution
 from .._system.record import System
 from .._util import Array, InfeasibleTestError, counted, listing
-from .common import ACROSS_HOLES, Sample, check_residuals
+from .common import Sample, check_residuals
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +44,16 @@ class Regression:
     def labels(self) -> pd.Index:
         return self.sample.labels[self.used]
 
+    def take(self, rows: Array) -> "Regression":
+        endog, exog, used = self.endog[:, rows], self.exog[:, rows], self.used[rows]
+        resid = None if self.resid is None else self.resid[:, rows]
+        filter_ = self.filter and self.filter.on_rows(rows)
+        return replace(self, endog=endog, exog=exog, used=used, resid=resid, filter=filter_)
+
     def in_time_order(self) -> "Regression":
         if isinstance(self.sample.order, slice):
             return self
-        order = np.argsort(self.sample.dated.period[self.used])
-        return replace(
-            self,
-            endog=self.endog[:, order],
-            exog=self.exog[:, order],
-            used=self.used[order],
-            resid=None if self.resid is None else self.resid[:, order],
-            filter=self.filter and self.filter.on_rows(order),
-        )
+        return self.take(np.argsort(self.sample.dated.period[self.used]))
 
 
 def as_names(names: Any, count: int, prefix: str) -> list[str]:
@@ -75,16 +73,14 @@ def _match(fits: Sequence[Regression]) -> list[Array]:
         shifted = same_length and any((rows != places[0]).any() for rows in places)
         if not shifted or labels[0].is_unique:
             return [np.arange(len(labels[0]))] * len(fits)
-    if not all(fit.sample.labelled for fit in fits):
-        if not same_length:
-            raise ValueError(
-                "The fits have different numbers of rows, and no index on which to match them. "
-                "Fit them on pandas data that share an index, or pass time=."
-            )
-        labels = [pd.Index(rows) for rows in places]
-    else:
-        labels = comparable(labels)
-    return _shared(labels)
+    if all(fit.sample.labelled for fit in fits):
+        return _shared(comparable(labels))
+    if not same_length:
+        raise ValueError(
+            "The fits have different numbers of rows, and no index on which to match them. "
+            "Fit them on pandas data that share an index, or pass time=."
+        )
+    return _shared([pd.Index(rows) for rows in places])
 
 
 def _shared(labels: Sequence[pd.Index]) -> list[Array]:
@@ -131,17 +127,12 @@ def _combine(fits: Sequence[Regression], matched: Sequence[Array], keys: Sequenc
     for fit, rows in zip(fits, matched):
         whole = np.array_equal(rows, np.arange(len(fit.used)))
         exog, endog = (fit.exog, fit.endog) if whole else (fit.exog[:, rows], fit.endog[:, rows])
-        equations += [
-            Equation(unquote(name), y, exog, fit.exog_names, name)
-            for name, y in zip(fit.names, endog)
-        ]
+        for name, y in zip(fit.names, endog):
+            equations.append(Equation(unquote(name), y, exog, fit.exog_names, name))
         filter_ = fit.filter or Filter()
         filters += [filter_ if whole else filter_.on_rows(rows)] * len(endog)
-        named = (
-            *zip(fit.names, endog),
-            *zip(fit.exog_names, exog),
-            *((k, v[rows]) for k, v in fit.others.items()),
-        )
+        others = [(name, values[rows]) for name, values in fit.others.items()]
+        named = [*zip(fit.names, endog), *zip(fit.exog_names, exog), *others]
         variables.append({unquote(name): values for name, values in named})
         for name, values in variables[-1].items():
             columns.setdefault(name, values)
@@ -154,14 +145,11 @@ def _combine(fits: Sequence[Regression], matched: Sequence[Array], keys: Sequenc
         equations = [eq._replace(name=key) for eq, key in zip(equations, keys)]
     sample, rows = _sample_at(fits[0], matched[0])
     table = sample.table(columns, sample.kept[rows])
+    shared = Rows(table, sample.kept[None, rows], tuple(variables[1:]))
     weighted = any(fit.filter for fit in fits)
-    system = build_system(
-        equations,
-        Rows(table, sample.kept[None, rows], tuple(variables[1:])),
-        filters=filters if weighted else (),
-    )[0]
-    if any(fit.lags_by_position for fit in fits) and sample.lags_cross_holes(table):
-        system = with_caution(system, ACROSS_HOLES)
+    system = build_system(equations, shared, filters=filters if weighted else ())[0]
+    if any(fit.lags_by_position for fit in fits):
+        system = sample.check_holes(system)
     return system
 
 
@@ -181,13 +169,10 @@ def from_regressions(fits: Sequence[Regression], keys: Sequence[str] = ()) -> Sy
     system = _combine(fits, matched, keys)
     nobs, most = len(matched[0]), max(len(fit.used) for fit in fits)
     aligned = nobs == most and all((np.diff(rows) > 0).all() for rows in matched)
-    theirs = [
-        fit.resid for fit in fits if fit.resid is not None and fit.resid.shape[1] == system.nobs
-    ]
-    if aligned and len(theirs) == len(fits):
-        system = check_residuals(
-            system, np.vstack(theirs), collinear=any(fit.collinear for fit in fits)
-        )
+    theirs = [fit.resid for fit in fits if fit.resid is not None]
+    if aligned and len(theirs) == len(fits) and all(u.shape[1] == system.nobs for u in theirs):
+        collinear = any(fit.collinear for fit in fits)
+        system = check_residuals(system, np.vstack(theirs), collinear=collinear)
     else:
         for fit in fits:
             _check_alone(fit)

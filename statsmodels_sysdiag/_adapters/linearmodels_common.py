@@ -11,9 +11,10 @@ from .._changes.base import LEAST_SQUARES, Abilities
 from .._data.equations import Equation
 from .._data.filters import VarianceFilter
 from .._data.frames import unique_names
-from .._data.links import Link
+from .._data.links import Link, find_links
 from .._data.rows import Rows
-from .._system.build import Pool, check_values, drop_aliased, linked_system, whitened
+from .._estimators.least_squares import OLS
+from .._system.build import Pool, check_values, drop_aliased, whitened
 from .._system.cov_type import Covariance
 from .._system.reading import annotate
 from .._system.record import System
@@ -30,9 +31,13 @@ _THEIRS = {
 }
 
 
-def _regressors(
-    read: Sequence[Any], pool: Pool, variables: Pool
-) -> tuple[list[Array], dict[int, Link]]:
+def _columns(data: Any, sample: Sample) -> tuple[Array, list[str]]:
+    """The variables in one of linearmodels' tables, in the order of time, and their names."""
+    values = by_variable(data.ndarray[sample.order])
+    return values.reshape(-1, len(sample.kept)), list(map(str, data.cols))
+
+
+def _regressors(read: Any, pool: Pool, variables: Pool) -> tuple[list[Array], dict[int, Link]]:
     """Each equation's instruments in the pool, and the links of the endogenous regressors."""
     instruments, links = [], {}
     for _, x, w, z in read:
@@ -48,35 +53,30 @@ def instrumented_system(
 ) -> tuple[System, dict[str, Any]]:
     """From each equation's (dependent, exog, endog, instruments); also the instruments."""
     nobs, kept = len(sample.kept), sample.kept[sample.order]
-    given = [
-        [
-            (by_variable(x.ndarray[sample.order]).reshape(-1, nobs), list(map(str, x.cols)))
-            for x in part
-        ]
-        for part in parts
-    ]
+    given = [[_columns(data, sample) for data in part] for part in parts]
     # Weights that differ by equation would break the identity of their variables, unless these
     # are weighted from the start.
     scale, apart = weighted(np.ones(weights.shape), weights, sample), np.ptp(weights, axis=0).any()
-    read = [
-        [(x * row if apart else x, labels) for x, labels in part] for part, row in zip(given, scale)
-    ]
+    read = given
+    if apart:
+        read = [[(x * row, labels) for x, labels in part] for part, row in zip(given, scale)]
     variables, pool = Pool(nobs), Pool(nobs)
-    lhs = [variables.add(*y)[0] for y, *_ in read]
+    lhs = np.array([variables.add(*y)[0] for y, *_ in read])
     equations = [
         Equation(name, y[0][0], np.vstack([x[0], w[0]]), x[1] + w[1], y[1][0])
         for name, (y, x, w, _) in zip(names, read)
     ]
     layout = pool.add_equations(equations)
-    own, links = _regressors(read, pool, variables)
+    instruments, known = _regressors(read, pool, variables)
     endog, exog = variables.matrix(), pool.matrix()
     check_values(endog, variables.names, "endogenous variable")
     check_values(exog, pool.names, "regressor")
     columns = {name: row for part in given for x, labels in part for name, row in zip(labels, x)}
     rows = Rows(sample.table(columns, kept), kept[None])
-    system = linked_system(
-        unique_names(names), endog, np.array(lhs), exog, pool.names, layout, links, rows
-    )
+    names, terms, timeline = unique_names(names), tuple(pool.names), rows.timeline()
+    links = (*known.values(), *find_links(endog, exog, timeline, known))
+    identities = np.empty((0, len(exog)))
+    system = System(names, endog, lhs, exog, terms, layout, identities, links, timeline, OLS, rows)
     current = [link.column for link in system.links if link.lag == 0]
     system = annotate(drop_aliased(system)[0], variables.names, simultaneous=True)
     if np.ptp(weights) and not apart:
@@ -84,20 +84,19 @@ def instrumented_system(
     elif apart:
         note = "The fit is tested in weighted form, in which any lags are held fixed."
         system = replace(system, notes=(*system.notes, note), complete=False)
-    common = all(np.array_equal(each, own[0]) for each in own)
-    every = own[0] if common else np.setdiff1d(np.concatenate(own), current)
-    return system, {"instruments": every, "own": () if common else tuple(own)}
+    common = all(np.array_equal(each, instruments[0]) for each in instruments)
+    every = instruments[0] if common else np.setdiff1d(np.concatenate(instruments), current)
+    return system, {"instruments": every, "own": () if common else tuple(instruments)}
 
 
 def weighted(values: Array, weights: Array, sample: Sample) -> Array:
     return (values * np.sqrt(weights) if np.ptp(weights) else values)[:, sample.order]
 
 
-def linear_abilities(results: Any, system: System, weights: Any) -> Abilities:
+def abilities(results: Any, system: System, weights: Any) -> Abilities:
     if np.ptp(np.asarray(weights)) and not system.whitening:
-        return Abilities(
-            otherwise="Its equations are tested in weighted form. Change the fit itself."
-        )
+        reason = "Its equations are tested in weighted form. Change the fit itself."
+        return Abilities(otherwise=reason)
     covariance = Covariance(_THEIRS.get(results._cov_type, results._cov_type))
     return Abilities(LEAST_SQUARES, covariance=covariance, cov_types=tuple(_KINDS))
 
@@ -122,10 +121,8 @@ def equation_parts(refit: Refit, i: int, y: Any, *regressors: Any) -> tuple[dict
     if inside.any():
         every = estimator.own[i] if estimator.own else estimator.instruments
         groups.append({j: raw.exog_names[j] for j in every if j not in terms and raw.exog[j].any()})
-    parts |= {
-        name: refit.frame(columns) if columns else None
-        for name, columns in zip(("exog", "endog", "instruments"), [*groups, {}])
-    }
+    for name, columns in zip(("exog", "endog", "instruments"), [*groups, {}]):
+        parts[name] = refit.frame(columns) if columns else None
     if new.whitening:
         parts["weights"] = pd.Series(new.weights(i), refit.index)
     return parts, np.flatnonzero(new.layout.owner == i)[np.argsort(inside, kind="stable")]

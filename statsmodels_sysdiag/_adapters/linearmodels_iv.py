@@ -7,15 +7,9 @@ import numpy as np
 from .._estimators.instrumental import Instrumental
 from .._system.instruments import by_instruments
 from .._system.record import System
+from . import linearmodels_common as linear
 from .base import Adapter, imported, linearmodels_terms
 from .common import Sample, Stated, by_variable, check_residuals, matched
-from .linearmodels_common import (
-    covariance_options,
-    equation_parts,
-    instrumented_system,
-    linear_abilities,
-    weighted,
-)
 from .refitting import Refit
 
 
@@ -25,19 +19,18 @@ def _read(results: Any, stated: Stated) -> System:
     stated = matched(stated, model.dependent.original)
     sample = Sample.read(model.dependent.pandas.index, np.flatnonzero(model._drop_locs), stated)
     parts = [(model.dependent, model.exog, model.endog, model.instruments)]
-    system, instruments = instrumented_system(
-        parts, [str(model.dependent.cols[0])], weights, sample
-    )
+    names = [str(model.dependent.cols[0])]
+    system, instruments = linear.instrumented_system(parts, names, weights, sample)
     if model.endog.shape[1]:
         system = by_instruments(system, Instrumental(**instruments))
-    theirs = weighted(by_variable(results.resids), weights, sample)
+    theirs = linear.weighted(by_variable(results.resids), weights, sample)
     return check_residuals(system, theirs, normal_equations=True)
 
 
 def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
     old = results.model
-    parts = equation_parts(refit, 0, old.dependent, old.exog, old.endog)[0]
-    fit = type(old)(**parts).fit(**covariance_options(results, refit))
+    parts = linear.equation_parts(refit, 0, old.dependent, old.exog, old.endog)[0]
+    fit = type(old)(**parts).fit(**linear.covariance_options(results, refit))
     resid = by_variable(fit.resids) * np.sqrt(refit.new.weights(0))
     return fit, check_residuals(refit.new, resid, normal_equations=True)
 
@@ -47,7 +40,7 @@ LINEARMODELS_IV = Adapter(
     ["linearmodels.iv.results:OLSResults"],
     _read,
     accepts=lambda results: isinstance(results.model, imported("linearmodels.iv:IV2SLS")),
-    abilities=lambda fit, system: linear_abilities(fit, system, fit.model.weights.ndarray),
+    abilities=lambda fit, system: linear.abilities(fit, system, fit.model.weights.ndarray),
     rebuild=_rebuild,
     terms=linearmodels_terms,
 )

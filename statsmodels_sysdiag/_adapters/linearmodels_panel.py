@@ -16,21 +16,10 @@ from .._system.cov_type import Covariance
 from .._system.panel import pooled_system
 from .._system.record import System
 from .._util import Array, InfeasibleTestError, check_memory
+from . import panel
 from .base import Adapter, imported, linearmodels_terms
 from .common import NOT_REPRODUCED, Sample, Stated, by_variable
 from .equations import Regression, from_regressions
-from .panel import (
-    agree,
-    checked_system,
-    cluster_codes,
-    clustered,
-    model_cells,
-    panel_abilities,
-    pooled_data,
-    rebuild_panel,
-    require_cells,
-    time_dummies,
-)
 from .refitting import Refit
 
 _OWN_AXES = (
@@ -86,8 +75,8 @@ def _from_within(results: Any, cells: Cells) -> System:
     same = [[_same_codes(codes, axis) for axis in (cells.unit, cells.period)] for codes in effects]
     exog = _with_dummies(exog, [codes for codes, swept in zip(effects, same) if not any(swept)])
     swept = any(unit for unit, _ in same), any(period for _, period in same)
-    data = pooled_data(cells, y, exog, weights, model.exog.vars, swept)
-    return checked_system(cells, by_variable(results.idiosyncratic)[0], weights, *data)
+    data = panel.pooled_data(cells, y, exog, weights, model.exog.vars, swept)
+    return panel.checked_system(cells, by_variable(results.idiosyncratic)[0], weights, *data)
 
 
 def _from_random_effects(results: Any, cells: Cells) -> System:
@@ -96,11 +85,11 @@ def _from_random_effects(results: Any, cells: Cells) -> System:
     if not _same_codes(units, cells.unit):
         raise InfeasibleTestError(_OWN_AXES.format("RandomEffects"))
     theta[cells.unit] = results.theta.iloc[:, 0].loc[units]
-    endog, pooled = pooled_data(cells, y, exog, weights, model.exog.vars, (True, False))
+    endog, pooled = panel.pooled_data(cells, y, exog, weights, model.exog.vars, (True, False))
     for weighted in (True, False):  # The second is the way of linearmodels 7.0.
         estimator = RandomEffects(**pooled.__getstate__(), theta=theta, weighted_means=weighted)
         ours = estimator.transformed(estimator.with_effects(endog[None]))
-        if agree(ours, cells, by_variable(results.idiosyncratic)[0], weights):
+        if panel.agree(ours, cells, by_variable(results.idiosyncratic)[0], weights):
             return pooled_system(cells, endog, estimator)
     raise ValueError(NOT_REPRODUCED)
 
@@ -108,7 +97,7 @@ def _from_random_effects(results: Any, cells: Cells) -> System:
 def _from_differences(results: Any, cells: Cells) -> System:
     model = results.model
     (y, exog, weights), names = _data(model), model.exog.vars
-    levels = pooled_system(cells, *pooled_data(cells, y, exog, weights, names, (True, False)))
+    levels = pooled_system(cells, *panel.pooled_data(cells, y, exog, weights, names, (True, False)))
     late = model.dependent.index.get_indexer(results.resids.index)
     early = np.roll(cells.wide(np.arange(len(y))), 1, axis=1)[cells.unit[late], cells.period[late]]
     units = model.dependent.index.get_level_values(0)
@@ -117,10 +106,9 @@ def _from_differences(results: Any, cells: Cells) -> System:
     early, cells = early.astype(int), cells.take(late)
     weights = 2 / (1 / weights[late] + 1 / weights[early])
     y, exog = (z[..., late] - z[..., early] for z in (y, exog))
-    data = pooled_data(cells, y, exog, weights, names, (False, False))
-    return replace(
-        checked_system(cells, by_variable(results.resids)[0], weights, *data), levels=levels
-    )
+    data = panel.pooled_data(cells, y, exog, weights, names, (False, False))
+    system = panel.checked_system(cells, by_variable(results.resids)[0], weights, *data)
+    return replace(system, levels=levels)
 
 
 _READERS = {
@@ -132,7 +120,7 @@ _READERS = {
 
 
 def _from_cells(results: Any, cells: Cells) -> System:
-    return _READERS[_kind(results)](results, require_cells(cells))
+    return _READERS[_kind(results)](results, panel.require_cells(cells))
 
 
 def _read(results: Any, stated: Stated) -> System:
@@ -163,13 +151,13 @@ def _abilities(results: Any, system: System) -> Abilities:
         return Abilities()
     cov = Covariance(_COV_TYPES.get(results._cov_type, "nonrobust"))
     if results._cov_type == "Clustered":
-        cov = clustered(_estimator(results)._clusters, Cells.of(system.rows.table))
+        cov = panel.clustered(_estimator(results)._clusters, Cells.of(system.rows.table))
     kinds = ["nonrobust", "HC0", "HC1", "clustered"]
     # linearmodels takes the lags of Driscoll and Kraay's errors in the order of its own periods.
     periods = np.unique(np.ravel(results.model.dependent.time_ids), return_inverse=True)[1]
-    if np.array_equal(periods, model_cells(system).period):
+    if np.array_equal(periods, panel.model_cells(system).period):
         kinds.append("driscoll-kraay")
-    return panel_abilities(cov, kinds)
+    return panel.abilities(cov, kinds)
 
 
 def _kept_covariance(results: Any, system: System, rows: Array, index: pd.Index) -> dict[str, Any]:
@@ -194,7 +182,7 @@ def _new_covariance(cov: Covariance, cells: Cells, model: Any) -> dict[str, Any]
         return {"cov_type": "unadjusted"}
     if cov.kind != "clustered":
         return {"cov_type": "robust", "debiased": cov.kind == "HC1"}
-    axes, index = cluster_codes(cov, cells), model.dependent.index
+    axes, index = panel.cluster_codes(cov, cells), model.dependent.index
     if type(model).__name__ == "FirstDifferenceOLS":
         if "period" in axes:
             raise InfeasibleTestError(
@@ -209,23 +197,19 @@ def _model(old: Any, cells: Cells, rows: Array, time: bool) -> Any:
     options: dict[str, Any] = {"check_rank": old._check_rank}
     y, x, weights = (part.dataframe.iloc[rows] for part in (old.dependent, old.exog, old.weights))
     options |= {"weights": weights} if old._is_weighted else {}
-    others = (
-        old._other_effect_cats.dataframe.iloc[rows] if getattr(old, "other_effects", 0) else None
-    )
+    others = None
+    if getattr(old, "other_effects", False):
+        others = old._other_effect_cats.dataframe.iloc[rows]
     entity, periods = (getattr(old, name, False) for name in ("entity_effects", "time_effects"))
     # linearmodels sweeps out two sets of effects at most.
     room = entity + periods + (0 if others is None else others.shape[1]) < 2
     swept = time and room and _same_codes(y.index.codes[1], cells.period)
     if kind.__name__ == "PanelOLS" or (swept := swept and kind.__name__ == "PooledOLS"):
         kind = sys.modules["linearmodels.panel"].PanelOLS
-        options |= {
-            "entity_effects": entity,
-            "time_effects": periods or swept,
-            "other_effects": others,
-        }
+        options.update(entity_effects=entity, time_effects=periods or swept, other_effects=others)
     if time and not swept:
         first = kind.__name__ in ("PooledOLS", "RandomEffects")
-        x = pd.concat([x, time_dummies(cells, x.to_numpy(), first).set_axis(x.index)], axis=1)
+        x = pd.concat([x, panel.time_dummies(cells, x.to_numpy(), first).set_axis(x.index)], axis=1)
     model = kind(y, x, **options)
     if old.formula and (swept or not time):
         model.formula = f"{old.formula} + TimeEffects" if swept else old.formula
@@ -258,6 +242,6 @@ LINEARMODELS_PANEL = Adapter(
         and type(results.model) in imported(f"linearmodels.panel:{_kind(results)}")
     ),
     abilities=_abilities,
-    rebuild=partial(rebuild_panel, fit=_fit, read=_from_cells),
+    rebuild=partial(panel.rebuild, fit=_fit, read=_from_cells),
     terms=linearmodels_terms,
 )

@@ -19,26 +19,19 @@ from .._system.build import build_system, with_estimator
 from .._system.instruments import by_instruments
 from .._system.record import System
 from .._util import Array, InfeasibleTestError
+from . import linearmodels_common as linear
 from .base import Adapter, imported, linearmodels_terms
 from .common import Sample, Stated, by_variable, check_residuals, disagreement, matched
-from .linearmodels_common import (
-    covariance_options,
-    equation_parts,
-    instrumented_system,
-    linear_abilities,
-    weighted,
-)
 from .refitting import Refit
 
 _PARTS = ("dependent", "exog", "endog", "instruments", "weights")
 
 
-def _possible_estimators(results: Any, system: System) -> list[LeastSquares]:
+def _possible_estimators(results: Any, system: System, simultaneous: bool) -> list[LeastSquares]:
     """The estimators that the results may come from: they do not record full_cov."""
-    given = results._constraints
-    constraints = (
-        None if given is None else Constraints.reduced(np.asarray(given.r), np.ravel(given.q))
-    )
+    constraints = None
+    if (given := results._constraints) is not None:
+        constraints = Constraints.reduced(np.asarray(given.r), np.ravel(given.q))
     if results.method == "OLS":
         return [LeastSquares(0, constraints)]
     sigma, scale = results.model._sigma, None
@@ -50,7 +43,8 @@ def _possible_estimators(results: Any, system: System) -> list[LeastSquares]:
         adjustment = None if scale is None or not np.ptp(scale) else np.outer(scale, scale)
         full = LeastSquares(int(results.iterations), constraints, adjustment)
     diagonal = replace(full, adjustment=np.eye(system.neqs) * (1 if scale is None else scale**2))
-    converged = [replace(full, steps=None)] if full.steps != 1 and full.adjustment is None else []
+    may_converge = full.steps != 1 and full.adjustment is None and not simultaneous
+    converged = [replace(full, steps=None)] if may_converge else []
     return [*converged, full, diagonal if constraints else LeastSquares()]
 
 
@@ -93,16 +87,10 @@ def _complete_sample(model: Any, stated: Stated) -> Sample:
 def _read_sur(results: Any, stated: Stated) -> System:
     model = results.model
     sample = _complete_sample(model, stated)
-    equations = [
-        Equation(
-            name,
-            by_variable(y.ndarray[sample.order])[0],
-            by_variable(x.ndarray[sample.order]),
-            list(map(str, x.cols)),
-            str(y.cols[0]),
-        )
-        for name, y, x in zip(results.equation_labels, model._dependent, model._exog)
-    ]
+    equations = []
+    for name, y, x in zip(results.equation_labels, model._dependent, model._exog):
+        endog, exog = by_variable(y.ndarray[sample.order])[0], by_variable(x.ndarray[sample.order])
+        equations.append(Equation(name, endog, exog, list(map(str, x.cols)), str(y.cols[0])))
     std = np.vstack([by_variable(weights[sample.order]) for weights in model._w]) ** -0.5
     filters = [VarianceFilter(row) for row in std] if np.ptp(std) else []
     columns = {name: x for eq in equations for name, x in zip(eq.exog_names, eq.exog)}
@@ -110,10 +98,11 @@ def _read_sur(results: Any, stated: Stated) -> System:
     kept = sample.kept[sample.order]
     rows = Rows(sample.table(columns, kept), kept[None], own_values(equations))
     system = build_system(equations, rows, filters=filters)[0]
-    # The results' each wresids are also whitened across equations.
+    # The results' own wresids are also whitened across equations.
     params = np.split(np.asarray(results.params), np.cumsum([len(eq.exog) for eq in equations]))
     theirs = np.array([eq.endog - coef @ eq.exog for eq, coef in zip(equations, params)]) / std
-    return _closest(_possible_estimators(results, system), partial(with_estimator, system), theirs)
+    estimators = _possible_estimators(results, system, simultaneous=False)
+    return _closest(estimators, partial(with_estimator, system), theirs)
 
 
 def _closest(estimators: Sequence[Any], fit: Callable[[Any], System], theirs: Array) -> System:
@@ -139,6 +128,11 @@ def _weighted_first_stage(model: Any) -> bool:
     )
 
 
+def _residuals(results: Any, endog: Sequence[Array], exog: Sequence[Array]) -> Array:
+    coefs = np.split(np.asarray(results.params), np.cumsum([x.shape[1] for x in exog])[:-1])
+    return np.array([y[:, 0] - x @ b for y, x, b in zip(endog, exog, coefs)])
+
+
 def _read(results: Any, stated: Stated) -> System:
     model = results.model
     if not any(endog.shape[1] for endog in model._endog):
@@ -151,21 +145,16 @@ def _read(results: Any, stated: Stated) -> System:
             "This IV3SLS has weights, which linearmodels 7.0 leaves out of the first stage. Fit "
             "it with linearmodels 7.1 or later, or pass its weighted residuals to from_resid."
         )
-    system, instruments = instrumented_system(
-        parts, list(map(str, results.equation_labels)), weights, sample
-    )
-    fitted = np.split(np.asarray(results.params), np.cumsum([x.shape[1] for x in model._x])[:-1])
-    theirs = np.array([y[:, 0] - x @ b for y, x, b in zip(model._y, model._x, fitted)])
-    estimators = [
-        Instrumental(**vars(each), **instruments)
-        for each in _possible_estimators(results, system)
-        if each.steps is not None
-    ]
-    return _closest(estimators, partial(by_instruments, system), weighted(theirs, weights, sample))
+    names = list(map(str, results.equation_labels))
+    system, instruments = linear.instrumented_system(parts, names, weights, sample)
+    theirs = linear.weighted(_residuals(results, model._y, model._x), weights, sample)
+    possible = _possible_estimators(results, system, simultaneous=True)
+    estimators = [Instrumental(**vars(each), **instruments) for each in possible]
+    return _closest(estimators, partial(by_instruments, system), theirs)
 
 
 def _abilities(results: Any, system: System) -> Abilities:
-    can = linear_abilities(results, system, results.model._w)
+    can = linear.abilities(results, system, results.model._w)
     if system.estimator.simultaneous and sys.modules["linearmodels"].__version__.startswith("7.0"):
         # It leaves the weights out of the first stage.
         return can.unweighted("IV3SLS in linearmodels 7.0", "cov_type='HC0', ")
@@ -175,16 +164,11 @@ def _abilities(results: Any, system: System) -> Abilities:
 def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
     old, new = results.model, refit.new
     estimator: Any = new.estimator
-    equations, places = zip(
-        *(
-            equation_parts(refit, i, *parts)
-            for i, parts in enumerate(zip(old._dependent, old._exog, old._endog))
-        )
-    )
-    if not new.estimator.simultaneous:
-        equations = tuple(
-            {k: eq[k] for k in eq.keys() - {"endog", "instruments"}} for eq in equations
-        )
+    given = enumerate(zip(old._dependent, old._exog, old._endog))
+    equations, places = zip(*(linear.equation_parts(refit, i, *parts) for i, parts in given))
+    if not estimator.simultaneous:
+        for equation in equations:
+            del equation["endog"], equation["instruments"]
     model = type(old)(dict(zip(results.equation_labels, equations)), sigma=old._sigma)
     if (bound := estimator.constraints) is not None:
         matrix = pd.DataFrame(bound.matrix[:, np.concatenate(places)], columns=model.param_names)
@@ -194,15 +178,13 @@ def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
         options |= {"iterate": True, "iter_limit": estimator.steps or 100}
     if (adjustment := estimator.adjustment) is not None:
         options["full_cov"] = bool(adjustment.all())
-    fit = model.fit(**options, **covariance_options(results, refit))
-    coefs = np.split(np.asarray(fit.params), np.cumsum([x.shape[1] for x in model._x])[:-1])
-    resid = np.array([y[:, 0] - x @ b for y, x, b in zip(model._wy, model._wx, coefs)])
+    fit = model.fit(**options, **linear.covariance_options(results, refit))
+    resid = _residuals(fit, model._wy, model._wx)
     # linearmodels scales each equation's weights to a mean of one.
     resid *= np.sqrt([[new.weights(i).mean()] for i in range(new.neqs)])
     estimators = [
         replace(estimator, steps=each.steps, adjustment=each.adjustment, sigma=each.sigma)
-        for each in _possible_estimators(fit, new)
-        if each.steps is not None or not new.estimator.simultaneous
+        for each in _possible_estimators(fit, new, estimator.simultaneous)
     ]
     return fit, _closest(estimators, partial(with_estimator, new), resid)
 

@@ -55,30 +55,26 @@ def model_cells(system: System) -> Cells:
     return Cells.of((system.levels or system).rows.table)
 
 
+def _lies_within(axis: Array, clusters: pd.Series) -> bool:
+    within = (clusters.groupby(axis).nunique() == 1).all()
+    return bool(within and clusters.nunique() >= min(FEW_CLUSTERS, axis.max() + 1))
+
+
 def clustered(clusters: Any, cells: Cells) -> Covariance:
     """By those of the panel's axes that lie within the clusters, if there are enough of these."""
     columns = [*map(pd.Series, np.reshape(np.asarray(clusters), (len(cells.unit), -1)).T)]
-    units, periods = (
-        any(
-            (column.groupby(axis).nunique() == 1).all()
-            and column.nunique() >= min(FEW_CLUSTERS, axis.max() + 1)
-            for column in columns
-        )
-        for axis in (cells.unit, cells.period)
-    )
+    units = any(_lies_within(cells.unit, column) for column in columns)
+    periods = any(_lies_within(cells.period, column) for column in columns)
     if not (units or periods):
         return Covariance("HC0")
     return Covariance("clustered", {"cluster_entity": units, "cluster_time": periods})
 
 
-def panel_abilities(covariance: Covariance, cov_types: Sequence[str]) -> Abilities:
-    return Abilities(
-        ["time_effects", "outliers", "cov_type"],
-        otherwise="A panel takes time_effects=, outliers= and cov_type=. Change its data or its "
-        "formula for the rest.",
-        covariance=covariance,
-        cov_types=tuple(cov_types),
-    )
+def abilities(covariance: Covariance, cov_types: Sequence[str]) -> Abilities:
+    keywords = ["time_effects", "outliers", "cov_type"]
+    takes = "A panel takes time_effects=, outliers= and cov_type=."
+    otherwise = f"{takes} Change its data or its formula for the rest."
+    return Abilities(keywords, {}, otherwise, covariance, tuple(cov_types))
 
 
 def estimates(results: Any, system: System) -> pd.DataFrame:
@@ -100,9 +96,8 @@ def _require_variation(system: System) -> None:
     x = np.concatenate([old.regressors, old.scale[None][: int(constant)]])
     before, after = (Pooled(old.scale, x, units, time) for time in (False, True))
     if after.rank < before.rank - constant:
-        lost = sum_of_squares(after.within(old.regressors)) <= 1e-14 * sum_of_squares(
-            old.regressors
-        )
+        left = sum_of_squares(after.within(old.regressors))
+        lost = left <= 1e-14 * sum_of_squares(old.regressors)
         names = listing(np.array(old.names)[lost & old.regressors.any(axis=(1, 2)) & old.slopes])
         raise InfeasibleTestError(
             f"Time effects would absorb {names or 'a regressor, or a combination of them'}. Drop "
@@ -124,7 +119,7 @@ def cluster_codes(cov: Covariance, cells: Cells) -> dict[str, Array]:
     return {axis: codes[axis] for axis in cov.clusters}
 
 
-def rebuild_panel(
+def rebuild(
     results: Any, refit: Refit, fit: Callable[..., Any], read: Callable[[Any, Cells], System]
 ) -> tuple[Any, System]:
     """`fit(results, refit, cells, rows, time)` fits these rows, and if `time` with time effects."""

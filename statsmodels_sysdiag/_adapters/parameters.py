@@ -7,8 +7,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._data.frames import unique_names
-from .._estimators.design import Design, Layout
+from .._estimators.design import Design
 from .._system.record import System
+from .._system.terms import in_terms_of
 from .._util import Array, InfeasibleTestError
 from . import adapt
 from .base import Adapter, inner
@@ -21,17 +22,14 @@ _SAME = 1e-4
 
 def _gather(system: System, terms: list[list[str]]) -> Array:
     """The coefficients of the regressors that were kept, as combinations of those of all."""
-    raw, size = system.raw, len(system.raw.exog)
+    raw = system.raw
     if not raw.layout.identical or any(names != list(raw.exog_names) for names in terms):
         raise InfeasibleTestError(
             "Some regressors are collinear, so the restrictions cannot be placed. Drop those that "
             "repeat others, and fit again."
         )
     kept = raw.layout.column[: raw.layout.sizes[0]]
-    design = Design(raw.exog[None, kept], Layout.shared(1, len(kept)))
-    weights = design.coefficients(raw.exog[:, None]).T
-    weights[:, kept] = np.eye(size)[np.ix_(kept, kept)]
-    return np.kron(np.eye(system.neqs), weights)
+    return np.kron(np.eye(system.neqs), in_terms_of(raw.exog, kept))
 
 
 def _rebased(original: Any, system: System) -> Array | None:
@@ -47,13 +45,12 @@ def _rebased(original: Any, system: System) -> Array | None:
     blocks = []
     for i in range(system.neqs):
         x, z = (each.exog[each.layout.column[each.layout.owner == i]] for each in (ours, theirs))
-        weights = Design(x[None], Layout.shared(1, len(x))).coefficients(z[:, None]).T
+        weights = Design.shared(x[None], 1).coefficients(z[:, None]).T
         sizes = np.linalg.norm(z, axis=1)
         if (np.linalg.norm(z - weights.T @ x, axis=1) > _SAME * sizes).any():
             return None
-        blocks.append(
-            weights * (np.abs(weights) * np.linalg.norm(x, axis=1)[:, None] > 1e-9 * sizes)
-        )
+        contributions = np.abs(weights) * np.linalg.norm(x, axis=1)[:, None]
+        blocks.append(weights * (contributions > 1e-9 * sizes))
     return block_diag(*blocks)
 
 

@@ -12,29 +12,20 @@ from .._system.cov_type import Covariance
 from .._system.covariance import newey_west_lags
 from .._system.record import System
 from .._util import Array
+from . import panel
 from .common import by_variable
-from .panel import (
-    checked_system,
-    cluster_codes,
-    clustered,
-    model_cells,
-    panel_abilities,
-    pooled_data,
-    rebuild_panel,
-    require_cells,
-    time_dummies,
-)
 from .refitting import Refit, keep_formula, kept_options
 
 _COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "clustered", "driscoll-kraay")
 
 
 def read(results: Any, cells: Cells) -> System:
-    model, cells = results.model, require_cells(cells)
+    model, cells = results.model, panel.require_cells(cells)
     (y,), (resid,) = by_variable(model.endog), by_variable(results.resid)
     weights = np.broadcast_to(model.weights, len(y))
-    data = pooled_data(cells, y, by_variable(model.exog), weights, model.exog_names, (False, False))
-    return checked_system(cells, resid, weights, *data)
+    exog = by_variable(model.exog)
+    data = panel.pooled_data(cells, y, exog, weights, model.exog_names, (False, False))
+    return panel.checked_system(cells, resid, weights, *data)
 
 
 def abilities(results: Any, system: System) -> Abilities:
@@ -42,12 +33,12 @@ def abilities(results: Any, system: System) -> Abilities:
     if cov.kind == "cluster":
         groups = cov.options["groups"]
         groups = np.column_stack(groups) if isinstance(groups, tuple) else np.squeeze(groups)
-        cov = clustered(groups, model_cells(system))
+        cov = panel.clustered(groups, panel.model_cells(system))
     elif cov.kind in ("hac-groupsum", "nw-groupsum"):
         cov = Covariance("driscoll-kraay")
     elif cov.kind not in _COV_TYPES:
         cov = Covariance()  # What the others allow for in a panel is not known.
-    return panel_abilities(cov, _COV_TYPES)
+    return panel.abilities(cov, _COV_TYPES)
 
 
 def _fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> Any:
@@ -55,7 +46,7 @@ def _fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> A
     labels = old.data.row_labels
     index = None if labels is None else labels[rows]
     x = pd.DataFrame(old.exog[rows], columns=old.exog_names)
-    x = pd.concat([x, time_dummies(cells, x.to_numpy(), True)], axis=1) if time else x
+    x = pd.concat([x, panel.time_dummies(cells, x.to_numpy(), True)], axis=1) if time else x
     x = x if index is None else x.set_axis(index)
     y = pd.Series(old.endog[rows], x.index, name=old.endog_names)
     data = (y.to_numpy(), x.to_numpy()) if labels is None else (y, x)
@@ -69,7 +60,7 @@ def _fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> A
             kept |= {} if kept.get(name) is None else {name: np.asarray(kept[name])[rows]}
         return model.fit(cov_type=results.cov_type, cov_kwds=kept or None, use_t=results.use_t)
     if cov.kind == "clustered":
-        groups = np.column_stack([*cluster_codes(cov, cells).values()]).squeeze()
+        groups = np.column_stack([*panel.cluster_codes(cov, cells).values()]).squeeze()
         return model.fit(cov_type="cluster", cov_kwds={"groups": groups}, use_t=True)
     if cov.kind == "driscoll-kraay":
         lags = cov.options.get("maxlags", newey_west_lags(len(cells.rows.index)))
@@ -78,4 +69,4 @@ def _fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> A
 
 
 def rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
-    return rebuild_panel(results, refit, _fit, read)
+    return panel.rebuild(results, refit, _fit, read)

@@ -85,9 +85,8 @@ def joined(data: Any, added: Mapping[str, Array], like: Any, prefix: str) -> Any
     """Regressors and further ones, as a frame if `like` has an index."""
     if not added:
         return data
-    given = (
-        np.empty((len(like), 0)) if data is None else np.reshape(np.asarray(data), (len(like), -1))
-    )
+    nobs = len(like)
+    given = np.empty((nobs, 0)) if data is None else np.reshape(np.asarray(data), (nobs, -1))
     values = np.column_stack([given, *added.values()])
     if not hasattr(like, "iloc"):
         return values
@@ -115,10 +114,8 @@ def lagged_abilities(results: Any, system: System) -> Abilities:
 
 def _by_name(x: pd.DataFrame) -> Any:
     """A model whose formula lists these regressors."""
-    constant = x.columns[0] == "Intercept"
-    terms = " + ".join(
-        [str(int(constant)), *(f"Q({name!r})" for name in x.columns[int(constant) :])]
-    )
+    constant = int(x.columns[0] == "Intercept")
+    terms = " + ".join([str(constant), *(f"Q({name!r})" for name in x.columns[constant:])])
     return OLS.from_formula(f"Q('left side') ~ {terms}", x.assign(**{"left side": 0.0}))
 
 

@@ -1,6 +1,7 @@
 """statsmodels' OLS, WLS, GLS, GLSAR and MultivariateLS."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,41 +53,31 @@ def read_regression(results: Any, stated: Stated) -> Regression:
     _refuse_text_dummies(exog_names, sample.frame)
     names = as_names(model.data.ynames, len(endog), "y")
     weighted = isinstance(model, WLS | GLS) and not isinstance(model, OLS)
-    resid: Any = by_variable(results.wresid if weighted else results.resid)
+    resid = by_variable(results.wresid if weighted else results.resid)
     collinear = cancels(by_variable(model.wexog) if weighted else exog, results.params, resid)
-    if not weighted:
-        return Regression(names, endog, exog, exog_names, sample, used, resid, collinear=collinear)
-    if isinstance(model, GLSAR) or (
-        np.ndim(getattr(model, "sigma", 0)) == 2 and not isinstance(sample.order, slice)
-    ):
-        sample.one_series(type(model).__name__)
-    filter_: Filter | None
+    fit = Regression(names, endog, exog, exog_names, sample, used, resid, collinear=collinear)
+    return _with_filter(fit, model) if weighted else fit
+
+
+def _with_filter(fit: Regression, model: Any) -> Regression:
+    """With what the model has whitened its rows by."""
+    sample, nobs = fit.sample, len(fit.used)
     if isinstance(model, GLSAR):
-        filter_ = AutoregressiveFilter(np.array(model.rho, dtype=float).ravel())
-    elif isinstance(model, WLS):
+        sample.one_series(type(model).__name__)
+        rho = np.array(model.rho, dtype=float).ravel()
+        return replace(fit, filter=AutoregressiveFilter(rho), lags_by_position=True)
+    if isinstance(model, WLS):
         weights = np.broadcast_to(np.asarray(model.weights, dtype=float), nobs)
         used = np.flatnonzero(weights)  # A row of weight zero is not an observation.
-        endog, exog, resid = endog[:, used], exog[:, used], by_variable(results.wresid)[:, used]
-        filter_ = VarianceFilter(weights[used] ** -0.5)
-    elif np.ndim(model.sigma) == 2:
+        return replace(fit.take(used), filter=VarianceFilter(weights[used] ** -0.5))
+    if np.ndim(model.sigma) == 2:
+        if not isinstance(sample.order, slice):
+            sample.one_series(type(model).__name__)
         filter_ = CovarianceFilter(np.linalg.cholesky(np.asarray(model.sigma, dtype=float)))
-        resid = resid if sample.total == nobs else None
-    else:
-        filter_ = (
-            VarianceFilter(np.sqrt(by_variable(model.sigma)[0])) if np.ndim(model.sigma) else None
-        )
-    return Regression(
-        names,
-        endog,
-        exog,
-        exog_names,
-        sample,
-        used,
-        resid,
-        filter_,
-        isinstance(model, GLSAR),
-        collinear,
-    )
+        return replace(fit, filter=filter_, resid=fit.resid if sample.total == nobs else None)
+    if np.ndim(model.sigma):
+        return replace(fit, filter=VarianceFilter(np.sqrt(by_variable(model.sigma)[0])))
+    return fit
 
 
 def _read(results: Any, stated: Stated) -> System:

@@ -19,16 +19,8 @@ from .._simulation.guessed_links import with_checked_links
 from .._system.build import build_system, require_periods, with_estimator
 from .._system.panel import pairwise_system
 from .._system.record import System
-from .._util import (
-    Array,
-    DiagnosticWarning,
-    InfeasibleTestError,
-    Missing,
-    check_choice,
-    check_integer,
-    counted,
-    warn,
-)
+from .._util import Array, DiagnosticWarning, InfeasibleTestError, Missing, counted, warn
+from .._util.checks import check_choice, check_integer
 from .common import Stated, disagreement, matched
 
 _UNKNOWN = "Only residuals are known: the p-values cannot account for estimating the model."
@@ -85,7 +77,8 @@ def _from_wide(
     if missing == "pairwise":
         system = pairwise_system(equations, rows)[0]
         if may_be_panel or (exog is None and _centered(given)):
-            system = _with_effects(system, _centered(given), by_period)
+            scale, by_unit = np.asarray(system.present, dtype=float), _centered(given)
+            system = replace(system, as_panel=_effects(scale, by_unit, by_period, not by_unit))
         notes = [*system.notes[:-1], _UNKNOWN, *cautions]
         return replace(system, notes=tuple(notes), var_order=var_order)
     system = build_system(equations, rows)[0]
@@ -99,20 +92,14 @@ def _from_wide(
     system = replace(system, notes=(*system.notes, *notes), complete=False, var_order=var_order)
     # No test of a system can take more equations than rows, so those are units too.
     if may_be_panel and (long or system.neqs >= system.nobs):
-        system = replace(system, whole=_as_units(system, centered, by_period))
+        effects = _effects(np.ones(system.variables.shape), centered, by_period)
+        system = replace(system, whole=replace(system, estimator=effects, as_panel=None))
     return with_checked_links(system)
 
 
-def _as_units(system: System, by_unit: bool, by_period: bool) -> System:
-    none = np.empty((0, *system.variables.shape))
-    effects = Pooled(np.ones(none.shape[1:]), none, by_unit, by_period)
-    return replace(system, estimator=effects, as_panel=None)
-
-
-def _with_effects(system: System, by_unit: bool, by_period: bool) -> System:
-    scale = np.asarray(system.present, dtype=float)
-    effects = Pooled(scale, np.empty((0, *scale.shape)), by_unit, by_period, not by_unit)
-    return replace(system, as_panel=effects)
+def _effects(scale: Array, by_unit: bool, by_period: bool, centered: bool = False) -> Pooled:
+    """A panel's estimator without regressors."""
+    return Pooled(scale, np.empty((0, *scale.shape)), by_unit, by_period, centered)
 
 
 def _about_regressors(system: System) -> list[str]:

@@ -16,11 +16,8 @@ from .vector import lag_links, refit_data, regressor_names, vector_system
 
 def read_var(results: Any, stated: Stated) -> System:
     require_data(results.endog, results.endog_lagged, results.model.endog)
-    levels, exog, order = (
-        by_variable(results.endog),
-        by_variable(results.endog_lagged),
-        results.k_ar,
-    )
+    levels, exog = by_variable(results.endog), by_variable(results.endog_lagged)
+    order = results.k_ar
     # The columns are trend terms, then exogenous variables, then lags.
     links = lag_links(len(exog) - len(levels) * order, len(levels), order)
     names = regressor_names(len(exog), links, results.names)
@@ -31,9 +28,8 @@ def read_var(results: Any, stated: Stated) -> System:
         weights = None
     else:
         resid = (resid * np.sqrt(weights))[:, weights > 0]
-    system = vector_system(results, stated, levels, levels[:, order:], exog, names, links, weights)[
-        0
-    ]
+    endog = levels[:, order:]
+    system = vector_system(results, stated, levels, endog, exog, names, links, weights)[0]
     return check_residuals(system, resid, collinear=cancels(exog, results.params, resid))
 
 

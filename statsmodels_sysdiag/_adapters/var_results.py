@@ -9,7 +9,7 @@ from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.tsa.vector_ar.var_model import VAR, VARResults, VARResultsWrapper
 
 from .._data.timeline import Timeline
-from .._estimators.design import Design, Layout
+from .._estimators.design import Design
 from .._estimators.regimes import recent
 from .._system.cov_type import Covariance
 from .._system.covariance import shared_sandwich
@@ -104,9 +104,8 @@ class RefittedVARResults(VARResults):
         data = self.model.data
         model = VAR(np.take(data.orig_endog, order, axis=1), data.orig_exog)
         plain = model.fit(self.k_ar, trend=self.trend)._results
-        return weighted_var(
-            plain, self.weights, Covariance(self.cov_type, self.cov_kwds), self._sources
-        )
+        cov = Covariance(self.cov_type, self.cov_kwds)
+        return weighted_var(plain, self.weights, cov, self._sources)
 
 
 class _Wrapper(VARResultsWrapper):
@@ -129,25 +128,13 @@ def upgraded(results: Any) -> Any:
 def weighted_var(plain: Any, weights: Array, cov: Covariance, sources: Sources) -> Any:
     """statsmodels' VAR on weighted rows."""
     weights, used = weights / recent(weights), np.flatnonzero(weights)
-    x, y = (
-        (z.T * np.sqrt(weights))[:, used] for z in (plain.endog_lagged, plain.endog[plain.k_ar :])
-    )
-    design = Design(x[None], Layout.shared(len(y), len(x)))
-    params = design.coefficients(y[None]).reshape(len(y), -1).T
+    levels, lagged = plain.endog, plain.endog_lagged
+    x, y = ((z.T * np.sqrt(weights))[:, used] for z in (lagged, levels[plain.k_ar :]))
+    params = Design.shared(x[None], len(y)).coefficients(y[None]).reshape(len(y), -1).T
     resid = y - params.T @ x
     sigma = resid @ resid.T / (len(used) - len(x))
-    new = RefittedVARResults(
-        plain.endog,
-        plain.endog_lagged,
-        params,
-        sigma,
-        plain.k_ar,
-        plain.model,
-        plain.trend,
-        plain.names,
-        plain.dates,
-        plain.exog,
-    )
+    specification = plain.k_ar, plain.model, plain.trend, plain.names, plain.dates, plain.exog
+    new = RefittedVARResults(levels, lagged, params, sigma, *specification)
     new.weights, new.exog_names, new._sources = weights, plain.exog_names, sources
     shifts = plain.k_trend + np.flatnonzero(np.array(sources[1]) == SHIFT)
     new.intercept = new.intercept + params[shifts].sum(axis=0)

@@ -10,10 +10,10 @@ from .._data.filters import VarianceFilter
 from .._data.frames import as_frame, unique_names
 from .._data.links import Link
 from .._data.rows import Rows
-from .._system.build import build_system, with_caution
+from .._system.build import build_system
 from .._system.record import System
 from .._util import Array
-from .common import ACROSS_HOLES, Sample, Stated, by_variable
+from .common import Sample, Stated, by_variable
 from .refitting import Refit, cut, joined
 
 
@@ -27,28 +27,19 @@ def vector_system(
     links: list[Link],
     weights: Array | None = None,
 ) -> tuple[System, Array]:
-    data, names = results.model.data, unique_names(results.names)
-    sample = Sample.of(data, levels.shape[1], stated).one_series(type(results.model).__name__)
-    lost = levels.shape[1] - endog.shape[1]
+    model, names, nobs = results.model, unique_names(results.names), levels.shape[1]
+    sample = Sample.of(model.data, nobs, stated).one_series(type(model).__name__)
+    lost = nobs - endog.shape[1]
     # The fit's own names for its regressors; lags have no value in the first rows.
     columns = {name: np.r_[np.full(lost, np.nan), x] for name, x in zip(exog_names, exog)}
-    model = results.model
-    for given, prefix in (
-        (data.orig_exog, "x"),
-        (data.orig_exog, "exog"),
-        (getattr(model, "exog_coint", None), "exog_coint"),
-    ):
-        if given is not None and len(given) >= levels.shape[1]:
+    outside, inside = model.data.orig_exog, getattr(model, "exog_coint", None)
+    for given, prefix in ((outside, "x"), (outside, "exog"), (inside, "exog_coint")):
+        if given is not None and len(given) >= nobs:
             values = by_variable(given)
-            values = (
-                values[:, sample.kept]
-                if values.shape[1] == sample.total
-                else values[:, -levels.shape[1] :]
-            )
+            values = values[:, sample.kept] if len(given) == sample.total else values[:, -nobs:]
             columns = {f"{prefix}{j + 1}": x for j, x in enumerate(values)} | columns
-            columns |= zip(
-                map(str, as_frame(given).columns if hasattr(given, "index") else ()), values
-            )
+            if hasattr(given, "index"):
+                columns |= zip(map(str, as_frame(given).columns), values)
     table = sample.table(columns | dict(zip(names, levels)))
     rows, filters = sample.kept[lost:], []
     if weights is not None:
@@ -57,9 +48,7 @@ def vector_system(
         filters = [VarianceFilter(weights[used] ** -0.5)] * len(names)
     equations = [Equation(name, y, exog, exog_names) for name, y in zip(names, endog)]
     system, keep = build_system(equations, Rows(table, rows[None]), links=links, filters=filters)
-    if not system.static and sample.lags_cross_holes(table):
-        system = with_caution(system, ACROSS_HOLES)
-    return system, keep
+    return system if system.static else sample.check_holes(system), keep
 
 
 def lag_links(first: int, n: int, order: int) -> list[Link]:
@@ -69,9 +58,8 @@ def lag_links(first: int, n: int, order: int) -> list[Link]:
 def regressor_names(count: int, links: list[Link], variables: Any, prefix: str = "") -> list[str]:
     names = [f"regressor {j + 1}" for j in range(count)]
     for link in links:
-        names[link.column] = (
-            f"L{link.lag}.{'' if link.cumulative else prefix}{variables[link.variable]}"
-        )
+        changes = "" if link.cumulative else prefix
+        names[link.column] = f"L{link.lag}.{changes}{variables[link.variable]}"
     return names
 
 

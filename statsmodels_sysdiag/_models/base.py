@@ -13,13 +13,12 @@ from .._data.equations import Equation, per_equation
 from .._data.expressions import caller_namespace
 from .._data.formulas import Formulas
 from .._data.frames import as_frame, as_matrix, unique_names
-from .._estimators.design import Design, Layout
 from .._estimators.least_squares import OLS
 from .._statistics.restrictions import read_restrictions
 from .._system.build import with_estimator
 from .._system.instruments import before_estimation
 from .._system.record import System
-from .._system.terms import equation_terms
+from .._system.terms import equation_terms, in_terms_of
 from .._util import Array, Stored, listing
 from .._util.linalg import sparse_diagonal
 
@@ -41,11 +40,11 @@ class SystemModel(Stored):
     ) -> None:
         self._system, self._formulas = system, formulas
         self._terms = {name: tuple(eq.exog_names) for name, eq in zip(system.names, equations)}
-        parts = [] if keep.all() else zip(equations, self._split(keep))
-        self._aliases = [
-            _in_terms_of(np.nan_to_num(eq.exog * ~np.isnan(eq.endog + eq.exog.sum(axis=0))), kept)
-            for eq, kept in parts
-        ]
+        self._aliases: list[Array] = []
+        if not keep.all():
+            for eq, kept in zip(equations, self._split(keep)):
+                exog = np.nan_to_num(eq.exog * ~np.isnan(eq.endog + eq.exog.sum(axis=0)))
+                self._aliases.append(in_terms_of(exog, np.flatnonzero(kept)))
 
     def _changed(self: _Model, system: System, remedy: Remedy) -> _Model:
         """The model whose fit is this remedied system."""
@@ -86,9 +85,8 @@ class SystemModel(Stored):
     @property
     def exog_names(self) -> list[str]:
         """The names of the parameters, equation by equation."""
-        return list(
-            unique_names(f"{eq}_{term}" for eq, terms in self._terms.items() for term in terms)
-        )
+        names = (f"{eq}_{term}" for eq, terms in self._terms.items() for term in terms)
+        return list(unique_names(names))
 
     def _hypotheses(self, given: Any) -> tuple[Array, Array]:
         return read_restrictions(given, self.exog_names)
@@ -114,13 +112,3 @@ class SystemModel(Stored):
                 )
             columns[name] = pd.Series(coefs[name] @ as_matrix(frame), frame.index)
         return pd.DataFrame(columns)
-
-
-def _in_terms_of(exog: Array, kept: Array) -> Array:
-    """The coefficients of every regressor on the kept ones, (kept, all)."""
-    if kept.all() or not kept.any():
-        return np.eye(len(kept))[kept]
-    design = Design(exog[None, kept], Layout.shared(1, int(kept.sum())))
-    weights = design.coefficients(exog[:, None]).T
-    weights[:, kept] = np.eye(len(weights))
-    return weights

@@ -20,7 +20,7 @@ from .._results.summary import Grid, Summary, format_number, format_pvalue
 from .._simulation.guessed_links import with_checked_links
 from .._system.cov_type import Covariance
 from .._system.covariance import covariance, variances
-from .._system.instruments import current_values
+from .._system.instruments import structural_matrix
 from .._system.record import System
 from .._util import Array, CovType, check_signif, counted
 from .._util.linalg import diagonal, gram, logdet, magnitude, orthonormalize
@@ -68,10 +68,8 @@ class SystemResults(SystemDiagnostics):
         self._system = with_checked_links(system)
 
     def _state(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, name)
-            for name in ("model", "method", "cov_type", "_maxlags", "_system")
-        }
+        stored = "model", "method", "cov_type", "_maxlags", "_system"
+        return {name: getattr(self, name) for name in stored}
 
     def __repr__(self) -> str:
         return f"<{_METHODS[self.method]}: {self.neqs} equations, {self.nobs} rows>"
@@ -177,20 +175,9 @@ class SystemResults(SystemDiagnostics):
         size = logdet(gram(system.resid) / self.nobs) if n <= self.nobs else np.nan
         size -= n * np.log(system.weights(0)).mean()
         if system.estimator.simultaneous:
-            loadings = current_values(system)
-            structure = np.eye(len(system.variables))[system.lhs]
-            np.subtract.at(
-                structure,
-                system.layout.owner,
-                system.coef[:, None] * loadings[system.layout.column],
-            )
-            size = (
-                size
-                - 2 * np.linalg.slogdet(np.vstack([structure, system.identities @ loadings]))[1]
-            )
-        return (
-            np.inf if np.isnan(size) else float(-self.nobs / 2 * (n * np.log(2 * np.pi) + n + size))
-        )
+            size -= 2 * np.linalg.slogdet(structural_matrix(system))[1]
+        llf = float(-self.nobs / 2 * (n * np.log(2 * np.pi) + n + size))
+        return np.inf if np.isnan(llf) else llf
 
     @property
     def aic(self) -> float:
@@ -339,9 +326,9 @@ class SystemResults(SystemDiagnostics):
         DataFrame
             One column for each equation; NaN where a regressor is missing.
         """
-        return (
-            self.fittedvalues if exog is None else self.model._predict(self.params.to_numpy(), exog)
-        )
+        if exog is None:
+            return self.fittedvalues
+        return self.model._predict(self.params.to_numpy(), exog)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A table of the estimates.
@@ -363,28 +350,13 @@ class SystemResults(SystemDiagnostics):
             ["log-likelihood", format_number(self.llf)],
         ]
         if self._maxlags is not None:
-            facts.append(
-                [
-                    "covariance",
-                    f"HAC, {counted(self._maxlags, 'lag')}"
-                    if self.cov_type == "HAC"
-                    else self.cov_type,
-                ]
-            )
-        columns = zip(
-            self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha).to_numpy()
-        )
-        body = [
-            [
-                name,
-                f"{b:.5g}",
-                f"{se:.4g}",
-                format_number(z),
-                format_pvalue(p),
-                *(f"{x:.4g}" for x in ci),
-            ]
-            for name, (b, se, z, p, ci) in zip(self.params.index, columns)
-        ]
+            lags = f", {counted(self._maxlags, 'lag')}" if self.cov_type == "HAC" else ""
+            facts.append(["covariance", f"{self.cov_type}{lags}"])
+        columns = self.params.index, self.params, self.bse, self.tvalues, self.pvalues
+        body = []
+        for name, b, se, z, p, (low, high) in zip(*columns, self.conf_int(alpha).to_numpy()):
+            test = format_number(z), format_pvalue(p)
+            body.append([name, f"{b:.5g}", f"{se:.4g}", *test, f"{low:.4g}", f"{high:.4g}"])
         header = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
         notes = list(self._system.notes)
         if len(self._system.coef) < len(self.params):

@@ -21,15 +21,7 @@ from .._data.table import Table
 from .._estimators.fiml import FIML
 from .._estimators.instrumental import Instrumental
 from .._estimators.least_squares import OLS
-from .._system.build import (
-    Pool,
-    check_values,
-    drop_aliased,
-    refuse_constant,
-    require_rows,
-    with_caution,
-    with_estimator,
-)
+from .._system import build
 from .._system.instruments import by_instruments, current_values, with_first_stage
 from .._system.reading import annotate
 from .._system.record import System
@@ -110,13 +102,15 @@ class SimultaneousEquations(SystemModel):
         formulas = Formulas.create(formula, data, None, None, namespace)
         parsed = [parse_identity(text) for text in _as_list(identities)]
         listed = [] if endog is None else [str(name) for name in _as_list(endog)]
-        equations, rows, values, outside = _read(formulas, parsed, listed, instruments, namespace)
+        codes = [*(term for identity in parsed for term in identity.weights), *listed]
+        equations, rows, values, outside = _read(formulas, codes, instruments, namespace)
         lhs = [unquote(eq.endog_name) for eq in equations]
         default = [*lhs, *(identity.left for identity in parsed)]
         names = list(dict.fromkeys(map(unquote, default if endog is None else listed)))
         relations = [eq.name for eq in equations], lhs, names, len(parsed)
         check_complete(*relations, partial=True)
-        system, keep = drop_aliased(_assemble(equations, rows, names, values, parsed, outside))
+        system = _assemble(equations, rows, names, values, parsed, outside)
+        system, keep = build.drop_aliased(system)
         if outside and not any(link.lag == 0 for link in system.links):
             raise ValueError(
                 "instruments are given, but no regressor is endogenous. List the regressors that "
@@ -137,9 +131,8 @@ class SimultaneousEquations(SystemModel):
         new = super()._changed(system, remedy)
         if isinstance(self._estimator, FIML):
             by_fiml = replace(self._system, estimator=self._estimator)
-            new._estimator = cast(
-                FIML, with_terms(by_fiml, remedy, remedy.terms(by_fiml)).estimator
-            )
+            extended = with_terms(by_fiml, remedy, remedy.terms(by_fiml))
+            new._estimator = cast(FIML, extended.estimator)
         return new
 
     def fit(
@@ -182,7 +175,7 @@ class SimultaneousEquations(SystemModel):
         elif isinstance(self._estimator, str):
             raise ValueError(self._estimator)
         else:
-            system = with_first_stage(with_estimator(self._system, self._estimator))
+            system = with_first_stage(build.with_estimator(self._system, self._estimator))
         return SystemResults(self, system, method, cov_type, cov_kwds)
 
 
@@ -200,29 +193,20 @@ def _evaluate(table: Table, code: str, namespace: Namespace) -> Array:
     return as_matrix(matrix)[0]
 
 
-def _outside(table: Table, instruments: str | None, namespace: Namespace) -> dict[str, Array]:
-    if instruments is None:
-        return {}
-    text = " + ".join(_as_list(instruments))
-    matrix = table.evaluate(parse_formula(text).rhs_termlist, namespace)[0]
-    # As in R, the constant is an instrument unless the formula takes it out.
-    return dict(zip(matrix.columns, as_matrix(matrix)))
-
-
 def _read(
-    formulas: Formulas,
-    identities: Sequence[Identity],
-    endog: list[str],
-    instruments: str | None,
-    namespace: Namespace,
+    formulas: Formulas, codes: list[str], instruments: str | None, namespace: Namespace
 ) -> tuple[list[Equation], Rows, dict[str, Array], dict[str, Array]]:
     """The equations, their rows, and on those the named variables and the outside instruments."""
-    codes = [*(term for identity in identities for term in identity.weights), *endog]
     values = {unquote(code): _evaluate(formulas.table, code, namespace) for code in codes}
-    outside = _outside(formulas.table, instruments, namespace)
+    outside = {}
+    if instruments is not None:
+        # As in R, the constant is an instrument unless the formula takes it out.
+        terms = parse_formula(" + ".join(_as_list(instruments))).rhs_termlist
+        matrix = formulas.table.evaluate(terms, namespace)[0]
+        outside = dict(zip(matrix.columns, as_matrix(matrix)))
     extra = [*values.values(), *outside.values()]
     equations, rows = formulas.equations(np.array(extra) if extra else None)
-    require_rows(rows)
+    build.require_rows(rows)
     values = {name: x[rows.positions[0]] for name, x in values.items()}
     values |= {unquote(eq.endog_name): eq.endog for eq in equations}
     return equations, rows, values, {name: x[rows.positions[0]] for name, x in outside.items()}
@@ -236,26 +220,24 @@ def _assemble(
     identities: Sequence[Identity],
     outside: Mapping[str, Array],
 ) -> System:
-    variables = np.array([values[name] for name in endog])
-    check_values(variables, endog, "endogenous variable")
+    y = np.array([values[name] for name in endog])
+    build.check_values(y, endog, "endogenous variable")
     # Two endogenous variables stay two even if, like supply and demand, their values agree.
-    pool = Pool(variables.shape[1], apart=endog)
+    pool = build.Pool(y.shape[1], apart=endog)
     layout = pool.add_equations(equations)
     terms = [[unquote(term) for term in identity.weights] for identity in identities]
     columns = [pool.add(np.array([values[name] for name in names]), names) for names in terms]
-    if inside := set(map(unquote, outside)) & set(endog):
-        raise ValueError(
-            f"{listing(sorted(inside))} is endogenous, and so cannot be an instrument."
-        )
+    if both := sorted(set(map(unquote, outside)) & set(endog)):
+        raise ValueError(f"{listing(both)} is endogenous, and so cannot be an instrument.")
     pool.add(np.array([*outside.values()]), list(outside))
     exog = pool.matrix()
-    check_values(exog, pool.names, "regressor")
+    build.check_values(exog, pool.names, "regressor")
     weights = np.zeros((len(identities), len(exog)))
     for row, identity, used in zip(weights, identities, columns):
         np.add.at(row, used, list(identity.weights.values()))
     named = {j: endog.index(unquote(x)) for j, x in enumerate(pool.names) if unquote(x) in endog}
     timeline = rows.timeline()
-    links = [Link(j, i, 0) for j, i in named.items()] + find_links(variables, exog, timeline, named)
+    links = (*(Link(j, i, 0) for j, i in named.items()), *find_links(y, exog, timeline, named))
     sources = set().union(*map(term_variables, endog), endog)
     linked = {link.column for link in links}
     for j, name in enumerate(pool.names):
@@ -266,10 +248,8 @@ def _assemble(
             )
     lhs = np.array([endog.index(unquote(eq.endog_name)) for eq in equations])
     names, labels = tuple(eq.name for eq in equations), tuple(pool.names)
-    system = System(
-        names, variables, lhs, exog, labels, layout, weights, tuple(links), timeline, OLS, rows
-    )
-    refuse_constant(system)
+    system = System(names, y, lhs, exog, labels, layout, weights, links, timeline, OLS, rows)
+    build.refuse_constant(system)
     return annotate(system, endog, simultaneous=True)
 
 
@@ -287,5 +267,5 @@ def _check_identities(
             )
         if excess > _ROUNDING * spread:
             caution = f"The identity '{identity.text}' is off {where}. This is taken as rounding."
-            system = with_caution(system, caution)
+            system = build.with_caution(system, caution)
     return system

@@ -79,7 +79,7 @@ def require_periods(periods: int, units: int, advice: str = _PAIRWISE) -> None:
         )
 
 
-def require_rows(rows: Rows) -> int:
+def require_rows(rows: Rows) -> None:
     nobs = int(rows.positions.shape[1])
     require_periods(nobs, len(rows.table.group_names))
     if nobs < 3:
@@ -88,7 +88,6 @@ def require_rows(rows: Rows) -> int:
             "column that is mostly missing, or a lag that is too long. A panel needs no "
             "common rows with missing='pairwise'."
         )
-    return nobs
 
 
 def static_system(equations: Sequence[Equation], rows: Rows) -> System:
@@ -100,11 +99,6 @@ def static_system(equations: Sequence[Equation], rows: Rows) -> System:
     check_values(x, pool.names, "regressor")
     lhs, identities, timeline = np.arange(len(names)), np.empty((0, len(x))), rows.timeline()
     return System(names, y, lhs, x, tuple(pool.names), layout, identities, (), timeline, OLS, rows)
-
-
-def _with_links(system: System, known: dict[int, Link]) -> System:
-    found = find_links(system.variables, system.exog, system.timeline, known)
-    return replace(system, links=(*known.values(), *found))
 
 
 def build_system(
@@ -122,7 +116,9 @@ def build_system(
     require_rows(rows)
     system = static_system(equations, rows)
     pooled = [link._replace(column=int(system.layout.column[link.column])) for link in links]
-    system = _with_links(system, {link.column: link for link in pooled})
+    known = {link.column: link for link in pooled}
+    found = find_links(system.variables, system.exog, system.timeline, known)
+    system = replace(system, links=(*known.values(), *found))
     refuse_constant(system)
     system = annotate(system, [eq.endog_name or eq.name for eq in equations])
     if filters:
@@ -142,13 +138,10 @@ def drop_aliased(system: System) -> tuple[System, Array]:
     floor = 1e-18 * system.nobs * y.var(axis=1) + 1e-26 * dot(y, y)
     perfect = dot(system.resid, system.resid) <= floor
     if perfect.any():
-        short = system.layout.sizes[perfect].max() >= system.nobs
-        remedy = (
-            f"It has as many regressors as rows ({system.nobs}): use fewer, or more data."
-            if short
-            else "Drop it, or the regressor that gives it away; an accounting identity "
-            "belongs in the identities of SimultaneousEquations."
-        )
+        remedy = "Drop it, or the regressor that gives it away; an accounting identity "
+        remedy += "belongs in the identities of SimultaneousEquations."
+        if system.layout.sizes[perfect].max() >= system.nobs:
+            remedy = f"It has as many regressors as rows ({system.nobs}): use fewer, or more data."
         raise InfeasibleTestError(
             f"Equation {listing(np.array(system.names)[perfect])} fits perfectly, so it has no "
             f"residuals to test. {remedy}"
@@ -168,9 +161,7 @@ def refuse_constant(system: System) -> None:
 
 def with_estimator(system: System, estimator: Estimator) -> System:
     """The same system under another estimator, which must be able to fit it."""
-    whitening = system.whitening
-    whitening = whitening and replace(whitening, raw=replace(whitening.raw, estimator=estimator))
-    system = replace(system, estimator=estimator, whitening=whitening)
+    system = system.in_both_forms(estimator=estimator)
     system.fit  # noqa: B018 - raises now, not at the first test, if the estimator fails
     return system
 
@@ -195,11 +186,9 @@ def _weighted_alike(raw: System, weights: VarianceFilter) -> System:
 
 
 def whitened(raw: System, filters: Sequence[Filter]) -> System:
-    first_filter = filters[0]
-    if isinstance(first_filter, VarianceFilter) and all(
-        np.array_equal(getattr(other, "std", ()), first_filter.std) for other in filters
-    ):
-        return _weighted_alike(raw, first_filter)
+    stds = [getattr(each, "std", ()) for each in filters]
+    if isinstance(filters[0], VarianceFilter) and all(np.array_equal(x, stds[0]) for x in stds):
+        return _weighted_alike(raw, filters[0])
     layout, lost = raw.layout, max(each.lost for each in filters)
     every = Whitening(raw, tuple(filters), layout.column, layout.owner, lost)
     endog, exog = every.apply(raw.variables[None], raw.exog[None])
@@ -220,21 +209,3 @@ def whitened(raw: System, filters: Sequence[Filter]) -> System:
         whitening=replace(every, column=layout.column[first], equation=layout.owner[first]),
         notes=(*raw.notes, WHITENED),
     )
-
-
-def linked_system(
-    names: tuple[str, ...],
-    variables: Array,
-    lhs: Array,
-    exog: Array,
-    exog_names: Sequence[str],
-    layout: Layout,
-    known: dict[int, Link],
-    rows: Rows,
-) -> System:
-    """An OLS system without identities, with the `known` links and those that the data show."""
-    labels, identities, timeline = tuple(exog_names), np.empty((0, len(exog))), rows.timeline()
-    system = System(
-        names, variables, lhs, exog, labels, layout, identities, (), timeline, OLS, rows
-    )
-    return _with_links(system, known)

@@ -1,7 +1,5 @@
 """A kind of covariance for the estimates, and which faults in the errors it allows for."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from enum import Flag, auto
 from typing import Any, Literal, NamedTuple, get_args
@@ -35,7 +33,7 @@ class Covariance(NamedTuple):
         return str(kind)
 
     @classmethod
-    def parse(cls, kind: str, options: Mapping[str, Any] | None) -> Covariance:
+    def parse(cls, kind: str, options: Mapping[str, Any] | None) -> "Covariance":
         """With the options that a user gave, checked."""
         parsed = cls(kind, options := dict(options or {}))
         if kind == "clustered":
@@ -55,7 +53,7 @@ class Covariance(NamedTuple):
         return parsed
 
     @classmethod
-    def of(cls, results: Any) -> Covariance:
+    def of(cls, results: Any) -> "Covariance":
         """That of a statsmodels fit, which takes its name in any case."""
         name = getattr(results, "cov_type", "nonrobust")
         kind = next((kind for kind in COV_TYPES if kind.lower() == name.lower()), name)
@@ -77,11 +75,8 @@ class Covariance(NamedTuple):
         """The axes of a panel within which it lets errors be correlated: "unit" and "period"."""
         if self.kind != "clustered":
             return ["period"] if self.kind == "driscoll-kraay" else []
-        axes = {
-            "unit": self.options.get("cluster_entity", True),
-            "period": self.options.get("cluster_time", False),
-        }
-        return [axis for axis, wanted in axes.items() if wanted]
+        units = ["unit"] if self.options.get("cluster_entity", True) else []
+        return [*units, "period"] if self.options.get("cluster_time", False) else units
 
     @property
     def covers(self) -> Dependence:

@@ -23,12 +23,6 @@ from .record import System
 _EXACT = 1e-8
 
 
-def jacobian(system: System, estimator: FIML) -> Array:
-    """How the structural residuals move with the free endogenous variables."""
-    members = system.layout.owner == np.arange(system.neqs)[:, None]
-    return estimator.lhs_loadings - (members * system.coef) @ estimator.regressor_loadings
-
-
 def _divisors(system: System) -> Array:
     """Square roots of each equation's divisor: OLS corrects for degrees of freedom."""
     ols = getattr(system.estimator, "steps", None) == 0 and not system.estimator.simultaneous
@@ -84,7 +78,10 @@ def covariance(system: System, maxlags: int | None, cov_type: str = "HC0") -> Ar
     sigma = gram(weighting.resid / _divisors(system)[:, None])[None]
     if isinstance(estimator, FIML):
         # The information matrix: endogenous regressors give way to their reduced-form values.
-        noise = np.linalg.solve(jacobian(system, estimator), system.resid)
+        # The Jacobian says how the structural residuals move with the free endogenous variables.
+        members = layout.owner == np.arange(system.neqs)[:, None]
+        jacobian = estimator.lhs_loadings - (members * system.coef) @ estimator.regressor_loadings
+        noise = np.linalg.solve(jacobian, system.resid)
         columns = system.exog[layout.column] - estimator.regressor_loadings @ noise
         design = Design(columns[None], Layout(np.arange(size), layout.sizes))
     elif isinstance(estimator, Instrumental):

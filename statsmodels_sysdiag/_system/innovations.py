@@ -73,10 +73,9 @@ def _filtered(z: Array, partials: Array, timeline: Timeline, present: Array | No
         backward = timeline.lags(backward[None], [1])[0]
         known = out_of & (timeline.lags(known[None], [1])[0] > 0)
         spread = np.sqrt(1 - partial**2)
-        forward, backward = (
-            np.where(known, (forward - partial * backward) / spread, forward),
-            (backward - partial * forward) / spread,
-        )
+        error = (forward - partial * backward) / spread
+        backward = (backward - partial * forward) / spread
+        forward = np.where(known, error, forward)
     return forward
 
 

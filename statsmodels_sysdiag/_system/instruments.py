@@ -25,6 +25,14 @@ def current_values(system: System) -> Array:
     return loadings
 
 
+def structural_matrix(system: System, scale: Array | float = 1.0) -> Array:
+    """How each equation, then each identity, weights the current variables over their `scale`."""
+    loadings, layout = current_values(system) * scale, system.layout
+    weights = np.eye(len(system.variables))[system.lhs] * scale
+    np.subtract.at(weights, layout.owner, system.coef[:, None] * loadings[layout.column])
+    return np.vstack([weights, system.identities @ loadings])
+
+
 def _unexplained(y: Array, x: Array) -> Array:
     """The residual sum of squares of each row of y on x."""
     resid = Design.shared(x[None], len(y)).residuals(y[None])[0]
@@ -47,11 +55,9 @@ def first_stage_notes(system: System) -> list[str]:
             short, long = (_unexplained(x, system.exog[z]) for z in (columns[inside], instruments))
             gain = short / np.maximum(long, 1e-30 * short) - 1
             ratios = gain * (system.nobs - rank) / (rank - inside.sum())
-            weak += [
-                f"{f:.1f} for '{unquote(system.exog_names[j])}' in '{name}'"
-                for j, f in zip(columns[~inside], ratios)
-                if f < _WEAK
-            ]
+            for j, f in zip(columns[~inside], ratios):
+                if f < _WEAK:
+                    weak.append(f"{f:.1f} for '{unquote(system.exog_names[j])}' in '{name}'")
     note = (
         f"The instruments are weak: the first-stage F is {', '.join(weak[:6])}. Below "
         f"{_WEAK}, the estimates lean towards least squares, and all p-values are less reliable."
@@ -64,18 +70,11 @@ def with_first_stage(system: System) -> System:
     return replace(system, notes=(*system.notes, *notes)) if notes else system
 
 
-def _with_identities(system: System, identities: Array, latent: int) -> System:
-    if whitening := system.whitening:
-        raw = replace(whitening.raw, identities=identities, latent=latent)
-        whitening = replace(whitening, raw=raw)
-    return replace(system, identities=identities, latent=latent, whitening=whitening)
-
-
 def before_estimation(system: System) -> System:
     """Without what fitting it by instruments has added."""
     stale = first_stage_notes(system)
     if system.latent:
-        system = _with_identities(system, system.identities[: -system.latent], 0)
+        system = system.in_both_forms(identities=system.identities[: -system.latent], latent=0)
     return replace(system, notes=tuple(note for note in system.notes if note not in stale))
 
 
@@ -84,11 +83,8 @@ def completed(system: System) -> System:
 
     They are estimated beside the structural residuals, as in Davidson and MacKinnon (2010).
     """
-    loadings, layout, m = current_values(system), system.layout, len(system.variables)
-    scaled = loadings * system.variables.std(axis=1)
-    known = np.eye(m)[system.lhs] * system.variables.std(axis=1)
-    np.subtract.at(known, layout.owner, system.coef[:, None] * scaled[layout.column])
-    known = unit_length(np.vstack([known, system.identities @ scaled]))
+    loadings, m = current_values(system), len(system.variables)
+    known = unit_length(structural_matrix(system, system.variables.std(axis=1)))
     open_columns = []
     for i in sorted(range(m), key=lambda i: i in system.lhs):
         trial = np.vstack([known, np.eye(m)[i]])
@@ -106,7 +102,7 @@ def completed(system: System) -> System:
     forms = np.zeros((len(open_columns), len(system.exog)))
     forms[:, instruments] = coefs.reshape(len(forms), -1)[:, : len(instruments)]
     forms[np.arange(len(forms)), open_columns] = -1
-    return _with_identities(system, np.vstack([system.identities, forms]), len(forms))
+    return system.in_both_forms(identities=np.vstack([system.identities, forms]), latent=len(forms))
 
 
 def by_instruments(system: System, estimator: Instrumental) -> System:

@@ -123,6 +123,11 @@ class System(Record):
         """The system before any whitening; its links are the model's dynamics."""
         return self.whitening.raw if self.whitening else self
 
+    def in_both_forms(self, **changes: Any) -> System:
+        """With these fields replaced, in the raw system too."""
+        whitening = self.whitening and replace(self.whitening, raw=replace(self.raw, **changes))
+        return replace(self, whitening=whitening, **changes)
+
     def weights(self, equation: int) -> Array:
         """The weights of an equation's rows; ones if it has none."""
         given = self.whitening.filters[equation] if self.whitening else None

@@ -64,9 +64,17 @@ def equation_terms(old: System, new: System, equation: int, names: Sequence[Any]
     """
     before, after = (s.raw.layout.column[s.raw.layout.owner == equation] for s in (old, new))
     known = dict(zip(before, map(str, names))) if len(before) == len(names) else {}
-    return dict(
-        zip(after.tolist(), unique_names(known.get(j, new.raw.exog_names[j]) for j in after))
-    )
+    labels = unique_names(known.get(j, new.raw.exog_names[j]) for j in after)
+    return dict(zip(after.tolist(), labels))
+
+
+def in_terms_of(exog: Array, kept: Array) -> Array:
+    """The coefficients of every regressor on those at the positions `kept`, (kept, all)."""
+    if len(kept) in (0, len(exog)):
+        return np.eye(len(exog))[kept]
+    weights = Design.shared(exog[None, kept], 1).coefficients(exog[:, None]).T
+    weights[:, kept] = np.eye(len(kept))
+    return weights
 
 
 def exogenous_columns(system: System) -> Array:
@@ -85,10 +93,8 @@ def _estimator(system: System, layout: Layout, source: Array) -> Estimator:
     estimator, old = system.estimator, len(system.exog)
     added = np.unique(layout.column[layout.column >= old])
     if isinstance(estimator, ReducedRank):
-        long_run, short_run = (
-            columns[np.isin(columns, layout.column)]
-            for columns in (estimator.long_run, np.r_[estimator.short_run, added])
-        )
+        both = estimator.long_run, np.r_[estimator.short_run, added]
+        long_run, short_run = (columns[np.isin(columns, layout.column)] for columns in both)
         return replace(estimator, long_run=long_run, short_run=short_run)
     if isinstance(estimator, FIML):
         loadings = estimator.regressor_loadings[source] * (source >= 0)[:, None]
@@ -98,9 +104,8 @@ def _estimator(system: System, layout: Layout, source: Array) -> Estimator:
             np.union1d(columns, np.intersect1d(layout.column[layout.owner == i], added))
             for i, columns in enumerate(estimator.own)
         )
-        estimator = replace(
-            estimator, instruments=np.r_[estimator.instruments, added], own=by_equation
-        )
+        instruments = np.r_[estimator.instruments, added]
+        estimator = replace(estimator, instruments=instruments, own=by_equation)
     if (bound := getattr(estimator, "constraints", None)) is not None:
         if np.delete(bound.matrix, source[source >= 0], axis=1).any():
             raise InfeasibleTestError(
