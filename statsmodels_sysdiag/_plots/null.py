@@ -28,10 +28,9 @@ def _as_simulated(result: DiagnosticResult) -> tuple[DiagnosticResult, str]:
     """The result on the scale of the statistic that was simulated, and that one's name."""
     if (robust := result.statistic_robust) is None:
         return result, "statistic"
-    null, critical = (
-        rescaled(values, result.statistic, robust, result.distribution == "normal")
-        for values in (result.null_distribution, result.crit_value)
-    )
+    two_sided = result.distribution == "normal"
+    null = rescaled(result.null_distribution, result.statistic, robust, two_sided)
+    critical = rescaled(result.crit_value, result.statistic, robust, two_sided)
     shown = replace(result, statistic=robust, null_distribution=null, crit_value=critical)
     return shown, "robust statistic"
 

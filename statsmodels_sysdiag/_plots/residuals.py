@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -88,18 +88,12 @@ def _correlation(system: System, shown: Array, names: list[str]) -> tuple[Any, s
     return figure, "Residual correlations"
 
 
-@dataclass(frozen=True, eq=False)
-class _Quantiles:
+def _quantiles(
+    scheme: MonteCarlo, process: Process, shown: Array, ranks: Array, rng: Any, count: int
+) -> Array:
     """Order statistics of standardised residuals in samples with normal errors."""
-
-    scheme: MonteCarlo
-    process: Process
-    shown: Array
-    ranks: Array
-
-    def __call__(self, rng: np.random.Generator, count: int) -> Array:
-        resid = self.process.fit(self.scheme.draw(rng, count)).resid[:, self.shown]
-        return np.sort(standardize(resid), axis=-1)[..., self.ranks]
+    resid = process.fit(scheme.draw(rng, count)).resid[:, shown]
+    return np.sort(standardize(resid), axis=-1)[..., ranks]
 
 
 def _qq(system: System, shown: Array, names: list[str], engine: Engine) -> tuple[Any, str]:
@@ -112,7 +106,7 @@ def _qq(system: System, shown: Array, names: list[str], engine: Engine) -> tuple
     ranks = np.arange(nobs) if nobs <= 1000 else np.unique(np.searchsorted(normal, grid))
     wide = system.neqs >= nobs
     model = ErrorModel(system.resid.std(axis=1) if wide else covariance_factor(system.fit))
-    task = _Quantiles(MonteCarlo(model, nobs), Process(system), shown, ranks)
+    task = partial(_quantiles, MonteCarlo(model, nobs), Process(system), shown, ranks)
     size = chunk_size(workspace(system))
     draws = np.concatenate(engine.run(task, _ENVELOPE_REPS, size, "envelope"))
     draws = draws[np.isfinite(draws).all(axis=(1, 2))]

@@ -13,27 +13,15 @@ from .._estimators.regimes import runs
 from .._results.finding import Finding
 from .._results.report import Residuals
 from .._util import Array, show_label
-from .canvas import (
-    ACCENT,
-    MAIN,
-    MAX_PANELS,
-    MUTED,
-    PLAIN,
-    SHIFT,
-    format_time,
-    label_date,
-    panels,
-    time_axis,
-)
+from . import canvas
+from .canvas import ACCENT, MAIN, MAX_PANELS, MUTED, PLAIN, SHIFT, label_date
 
 _MAX_LABELS = 3
 
 
-def _mark_outliers(
-    ax: Any, resid: Residuals, time: Array, equation: int, rows: Sequence[int]
-) -> None:
+def _mark_outliers(ax: Any, resid: Residuals, time: Array, equation: int, rows: list[int]) -> None:
     u = resid.values[equation]
-    ax.scatter(time[list(rows)], u[list(rows)], s=16, color=ACCENT, zorder=3)
+    ax.scatter(time[rows], u[rows], s=16, color=ACCENT, zorder=3)
     labelled: list[int] = []
     for row in sorted(rows, key=lambda row: -abs(u[row])):
         crowded = any(abs(row - other) < len(u) / 5 and u[row] * u[other] > 0 for other in labelled)
@@ -45,26 +33,21 @@ def _mark_outliers(
 def _draw(resid: Residuals, shown: Array) -> tuple[Any, Any, Array]:
     columns = 1 if len(shown) <= 5 else 2 if len(shown) <= 12 else 3
     size = (8, 1.5) if columns == 1 else (4.2, 1.35)
-    figure, axes = panels([resid.names[i] for i in shown], columns, size, sharex=True)
-    time, holes = time_axis(resid.labels), [start for start, _ in resid.timeline.runs[1:]]
+    figure, axes = canvas.panels([resid.names[i] for i in shown], columns, size, sharex=True)
+    time, holes = canvas.time_axis(resid.labels), [start for start, _ in resid.timeline.runs[1:]]
+    with_holes = np.insert(time, holes, time[holes])
     for ax, u in zip(axes, resid.values[shown]):
         ax.axhline(0, color=MUTED, linewidth=0.6)
-        ax.plot(
-            np.insert(time, holes, time[holes]),
-            np.insert(u, holes, np.nan),
-            color=MAIN,
-            linewidth=0.9,
-        )
+        ax.plot(with_holes, np.insert(u, holes, np.nan), color=MAIN, linewidth=0.9)
         ax.margins(y=0.12)
-    format_time(axes[0], time)
+    canvas.format_time(axes[0], time)
     return figure, axes, time
 
 
 def _shade(ax: Any, time: Array, u: Array, rows: slice) -> None:
-    if not np.isfinite(u[rows]).any():
-        return
-    spread = 2 * np.sqrt(np.nanmean(u[rows] ** 2))
-    ax.fill_between(time[rows][[0, -1]], -spread, spread, color=MUTED, alpha=0.18, linewidth=0)
+    if np.isfinite(u[rows]).any():
+        spread = 2 * np.sqrt(np.nanmean(u[rows] ** 2))
+        ax.fill_between(time[rows][[0, -1]], -spread, spread, color=MUTED, alpha=0.18, linewidth=0)
 
 
 def plot_series(resid: Residuals, shown: Array) -> Any:
@@ -135,10 +118,8 @@ def _legend(figure: Any, shifts: bool, regimes: bool, episodes: bool, shocks: bo
         (shocks, Line2D([], [], color=SHIFT, linestyle=":", label="large common shock")),
         (True, Patch(color=MUTED, alpha=0.18, label="two usual standard deviations")),
     ]
-    handles = [handle for wanted, handle in keys if wanted]
-    figure.legend(
-        handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize="small"
-    )
+    style = {"loc": "outside lower center", "ncols": 4, "frameon": False, "fontsize": "small"}
+    figure.legend(handles=[handle for wanted, handle in keys if wanted], **style)
 
 
 def _title(resid: Residuals, findings: Sequence[Finding], shown: int) -> list[str]:
@@ -154,10 +135,8 @@ def plot_report(resid: Residuals, findings: Sequence[Finding]) -> Any:
     named = [resid.names.index(name) for finding in findings for name in finding.equations]
     shown = np.sort(list(dict.fromkeys([*named, *range(len(resid.names))]))[:MAX_PANELS])
     figure, axes, time = _draw(resid, shown)
-    shifts, regimes, outliers, shocks = (
-        _rows(resid, findings, kind)
-        for kind in ("coefficient break", "variance break", "outliers", "common shocks")
-    )
+    kinds = "coefficient break", "variance break", "outliers", "common shocks"
+    shifts, regimes, outliers, shocks = (_rows(resid, findings, kind) for kind in kinds)
     for ax, i in zip(axes, shown):
         name, calm = resid.names[i], resid.values[i].copy()
         marked = _cells(resid, findings, name) if resid.panel else list(outliers)

@@ -58,9 +58,8 @@ class ResponseBands(Stored):
             The columns ``irf``, ``lower`` and ``upper``, by ``impulse``, ``response`` and
             ``period``.
         """
-        index = pd.MultiIndex.from_product(
-            [self.names, self.names, range(len(self.irfs))], names=["impulse", "response", "period"]
-        )
+        levels = [self.names, self.names, range(len(self.irfs))]
+        index = pd.MultiIndex.from_product(levels, names=["impulse", "response", "period"])
         columns = {"irf": self.irfs, "lower": self.lower, "upper": self.upper}
         return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index)
 

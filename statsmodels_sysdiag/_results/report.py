@@ -14,11 +14,11 @@ import pandas as pd
 from .._data.timeline import Timeline
 from .._faults import kinds_of
 from .._statistics.families import FAMILIES
-from .._util import Array, counted, listing, show_label, storable
+from .._util import Array, Stored, counted, listing, show_label, storable
 from .finding import Compared, Finding, Outcome
 from .headline import headline
 from .result import DiagnosticResult, describe_distribution
-from .summary import Grid, Summarized, Summary, csv_text, format_number, format_pvalue
+from .summary import Grid, Summary, csv_text, format_number, format_pvalue
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +47,7 @@ class Residuals(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DiagnosticReport(Summarized):
+class DiagnosticReport(Stored):
     """The default tests on one model, and the likely causes of their rejections.
 
     ``report[key]`` gives a test of either group, and a loop over the report gives the keys. The
@@ -132,13 +132,11 @@ class DiagnosticReport(Summarized):
         return [key for key in self._not_run if self._panel and not FAMILIES[key].on_panels]
 
     def __getitem__(self, key: str) -> DiagnosticResult:
-        if key not in self._run:
-            raise KeyError(
-                f"'{key}' was not run. {self._not_run[key]}"
-                if key in self._not_run
-                else f"The report has {listing(self._run, len(_LABELS))}; got {key!r}."
-            )
-        return self._run[key]
+        if key in self._run:
+            return self._run[key]
+        if key in self._not_run:
+            raise KeyError(f"'{key}' was not run. {self._not_run[key]}")
+        raise KeyError(f"The report has {listing(self._run, len(_LABELS))}; got {key!r}.")
 
     def __contains__(self, key: object) -> bool:
         return key in self._run
@@ -160,11 +158,8 @@ class DiagnosticReport(Summarized):
 
     def _able(self) -> list[str]:
         """The misspecification tests that may draw samples enough to reject by Holm's rule."""
-        reps = {
-            key: self._most_reps if key in self._stopped else test.reps
-            for key, test in self._run.items()
-            if key not in self._harmless
-        }
+        reps = {key: test.reps for key, test in self._run.items() if key not in self._harmless}
+        reps |= {key: self._most_reps for key in self._stopped if key in reps}
         return [key for key, n in reps.items() if not n or len(reps) / (n + 1) <= self.signif]
 
     def _culprits(self, key: str) -> list[str]:
@@ -216,9 +211,8 @@ class DiagnosticReport(Summarized):
             if key in self._not_run:
                 body[key] = {"conclusion": "not run", "equations": "", "note": self._not_run[key]}
                 continue
-            body[key] = {
-                name: getattr(self[key], name) for name in (*fields, "inference", "h0")
-            } | {
+            row = {name: getattr(self[key], name) for name in (*fields, "inference", "h0")}
+            body[key] = row | {
                 "pvalue_holm": adjusted[key],
                 "conclusion": "reject" if key in rejected else "fail to reject",
                 "equations": ", ".join(self._culprits(key)) if key in rejected else "",
@@ -254,42 +248,26 @@ class DiagnosticReport(Summarized):
                 continue
             test, holm = self[key], None if key in self._harmless else adjusted[key]
             conclusion = "rejected" if key in rejected else "not rejected"
-            body.append(
-                [
-                    _LABELS[key],
-                    format_number(test.statistic),
-                    describe_distribution(test),
-                    *map(format_pvalue, (test.pvalue_analytic, test.pvalue, holm)),
-                    f"{conclusion} *" if key in unsure else conclusion,
-                ]
-            )
+            if key in unsure:
+                conclusion += " *"
+            statistic = format_number(test.statistic), describe_distribution(test)
+            pvalues = map(format_pvalue, (test.pvalue_analytic, test.pvalue, holm))
+            body.append([_LABELS[key], *statistic, *pvalues, conclusion])
         header = ["test", "statistic", "textbook", "textbook p", "p-value", "Holm p"]
         marked = [i for i, key in enumerate(keys) if key in rejected]
         table = Grid([*header, f"at {100 * self.signif:g}%"], body, (0, 2, 6), marked)
         size = f"{counted(self.neqs, 'equation')}, {counted(self.nobs, 'row')}"
         if self._resid and self._panel:
             size = f"{counted(self.neqs, 'unit')}, {counted(len(self._resid.labels), 'period')}"
-        title = f"Residual diagnostics: {size}"
         seed = ["* Another seed could change this verdict: raise reps."] if unsure else []
-        return Summary(
-            title,
-            [
-                *self._headline(),
-                table,
-                *seed,
-                *self._reading(),
-                *self._gaps(),
-                *more,
-                *self._notes(),
-            ],
-        )
+        below = [*seed, *self._reading(), *self._gaps(), *more, *self._notes()]
+        return Summary(f"Residual diagnostics: {size}", [*self._headline(), table, *below])
 
     def as_csv(self) -> str:
         """``summary_frame(full=True)`` as comma-separated values, with every digit."""
         frame = self.summary_frame(full=True)
-        return str(
-            frame.assign(equations=frame["equations"].map(csv_text)).to_csv(lineterminator="\n")
-        )
+        frame["equations"] = frame["equations"].map(csv_text)
+        return str(frame.to_csv(lineterminator="\n"))
 
     def plot(self) -> Figure:
         """Plot the residuals, with each finding marked on them. Needs matplotlib.
@@ -341,12 +319,8 @@ class DiagnosticReport(Summarized):
                 "Contemporaneous: with so many units to a period, other faults make this test "
                 "reject too, and no common shock could be told from them."
             )
-        alone = [
-            _LABELS[key]
-            for key, test in self._run.items()
-            if test.conclusion == "reject" and key not in rejected
-        ]
-        if alone:
+        by_itself = [key for key, test in self._run.items() if test.conclusion == "reject"]
+        if alone := [_LABELS[key] for key in by_itself if key not in rejected]:
             lines.append(
                 f"{', '.join(alone)}: would be rejected if tested alone, but not once Holm's "
                 "adjustment allows for running several tests."
@@ -375,12 +349,10 @@ class DiagnosticReport(Summarized):
         for key, test in self._run.items():
             for note in test.notes:
                 by_note.setdefault(note, []).append(_LABELS[key])
-        notes = [
-            f"Note: {note}"
-            if len(names) == len(self._run)
-            else f"Note ({', '.join(names)}): {note}"
-            for note, names in by_note.items()
-        ]
+        notes = []
+        for note, names in by_note.items():
+            which = "" if len(names) == len(self._run) else f" ({', '.join(names)})"
+            notes.append(f"Note{which}: {note}")
         if self._stopped:
             notes.append(
                 "Note: Tests stop once their verdict is clear. For finer p-values, pass reps=1999."

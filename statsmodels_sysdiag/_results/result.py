@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._util import Array, show_label
-from .summary import Grid, Summarized, Summary, format_number, format_pvalue
+from .._util import Array, Stored, show_label
+from .summary import Grid, Summary, format_number, format_pvalue
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ _SHOWN_ROWS = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DiagnosticResult(Summarized):
+class DiagnosticResult(Stored):
     """The outcome of a test. It unpacks to ``(statistic, pvalue)``.
 
     Attributes
@@ -96,6 +96,12 @@ class DiagnosticResult(Summarized):
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self.pvalue))
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
     @property
     def test_statistic(self) -> float:

@@ -1,7 +1,5 @@
 """One printer for text, HTML and LaTeX. Every cell is text, and is escaped as such."""
 
-from __future__ import annotations
-
 import csv
 import html
 import io
@@ -18,19 +16,11 @@ import pandas as pd
 from .._util import Record, Stored, show_label, storable
 
 WIDTH = 100
+_SYMBOLS = zip("\\~^<>|", ["backslash", "asciitilde", "asciicircum", "less", "greater", "bar"])
 _LATEX = str.maketrans(
     {char: "\\" + char for char in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        # After a line break, these would be read as its options.
-        "[": "{[}",
-        "*": "{*}",
-    }
+    | {char: "\\text" + name + "{}" for char, name in _SYMBOLS}
+    | {"[": "{[}", "*": "{*}"}  # After a line break, these would be read as its options.
 )
 
 
@@ -63,7 +53,7 @@ class Grid(Record):
     marked: Sequence[int] = ()
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame) -> Grid:
+    def from_frame(cls, frame: pd.DataFrame) -> "Grid":
         formats = [format_pvalue if "pvalue" in name else format_number for name in frame.columns]
         levels, body = frame.index.nlevels, []
         for label, *values in frame.itertuples():
@@ -86,14 +76,12 @@ class Grid(Record):
             if widths[widest] <= 8:
                 break
             widths[widest] -= 1
+        sides = ["<" if j in self.left else ">" for j in range(len(widths))]
         out = []
         for number, line in enumerate(lines):
             cells = [textwrap.wrap(cell, max(size, 1)) or [""] for cell, size in zip(line, widths)]
             for pieces in zip_longest(*cells, fillvalue=""):
-                aligned = [
-                    piece.ljust(width) if j in self.left else piece.rjust(width)
-                    for j, (piece, width) in enumerate(zip(pieces, widths))
-                ]
+                aligned = (f"{x:{side}{width}}" for x, side, width in zip(pieces, sides, widths))
                 out.append("  ".join(aligned).rstrip())
             if number == 0 and self.header:
                 out.append("-" * (sum(widths) + 2 * (len(widths) - 1)))
@@ -194,16 +182,3 @@ class Summary(Stored):
 
     __str__ = __repr__ = as_text
     _repr_html_ = as_html
-
-
-class Summarized(Stored):
-    """Prints as its summary."""
-
-    def summary(self) -> Summary:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
