@@ -8,25 +8,15 @@ import pandas as pd
 
 from .._inference.bands import response_bands
 from .._inference.run import run_tests
-from .._inference.settings import check_count
+from .._inference.settings import Settings, check_count
 from .._results.bands import ResponseBands
 from .._results.result import DiagnosticResult
 from .._simulation.engine import Engine
 from .._statistics.rank import require_vecm
 from .._statistics.restrictions import to_hypotheses
 from .._statistics.wald import require_least_squares
-from .._util import (
-    Array,
-    ErrorDist,
-    InfeasibleTestError,
-    Inference,
-    Progress,
-    RankMethod,
-    Seed,
-    Workers,
-    check_integer,
-    check_signif,
-)
+from .._util import InfeasibleTestError, check_integer, check_signif
+from .._util.types import Array, ErrorDist, Inference, Progress, RankMethod, Seed, Workers
 from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, Tested, read_shared
 
 
@@ -314,12 +304,8 @@ class Conclusions(Tested):
         (13, 3)
         """
         self._require("irf_bands")
-        return response_bands(
-            self._system,
-            check_integer("periods", periods, 0),
-            bool(orth),
-            bool(cumulative),
-            check_signif(signif),
-            check_count("reps", reps),
-            Engine.create(rng, workers, progress),
-        )
+        periods = check_integer("periods", periods, 0)
+        signif, reps = check_signif(signif), check_count("reps", reps)
+        settings = Settings("wild", reps, None, signif)
+        engine = Engine.create(rng, workers, progress)
+        return response_bands(self._system, periods, bool(orth), bool(cumulative), settings, engine)

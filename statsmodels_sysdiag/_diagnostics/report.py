@@ -18,19 +18,9 @@ from .._results.report import DiagnosticReport
 from .._search.report import build_report
 from .._simulation.engine import Engine
 from .._statistics.families import FAMILIES, families_of
-from .._util import (
-    AutocorrMethod,
-    ErrorDist,
-    Inference,
-    PlotKind,
-    Progress,
-    Seed,
-    TestName,
-    Workers,
-    check_choice,
-    check_integer,
-    listing,
-)
+from .._util import ErrorDist, Inference, Progress, Seed, Workers, listing
+from .._util.checks import check_choice, check_integer
+from .._util.types import AutocorrMethod, PlotKind, TestName
 from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, read_shared
 from .conclusions import Conclusions
 from .refit import Refittable
@@ -136,8 +126,7 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
             A test that the data cannot carry, or that the chosen `inference` does not suit,
             appears with its reason.
         """
-        settings = Settings.create(inference, reps, error_dist, signif)
-        engine = Engine.create(rng, workers, progress)
+        settings, engine = read_shared(dict(locals()))
         if nlags is not None:
             check_integer("nlags", nlags, 1)
         given: dict[str, Any] = {key: {"nlags": nlags} for key in ("autocorr", "arch")}
@@ -260,10 +249,8 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
                 f"{listing(options)} belongs to one test: name it, as in "
                 "rejection_rates('autocorr', ...)."
             )
-        chosen = {
-            key: _with_defaults(key, options)
-            for key in ([test] if test else families_of(self._system))
-        }
+        keys = [test] if test else families_of(self._system)
+        chosen = {key: _with_defaults(key, options) for key in keys}
         rates = rejection_rates(self._system, chosen, settings, engine, nsim, departures)
         return rates.loc[test].rename_axis(None) if test else rates
 

@@ -4,18 +4,8 @@ from collections.abc import Iterable
 from typing import Any, cast
 
 from .._results.result import DiagnosticResult
-from .._util import (
-    AutocorrMethod,
-    ContemporaneousMethod,
-    ErrorDist,
-    HeteroskedasticityMethod,
-    Inference,
-    NormalityMethod,
-    Progress,
-    Seed,
-    Usual,
-    Workers,
-)
+from .._util import ErrorDist, Inference, NormalityMethod, Progress, Seed, Usual, Workers
+from .._util.types import AutocorrMethod, ContemporaneousMethod, HeteroskedasticityMethod
 from .base import AUTO, REPS, SEED, SIGNIF, TRIM, WORKERS, Tested
 
 _RAO = cast(AutocorrMethod, Usual("rao"))

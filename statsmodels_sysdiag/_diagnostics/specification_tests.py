@@ -4,15 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._results.result import DiagnosticResult
-from .._util import (
-    ErrorDist,
-    Inference,
-    OveridentificationMethod,
-    Progress,
-    Seed,
-    StabilityMethod,
-    Workers,
-)
+from .._util import ErrorDist, Inference, Progress, Seed, Workers
+from .._util.types import OveridentificationMethod, StabilityMethod
 from .base import AUTO, REPS, SEED, SIGNIF, TRIM, WORKERS, Tested
 
 

@@ -7,6 +7,7 @@ differs from the truth, and that difference is scaled by the ratio of the two st
 """
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -26,6 +27,7 @@ from .._statistics.wald import lags_by_regime, require_regression, serial_notes
 from .._system.record import System
 from .._util import Array, InfeasibleTestError, check_memory
 from .._util.linalg import cholesky, diagonal, gram, invert_lower, solve_lower
+from .settings import Settings
 
 # Stretches whose variances differ by less than this factor are one regime.
 _ALIKE = 2.0
@@ -161,17 +163,13 @@ class _Impacts:
         return self.factor @ invert_lower(lower)
 
 
-@dataclass(frozen=True, eq=False)
-class _Draws:
-    process: Process
-    scheme: Wild
-    impacts: _Impacts | None
-
-    def __call__(self, rng: np.random.Generator, samples: int) -> tuple[Array, Array]:
-        coef = estimates(self.process, self.scheme, rng, samples)
-        n = self.process.system.neqs
-        plain = np.broadcast_to(np.eye(n), (samples, n, n))
-        return coef, self.impacts.draw(rng, samples) if self.impacts else plain
+def _draws(
+    process: Process, scheme: Wild, impacts: _Impacts | None, rng: np.random.Generator, samples: int
+) -> tuple[Array, Array]:
+    coef = estimates(process, scheme, rng, samples)
+    n = process.system.neqs
+    plain = np.broadcast_to(np.eye(n), (samples, n, n))
+    return coef, impacts.draw(rng, samples) if impacts else plain
 
 
 def _factor(system: System) -> Array:
@@ -181,15 +179,10 @@ def _factor(system: System) -> Array:
 
 
 def response_bands(
-    system: System,
-    periods: int,
-    orth: bool,
-    cumulative: bool,
-    signif: float,
-    reps: int,
-    engine: Engine,
+    system: System, periods: int, orth: bool, cumulative: bool, settings: Settings, engine: Engine
 ) -> ResponseBands:
     require_dynamics(system)
+    signif, reps = settings.signif, settings.reps
     notes = list(require_covariance(system))
     if has_extreme(system.resid):
         notes.append(_EXTREME)
@@ -205,7 +198,8 @@ def response_bands(
     check_memory(3.0 * reps * (periods + system.order + 2) * n * n, "Use fewer periods or reps.")
     errors = robust_model(system, None, 0.5, steps=0)[1]
     process, factor = without_bias(Process(system), errors), _factor(system) if orth else np.eye(n)
-    task = _Draws(process, Wild(errors, apart=False), _Impacts.of(system, factor) if orth else None)
+    factors = _Impacts.of(system, factor) if orth else None
+    task = partial(_draws, process, Wild(errors, apart=False), factors)
     chunks = engine.run(task, reps, chunk_size(workspace(system)), "responses")
     coef, impacts = (np.concatenate(part) for part in zip(*chunks))
     usable = np.isfinite(coef).all(axis=1) & np.isfinite(impacts).all(axis=(1, 2))

@@ -1,9 +1,7 @@
 """Counting the simulated statistics that reach the observed one."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +15,10 @@ from .null_models import NullModel
 from .settings import Settings
 from .stopping import LOOKS, Stopping
 
+# Tests that share their samples, and what gives the task for some of them.
+Batch = Sequence[Pending]
+TaskFor = Callable[[Batch], Task[Any]]
+
 
 class Null(NamedTuple):
     """Simulated statistics, if any, and the p-values of the observed one and its parts."""
@@ -28,23 +30,17 @@ class Null(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
-class _Count:
-    """Counts the samples that are at least as extreme as the observed one, for several tests."""
-
-    task: Task[Any]
-    observed: Sequence[tuple[Array, bool]]
-
-    def __call__(self, *chunk: Any) -> list[tuple[Array, Array]]:
-        drawn, counts = self.task(*chunk), []
-        by_test = drawn if isinstance(drawn, list) else [drawn]
-        for values, (observed, two_sided) in zip(by_test, self.observed):
-            values = values[np.isfinite(values).all(axis=1)]
-            size, bar = (np.abs(v) if two_sided else v for v in (values, observed))
-            # Ties count as extreme, and rounding must not break them.
-            extreme = size >= bar - 1e-9 * np.abs(bar) - 1e-12
-            counts.append((values[:, 0].copy(), extreme.sum(axis=0)))
-        return counts
+def _extremes(task: Task[Any], targets: Sequence[tuple[Array, bool]], *chunk: Any) -> list[Any]:
+    """For each test, its statistics, and how many are at least as extreme as the observed ones."""
+    drawn, counts = task(*chunk), []
+    by_test = drawn if isinstance(drawn, list) else [drawn]
+    for values, (observed, two_sided) in zip(by_test, targets):
+        values = values[np.isfinite(values).all(axis=1)]
+        size, bar = (np.abs(v) if two_sided else v for v in (values, observed))
+        # Ties count as extreme, and rounding must not break them.
+        extreme = size >= bar - 1e-9 * np.abs(bar) - 1e-12
+        counts.append((values[:, 0].copy(), extreme.sum(axis=0)))
+    return counts
 
 
 def is_settled(test: Pending, null: Null, reps: int, rule: Stopping | None) -> bool:
@@ -61,15 +57,10 @@ def is_settled(test: Pending, null: Null, reps: int, rule: Stopping | None) -> b
 
 
 def count(
-    tests: Sequence[Pending],
-    task_for: Callable[[Sequence[Pending]], Task[Any]],
-    size: int,
-    settings: Settings,
-    engine: Engine,
-    divisible: bool = False,
+    tests: Batch, task_for: TaskFor, size: int, unit: int, settings: Settings, engine: Engine
 ) -> list[Null]:
-    """`task_for` gives the task for some tests. If `divisible`, that takes parts of chunks."""
-    reps, rules, unit = settings.reps, settings.stopping, 1 if divisible else size
+    """A chunk has `size` samples, and the task can stop after any multiple of `unit`."""
+    reps, rules = settings.reps, settings.stopping
     early = LOOKS if rules else ()
     looks = sorted({min(-(-look // unit) * unit, reps) for look in (*early, reps)})
     parts: dict[int, list[tuple[Array, Array]]] = {i: [] for i in range(len(tests))}
@@ -79,7 +70,7 @@ def count(
             if not (going := {i: tests[i] for i in parts if i not in nulls}):
                 break
             observed = [(test.observed, test.plan.two_sided) for test in going.values()]
-            chunks = draw(_Count(task_for([*going.values()]), observed), first, stop)
+            chunks = draw(partial(_extremes, task_for([*going.values()]), observed), first, stop)
             for (i, test), new in zip(going.items(), zip(*chunks)):
                 parts[i] += new
                 draws = np.concatenate([part[0] for part in parts[i]])
@@ -91,14 +82,12 @@ def count(
     return [nulls[i] for i in parts]
 
 
-def count_refits(
-    tests: Sequence[Pending], model: NullModel, settings: Settings, engine: Engine
-) -> list[Null]:
+def count_refits(tests: Batch, model: NullModel, settings: Settings, engine: Engine) -> list[Null]:
     process, scheme = model
     if tests[0].plan.same_sizes:
         scheme = SameSizes(scheme, process.fit, process.system.resid)
 
-    def task_for(some: Sequence[Pending]) -> Replicate:
+    def task_for(some: Batch) -> Replicate:
         return Replicate(process, scheme, [(test.plan.kernel, test.plan.floats) for test in some])
 
-    return count(tests, task_for, task_for(tests).size, settings, engine, divisible=True)
+    return count(tests, task_for, task_for(tests).size, 1, settings, engine)

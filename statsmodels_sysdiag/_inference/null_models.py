@@ -5,18 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._simulation import schemes
 from .._simulation.bias import persistent_root, without_bias
 from .._simulation.process import Process
 from .._simulation.robust import robust_model
-from .._simulation.schemes import (
-    Draw,
-    ErrorModel,
-    MonteCarlo,
-    Permutation,
-    Scheme,
-    Wild,
-    covariance_factor,
-)
 from .._simulation.unit_roots import with_unit_roots
 from .._statistics.families import Family
 from .._statistics.plan import LARGE_SAMPLE, Plan
@@ -32,11 +24,11 @@ _TOWARDS_UNIT_ROOTS = 0.9
 
 class NullModel(NamedTuple):
     process: Process
-    scheme: Scheme
+    scheme: schemes.Scheme
 
 
-def null_errors(plan: Plan) -> ErrorModel:
-    return plan.errors or ErrorModel(covariance_factor(plan.system.fit))
+def null_errors(plan: Plan) -> schemes.ErrorModel:
+    return plan.errors or schemes.ErrorModel(schemes.covariance_factor(plan.system.fit))
 
 
 def _persistent(process: Process, errors: Array, share: float) -> Process:
@@ -53,10 +45,10 @@ def _corrected(process: Process, errors: Array, family: Family) -> Process:
     return _persistent(process, errors, _TOWARDS_UNIT_ROOTS) if family.of_the_mean else process
 
 
-def monte_carlo(plan: Plan, family: Family, distribution: Draw | None) -> NullModel:
+def monte_carlo(plan: Plan, family: Family, distribution: schemes.Draw | None) -> NullModel:
     system = plan.system
     process = _corrected(Process(system, plan.estimator), system.resid, family)
-    return NullModel(process, MonteCarlo(null_errors(plan), system.nobs, distribution))
+    return NullModel(process, schemes.MonteCarlo(null_errors(plan), system.nobs, distribution))
 
 
 def wild(plan: Plan, family: Family) -> NullModel:
@@ -66,7 +58,7 @@ def wild(plan: Plan, family: Family) -> NullModel:
         # Errors of prediction overstate the noise in rows of high leverage, which matters for
         # products across equations and not for products across time.
         process, errors = robust_model(plan.system, plan.estimator, 0.5 if family.across else 1)
-    scheme = Wild(np.vstack([errors, plan.system.latent_errors]), family.across)
+    scheme = schemes.Wild(np.vstack([errors, plan.system.latent_errors]), family.across)
     return NullModel(_corrected(process, errors, family), scheme)
 
 
@@ -74,17 +66,17 @@ def innovation_signs(plan: Plan) -> NullModel:
     """For a system that has been filtered and weighted already."""
     process, errors = robust_model(plan.system, None, 0.5, steps=0)
     process = _persistent(process, errors, share=1)
-    return NullModel(process, Wild(errors, apart=True))
+    return NullModel(process, schemes.Wild(errors, apart=True))
 
 
 def permutation(plan: Plan, family: Family) -> NullModel:
     system, process = plan.system, Process(plan.system, plan.estimator)
     if family.across or family.of_the_mean or persistent_root(process) is None:
-        scheme = Permutation(np.vstack([system.resid, system.latent_errors]), family.across)
+        scheme = schemes.Permutation(np.vstack([system.resid, system.latent_errors]), family.across)
         return NullModel(_corrected(process, system.resid, family), scheme)
     # The residuals of a persistent model have lost much of the errors' shape.
     process = _persistent(*robust_model(system, plan.estimator), share=1)
-    return NullModel(process, Permutation(center(process.implied_errors()), apart=False))
+    return NullModel(process, schemes.Permutation(center(process.implied_errors()), apart=False))
 
 
 class NullModels:
@@ -102,7 +94,7 @@ class NullModels:
         kept = system is self.system and not across
         return self._weighted if kept else transformed(system, across)
 
-    def of(self, test: Pending, distribution: Draw | None) -> NullModel:
+    def of(self, test: Pending, distribution: schemes.Draw | None) -> NullModel:
         plan, family = test.plan, test.family
         if test.inference == "mc":
             return monte_carlo(plan, family, distribution)

@@ -84,8 +84,7 @@ def autocorr_by_order(
         if skipped and order == maxlags:
             raise skipped["autocorr"]
         fit = float(logdet(gram(model.resid) / model.nobs)), model.nobs, len(model.layout.column)
-        test = results.get("autocorr")
-        table[order] = {"aic": aic_sigma(*fit, islog=True), "bic": bic_sigma(*fit, islog=True)} | {
-            name: getattr(test, name, None) for name in ("statistic", "pvalue", "pvalue_analytic")
-        }
+        table[order] = {"aic": aic_sigma(*fit, islog=True), "bic": bic_sigma(*fit, islog=True)}
+        for name in ("statistic", "pvalue", "pvalue_analytic"):
+            table[order][name] = getattr(results.get("autocorr"), name, None)
     return pd.DataFrame.from_dict(table, "index").astype(float).sort_index().rename_axis("order")

@@ -1,6 +1,5 @@
 """From planned tests to their p-values."""
 
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, cast
@@ -15,9 +14,9 @@ from .._statistics.panel.shocks import WIDE
 from .._statistics.plan import Plan
 from .._util import InfeasibleTestError
 from .choice import Pending, is_exact_analytic, prepare
-from .counting import Null, count, count_refits
+from .counting import Batch, Null, count, count_refits
 from .null_models import NullModels
-from .settings import Settings
+from .settings import Options, Settings
 
 _BLOCK_CHUNK = 250
 # A filter with smaller partial autocorrelations leaves nothing that could add up.
@@ -73,7 +72,7 @@ def _transform(test: Pending, models: NullModels, namespace: Namespace, options:
 
 
 def _find_nulls(
-    tests: Sequence[Pending], models: NullModels, settings: Settings, engine: Engine
+    tests: Batch, models: NullModels, settings: Settings, engine: Engine
 ) -> list[Null | InfeasibleTestError]:
     """Each test's p-values. Tests with the same null model share their samples and refits."""
     groups: dict[Any, list[int]] = {}
@@ -85,7 +84,7 @@ def _find_nulls(
     for members in groups.values():
         group = [tests[i] for i in members]
         try:
-            found.update(zip(members, _nulls_of_group(group, models, settings, engine)))
+            found.update(zip(members, _nulls_of(group, models, settings, engine)))
         except InfeasibleTestError as error:
             found.update(dict.fromkeys(members, error))
     for i, null in found.items():
@@ -98,13 +97,11 @@ def _find_nulls(
     return [found[i] for i in range(len(tests))]
 
 
-def _nulls_of_group(
-    tests: Sequence[Pending], models: NullModels, settings: Settings, engine: Engine
-) -> list[Null]:
+def _nulls_of(tests: Batch, models: NullModels, settings: Settings, engine: Engine) -> list[Null]:
     first = tests[0]
     if first.by_blocks and first.plan.shortcut:
         task = first.plan.shortcut()
-        (null,) = count(tests, lambda _: task, _BLOCK_CHUNK, settings, engine)
+        (null,) = count(tests, lambda _: task, _BLOCK_CHUNK, _BLOCK_CHUNK, settings, engine)
         note = (
             f"With {first.plan.system.nobs:,} rows, blocks of rows are resampled and the "
             f"regressors held fixed; pass inference='{first.inference}' to refit whole samples."
@@ -116,11 +113,7 @@ def _nulls_of_group(
 
 
 def find_tested(
-    models: NullModels,
-    options: Mapping[str, dict[str, Any]],
-    settings: Settings,
-    engine: Engine,
-    namespace: Namespace,
+    models: NullModels, options: Options, settings: Settings, engine: Engine, namespace: Namespace
 ) -> tuple[dict[str, tuple[Pending, Null]], dict[str, InfeasibleTestError]]:
     """Plan and simulate the tests that `options` lists, and say why the others cannot be run."""
     tests, done, skipped = {}, {}, {}

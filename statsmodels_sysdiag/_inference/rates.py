@@ -1,6 +1,6 @@
 """How often a test rejects on data drawn from the fitted model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from .._util.linalg import cholesky, is_symmetric, sparse_diagonal
 from .choice import prepare
 from .null_models import NullModels, null_errors
 from .pvalues import find_tested
-from .settings import Settings, check_count
+from .settings import Options, Settings, check_count
 
 # A chunk holds about this many inner replications, so that Ctrl-C is answered promptly.
 _CHUNK_REPS = 1000
@@ -36,26 +36,20 @@ class Departures(NamedTuple):
     scale: Any
 
 
-@dataclass(frozen=True, eq=False)
-class _Study:
+def _study(
+    truth: MonteCarlo, process: Process, options: Options, settings: Settings, rng: Any, count: int
+) -> Array:
     """Draws samples and tests each as the user would: (samples, tests, 2), NaN for a failure."""
-
-    truth: MonteCarlo
-    process: Process
-    options: dict[str, dict[str, Any]]
-    settings: Settings
-
-    def __call__(self, rng: np.random.Generator, count: int) -> Array:
-        pvalues = np.full((count, len(self.options), 2), np.nan)
-        for row, errors in zip(pvalues, self.truth.draw(rng, count)):
-            engine, sample = Engine.create(rng, 1, False), self.process.as_system(errors)
-            if (np.abs(sample.variables) < 1e100).all():
-                done, _ = find_tested(NullModels(sample), self.options, self.settings, engine, {})
-                for key, (test, null) in done.items():
-                    _, plan, observed, *_ = test.textbook or test
-                    textbook = plan.reference.sf(observed[0]) if plan.reference else np.nan
-                    row[list(self.options).index(key)] = textbook, null.pvalues[0]
-        return pvalues
+    pvalues = np.full((count, len(options), 2), np.nan)
+    for row, errors in zip(pvalues, truth.draw(rng, count)):
+        engine, sample = Engine.create(rng, 1, False), process.as_system(errors)
+        if (np.abs(sample.variables) < 1e100).all():
+            done, _ = find_tested(NullModels(sample), options, settings, engine, {})
+            for key, (test, null) in done.items():
+                _, plan, observed, *_ = test.textbook or test
+                textbook = plan.reference.sf(observed[0]) if plan.reference else np.nan
+                row[list(options).index(key)] = textbook, null.pvalues[0]
+    return pvalues
 
 
 def _scale(given: Any, shape: tuple[int, int], rng: np.random.Generator | None) -> Array:
@@ -118,7 +112,7 @@ def _rates(pvalues: Array, key: str, signif: float) -> pd.DataFrame:
 
 def rejection_rates(
     system: System,
-    options: dict[str, dict[str, Any]],
+    options: Options,
     settings: Settings,
     engine: Engine,
     nsim: int,
@@ -154,7 +148,8 @@ def rejection_rates(
         plan = next(iter(plans.values()))
         model = _with_departures(null_errors(plan), departures.ar, departures.cov)
         truth = MonteCarlo(model, system.nobs, read_error_dist(departures.dist), scale)
-        study = _Study(truth, Process(plan.system), {key: options[key] for key in plans}, settings)
+        chosen = {key: options[key] for key in plans}
+        study = partial(_study, truth, Process(plan.system), chosen, settings)
         size = max(min(_CHUNK_REPS // settings.reps, 10**6 // system.variables.size), 1)
         label = f"{', '.join(plans)} rates"
         pvalues = np.concatenate(replace(engine, fork=True).run(study, nsim, size, label))

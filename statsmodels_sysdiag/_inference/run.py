@@ -1,7 +1,6 @@
 """From planned tests to their results."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from .choice import Pending, is_exact_analytic
 from .counting import Null, is_settled
 from .null_models import NullModels
 from .pvalues import find_tested
-from .settings import Settings
+from .settings import Options, Settings
 
 _FAILURES_TO_WARN = 0.05
 
@@ -43,11 +42,8 @@ def _details(test: Pending, pvalues: Array | None) -> pd.DataFrame:
     columns = dict(plan.columns)
     if len(observed) > 1:
         analytic = plan.part_reference and plan.part_reference.sf(observed[1:])
-        parts = {
-            "statistic": observed[1:],
-            "pvalue": analytic if pvalues is None else pvalues[1:],
-            "pvalue_analytic": analytic,
-        }
+        pvalue = analytic if pvalues is None else pvalues[1:]
+        parts = {"statistic": observed[1:], "pvalue": pvalue, "pvalue_analytic": analytic}
         columns = {name: v for name, v in parts.items() if v is not None} | columns
     if test.rows:
         robust = test.observed[1:] if len(observed) > 1 else test.plan.columns.get("statistic")
@@ -119,9 +115,7 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
     )
 
 
-def run_tests(
-    models: NullModels, options: Mapping[str, dict[str, Any]], settings: Settings, engine: Engine
-) -> Outcomes:
+def run_tests(models: NullModels, options: Options, settings: Settings, engine: Engine) -> Outcomes:
     """Of the tests that `options` lists."""
     done, skipped = find_tested(models, options, settings, engine, caller_namespace())
     results = {key: _result(*found, settings) for key, found in done.items()}

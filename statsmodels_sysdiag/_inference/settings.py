@@ -1,7 +1,5 @@
 """The keywords that all tests share."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +9,8 @@ from .._util import ErrorDist, Inference, check_choice, check_integer, check_sig
 from .stopping import Stopping
 
 MAX_REPS = 10_000_000
+# Each test's own keywords, by its key.
+Options = Mapping[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Settings:
     stopping: Mapping[str, Stopping] = field(default_factory=dict)
 
     @classmethod
-    def create(cls, inference: str, reps: int, error_dist: ErrorDist, signif: float) -> Settings:
+    def create(cls, inference: str, reps: int, error_dist: ErrorDist, signif: float) -> "Settings":
         check_choice("inference", inference, Inference)
         distribution = read_error_dist(error_dist)
         if error_dist is not None:
