@@ -116,9 +116,7 @@ def read_arrays(
 def own_values(equations: Sequence[Equation]) -> tuple[dict[str, Array], ...]:
     """Each equation's regressors by name, if a name has different values in different ones."""
     distinct = {id(eq.exog): eq for eq in equations}.values()
-    own = tuple(dict(zip(map(unquote, eq.exog_names), eq.exog)) for eq in distinct)
-    merged = {name: x for columns in own[::-1] for name, x in columns.items()}
-    differ = any(
-        not np.array_equal(x, merged[name]) for columns in own[1:] for name, x in columns.items()
-    )
-    return own if differ else ()
+    by_equation = tuple(dict(zip(map(unquote, eq.exog_names), eq.exog)) for eq in distinct)
+    merged = {name: x for columns in by_equation[::-1] for name, x in columns.items()}
+    later = (pair for columns in by_equation[1:] for pair in columns.items())
+    return () if all(np.array_equal(x, merged[name]) for name, x in later) else by_equation

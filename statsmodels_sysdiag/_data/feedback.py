@@ -211,10 +211,8 @@ class _Search:
             if len(used) and not cumulative:
                 by_lag = np.cumsum(by_lag)[: used[-1]]
                 by_lag[np.abs(by_lag) < 0.02 * np.abs(by_lag).max()] = 0
-            links += [
-                Link(column, variable, int(j) + 1, float(by_lag[j]), 0.0, bool(cumulative))
-                for j in np.flatnonzero(by_lag)
-            ]
+            for j in np.flatnonzero(by_lag).tolist():
+                links.append(Link(column, variable, j + 1, float(by_lag[j]), 0.0, bool(cumulative)))
         return links, True
 
     def _curved(self) -> tuple[Array, Array]:

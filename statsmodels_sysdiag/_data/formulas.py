@@ -1,7 +1,5 @@
 """Equations from formulas, on wide or long data."""
 
-from __future__ import annotations
-
 import ast
 import sys
 import types
@@ -52,8 +50,7 @@ def _common_periods(table: Table, complete: Array) -> Array:
     """(groups, T) positions of the rows in periods that are complete in every group."""
     ngroups, rows = len(table.group_names), np.flatnonzero(complete)
     counts = np.bincount(table.period[rows], minlength=1)
-    partial = int(np.count_nonzero((counts > 0) & (counts < ngroups)))
-    if partial:
+    if partial := int(np.count_nonzero((counts > 0) & (counts < ngroups))):
         sizes = np.bincount(table.group[rows], minlength=ngroups)
         warn(
             f"The data are unbalanced: {counted(partial, 'period')} that some groups lack had to "
@@ -81,7 +78,7 @@ class Formulas(Record):
     @classmethod
     def create(
         cls, formula: Any, data: Any, groups: Any, time: Any, namespace: Namespace
-    ) -> Formulas:
+    ) -> "Formulas":
         formulas, keys = _listed(formula)
         if groups is not None and groups is not False and (len(formulas) > 1 or keys):
             raise ValueError("With groups, give one formula: each group becomes an equation.")
@@ -170,10 +167,8 @@ class Formulas(Record):
         if not self.grouped:
             predicted = {name: b @ x for (name, b), x in zip(coefs.items(), designs)}
             return pd.DataFrame(predicted, table.labels)
-        if unknown := set(table.group_names) - set(coefs):
-            raise ValueError(
-                f"The model has no equation for the groups {listing(sorted(unknown))}."
-            )
+        if unknown := sorted(set(table.group_names) - set(coefs)):
+            raise ValueError(f"The model has no equation for the groups {listing(unknown)}.")
         by_row = np.array([coefs[name] for name in table.group_names])[table.group]
         first, period = np.unique(table.period, return_index=True, return_inverse=True)[1:]
         wide = np.full((len(first), len(table.group_names)), np.nan)

@@ -45,10 +45,8 @@ def find_links(
         for i, variable, lag in _candidates(variables, values, timeline, int(cumulative)):
             if not unlinked[columns[i]] or timeline.count(lag) < 4:
                 continue
-            line = _line_through(
-                timeline.take(variables[variable], lag, lag), timeline.take(values[i], 0, lag)
-            )
-            if line is not None:
+            past = timeline.take(variables[variable], lag, lag)
+            if line := _line_through(past, timeline.take(values[i], 0, lag)):
                 links.append(Link(int(columns[i]), variable, lag, *line, cumulative))
                 unlinked[columns[i]] = False
     return links

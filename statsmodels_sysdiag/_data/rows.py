@@ -49,8 +49,8 @@ class Rows(Record):
         return int(rows[0]) if len(rows := self.matching(value)) else None
 
     def subset(self, rows: Array) -> "Rows":
-        own = tuple({name: x[rows] for name, x in each.items()} for each in self.own)
-        return Rows(self.table, self.positions[:, rows], own)
+        by_equation = tuple({name: x[rows] for name, x in each.items()} for each in self.own)
+        return Rows(self.table, self.positions[:, rows], by_equation)
 
     @property
     def places(self) -> Array:
@@ -70,8 +70,7 @@ class Rows(Record):
             matrix = self._evaluate(values, namespace)
         else:
             matrix = self._align(values, argument)
-        bad = ~np.isfinite(matrix).all(axis=0)
-        if bad.any():
+        if (bad := ~np.isfinite(matrix).all(axis=0)).any():
             raise ValueError(
                 f"{argument} is missing or infinite in rows that the model uses: "
                 f"{listing(self.index[bad], 3)}. Fill them in, or fit without those rows."
@@ -82,9 +81,8 @@ class Rows(Record):
         columns = set(map(str, self.table.frame.columns))
         # A fit's own names, such as L1.y, need no quotes.
         parts = [formula] if formula in columns else [part.strip() for part in formula.split("+")]
-        terms = parse_formula(
-            "+".join(f"Q({p!r})" if p in columns and not p.isidentifier() else p for p in parts)
-        ).rhs_termlist
+        quoted = (f"Q({p!r})" if p in columns and not p.isidentifier() else p for p in parts)
+        terms = parse_formula("+".join(quoted)).rhs_termlist
         used = set().union(*(names_in(factor.code) for term in terms for factor in term.factors))
         tables, data = [self.table], self.table.frame
         for regressors in self.own:

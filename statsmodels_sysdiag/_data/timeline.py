@@ -1,7 +1,5 @@
 """Which rows follow one another in time."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,7 +27,7 @@ class Timeline(Record):
     season: int | None = None
 
     @classmethod
-    def from_periods(cls, periods: Array, season: int | None = None) -> Timeline:
+    def from_periods(cls, periods: Array, season: int | None = None) -> "Timeline":
         rows = np.arange(len(periods))
         starts = np.ones(len(periods), dtype=bool)
         starts[1:] = np.diff(periods) != 1
@@ -48,7 +46,7 @@ class Timeline(Record):
         """How many rows have this lag."""
         return int(np.count_nonzero(self.age >= lag))
 
-    def trimmed(self, lag: int) -> Timeline:
+    def trimmed(self, lag: int) -> "Timeline":
         """The timeline of the rows that have this lag."""
         return Timeline(self.age[self.age >= lag] - lag, self.season)
 

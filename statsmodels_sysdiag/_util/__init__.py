@@ -1,4 +1,4 @@
-"""Small helpers, which the other packages import from here; `linalg` is imported by itself."""
+"""Small helpers, which the other packages can import from here; `linalg` is imported by itself."""
 
 from .checks import check_choice, check_integer, check_memory, check_signif
 from .errors import DiagnosticWarning, InfeasibleTestError, warn

@@ -5,14 +5,13 @@ under those names catch their fields, which `upgrade` turns into the current for
 only records and fields that have defaults.
 """
 
-from __future__ import annotations
-
 import sys
 import types
 from typing import Any
 
 PACKAGE = "statsmodels_sysdiag"
 TAG = "__record__"
+_LEAST_SQUARES = "steps constraints adjustment sigma"
 # Old name: tag and fields. Anything else that an object held was a cache.
 _RECORDS = {
     "_core.design.Group": ("group", "equations params"),
@@ -32,12 +31,9 @@ _RECORDS = {
     "_core.table.Table": ("table", "frame labels period season group group_names"),
     "_core.timeline.Timeline": ("timeline", "age season"),
     "_estimation.fiml.FIML": ("fiml", "regressor_loadings lhs_loadings instruments"),
-    "_estimation.least_squares.Centered": ("centered", "steps constraints adjustment sigma"),
+    "_estimation.least_squares.Centered": ("centered", _LEAST_SQUARES),
     "_estimation.least_squares.Constraints": ("constraints", "matrix values"),
-    "_estimation.least_squares.LeastSquares": (
-        "least squares",
-        "steps constraints adjustment sigma",
-    ),
+    "_estimation.least_squares.LeastSquares": ("least squares", _LEAST_SQUARES),
     "_estimation.reduced_rank.ReducedRank": ("reduced rank", "rank long_run short_run"),
     "_models.formulas.Formulas": ("formulas", "formulas keys groups time table namespace"),
     "_reporting.summary.Grid": ("grid", "header rows left"),
@@ -49,7 +45,7 @@ class _StandIn:
     _tag: str
     _names: list[str]
 
-    def __new__(cls, *values: Any) -> _StandIn:
+    def __new__(cls, *values: Any) -> "_StandIn":
         self = super().__new__(cls)
         vars(self).update(zip(cls._names, values))  # Only a named tuple comes with values.
         return self
