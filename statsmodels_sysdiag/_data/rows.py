@@ -113,9 +113,10 @@ class Rows(Record):
             return labels.get_indexer(index)
         numbered = any(x.equals(pd.RangeIndex(len(x))) for x in (labels, self.table.labels))
         if one_group and not (numbered or labels.equals(given)):
+            lacking = index[~index.isin(labels)] if labels.nlevels == index.nlevels else index
             raise ValueError(
                 f"The index of {argument} lacks rows that the model uses: "
-                f"{listing(index[~index.isin(labels)], 3)}. Give it the data's index."
+                f"{listing(lacking, 3)}. Give it the data's index."
             )
         return None
 

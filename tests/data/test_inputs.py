@@ -355,3 +355,11 @@ def test_the_users_data_are_left_alone():
     pd.testing.assert_frame_equal(data, before)
     data.loc[:, "invest"] = 0.0
     assert_allclose(outcomes(res, ["autocorr", "normality"]), expected)
+
+
+@pytest.mark.parametrize("labels", [range(100, 140), [f"row {i}" for i in range(40)]])
+def test_flat_index_against_a_multiindex(labels):
+    index = pd.MultiIndex.from_product([range(2000, 2010), range(1, 5)], names=["year", "quarter"])
+    data = noise(40, "yxz").set_axis(index)
+    with pytest.raises(ValueError, match=r"exog_het lacks rows that the model uses: '\(2000, 1\)'"):
+        sur(data, "y ~ x").test_vector_heteroskedasticity(exog_het=data.z.set_axis(labels))
