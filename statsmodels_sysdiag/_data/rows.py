@@ -113,12 +113,20 @@ class Rows(Record):
             return labels.get_indexer(index)
         numbered = any(x.equals(pd.RangeIndex(len(x))) for x in (labels, self.table.labels))
         if one_group and not (numbered or labels.equals(given)):
-            lacking = index[~index.isin(labels)] if labels.nlevels == index.nlevels else index
-            raise ValueError(
-                f"The index of {argument} lacks rows that the model uses: "
-                f"{listing(lacking, 3)}. Give it the data's index."
-            )
+            problem = self._mismatch(labels)
+            raise ValueError(f"The index of {argument} {problem}. Give it the data's index.")
         return None
+
+    def _mismatch(self, labels: pd.Index) -> str:
+        """Why the rows cannot be found among these labels."""
+        index, given = self.index, self.table.index
+        for rows in [index] if given is None else [index, given[self.positions[0]]]:
+            if labels.nlevels == rows.nlevels and rows.isin(labels).all():
+                whose, source = ("the data's", rows) if labels.is_unique else ("its", labels)
+                repeated = listing(source[source.duplicated()].unique(), 3)
+                return f"cannot be matched, because {whose} labels repeat: {repeated}"
+        lacking = index[~index.isin(labels)] if labels.nlevels == index.nlevels else index
+        return f"lacks rows that the model uses: {listing(lacking, 3)}"
 
     def _align(self, values: Any, argument: str) -> Array:
         frame, index, nrows = as_frame(values), self.index, len(self.table.frame)

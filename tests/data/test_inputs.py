@@ -363,3 +363,17 @@ def test_flat_index_against_a_multiindex(labels):
     data = noise(40, "yxz").set_axis(index)
     with pytest.raises(ValueError, match=r"exog_het lacks rows that the model uses: '\(2000, 1\)'"):
         sur(data, "y ~ x").test_vector_heteroskedasticity(exog_het=data.z.set_axis(labels))
+
+
+@pytest.mark.parametrize("time", [None, "year"])
+def test_extra_variable_that_repeats_a_label(time):
+    data = noise(40, "yxz").set_axis(range(100, 140)).assign(year=range(1970, 2010))
+    res, twice = sur(data, "y ~ x", time=time), pd.concat([data.z, data.z.loc[[105]]])
+    with pytest.raises(ValueError, match=r"exog_het .* its labels repeat: '105'\. Give"):
+        res.test_vector_heteroskedasticity(exog_het=twice)
+
+
+def test_extra_variable_for_data_that_repeat_a_label():
+    data = noise(40, "yxz").set_axis([100, *range(100, 139)])
+    with pytest.raises(ValueError, match=r"exog_het .* the data's labels repeat: '100'\. Give"):
+        sur(data, "y ~ x").test_vector_heteroskedasticity(exog_het=data.z.iloc[1:])
