@@ -49,8 +49,8 @@ class Rows(Record):
         return int(rows[0]) if len(rows := self.matching(value)) else None
 
     def subset(self, rows: Array) -> "Rows":
-        own = tuple({name: x[rows] for name, x in each.items()} for each in self.own)
-        return Rows(self.table, self.positions[:, rows], own)
+        by_equation = tuple({name: x[rows] for name, x in each.items()} for each in self.own)
+        return Rows(self.table, self.positions[:, rows], by_equation)
 
     @property
     def places(self) -> Array:
@@ -70,8 +70,7 @@ class Rows(Record):
             matrix = self._evaluate(values, namespace)
         else:
             matrix = self._align(values, argument)
-        bad = ~np.isfinite(matrix).all(axis=0)
-        if bad.any():
+        if (bad := ~np.isfinite(matrix).all(axis=0)).any():
             raise ValueError(
                 f"{argument} is missing or infinite in rows that the model uses: "
                 f"{listing(self.index[bad], 3)}. Fill them in, or fit without those rows."
@@ -82,9 +81,8 @@ class Rows(Record):
         columns = set(map(str, self.table.frame.columns))
         # A fit's own names, such as L1.y, need no quotes.
         parts = [formula] if formula in columns else [part.strip() for part in formula.split("+")]
-        terms = parse_formula(
-            "+".join(f"Q({p!r})" if p in columns and not p.isidentifier() else p for p in parts)
-        ).rhs_termlist
+        quoted = (f"Q({p!r})" if p in columns and not p.isidentifier() else p for p in parts)
+        terms = parse_formula("+".join(quoted)).rhs_termlist
         used = set().union(*(names_in(factor.code) for term in terms for factor in term.factors))
         tables, data = [self.table], self.table.frame
         for regressors in self.own:
@@ -115,11 +113,20 @@ class Rows(Record):
             return labels.get_indexer(index)
         numbered = any(x.equals(pd.RangeIndex(len(x))) for x in (labels, self.table.labels))
         if one_group and not (numbered or labels.equals(given)):
-            raise ValueError(
-                f"The index of {argument} lacks rows that the model uses: "
-                f"{listing(index[~index.isin(labels)], 3)}. Give it the data's index."
-            )
+            problem = self._mismatch(labels)
+            raise ValueError(f"The index of {argument} {problem}. Give it the data's index.")
         return None
+
+    def _mismatch(self, labels: pd.Index) -> str:
+        """Why the rows cannot be found among these labels."""
+        index, given = self.index, self.table.index
+        for rows in [index] if given is None else [index, given[self.positions[0]]]:
+            if labels.nlevels == rows.nlevels and rows.isin(labels).all():
+                whose, source = ("the data's", rows) if labels.is_unique else ("its", labels)
+                repeated = listing(source[source.duplicated()].unique(), 3)
+                return f"cannot be matched, because {whose} labels repeat: {repeated}"
+        lacking = index[~index.isin(labels)] if labels.nlevels == index.nlevels else index
+        return f"lacks rows that the model uses: {listing(lacking, 3)}"
 
     def _align(self, values: Any, argument: str) -> Array:
         frame, index, nrows = as_frame(values), self.index, len(self.table.frame)

@@ -355,3 +355,25 @@ def test_the_users_data_are_left_alone():
     pd.testing.assert_frame_equal(data, before)
     data.loc[:, "invest"] = 0.0
     assert_allclose(outcomes(res, ["autocorr", "normality"]), expected)
+
+
+@pytest.mark.parametrize("labels", [range(100, 140), [f"row {i}" for i in range(40)]])
+def test_flat_index_against_a_multiindex(labels):
+    index = pd.MultiIndex.from_product([range(2000, 2010), range(1, 5)], names=["year", "quarter"])
+    data = noise(40, "yxz").set_axis(index)
+    with pytest.raises(ValueError, match=r"exog_het lacks rows that the model uses: '\(2000, 1\)'"):
+        sur(data, "y ~ x").test_vector_heteroskedasticity(exog_het=data.z.set_axis(labels))
+
+
+@pytest.mark.parametrize("time", [None, "year"])
+def test_extra_variable_that_repeats_a_label(time):
+    data = noise(40, "yxz").set_axis(range(100, 140)).assign(year=range(1970, 2010))
+    res, twice = sur(data, "y ~ x", time=time), pd.concat([data.z, data.z.loc[[105]]])
+    with pytest.raises(ValueError, match=r"exog_het .* its labels repeat: '105'\. Give"):
+        res.test_vector_heteroskedasticity(exog_het=twice)
+
+
+def test_extra_variable_for_data_that_repeat_a_label():
+    data = noise(40, "yxz").set_axis([100, *range(100, 139)])
+    with pytest.raises(ValueError, match=r"exog_het .* the data's labels repeat: '100'\. Give"):
+        sur(data, "y ~ x").test_vector_heteroskedasticity(exog_het=data.z.iloc[1:])
