@@ -13,7 +13,7 @@ import statsmodels.api as sm
 from common import autoregress
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
-from statsmodels.tsa.api import VAR, VARMAX, VECM
+from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, VARMAX, VECM
 
 import statsmodels_sysdiag as sd
 
@@ -156,6 +156,22 @@ def varma(draw, nobs):
     return sd.wrap(VARMAX(y, order=(1, 1), trend="n").fit(disp=False, cov_type="none"))
 
 
+def arima(draw, nobs):
+    """With a drift and a regressor."""
+    x = np.random.default_rng(nobs).standard_normal(nobs)
+    changes = 0.2 + lfilter([1, 0.4], [1, -0.5], draw(BURN_IN + nobs, 1)[:, 0])[BURN_IN:]
+    return sd.wrap(ARIMA(changes.cumsum() + x, x, (1, 1, 1), trend="t").fit(cov_type="none"))
+
+
+def airline(draw, nobs):
+    """Box and Jenkins' model of monthly data, with about their coefficients."""
+    year = np.r_[1, np.zeros(11)]
+    ma, differences = np.convolve([1, -0.4], [*year, -0.6]), np.convolve([1, -1], [*year, -1])
+    y = lfilter(ma, differences, draw(BURN_IN + nobs, 1)[:, 0])[BURN_IN:]
+    model = SARIMAX(y, order=(0, 1, 1), seasonal_order=(0, 1, 1, 12))
+    return sd.wrap(model.fit(disp=False, cov_type="none"))
+
+
 MODELS = {
     "SUR, common X, n=5, T=30": partial(static, n=5, nobs=30, k=3),
     "SUR, own X, n=4, T=50": partial(static, n=4, nobs=50, k=3, method="fgls"),
@@ -169,4 +185,6 @@ MODELS = {
     "pairwise OLS, n=10, T=30": partial(panel, n=10, nobs=30, effects=0),
     "two-way panel, n=30, T=15": partial(panel, n=30, nobs=15, effects=2),
     "VARMA(1, 1), n=2, T=100": partial(varma, nobs=100),
+    "ARIMAX(1, 1, 1), T=100": partial(arima, nobs=100),
+    "seasonal ARIMA, T=144": partial(airline, nobs=144),
 }

@@ -125,7 +125,7 @@ def study(part, sample, cells, path, *columns):
     """Run each (model, fault, tests), and store its rates of rejection as soon as it is done."""
 
     def blocks(model):
-        usual = ITERATIVE_SAMPLES if re.search("FIML|VARMA", model) else SAMPLES[part]
+        usual = ITERATIVE_SAMPLES if re.search("FIML|VARMA|ARIMA", model) else SAMPLES[part]
         return range(int(os.environ.get("SAMPLES", usual)) // BLOCK)
 
     results = in_parallel(run_block, [(sample, *c, b) for c in cells for b in blocks(c[0])])

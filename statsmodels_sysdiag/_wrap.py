@@ -199,10 +199,10 @@ def wrap(results: Any, *, time: Any = None, groups: Any = None) -> WrappedResult
     ----------
     results : results, or list or dict of results
         A fitted statsmodels VAR, SVAR, VECM, OLS (one column or several), WLS, GLS, GLSAR,
-        MultivariateLS, AutoReg, ARDL or VARMAX model; a list or dict of single-equation fits,
-        taken as one system and matched on their index; or a fitted linearmodels SUR, IV2SLS,
-        IV3SLS, PanelOLS, PooledOLS, RandomEffects or FirstDifferenceOLS. OLS on a (unit, time)
-        index is a pooled panel.
+        MultivariateLS, AutoReg, ARDL, ARIMA, SARIMAX or VARMAX model; a list or dict of
+        single-equation least-squares fits, taken as one system and matched on their index; or a
+        fitted linearmodels SUR, IV2SLS, IV3SLS, PanelOLS, PooledOLS, RandomEffects or
+        FirstDifferenceOLS. OLS on a (unit, time) index is a pooled panel.
     time : str, list of str, array_like or False, optional
         What dates the rows: an index level or a column of a formula's data, several of them such
         as ``["year", "quarter"]``, or a label for each row. The tests sort the rows by it. False
@@ -289,9 +289,8 @@ def from_resid(
     WrappedResults
         With the methods of `SystemDiagnostics`.
     """
-    return WrappedResults(
-        resid, from_residuals(resid, exog, var_order, missing, Stated(time, groups))
-    )
+    system = from_residuals(resid, exog, var_order, missing, Stated(time, groups))
+    return WrappedResults(resid, system)
 
 
 def _attachable(name: str) -> Callable[..., Any]:

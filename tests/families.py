@@ -20,7 +20,7 @@ from cases import (
 )
 from scipy.linalg import toeplitz
 from statsmodels.multivariate import multivariate_ols
-from statsmodels.tsa.api import ARDL, SVAR, UECM, VAR, VARMAX, VECM, AutoReg
+from statsmodels.tsa.api import ARDL, ARIMA, SVAR, UECM, VAR, VARMAX, VECM, AutoReg
 from textbook import klein, kmenta
 
 import statsmodels_sysdiag as sd
@@ -132,6 +132,7 @@ FAMILIES = {
     "2SLS, 3SLS": lambda: sd.SimultaneousEquations.from_formula(SEM, growth()).fit("3sls"),
     "linearmodels IV2SLS, IV3SLS": _instrumented,
     "VARMAX": _varmax,
+    "ARIMA, SARIMAX": lambda: ARIMA(growth().realcons, order=(1, 0, 1)).fit(),
     "linearmodels' panels": panel_fit,
     'missing="pairwise"': pairwise_grunfeld,
     "from_resid": lambda: sd.from_resid(case("var2").resid, var_order=0),

@@ -10,6 +10,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning, ValueWarning
 from .._simulation.guessed_links import with_checked_links
 from .._system.record import System
 from .._util import InfeasibleTestError
+from .arima import ARIMA
 from .autoregression import AUTOREGRESSION
 from .base import Adapter, inner
 from .common import Stated
@@ -29,10 +30,11 @@ ADAPTERS = (
     SVAR,
     VAR,
     VECM,
-    VARMAX,
     REGRESSION,
     AUTOREGRESSION,
     FIT_LIST,
+    VARMAX,
+    ARIMA,
     LINEARMODELS_SYSTEM,
     LINEARMODELS_IV,
     LINEARMODELS_PANEL,

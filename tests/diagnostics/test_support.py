@@ -68,11 +68,15 @@ def test_method_on_family(name, key, method):
     if (key, method) in FOR_PANELS:
         return _for_panels(name, key, method)
     res, cell = family(name), documented_refusal(name, key, method)
-    arguments = options(method) | {"reps": 19}
+    arguments, nobs = options(method) | {"reps": 19}, res._system.nobs
     if method == "harvey-phillips":
         arguments["inference"] = "mc"
-    if name in ("from_resid", "VARMAX") and key == "heteroskedasticity" and method != "break":
-        arguments["exog_het"] = growth()[["realdpi", "dtbill"]][2 * (name != "VARMAX") :].to_numpy()
+    if (
+        name in ("from_resid", "VARMAX", "ARIMA, SARIMAX")
+        and key == "heteroskedasticity"
+        and method != "break"
+    ):
+        arguments["exog_het"] = growth()[["realdpi", "dtbill"]].to_numpy()[-nobs:]
     if str(method).startswith("chow"):
         arguments["break_at"] = 80
     if cell:

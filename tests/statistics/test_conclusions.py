@@ -237,7 +237,7 @@ def test_each_method_works_or_says_why_not(name):
         "rank": lambda: res.test_coint_rank(reps=19),
         "bands": lambda: res.irf_bands(3, reps=39),
     }
-    unfit = system.panel or system.estimator.simultaneous or name in ("VARMAX", "from_resid")
+    unfit = system.panel or system.estimator.simultaneous or system.varmax or name == "from_resid"
     works = {
         "wald": not unfit and name != "VECM",
         "granger": not unfit and name != "VECM" and system.order and system.neqs > 1,
