@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from seeds import generator
 from statsmodels.tsa.api import VAR, VECM
 
 import statsmodels_sysdiag as sd
@@ -110,7 +111,7 @@ def case(name):
 
 def noise(nobs, columns, seed=0):
     """Independent normal columns, named by the letters of `columns`."""
-    values = np.random.default_rng(seed).standard_normal((nobs, len(columns)))
+    values = generator(seed).standard_normal((nobs, len(columns)))
     return pd.DataFrame(values, columns=list(columns))
 
 

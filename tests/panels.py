@@ -1,10 +1,10 @@
 """Simulated panels, and the ways to fit them."""
 
-import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy.signal import lfilter
+from seeds import generator
 
 import statsmodels_sysdiag as sd
 
@@ -12,13 +12,13 @@ FITS = ["fixed", "two-way", "pooled", "random", "differences", "statsmodels", "r
 
 
 def errors(shape, seed=0, rho=0.0):
-    draws = np.random.default_rng([seed, *shape]).standard_normal((shape[0], shape[1] + 30))
+    draws = generator(seed, *shape).standard_normal((shape[0], shape[1] + 30))
     return lfilter([1], [1, -rho], draws)[:, 30:]
 
 
 def long_data(u, seed=0, missing=0.0, effects=1.0):
     """y on x and z with errors u, (units, periods), for units "u00", ... from the year 2000."""
-    rng = np.random.default_rng([seed, 1])
+    rng = generator(seed, 1)
     x, z = rng.standard_normal((2, *u.shape))
     y = x - z + effects * rng.standard_normal((len(u), 1)) + u
     axes = [[f"u{i:02}" for i in range(len(u))], range(2000, 2000 + u.shape[1])]

@@ -90,26 +90,36 @@ def _still_failing(search: Search, chosen: Specification) -> list[str]:
     return search.failing(chosen.faults, [key for key in keys if key in search.rejected])
 
 
+def _helps(search: Search, found: Specification, failing: list[str]) -> bool:
+    if not all(fault.remedy for fault in found.of_the_mean):
+        search.pass_over(found.model, "refit has no remedy that would give it")
+    elif len(search.failing(found.faults, failing)) == len(failing):
+        search.pass_over(found.model, "the same tests of the mean still reject in it")
+    else:
+        return True
+    return False
+
+
 def until_tests_pass(search: Search, chosen: Specification) -> Specification:
     """A change that did not pay its penalty earns its place if it makes its test pass."""
     for _ in range(_ROUNDS):
         failing = _still_failing(search, chosen)
         if not (failing and all(fault.remedy for fault in chosen.of_the_mean)):
             break
-        for step in _further_steps(search, chosen.model, failing):
-            found = specify(search, step)
-            if not all(fault.remedy for fault in found.of_the_mean):
-                search.pass_over(step, "refit cannot give it")
-            elif len(search.failing(found.faults, failing)) < len(failing):
-                break
-            else:
-                search.pass_over(step, "the same tests of the mean still reject in it")
-        else:
+        if not (steps := _further_steps(search, chosen.model, failing)):
             break
+        tried = (specify(search, step) for step in steps)
+        found = next((each for each in tried if _helps(search, each, failing)), None)
+        if found is None:
+            # The best of them still says better than the test does where the fault is.
+            named = [] if chosen.of_the_mean else specify(search, steps[0]).of_the_mean
+            unmended = [replace(fault, remedy=Remedy(), gain=0) for fault in named]
+            return chosen._replace(faults=[*chosen.faults, *unmended])
         search.pass_over(chosen.model, "a test of the mean still rejects in it")
-        if step.remedy.without(DatedChange):
-            step = without_needless_dates(search, step)
-        chosen = found if step is found.model else specify(search, step)
+        chosen = found
+        if found.model.remedy.without(DatedChange):
+            simpler = without_needless_dates(search, found.model)
+            chosen = found if simpler is found.model else specify(search, simpler)
     return chosen
 
 

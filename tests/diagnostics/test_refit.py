@@ -122,6 +122,15 @@ def test_forecasts_take_the_regressors_that_the_user_gave():
     assert_allclose(shifted.mean(), shifted.forecast(last, 200)[-1])
 
 
+def test_a_lagged_dummy_is_not_forecast_as_a_shift():
+    fourth = pd.DataFrame({"q4": 1.0 * (QUARTERS.quarter == 4)}, QUARTERS)
+    better = var(0, fourth).refit(add_lags=1)
+    last = better.endog[-1:]
+    with pytest.raises(ValueError):
+        better.forecast(last, 1, [[0]])
+    assert_allclose(better.forecast(last, 1, [[0, 0]])[0], np.r_[1, 0, 0, last[0]] @ better.params)
+
+
 def test_predict_never_takes_other_columns_for_the_new_regressors():
     data = noise(100, "yxz")
     theirs = sd.wrap(ols_list(["y ~ x"], data)[0]).refit(shifts=50)
@@ -289,23 +298,36 @@ def test_linearmodels_systems(name, options):
     assert_allclose(better.std_errors[names], direct.std_errors, rtol=1e-5)
 
 
+# For each of the four remedies below, whether the model takes it; by default all do.
+TAKES = {
+    **dict.fromkeys(["SVAR", "VARMAX", "ARIMA, SARIMAX", "from_resid"], "nnnn"),
+    **dict.fromkeys(["linearmodels' panels", 'missing="pairwise"'], "nnnn"),
+    **{name: "ynyy" for name in FAMILIES | VARIANTS if re.match(r"VAR\b", name)},
+    **{name: "ynny" for name in FAMILIES | VARIANTS if re.match("VECM|AutoReg|ARDL|UECM", name)},
+    **{name: "yyny" for name in FAMILIES | VARIANTS if re.search("GLS|several|Multi", name)},
+    **{name: "ynyy" for name in FAMILIES | VARIANTS if re.search("constr|Simul|SLS|^K", name)},
+}
+
+
 @pytest.mark.parametrize("name", FAMILIES | VARIANTS)
 def test_every_model_refits_or_names_an_alternative(name):
     res = family(name)
     before, rows = res._system.resid.copy(), res._system.rows.index
     middle = rows[len(rows) // 2]
     assert type(res.refit()) is type(res)
-    for remedy in (
+    remedies = (
         {"add_lags": 1, "shifts": middle},
         {"breaks": middle},
         {"variance_breaks": middle, "outliers": rows[5:7], "cov_type": "HC0"},
         {"outliers": rows[8], "start": rows[2]},
-    ):
-        try:
-            better = res.refit(**remedy)
-        except sd.InfeasibleTestError as error:
-            assert re.search(r"refitted with \w+\. .*(Use|use|Change|Refit|Fit)", str(error))
+    )
+    for remedy, takes in zip(remedies, TAKES.get(name, "yyyy")):
+        if takes == "n":
+            alternative = r"refitted with \w+\. .*(Use|use|Change|Refit|Fit)"
+            with pytest.raises(sd.InfeasibleTestError, match=alternative):
+                res.refit(**remedy)
             continue
+        better = res.refit(**remedy)
         system = pickle.loads(pickle.dumps(better)).refit(end=rows[-2])._system
         # The generator gives the data back from the new model's own errors.
         errors = np.vstack([system.resid, system.latent_errors])

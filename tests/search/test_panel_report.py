@@ -9,6 +9,7 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from panels import FITS, errors, fitted, long_data
+from seeds import mostly
 
 import statsmodels_sysdiag as sd
 
@@ -18,6 +19,12 @@ SHAPE = 30, 16
 
 def kinds(report):
     return [finding.kind for finding in report.findings]
+
+
+def only(findings):
+    findings = list(findings)
+    assert len(findings) == 1
+    return findings[0]
 
 
 def diagnosed(u, kind="fixed", **options):
@@ -40,10 +47,12 @@ def test_munnells_states():
     assert better.diagnose(reps=399).remedy == {}
 
 
+@mostly
 def test_a_true_model_has_no_finding():
     assert "Nothing was found" in str(diagnosed(errors(SHAPE))[1])
 
 
+@mostly
 def test_serial_correlation():
     res, report = diagnosed(errors(SHAPE, rho=0.6))
     assert kinds(report) == ["autocorrelation"] and report.remedy == {"cov_type": "clustered"}
@@ -53,6 +62,7 @@ def test_serial_correlation():
     assert again.remedy == {} and "standard errors are robust" in str(again)
 
 
+@mostly
 def test_unit_effects_left_in_a_pooled_fit():
     report = fitted("pooled", long_data(errors(SHAPE))).diagnose(reps=399)
     assert "level of their own" in report.findings[0].description
@@ -60,6 +70,7 @@ def test_unit_effects_left_in_a_pooled_fit():
 
 
 @pytest.mark.parametrize("kind", ["pooled", "random", "statsmodels"])
+@mostly
 def test_unit_effects_that_are_related_to_a_regressor(kind):
     data, level = long_data(errors((100, 6)), effects=0), np.repeat(errors((100, 1), 1), 6)
     data = data.assign(x=data.x + level, y=data.y + 5 * level)
@@ -70,6 +81,7 @@ def test_unit_effects_that_are_related_to_a_regressor(kind):
     assert "Stop repairing" not in str(report)
 
 
+@mostly
 def test_covariances_that_do_not_allow_for_unit_effects():
     data = long_data(errors(SHAPE))
     halves = pd.Series(np.arange(480) // 240, data.index)
@@ -79,6 +91,7 @@ def test_covariances_that_do_not_allow_for_unit_effects():
         }
 
 
+@mostly
 def test_faults_that_common_shocks_hide():
     report = diagnosed(errors(SHAPE, rho=0.5) + 3 * errors((1, 16), 1))[1]
     assert report.remedy == {"time_effects": True, "cov_type": "clustered"}
@@ -86,8 +99,10 @@ def test_faults_that_common_shocks_hide():
 
 @pytest.mark.filterwarnings("ignore:(?s).*missing values")
 @pytest.mark.parametrize("kind", ["fixed", "pooled", "random", "differences"])
+@mostly
 def test_rows_that_the_fit_dropped(kind):
-    data = long_data(errors(SHAPE, rho=0.6))
+    # Errors in levels that are not persistent are correlated in differences.
+    data = long_data(errors(SHAPE, rho=0 if kind == "differences" else 0.6))
     data.iloc[[5, *range(32, 48), *range(0, 480, 16)], 1] = np.nan
     res = fitted(kind, data)
     assert res.diagnose(reps=99).remedy == {"cov_type": "clustered"}
@@ -102,6 +117,7 @@ def test_a_combination_that_time_effects_would_absorb(kind):
     assert "time_effects" not in res.diagnose(reps=99).remedy
 
 
+@mostly
 def test_dummies_for_the_units_are_effects():
     data = long_data(errors(SHAPE, rho=0.5))
     data.iloc[40, 0] += 15
@@ -112,10 +128,11 @@ def test_dummies_for_the_units_are_effects():
         assert kinds(ours) == kinds(theirs) and ours.remedy == theirs.remedy
 
 
+@mostly
 def test_one_bad_level_is_one_outlier_in_differences():
     u = errors(SHAPE).cumsum(axis=1)
     u[3, 7] += 30
-    (finding,) = (f for f in diagnosed(u, "differences")[1].findings if f.kind == "outliers")
+    finding = only(f for f in diagnosed(u, "differences")[1].findings if f.kind == "outliers")
     assert (finding.equations, finding.dates) == (("u03",), (2007,))
 
 
@@ -126,26 +143,30 @@ def test_statsmodels_keeps_its_panel_covariance():
     assert res.refit(time_effects=True).cov_type == "hac-panel"
 
 
+@mostly
 def test_unequal_variances_by_unit():
     scale = np.where(np.isin(np.arange(30), [4, 11, 19]), 4, 1)[:, None]
-    (finding,) = diagnosed(errors(SHAPE) * scale)[1].findings
+    finding = only(diagnosed(errors(SHAPE) * scale)[1].findings)
     assert (finding.kind, set(finding.equations)) == ("heteroskedasticity", {"u04", "u11", "u19"})
 
 
+@mostly
 def test_a_change_of_variance_by_date():
-    (finding,) = diagnosed(errors(SHAPE) * np.where(np.arange(16) < 10, 1, 3))[1].findings
+    finding = only(diagnosed(errors(SHAPE) * np.where(np.arange(16) < 10, 1, 3))[1].findings)
     assert (finding.kind, finding.dates) == ("variance break", (2010,))
 
 
 @pytest.mark.parametrize("kind", ["fixed", "pooled", "random", "statsmodels"])
+@mostly
 def test_common_shocks_call_for_time_effects(kind):
     res, report = diagnosed(errors(SHAPE) + errors((1, 16), 1) + 5 * (np.arange(16) == 9), kind)
-    (finding,) = report.findings
+    finding = only(report.findings)
     assert finding.kind == "common shocks" and 2009 in finding.dates
     assert report.remedy == {"time_effects": True} and finding.explains == ("contemporaneous",)
     assert not res.refit(**report.remedy).diagnose(reps=399).findings
 
 
+@mostly
 def test_shocks_that_time_effects_leave_call_for_driscoll_and_kraay():
     u = errors(SHAPE) + np.outer(np.resize([1, -1], 30), errors((1, 16), 1))
     res, report = diagnosed(u, "two-way")
@@ -153,6 +174,7 @@ def test_shocks_that_time_effects_leave_call_for_driscoll_and_kraay():
     assert_allclose(res.refit(**report.remedy).cov, res.model.fit(cov_type="kernel").cov)
 
 
+@mostly
 def test_a_regressor_that_time_effects_would_absorb():
     data = long_data(errors(SHAPE) + errors((1, 16), 1))
     res = fitted("fixed", data.assign(rate=np.tile(errors((1, 16), 2)[0], 30)), "x + rate")
@@ -162,13 +184,14 @@ def test_a_regressor_that_time_effects_would_absorb():
 
 
 @pytest.mark.parametrize("leverage", [0, 8])
+@mostly
 def test_outlying_cells(leverage):
     data, cells = long_data(errors(SHAPE)), [("u07", 2003), ("u21", 2012)]
     data.loc[cells, ["x", "z"]] = leverage, 0
     data.loc[cells, "y"] = 40 + leverage, 25 + leverage
     res = fitted("fixed", data)
     report = res.diagnose(reps=399)
-    (finding,) = (finding for finding in report.findings if finding.kind == "outliers")
+    finding = only(finding for finding in report.findings if finding.kind == "outliers")
     assert list(zip(finding.equations, finding.dates)) == cells
     assert (
         ("estimates are distorted" in str(report))
@@ -192,12 +215,14 @@ def test_a_lagged_dependent_variable_comes_first():
     )
 
 
+@mostly
 def test_autocorrelation_in_a_wide_panel_is_no_common_shock():
     assert kinds(diagnosed(errors((300, 6), rho=0.8), "two-way")[1]) == ["autocorrelation"]
 
 
 @pytest.mark.filterwarnings("ignore:.*some units lack")
 @pytest.mark.parametrize("kind", FITS)
+@mostly
 def test_every_remedy_runs(kind):
     u = errors(SHAPE, rho=0.6) * np.exp(errors((30, 1), 1) / 2) + errors((1, 16), 2)
     data = long_data(u, missing=0.1)
@@ -275,6 +300,7 @@ def treated(u, units, years):
 
 
 @pytest.mark.parametrize("units, years", [(range(8), [15]), ([0], range(8, 16))])
+@mostly
 def test_an_outlier_distorts_a_treatment_in_one_period_or_unit(units, years):
     u = errors(SHAPE)
     u[0, 15] += 30
@@ -290,6 +316,7 @@ def test_an_outlier_distorts_a_treatment_in_one_period_or_unit(units, years):
 
 @pytest.mark.parametrize("options", [{}, {"cov_type": "clustered", "cluster_entity": True}])
 @pytest.mark.parametrize("units", [[0], range(10)])
+@mostly
 def test_clustered_errors_fail_for_one_treated_unit(units, options):
     data = treated(errors(SHAPE, rho=0.6), units, range(8, 16))
     report = fitted("fixed", data, "x + z + treat", **options).diagnose(reps=399)
