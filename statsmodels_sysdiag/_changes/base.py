@@ -28,8 +28,8 @@ LEAST_SQUARES = (
 class Abilities(NamedTuple):
     """The `keywords` of ``refit`` that a model takes. It refuses every other one.
 
-    `reasons` says why it refuses some, and `otherwise` what to do about the rest. The model has
-    `covariance` now, and can have those in `cov_types`.
+    It also refuses those that have `reasons`. `otherwise` says what to do about the rest. The
+    model has `covariance` now, and can have those in `cov_types`.
     """
 
     keywords: Sequence[str] = ()
@@ -39,10 +39,7 @@ class Abilities(NamedTuple):
     cov_types: tuple[str, ...] = COV_TYPES
 
     def without(self, keywords: Sequence[str], reason: str) -> Abilities:
-        return self._replace(
-            keywords=[name for name in self.keywords if name not in keywords],
-            reasons={**dict.fromkeys(keywords, reason), **self.reasons},
-        )
+        return self._replace(reasons={**dict.fromkeys(keywords, reason), **self.reasons})
 
     def unweighted(self, model: str, instead: str = "") -> Abilities:
         return self.without(["weights", "variance_breaks"], cannot_weight(model, instead))
@@ -95,12 +92,13 @@ class Change:
 
     @classmethod
     def read(cls, asked: Mapping[str, Any], system: System, can: Abilities) -> Change:
-        """From what was `asked` of every keyword."""
-        raise NotImplementedError
+        """From what was `asked` of every keyword. By default its one field is that value."""
+        return cls(*[asked[cls.keyword]])
 
     def as_keywords(self, system: System) -> dict[str, Any]:
         """What `read` takes back to this change."""
-        raise NotImplementedError
+        (value,) = vars(self).values()
+        return {self.keyword: value}
 
     def as_arguments(self, system: System) -> str:
         """The same as the user would type it."""
@@ -129,6 +127,19 @@ class Change:
     def penalty(self, coefficients: int, nobs: int) -> float:
         """What it costs in the criterion if it adds so many coefficients; by default Schwarz's."""
         return float(coefficients * np.log(nobs))
+
+
+@dataclass(frozen=True)
+class Switch(Change):
+    """A change that its keyword turns on."""
+
+    on: bool = True
+
+    @classmethod
+    def asked(cls, keywords: Mapping[str, Any]) -> bool | None:
+        if not isinstance(on := keywords[cls.keyword], bool | np.bool_):
+            raise ValueError(f"{cls.keyword} must be True or False; got {on!r}.")
+        return True if on else None
 
 
 @dataclass(frozen=True)

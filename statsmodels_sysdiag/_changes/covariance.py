@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from .._system.cov_type import Covariance
 from .._system.record import System
-from .._util import InfeasibleTestError, listing
+from .._util import CovType, InfeasibleTestError, PanelCovType, check_choice, listing
 from .base import Abilities, Change
 
 
@@ -26,7 +26,8 @@ class NewCovariance(Change):
     @classmethod
     def read(cls, asked: Mapping[str, Any], system: System, can: Abilities) -> Change:
         kind, options = asked[cls.keyword]
-        if Covariance.check_kind(kind) not in can.cov_types:
+        check_choice(cls.keyword, kind, Literal[CovType, PanelCovType])
+        if kind not in can.cov_types:
             raise InfeasibleTestError(
                 f"This model has no cov_type='{kind}'. Use {listing(can.cov_types, 8)}."
             )

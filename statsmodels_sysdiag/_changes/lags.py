@@ -12,7 +12,7 @@ from .._data.links import Link
 from .._system.record import System
 from .._system.terms import Term, endogenous, uses, varying
 from .._util import Array, check_integer, counted
-from .base import Abilities, Change
+from .base import Change
 
 _Lag = tuple[int, int]  # A variable, and how many periods back.
 
@@ -31,13 +31,6 @@ class Lags(Change):
     @classmethod
     def asked(cls, keywords: Mapping[str, Any]) -> int | None:
         return check_integer(cls.keyword, keywords[cls.keyword], 0) or None
-
-    @classmethod
-    def read(cls, asked: Mapping[str, Any], system: System, can: Abilities) -> Change:
-        return cls(asked[cls.keyword])
-
-    def as_keywords(self, system: System) -> dict[str, Any]:
-        return {self.keyword: self.more}
 
     def in_words(self, system: System) -> str:
         text = counted(self.more, "more lag")

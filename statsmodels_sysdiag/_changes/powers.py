@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -22,9 +21,6 @@ class Powers(Change):
 
     def __bool__(self) -> bool:
         return bool(self.powers)
-
-    def as_keywords(self, system: System) -> dict[str, Any]:
-        return {self.keyword: list(self.powers)}
 
     def in_words(self, system: System) -> str:
         names = (f"the {'square' if p == 2 else 'cube'} of '{name}'" for name, p in self.powers)

@@ -107,6 +107,9 @@ class Fault(ABC):
         """Whether it is named whatever the tests say."""
         return False
 
+    def moves_estimates(self) -> bool:
+        return self.influence is not None and self.influence.large
+
     def date(self, row: int) -> str:
         label = self.system.raw.rows.label(row)
         numbered = isinstance(label, int) and self.system.structure == "unknown"
@@ -204,15 +207,10 @@ class ErrorFault(Fault):
         """What the path shows of it. The `winner` is the model that beat the path, if any."""
         return None
 
-    def or_cause(self, resid: Residuals, rivals: list[ErrorFault]) -> ErrorFault:
-        """If it has the largest gain: itself, or the rival of which it is only a symptom."""
+    def or_cause(self, resid: Residuals, alternatives: list[ErrorFault]) -> ErrorFault:
+        """If it has the largest gain: itself, or the alternative of which it is only a symptom."""
         return self
 
     def margin(self, resid: Residuals) -> float:
         """By how much it must beat the path."""
         return resid.errors.log_nobs + _FOR_DATES * self.gain
-
-    @property
-    def distorts(self) -> bool:
-        """Errors of any size bias nothing, unless a few of them were seen to."""
-        return self.influence is not None and self.influence.large

@@ -47,6 +47,7 @@ class Heteroskedasticity(ErrorFault):
     regressor: str = ""
     kind = "heteroskedasticity"
     tests = ("heteroskedasticity",)
+    distorts = False
     calls_for_robust_errors = True
 
     @classmethod

@@ -41,6 +41,7 @@ class NonNormalErrors(ErrorFault):
     shape: str = "are not normal"
     kind = "non-normal errors"
     tests = ("normality",)
+    distorts = False
 
     @classmethod
     def candidates(cls, resid: Residuals) -> list[ErrorFault]:
@@ -50,17 +51,17 @@ class NonNormalErrors(ErrorFault):
             for shape, (gain, equations) in found.items()
         ]
 
-    def or_cause(self, resid: Residuals, rivals: list[ErrorFault]) -> ErrorFault:
+    def or_cause(self, resid: Residuals, alternatives: list[ErrorFault]) -> ErrorFault:
         """A moving variance fattens the tails, and is the cause if it adds to what they explain."""
         errors = resid.errors
 
-        def with_tails(rival: ErrorFault) -> float:
-            if rival.variance is None or rival.gain <= errors.log_nobs:
-                return rival.gain
-            rest = _tails(Errors.of(errors.values / np.sqrt(rival.variance)))
-            return rival.gain + max(rest.gain, 0) - errors.log_nobs
+        def with_tails(other: ErrorFault) -> float:
+            if other.variance is None or other.gain <= errors.log_nobs:
+                return other.gain
+            rest = _tails(Errors.of(errors.values / np.sqrt(other.variance)))
+            return other.gain + max(rest.gain, 0) - errors.log_nobs
 
-        return max(rivals, key=with_tails)
+        return max(alternatives, key=with_tails)
 
     def margin(self, resid: Residuals) -> float:
         """Fat tails throw up outliers too, so the other rows decide."""

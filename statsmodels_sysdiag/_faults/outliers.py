@@ -72,6 +72,7 @@ class OutlyingRows(ErrorFault):
     episodes: tuple[Episode, ...] = ()
     kind = "outliers"
     tests = ("normality",)
+    distorts = property(Fault.moves_estimates)
 
     @classmethod
     def escapes_tests(cls, system: System, passed: Collection[str]) -> bool:

@@ -39,6 +39,7 @@ class VarianceBreak(ErrorFault):
     weighted: bool = False
     kind = "variance break"
     tests = ("variance_break",)
+    distorts = property(Fault.moves_estimates)
     ordered = True
 
     @classmethod

@@ -23,6 +23,7 @@ def _garch(past: Array, a: float, b: float) -> Array:
 class VolatilityClustering(ErrorFault):
     kind = "volatility clustering"
     tests = ("arch",)
+    distorts = False
     ordered = True
     calls_for_robust_errors = True
 

@@ -57,9 +57,9 @@ def _means(search: Search, chosen: Specification, named: bool) -> Iterator[Compa
 def _errors(chosen: Specification, named: list[Fault]) -> Iterator[Compared]:
     resid, faults = chosen.resid, [fault for fault in named if not fault.of_the_mean]
     yield Compared("errors", "the errors have one normal distribution", {}, 0.0, not faults)
-    for rival in chosen.rivals:
-        words = rival.describe().removesuffix(".")
-        yield Compared("errors", words, {}, -rival.gain, any(rival is fault for fault in faults))
+    for other in chosen.alternatives:
+        words = other.describe().removesuffix(".")
+        yield Compared("errors", words, {}, -other.gain, any(other is fault for fault in faults))
     if any(resid.path):
         won = bool(faults) and all(fault.rows for fault in faults)
         keywords = together(faults).as_keywords(resid.system) if won else {}

@@ -79,7 +79,7 @@ def _outcome(
 
 def _refittable(search: Search, faults: list[Fault]) -> list[Fault]:
     """Without their remedies, if ``refit`` fails on them together."""
-    if not (remedy := together(faults)) or search.trials.model(remedy):
+    if not (remedy := together(faults)) or search.trials.results(remedy):
         return faults
     return [replace(fault, remedy=Remedy()) for fault in faults]
 

@@ -54,12 +54,12 @@ def _find(search: Search, system: System, rejected: Sequence[str]) -> list[Panel
 
 def _after(search: Search, faults: list[PanelFault], model: Remedy) -> list[PanelFault] | None:
     """The faults after this change, if it can be made. What it mends can hide or mimic others."""
-    if search.system.estimator.absorbs_periods or not (new := search.trials.model(model)):
+    if search.system.estimator.absorbs_periods or not (new := search.trials.results(model)):
         return None
     found = search.trials.pvalues(model, _TESTS)
     adjusted = dict(zip(found, holm(list(found.values()))))
     pvalues = adjusted | {key: found[key] for key in search.rejected if key in found}
-    return _find(search, new.system, [key for key in found if pvalues[key] <= search.signif])
+    return _find(search, new._system, [key for key in found if pvalues[key] <= search.signif])
 
 
 def _mend(
@@ -112,7 +112,7 @@ def _how_much_larger(ratios: Sequence[float]) -> str:
 def _remedied(search: Search, first: list[PanelFault]) -> Diagnosis:
     model, faults, left = _mend(search, first)
     needs = reduce(or_, (fault.needs for fault in left), Dependence.NONE)
-    refits = Refits(search.system, lambda remedy: search.trials.refit(remedy)._estimates(), needs)
+    refits = Refits(search.system, search.trials.results, needs)
     covered = refits.will_do(search.can.covariance)
     covariances = [] if covered else refits.covariances(model)
     cov = Remedy().plus(covariances[0][0]) if covariances else Remedy()
@@ -121,9 +121,10 @@ def _remedied(search: Search, first: list[PanelFault]) -> Diagnosis:
     faults.sort(key=lambda fault: not fault.distorts)
     rejects = _retested(search, first, remedy := together(faults))
     confined = refits.confined((cov.covariance or search.can.covariance).clusters)
+    cleared = tuple(key for key in rejects if not rejects[key])
     outcome = Outcome(
         verdict(faults, allowed_for),
-        cleared := tuple(key for key in rejects if not rejects[key]),
+        cleared,
         tuple(key for key in rejects if rejects[key]),
         settled=bool(remedy),
         robust=True,

@@ -52,13 +52,11 @@ def _on_correlation(system: System) -> str:
         errors = "standard errors that allow for it, such as Driscoll and Kraay's."
         return f"Use {errors}" if absorbed else f"Add time effects, or use {errors}"
     if system.layout.common and getattr(system.estimator, "constraints", None) is None:
-        return "It matters for " + (
-            "tests across equations." if system.static else "impulse responses."
-        )
+        purpose = "tests across equations" if system.static else "impulse responses"
+        return f"It matters for {purpose}."
     if system.estimator.is_ols(system.layout):
-        return "Estimating the equations jointly" + (
-            " would gain precision." if 2 * system.neqs < system.nobs else " needs more rows."
-        )
+        outlook = "would gain precision" if 2 * system.neqs < system.nobs else "needs more rows"
+        return f"Estimating the equations jointly {outlook}."
     return "It is why estimating the equations jointly gains precision."
 
 
@@ -111,6 +109,8 @@ def build_report(
         return {k: v for k, v in every.items() if FAMILIES[k].specification == specification}
 
     shown, panel = system.panel or system, system.panel
+    labels = shown.rows.index
+    resid = Residuals(shown.observed_resid, shown.names, labels, shown.timeline, bool(panel))
     report = DiagnosticReport(
         tests=split(results, False),
         skipped=split(reasons, False),
@@ -119,9 +119,7 @@ def build_report(
         neqs=system.neqs,
         nobs=system.nobs,
         signif=settings.signif,
-        _resid=Residuals(
-            shown.observed_resid, shown.names, shown.rows.index, shown.timeline, bool(panel)
-        ),
+        _resid=resid,
         _on_correlation=_on_correlation(system),
         _stopped=stopped,
         _most_reps=settings.reps,

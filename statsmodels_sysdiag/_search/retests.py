@@ -73,7 +73,7 @@ def is_needed(search: Search, chosen: Specification, new: Candidate, fault: type
 
 def _further_steps(search: Search, model: Candidate, failing: list[str]) -> list[Candidate]:
     """The best larger models of the kinds that these tests ask for; none if one has no kind."""
-    faults = [fault for fault in search.faults(MeanFault) if fault.tests[0] in failing]
+    faults = [fault for fault in search.faults(MeanFault) if set(fault.tests) & set(failing)]
     if set(failing) - {key for fault in search.faults(MeanFault) for key in fault.tests}:
         return []
     size = len(model.system.layout.column)
@@ -86,8 +86,8 @@ def _still_failing(search: Search, chosen: Specification) -> list[str]:
     if firmly := search.failing(chosen.faults, search.mean_tests, firmly=True):
         return firmly
     # More of a change that was made, such as one more lag, is no new fault and needs less proof.
-    keys = [x.tests[0] for x in chosen.of_the_mean if x.remedy and not _is_dated(type(x))]
-    return search.failing(chosen.faults, [key for key in keys if key in search.rejected])
+    made = [x for x in chosen.of_the_mean if x.remedy and not _is_dated(type(x))]
+    return search.failing(chosen.faults, [k for x in made for k in x.tests if k in search.rejected])
 
 
 def _helps(search: Search, found: Specification, failing: list[str]) -> bool:

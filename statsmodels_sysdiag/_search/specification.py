@@ -21,14 +21,14 @@ class Specification(NamedTuple):
     Attributes
     ----------
     resid : those of the model on all its rows.
-    rivals : the models of the errors that were compared with their variance path.
+    alternatives : the models of the errors that were compared with their variance path.
     error_gain : that of the winner among them all, or zero.
     """
 
     model: Candidate
     faults: list[Fault]
     resid: Residuals
-    rivals: list[ErrorFault]
+    alternatives: list[ErrorFault]
     error_gain: float
 
     @property
@@ -66,11 +66,11 @@ def specify(search: Search, model: Candidate) -> Specification:
     for fault in search.faults(MeanFault):
         whole = fault.refined(search.scorer, whole)
     resid = Residuals(search.system, whole)
-    rivals = [rival for kind in kinds for rival in kind.candidates(resid)]
-    best = max(rivals, key=lambda rival: rival.gain).or_cause(resid, rivals)
+    alternatives = [other for kind in kinds for other in kind.candidates(resid)]
+    best = max(alternatives, key=lambda other: other.gain).or_cause(resid, alternatives)
     path_won = any(resid.path) and resid.path_gain + best.margin(resid) > best.gain
     winner = best if best.gain > 0 and not path_won else None
     in_path = (kind.in_path(resid, search.evidence, path_won, winner) for kind in kinds)
     faults = [*_mean_faults(search, whole), *filter(None, [winner, *in_path])]
     gain = max(resid.path_gain if path_won else 0, winner.gain if winner else 0)
-    return Specification(model, _keeping_rows(faults), resid, rivals, gain)
+    return Specification(model, _keeping_rows(faults), resid, alternatives, gain)

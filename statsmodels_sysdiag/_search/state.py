@@ -75,7 +75,7 @@ class Search:
     @cached_property
     def evidence(self) -> Evidence:
         hints = {key for key, test in self.tests.items() if test.pvalue <= self.signif}
-        hints |= {fault.tests[0] for fault in self.untested if fault.of_the_mean}
+        hints |= {key for x in self.untested if x.of_the_mean for key in x.tests}
         return Evidence(self.system, self.can, hints)
 
     def points_to(self, tests: Iterable[str]) -> bool:

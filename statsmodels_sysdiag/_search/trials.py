@@ -29,17 +29,17 @@ class Trials:
         engine: Engine,
     ) -> None:
         self.refit, self.options, self.settings, self.engine = refit, options, settings, engine
-        self._models: dict[str, NullModels | None] = {}
+        self._results: dict[str, Any] = {}
         self._done: dict[tuple[str, str], tuple[Pending, Null] | None] = {}
 
-    def model(self, remedy: Remedy) -> NullModels | None:
+    def results(self, remedy: Remedy) -> Any:
         """None if the model cannot be refitted so."""
-        if (name := repr(remedy)) not in self._models:
-            self._models[name] = None
+        if (name := repr(remedy)) not in self._results:
+            self._results[name] = None
             with suppress(ValueError), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                self._models[name] = NullModels(self.refit(remedy)._system)
-        return self._models[name]
+                self._results[name] = self.refit(remedy)
+        return self._results[name]
 
     def _run(
         self, models: NullModels, rules: Mapping[str, Stopping]
@@ -63,8 +63,8 @@ class Trials:
             return not is_settled(*known, self.settings.reps, rules[key])
 
         new = {key: rule for key, rule in rules.items() if is_open(key)}
-        if new and (models := self.model(remedy)):
-            found = self._run(models, new)
+        if new and (results := self.results(remedy)):
+            found = self._run(results._null_models, new)
             done |= {(name, key): found.get(key) for key in new}
         return {key: float(test[1].pvalues[0]) for key in rules if (test := done.get((name, key)))}
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from enum import Flag, auto
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
-from .._util import CovType, PanelCovType, check_choice, check_integer
+from .._util import CovType, check_choice, check_integer
 
 COV_TYPES: tuple[str, ...] = get_args(CovType)
 # With fewer clusters than this, clustered standard errors are themselves too noisy.
@@ -26,11 +26,6 @@ class Covariance(NamedTuple):
 
     kind: str = "nonrobust"
     options: Mapping[str, Any] = {}
-
-    @staticmethod
-    def check_kind(kind: Any) -> str:
-        check_choice("cov_type", kind, Literal[CovType, PanelCovType])
-        return str(kind)
 
     @classmethod
     def parse(cls, kind: str, options: Mapping[str, Any] | None) -> "Covariance":

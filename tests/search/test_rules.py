@@ -101,13 +101,12 @@ def test_shifts_that_pass_for_a_unit_root():
     assert report.remedy.get("shifts") == pytest.approx([80, 170], abs=1)
 
 
-@pytest.mark.slow
-def test_random_walks_get_no_break_on_a_gain_alone(told):
-    def has_break():
-        res = var(normal(40, 5).cumsum(axis=0))
-        return "coefficient break" in kinds(told(res, 19, mean_shift=0.03, stability=0.03))
-
-    assert rate(has_break, 30) <= 0.05
+@mostly
+def test_a_short_persistent_model_gets_no_break_on_a_gain_alone(told):
+    """Random walks have such gains too. Once a test rejects, the break is named."""
+    res = var(ar(normal(80, 2) + 6 * between(80, 40, 80)[:, None], 0.7))
+    found = [kinds(told(res, 19, mean_shift=pvalue)) for pvalue in (0.03, CLEAR)]
+    assert ["coefficient break" in each for each in found] == [False, True]
 
 
 @mostly
@@ -204,15 +203,11 @@ def test_a_lag_that_does_not_pay_is_added_if_its_test_needs_it():
     assert report.candidates.reason.str.contains("still rejects").any()
 
 
-@pytest.mark.slow
+@mostly
 def test_lags_are_added_until_the_test_passes_at_its_own_level():
-    def is_cleared():
-        report = regression(lfilter([1, 0.8], [1], normal(200))).diagnose(reps=199)
-        return "Autocorrelation no longer rejects" in " ".join(str(report).split()) or any(
-            "autocorr" in finding.explains for finding in report.findings
-        )
-
-    assert rate(is_cleared, 30) >= 0.8
+    """After one lag, the p-value for US growth is between 1% and 5%."""
+    report = family("VAR(0)").diagnose(rng=generator(0))
+    assert report.remedy.get("add_lags", 0) > 1 and "autocorr" in report.findings[0].explains
 
 
 @pytest.mark.slow

@@ -31,6 +31,7 @@ def _has_shocks(system: System, grid: Grid, rejected: Collection[str]) -> bool:
 class CommonShocks(PanelFault):
     kind = "common shocks"
     tests = ("contemporaneous",)
+    distorts = property(PanelFault.moves_estimates)
     tried_first = Remedy().plus(TimeEffects())
     needs = Dependence.ACROSS_UNITS
 
@@ -50,10 +51,6 @@ class CommonShocks(PanelFault):
         both = model.plus(*cov.changes)
         moves = refits.influence(cov, both) if model else None
         return replace(self, remedy=both if self.needs in refits.needs else model, influence=moves)
-
-    @property
-    def distorts(self) -> bool:
-        return self.influence is not None and self.influence.large
 
     def describe(self) -> str:
         text = f"the units share common shocks, the largest in {self.dates}."

@@ -24,6 +24,7 @@ class OutliersInPanel(PanelFault):
 
     size: float = 0
     kind = "outliers"
+    distorts = property(PanelFault.moves_estimates)
 
     @classmethod
     def find(cls, system: System, grid: Grid, rejected: Collection[str]) -> PanelFault | None:
@@ -51,10 +52,6 @@ class OutliersInPanel(PanelFault):
         cells, both = OutlyingCells(tuple(zip(self.equations, self.rows))), model.plus(*cov.changes)
         found = replace(self, influence=refits.influence(both, both.plus(cells)))
         return replace(found, remedy=cov.plus(cells) if found.distorts else cov)
-
-    @property
-    def distorts(self) -> bool:
-        return self.influence is not None and self.influence.large
 
     def describe(self) -> str:
         cells = zip(self.equations[:NAMED], self.rows)

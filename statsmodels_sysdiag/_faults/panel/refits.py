@@ -1,8 +1,7 @@
 """A panel's slopes and standard errors under remedies, and the covariance that its faults need."""
 
-import warnings
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,28 +20,20 @@ _TOO_SMALL = 1.25
 
 
 class Refits:
-    """`estimates(remedy)` gives the refitted model's slopes and their standard errors.
+    """`results(remedy)` gives the refitted model, or None.
 
     Of the `needs` of its faults, a short panel can meet none across units.
     """
 
-    def __init__(
-        self, system: System, estimates: Callable[[Remedy], pd.DataFrame], needs: Dependence
-    ) -> None:
-        self.system, self._estimates = system, estimates
+    def __init__(self, system: System, results: Callable[[Remedy], Any], needs: Dependence) -> None:
+        self.system, self._results = system, results
         self.long = is_long(Grid.of(system).present, 0)
         self.needs = needs if self.long else needs & ~Dependence.ACROSS_UNITS
-        self._tables: dict[str, pd.DataFrame | None] = {}
 
     def table(self, remedy: Remedy) -> pd.DataFrame | None:
-        """None if the model cannot be refitted so."""
-        if (name := repr(remedy)) not in self._tables:
-            self._tables[name] = None
-            with suppress(ValueError), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                table = self._estimates(remedy)
-                self._tables[name] = table if np.isfinite(table).all(axis=None) else None
-        return self._tables[name]
+        """The slopes and their standard errors, unless the model cannot be refitted so."""
+        table = None if (results := self._results(remedy)) is None else results._estimates()
+        return table if table is not None and np.isfinite(table).all(axis=None) else None
 
     def ratios(self, remedy: Remedy) -> pd.Series:
         """Of the new standard errors to the fit's own."""
