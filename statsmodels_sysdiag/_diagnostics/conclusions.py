@@ -55,11 +55,8 @@ class Conclusions(Tested):
             As in statsmodels' ``wald_test``: text such as ``"x = z, w = 0"``, a matrix R for
             ``R @ params = 0``, or a pair ``(R, q)``. With several equations the parameters run
             equation by equation, and are named ``equation_term``, such as "infl_L1.unemp".
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -122,11 +119,8 @@ class Conclusions(Tested):
             The variables whose equations are tested, by position or name.
         causing : int, str or sequence of them, optional
             The variables whose lags are zero there under the null; by default all the others.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -181,11 +175,8 @@ class Conclusions(Tested):
             The rank under the null, below the number of variables; by default the fit's own.
         method : {"trace", "max-eigenvalue"}, default "trace"
             Against any greater rank, or against one more.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -269,8 +260,7 @@ class Conclusions(Tested):
         signif : float, default 0.05
             One less the coverage of each band.
         reps, rng, workers, progress
-            The number of simulated samples, the seed, the threads or executor, and the progress
-            bar; see `SystemDiagnostics`.
+            As for the tests; see `SystemDiagnostics`.
 
         Returns
         -------

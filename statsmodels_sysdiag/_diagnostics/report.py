@@ -114,11 +114,8 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
             The number of simulated samples for every test. By default a test stops as soon as its
             verdict is clear, and draws 1,999 only if it is not. Give ``reps=1999`` for p-values
             that are all as precise as those of the single tests.
-        inference, error_dist, signif
-            The source of the p-value, the errors' distribution for "mc", and the level; see
-            `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -167,11 +164,8 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
         nlags, method
             As in `test_vector_autocorr`. By default all orders are tested at the lags that suit
             the largest.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------

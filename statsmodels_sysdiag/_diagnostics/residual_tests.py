@@ -59,11 +59,8 @@ class ResidualTests(Tested):
               are only three periods. Both refuse a lagged dependent variable.
         lags : sequence of int, optional
             Test only these lags, in place of `nlags`.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -145,11 +142,8 @@ class ResidualTests(Tested):
             in order.
         against : int, str or sequence of them, optional
             The equations that it is tested against; by default all others.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -219,11 +213,8 @@ class ResidualTests(Tested):
             static, unweighted model with rows to spare, and otherwise "identity".
         bandwidth : int, optional
             The autocorrelations that "lomnicki" uses; by default ``floor(T ** 0.4)``.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -296,11 +287,8 @@ class ResidualTests(Tested):
         break_at, trim
             For "break": the date, or the share of rows at each end that its search leaves out,
             as in `test_stability`.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -354,11 +342,8 @@ class ResidualTests(Tested):
         nlags : int, optional
             The lags in the auxiliary regression. The default is one seasonal cycle, at most 5,
             cut to what the sample can carry.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------

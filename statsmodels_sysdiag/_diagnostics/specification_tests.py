@@ -44,11 +44,8 @@ class SpecificationTests(Tested):
             The regressors whose coefficients may break, by name; by default all. Naming few gives
             more power against a break in those. "intercept" works in any model that has one, and a
             VECM's error-correction terms are "ec1", "ec2" and so on.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -102,11 +99,8 @@ class SpecificationTests(Tested):
         ----------
         power : int, default 2
             The highest power.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -159,11 +153,8 @@ class SpecificationTests(Tested):
             Each equation's test after 2SLS, added up; the system's after 3SLS; or FIML against the
             unrestricted reduced form. By default "lr" after FIML, "sargan" for one equation or
             for equations with different instruments, and otherwise "hansen-sargan".
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------

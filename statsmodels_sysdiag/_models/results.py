@@ -277,10 +277,8 @@ class SystemResults(SystemDiagnostics):
 
         Parameters
         ----------
-        r_matrix : str, array_like or tuple
+        r_matrix, cov_p
             As in `t_test`.
-        cov_p : array_like, optional
-            A covariance to use in place of `cov_params`.
         use_f : bool, optional
             Use the F distribution with `df_resid`, in place of the chi-square.
         scalar : bool, default True

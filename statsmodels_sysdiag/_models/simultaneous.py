@@ -95,8 +95,7 @@ class SimultaneousEquations(SystemModel):
         Raises
         ------
         ValueError
-            If an equation is not identified, or an identity does not
-            hold in the data.
+            If an equation is not identified, or an identity does not hold in the data.
         """
         namespace = caller_namespace()
         formulas = Formulas.create(formula, data, None, None, namespace)
