@@ -23,7 +23,8 @@ from ._changes.remedy import Remedy
 from ._data.expressions import caller_namespace
 from ._diagnostics.report import SystemDiagnostics
 from ._system.record import System
-from ._util import Array, Missing
+from ._util import Array
+from ._util.types import Missing
 
 _METHODS = tuple(name for name in dir(SystemDiagnostics) if not name.startswith("_"))
 _attached: list[tuple[type, str, Callable[..., Any]]] = []

@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from typing import Any, cast
 
 from .._results.result import DiagnosticResult
-from .._util import ErrorDist, Inference, NormalityMethod, Progress, Seed, Usual, Workers
-from .._util.types import AutocorrMethod, ContemporaneousMethod, HeteroskedasticityMethod
+from .._util import ErrorDist, Inference, Progress, Seed, Workers, types
 from .base import AUTO, REPS, SEED, SIGNIF, TRIM, WORKERS, Tested
 
-_RAO = cast(AutocorrMethod, Usual("rao"))
-_ZHET = cast(HeteroskedasticityMethod, Usual("zhet"))
+_RAO = cast(types.AutocorrMethod, types.Usual("rao"))
+_ZHET = cast(types.HeteroskedasticityMethod, types.Usual("zhet"))
 
 
 class ResidualTests(Tested):
@@ -18,7 +17,7 @@ class ResidualTests(Tested):
     def test_vector_autocorr(
         self,
         nlags: int | None = None,
-        method: AutocorrMethod = _RAO,
+        method: types.AutocorrMethod = _RAO,
         *,
         lags: Iterable[int] | None = None,
         inference: Inference = AUTO,
@@ -101,7 +100,7 @@ class ResidualTests(Tested):
 
     def test_contemporaneous_corr(
         self,
-        method: ContemporaneousMethod = "lm",
+        method: types.ContemporaneousMethod = "lm",
         *,
         iterations: int = 1,
         equation: int | str | None = None,
@@ -182,7 +181,7 @@ class ResidualTests(Tested):
 
     def test_normality_robust(
         self,
-        method: NormalityMethod = "lomnicki",
+        method: types.NormalityMethod = "lomnicki",
         *,
         omega: Any = "auto",
         bandwidth: int | None = None,
@@ -251,7 +250,7 @@ class ResidualTests(Tested):
 
     def test_vector_heteroskedasticity(
         self,
-        method: HeteroskedasticityMethod = _ZHET,
+        method: types.HeteroskedasticityMethod = _ZHET,
         *,
         exog_het: Any = None,
         break_at: Any = None,

@@ -25,7 +25,8 @@ from .._system import build
 from .._system.instruments import by_instruments, current_values, with_first_stage
 from .._system.reading import annotate
 from .._system.record import System
-from .._util import Array, CovType, SimultaneousMethod, check_choice, listing
+from .._util import Array, CovType, check_choice, listing
+from .._util.types import SimultaneousMethod
 from .base import SystemModel
 from .identification import check_complete, identified_fiml
 from .results import SystemResults

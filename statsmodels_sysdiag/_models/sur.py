@@ -15,7 +15,8 @@ from .._estimators.panel import Pairwise
 from .._statistics.requirements import require_covariance
 from .._system.build import build_system, with_estimator
 from .._system.panel import pairwise_system
-from .._util import CovType, InfeasibleTestError, Missing, SURMethod, Usual, check_choice, counted
+from .._util import CovType, InfeasibleTestError, check_choice, counted
+from .._util.types import Missing, SURMethod, Usual
 from .base import SystemModel
 from .results import SystemResults
 

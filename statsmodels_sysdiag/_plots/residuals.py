@@ -14,8 +14,9 @@ from .._simulation.engine import Engine, chunk_size
 from .._simulation.process import Process, workspace
 from .._simulation.schemes import ErrorModel, MonteCarlo, covariance_factor
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, PlotKind, check_choice, check_integer
+from .._util import Array, InfeasibleTestError, check_choice, check_integer
 from .._util.linalg import gram, standardize
+from .._util.types import PlotKind
 from .canvas import ACCENT, MAIN, MAX_PANELS, MUTED, PLAIN, fill_panels, panels, pyplot, shorten
 from .series import plot_series
 

@@ -8,7 +8,8 @@ from typing import Any
 
 from .._data.expressions import Namespace
 from .._system.record import System
-from .._util import HeteroskedasticityMethod, InfeasibleTestError, Usual, check_choice
+from .._util import InfeasibleTestError, check_choice
+from .._util.types import HeteroskedasticityMethod, Usual
 from .arch import plan_arch
 from .autocorr import plan_autocorr
 from .contemporaneous import plan_contemporaneous

@@ -14,8 +14,9 @@ from .._data.timeline import Timeline
 from .._estimators.base import Fit
 from .._simulation.schemes import covariance_factor
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, NormalityMethod, check_choice, check_integer, linalg
+from .._util import Array, InfeasibleTestError, check_choice, check_integer, linalg
 from .._util.linalg import center, dot, gram, standardize, vech_products
+from .._util.types import NormalityMethod
 from .distributions import chi_square
 from .omega import Treatment, read_omega
 from .plan import Plan, with_parts

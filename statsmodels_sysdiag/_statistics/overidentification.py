@@ -16,8 +16,9 @@ from .._estimators.least_squares import OLS
 from .._simulation.blocks import SignedBlocks
 from .._simulation.engine import Task
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, OveridentificationMethod, check_choice
+from .._util import Array, InfeasibleTestError, check_choice
 from .._util.linalg import dot, gram, independent_set, inverse, logdet, orthonormalize, unit_length
+from .._util.types import OveridentificationMethod
 from .distributions import chi_square
 from .plan import Plan, with_parts
 from .requirements import instrument_columns, require_covariance

@@ -20,8 +20,9 @@ from .._estimators.reduced_rank import ReducedRank
 from .._simulation.process import Process
 from .._system.build import with_estimator
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, RankMethod, check_choice
+from .._util import Array, InfeasibleTestError, check_choice
 from .._util.linalg import cholesky, eigh, gram, invert_lower, transpose
+from .._util.types import RankMethod
 from .distributions import Reference
 from .plan import Plan, replanned_if_weighted
 from .wald import serial_notes

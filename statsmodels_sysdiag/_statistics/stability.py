@@ -21,9 +21,9 @@ from .._simulation.blocks import SignedBlocks
 from .._simulation.engine import Task
 from .._simulation.schemes import random_signs
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, StabilityMethod, check_choice, check_memory, linalg
+from .._util import Array, InfeasibleTestError, check_choice, check_memory, linalg, show_label
 from .._util.linalg import dot, gram, join, sum_of_squares, transpose
-from .._util.wording import show_label
+from .._util.types import StabilityMethod
 from . import requirements
 from .distributions import Rao, fisher
 from .partial_break import Moving, SignedPartial, explained_trace, partial_lm, read_terms

@@ -16,7 +16,8 @@ from .._data.timeline import Timeline
 from .._estimators.base import Estimator, Fit
 from .._estimators.design import Design, Layout
 from .._estimators.least_squares import OLS, LeastSquares
-from .._util import Array, InfeasibleTestError, Record, Structure, listing, storable
+from .._util import Array, InfeasibleTestError, Record, listing, storable
+from .._util.types import Structure
 
 
 @storable("whitening")

@@ -1,32 +1,9 @@
-"""Small helpers, which the other packages can import from here; `linalg` is imported by itself."""
+"""The common helpers and types. The rest are imported from `linalg` and `types` themselves."""
 
 from .checks import check_choice, check_integer, check_memory, check_signif
 from .errors import DiagnosticWarning, InfeasibleTestError, warn
 from .storage import PublicName, Record, Stored, storable
-from .types import (
-    Array,
-    AutocorrMethod,
-    ContemporaneousMethod,
-    CovType,
-    ErrorDist,
-    HeteroskedasticityMethod,
-    Inference,
-    Missing,
-    NormalityMethod,
-    OveridentificationMethod,
-    PanelCovType,
-    PlotKind,
-    Progress,
-    RankMethod,
-    Seed,
-    SimultaneousMethod,
-    StabilityMethod,
-    Structure,
-    SURMethod,
-    TestName,
-    Usual,
-    Workers,
-)
+from .types import Array, CovType, ErrorDist, Inference, PanelCovType, Progress, Seed, Workers
 from .wording import (
     as_literal,
     as_multiple,

@@ -5,14 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ..._system.record import System
-from ..._util import (
-    AutocorrMethod,
-    InfeasibleTestError,
-    Usual,
-    check_choice,
-    check_integer,
-    listing,
-)
+from ..._util import InfeasibleTestError, check_choice, check_integer, listing
+from ..._util.types import AutocorrMethod, Usual
 from ..panel import SERIAL_METHODS, plan_serial
 from ..plan import Plan
 from ..requirements import require_common_rows, require_covariance

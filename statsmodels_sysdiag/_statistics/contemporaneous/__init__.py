@@ -10,8 +10,9 @@ import numpy as np
 from ..._simulation.blocks import SignedApart
 from ..._simulation.schemes import ErrorModel
 from ..._system.record import System
-from ..._util import Array, ContemporaneousMethod, InfeasibleTestError, check_choice, check_integer
+from ..._util import Array, InfeasibleTestError, check_choice, check_integer
 from ..._util.linalg import dot
+from ..._util.types import ContemporaneousMethod
 from ..panel.shocks import has_too_many_pairs, plan_shared_shock
 from ..plan import Plan
 from ..requirements import require_least_squares

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..._system.record import System
-from ..._util import Usual
+from ..._util.types import Usual
 from ..plan import Plan
 from .born_breitung import Pairs, plan_born_breitung
 from .dynamics import require_static
