@@ -41,7 +41,7 @@ def abilities(results: Any, system: System) -> Abilities:
     return panel.abilities(cov, _COV_TYPES)
 
 
-def _fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> Any:
+def fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> Any:
     old, cov = results.model, refit.cov
     labels = old.data.row_labels
     index = None if labels is None else labels[rows]
@@ -66,7 +66,3 @@ def _fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> A
         lags = cov.options.get("maxlags", newey_west_lags(len(cells.rows.index)))
         return model.fit(cov_type="hac-groupsum", cov_kwds={"time": cells.period, "maxlags": lags})
     return model.fit(cov_type=cov.kind)
-
-
-def rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
-    return panel.rebuild(results, refit, _fit, read)

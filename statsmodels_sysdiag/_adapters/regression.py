@@ -19,7 +19,7 @@ from .._system.cov_type import Covariance
 from .._system.covariance import shared_sandwich
 from .._system.record import System
 from .._util import Array, InfeasibleTestError
-from . import pooled
+from . import panel, pooled
 from .base import Adapter, inner
 from .common import Sample, Stated, by_variable, cancels, require_data
 from .equations import Regression, as_names, from_regressions
@@ -155,7 +155,7 @@ def refit_regression(results: Any, refit: Refit, equations: Sequence[int]) -> An
 
 def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
     if refit.old.present is not None:
-        return pooled.rebuild(results, refit)
+        return panel.rebuild(results, refit, pooled.fit, pooled.read)
     return refit_regression(results, refit, range(refit.new.neqs)), refit.new
 
 

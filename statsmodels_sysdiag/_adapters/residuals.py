@@ -19,15 +19,8 @@ from .._simulation.guessed_links import with_checked_links
 from .._system.build import build_system, require_periods, with_estimator
 from .._system.panel import pairwise_system
 from .._system.record import System
-from .._util import (
-    Array,
-    DiagnosticWarning,
-    InfeasibleTestError,
-    check_choice,
-    check_integer,
-    counted,
-    warn,
-)
+from .._util import Array, DiagnosticWarning, InfeasibleTestError, counted, warn
+from .._util.checks import check_choice, check_integer
 from .._util.types import Missing
 from .common import Stated, disagreement, matched
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._inference.orders import autocorr_by_order
-from .._inference.rates import Departures, rejection_rates
+from .._inference.rates import Experiment, rejection_rates
 from .._inference.settings import Settings
 from .._inference.stopping import Stopping
 from .._plots.residuals import plot_residuals
@@ -237,7 +237,7 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
         engine = Engine.create(rng, workers, progress)
         inference, reps = options.pop("inference", AUTO), options.pop("reps", _RATES_REPS)
         settings = Settings.create(inference, reps, None, options.pop("signif", SIGNIF))
-        departures = Departures(error_ar, error_cov, error_dist, error_scale)
+        experiment = Experiment(nsim, error_ar, error_cov, error_dist, error_scale)
         if test is None and options:
             raise ValueError(
                 f"{listing(options)} belongs to one test: name it, as in "
@@ -245,7 +245,7 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
             )
         keys = [test] if test else families_of(self._system)
         chosen = {key: _with_defaults(key, options) for key in keys}
-        rates = rejection_rates(self._system, chosen, settings, engine, nsim, departures)
+        rates = rejection_rates(self._system, chosen, settings, engine, experiment)
         return rates.loc[test].rename_axis(None) if test else rates
 
     def plot_residuals(

@@ -6,7 +6,6 @@ blocks of residuals, within each regime of the variance. Each sample's factor sh
 differs from the truth, and that difference is scaled by the ratio of the two standard errors.
 """
 
-from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 
@@ -101,7 +100,6 @@ def _regimes(system: System) -> list[int]:
     return [0, int(path.edges[changes[0]]), nobs] if len(changes) == 1 else [0, nobs]
 
 
-@dataclass(frozen=True, eq=False)
 class _Impacts:
     """Draws what the true Cholesky factor may be, given the estimated one.
 
@@ -110,26 +108,20 @@ class _Impacts:
     blocks of each regime.
     """
 
-    factor: Array
-    sums: Array
-    rows: Array
-    strata: tuple[int, ...]
-    latest: Array | None
-
-    @classmethod
-    def of(cls, system: System, factor: Array) -> "_Impacts":
+    def __init__(self, system: System, factor: Array) -> None:
         z = solve_lower(cholesky(gram(system.resid) / system.nobs), system.resid)
         edges, weights = _regimes(system), system.weights(0)
         strata = tuple(max(round((b - a) / _block(system.nobs)), 2) for a, b in pairwise(edges))
         spans = zip(pairwise(edges), strata)
         starts = np.hstack([np.linspace(*span, k, endpoint=False) for span, k in spans]).astype(int)
-        sums = np.array([gram(block).ravel() for block in np.split(z, starts[1:], axis=1)])
-        latest = None
+        self.factor, self.strata = factor, strata
+        self.rows = np.diff(starts, append=system.nobs)
+        self.sums = np.array([gram(block).ravel() for block in np.split(z, starts[1:], axis=1)])
+        self.latest: Array | None = None
         # Estimated weights make the regimes alike, however uncertain their scales are.
         if np.ptp(weights) and not system.complete:
             last = np.isclose(weights, recent(weights))
-            latest = np.add.reduceat(np.c_[last, last * (z * z).mean(axis=0)], starts)
-        return cls(factor, sums, np.diff(starts, append=system.nobs), strata, latest)
+            self.latest = np.add.reduceat(np.c_[last, last * (z * z).mean(axis=0)], starts)
 
     def _moments(self, counts: Array) -> tuple[Array, Array]:
         """The covariance of blocks taken so often, and the relative errors of its entries."""
@@ -198,7 +190,7 @@ def response_bands(
     check_memory(3.0 * reps * (periods + system.order + 2) * n * n, "Use fewer periods or reps.")
     errors = robust_model(system, None, 0.5, steps=0)[1]
     process, factor = without_bias(Process(system), errors), _factor(system) if orth else np.eye(n)
-    factors = _Impacts.of(system, factor) if orth else None
+    factors = _Impacts(system, factor) if orth else None
     task = partial(_draws, process, Wild(errors, apart=False), factors)
     chunks = engine.run(task, reps, chunk_size(workspace(system)), "responses")
     coef, impacts = (np.concatenate(part) for part in zip(*chunks))

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._simulation.engine import Engine, Task
+from .._simulation.engine import Engine, Task, chunk_size
+from .._simulation.process import workspace
 from .._simulation.replicate import Replicate
 from .._simulation.schemes import SameSizes
 from .._util import Array
@@ -90,4 +91,4 @@ def count_refits(tests: Batch, model: NullModel, settings: Settings, engine: Eng
     def task_for(some: Batch) -> Replicate:
         return Replicate(process, scheme, [(test.plan.kernel, test.plan.floats) for test in some])
 
-    return count(tests, task_for, task_for(tests).size, 1, settings, engine)
+    return count(tests, task_for, chunk_size(workspace(process.system)), 1, settings, engine)

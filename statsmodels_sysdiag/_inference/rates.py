@@ -27,9 +27,10 @@ from .settings import Options, Settings, check_count
 _CHUNK_REPS = 1000
 
 
-class Departures(NamedTuple):
-    """How the true errors differ from those of the null hypothesis, as the user gave it."""
+class Experiment(NamedTuple):
+    """How many samples to draw, and how their errors depart from the null, as the user gave it."""
 
+    nsim: int
     ar: Any
     cov: Any
     dist: ErrorDist
@@ -111,15 +112,10 @@ def _rates(pvalues: Array, key: str, signif: float) -> pd.DataFrame:
 
 
 def rejection_rates(
-    system: System,
-    options: Options,
-    settings: Settings,
-    engine: Engine,
-    nsim: int,
-    departures: Departures,
+    system: System, options: Options, settings: Settings, engine: Engine, experiment: Experiment
 ) -> pd.DataFrame:
     """The rates of the tests in `options`, by test and p-value."""
-    nsim, namespace = check_count("nsim", nsim), caller_namespace()
+    nsim, namespace = check_count("nsim", experiment.nsim), caller_namespace()
     options = {key: _evaluated(system, namespace, keywords) for key, keywords in options.items()}
     if settings.inference == "analytic":
         raise ValueError("Both rates are always reported: give a simulated inference, or none.")
@@ -143,11 +139,11 @@ def rejection_rates(
         raise refusals[0]
     shape = (system.nobs, system.neqs)
     rates: dict[str, pd.DataFrame] = {}
-    scale = None if departures.scale is None else partial(_scale, departures.scale, shape)
+    scale = None if experiment.scale is None else partial(_scale, experiment.scale, shape)
     for plans in groups.values():
         plan = next(iter(plans.values()))
-        model = _with_departures(null_errors(plan), departures.ar, departures.cov)
-        truth = MonteCarlo(model, system.nobs, read_error_dist(departures.dist), scale)
+        model = _with_departures(null_errors(plan), experiment.ar, experiment.cov)
+        truth = MonteCarlo(model, system.nobs, read_error_dist(experiment.dist), scale)
         chosen = {key: options[key] for key in plans}
         study = partial(_study, truth, Process(plan.system), chosen, settings)
         size = max(min(_CHUNK_REPS // settings.reps, 10**6 // system.variables.size), 1)

@@ -14,7 +14,6 @@ from .._data.expressions import caller_namespace
 from .._data.formulas import Formulas
 from .._data.frames import as_frame, as_matrix, unique_names
 from .._estimators.least_squares import OLS
-from .._statistics.restrictions import read_restrictions
 from .._system.build import with_estimator
 from .._system.instruments import before_estimation
 from .._system.record import System
@@ -87,9 +86,6 @@ class SystemModel(Stored):
         """The names of the parameters, equation by equation."""
         names = (f"{eq}_{term}" for eq, terms in self._terms.items() for term in terms)
         return list(unique_names(names))
-
-    def _hypotheses(self, given: Any) -> tuple[Array, Array]:
-        return read_restrictions(given, self.exog_names)
 
     def _predict(self, params: Array, exog: Any) -> pd.DataFrame:
         coefs = dict(zip(self._terms, self._split(params)))

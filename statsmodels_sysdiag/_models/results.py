@@ -18,6 +18,7 @@ from .._estimators.least_squares import Constraints
 from .._estimators.regimes import recent
 from .._results.summary import Grid, Summary, format_number, format_pvalue
 from .._simulation.guessed_links import with_checked_links
+from .._statistics.restrictions import read_restrictions
 from .._system.cov_type import Covariance
 from .._system.covariance import covariance, variances
 from .._system.instruments import structural_matrix
@@ -250,7 +251,7 @@ class SystemResults(SystemDiagnostics):
         -------
         statsmodels.stats.contrast.ContrastResults
         """
-        hypotheses = self.model._hypotheses(r_matrix)
+        hypotheses = read_restrictions(r_matrix, self.model.exog_names)
         return self._numeric.t_test(hypotheses, cov_p=_array(cov_p), use_t=use_t)
 
     def _testable(self, matrix: Array, values: Array) -> tuple[Array, Array]:
@@ -288,7 +289,7 @@ class SystemResults(SystemDiagnostics):
         -------
         statsmodels.stats.contrast.ContrastResults
         """
-        matrix, values = self._testable(*self.model._hypotheses(r_matrix))
+        matrix, values = self._testable(*read_restrictions(r_matrix, self.model.exog_names))
         # statsmodels takes a pseudoinverse, which would drop hypotheses in small units.
         cov = self._numeric.cov_params(r_matrix=matrix, cov_p=_array(cov_p))
         scale = np.sqrt(np.where(np.diag(cov) > 0, np.diag(cov), 1))[:, None]

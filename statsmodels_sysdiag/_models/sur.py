@@ -13,6 +13,7 @@ from .._data.formulas import Formulas
 from .._estimators.least_squares import Constraints, LeastSquares
 from .._estimators.panel import Pairwise
 from .._statistics.requirements import require_covariance
+from .._statistics.restrictions import read_restrictions
 from .._system.build import build_system, with_estimator
 from .._system.panel import pairwise_system
 from .._util import CovType, InfeasibleTestError, check_choice, counted
@@ -162,7 +163,7 @@ class SUR(SystemModel):
     def _read_constraints(self, constraints: Any) -> Constraints | None:
         if constraints is None or (isinstance(constraints, list | tuple) and not constraints):
             return None
-        given, values = self._hypotheses(constraints)
+        given, values = read_restrictions(constraints, self.exog_names)
         matrix = given @ self._spread
         if not np.allclose(matrix @ self._gather, given):
             raise ValueError(

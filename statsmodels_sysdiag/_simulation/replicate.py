@@ -9,7 +9,7 @@ import numpy as np
 from .._estimators.base import Fit
 from .._util import Array
 from .engine import chunk_size
-from .process import Process, workspace
+from .process import Process
 from .schemes import Scheme, draw_part
 
 # For a stack of fits: (samples, 1 + parts), the statistic and then one for each row of details.
@@ -27,10 +27,6 @@ class Replicate:
     process: Process
     scheme: Scheme
     kernels: Sequence[tuple[Kernel, int]]
-
-    @property
-    def size(self) -> int:
-        return chunk_size(workspace(self.process.system))
 
     def __call__(
         self, rng: np.random.Generator, count: int, part: slice | None = None

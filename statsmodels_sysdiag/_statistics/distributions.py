@@ -16,31 +16,31 @@ class Reference:
     """A distribution by its upper tail probability `sf` and the inverse of that."""
 
     name: str
-    df: Any
     sf: Callable[[Any], Any]
     isf: Callable[[float], float]
+    df: Any = None
 
 
 def chi_square(df: Any) -> Reference:
     return Reference(
-        "chi2", df, lambda x: special.chdtrc(df, np.maximum(x, 0)), lambda p: special.chdtri(df, p)
+        "chi2", lambda x: special.chdtrc(df, np.maximum(x, 0)), lambda p: special.chdtri(df, p), df
     )
 
 
 def fisher(dfn: Any, dfd: Any) -> Reference:
     return Reference(
         "F",
-        (dfn, dfd),
         lambda x: special.fdtrc(dfn, dfd, np.maximum(x, 0)),
         lambda p: (1 / special.betaincinv(dfd / 2, dfn / 2, p) - 1) * dfd / dfn,
+        (dfn, dfd),
     )
 
 
 TWO_SIDED_NORMAL = Reference(
-    "normal", None, lambda x: 2 * special.ndtr(-np.abs(x)), lambda p: -special.ndtri(p / 2)
+    "normal", lambda x: 2 * special.ndtr(-np.abs(x)), lambda p: -special.ndtri(p / 2)
 )
 UPPER_NORMAL = Reference(
-    "one-sided normal", None, lambda x: special.ndtr(-x), lambda p: -special.ndtri(p)
+    "one-sided normal", lambda x: special.ndtr(-x), lambda p: -special.ndtri(p)
 )
 
 
@@ -51,7 +51,6 @@ def scaled_beta(upper: float, mean: float, variance: float) -> Reference:
     a, b = share * total, (1 - share) * total
     return Reference(
         "beta",
-        None,
         lambda x: special.betainc(b, a, np.clip(1 - x / upper, 0, 1)),
         lambda p: upper * (1 - special.betaincinv(b, a, p)),
     )
@@ -61,19 +60,16 @@ def largest_of(count: int, each: Reference) -> Reference:
     """The maximum of independent statistics."""
     return Reference(
         f"max {each.name}",
-        each.df,
         lambda x: -special.expm1(count * special.log1p(-each.sf(x))),
         lambda p: each.isf(-np.expm1(np.log1p(-p) / count)),
+        each.df,
     )
 
 
-def bonferroni(log_factor: float) -> Reference:
-    """A bound of ``exp(log_factor)`` times p, for the statistic -log p."""
+def bonferroni(offset: float) -> Reference:
+    """A bound of ``exp(offset)`` times p, for the statistic -log p."""
     return Reference(
-        "Bonferroni",
-        None,
-        lambda x: np.exp(np.minimum(log_factor - x, 0)),
-        lambda p: log_factor - np.log(p),
+        "Bonferroni", lambda x: np.exp(np.minimum(offset - x, 0)), lambda p: offset - np.log(p)
     )
 
 

@@ -141,14 +141,10 @@ _REPORTED = (
 )
 FAMILIES = {family.key: family for family in _REPORTED}
 
-# Tests of the coefficients, which are drawn like those of the mean but are in no report.
+# Tests of the coefficients are drawn like those of the mean. No report lists or names them.
 CONCLUSIONS = {
-    key: _of_the_mean(key, label, method, planner, on_panels=True)
-    for key, label, method, planner in (
-        ("wald", "Wald", "wald_test_robust", plan_wald),
-        ("causality", "Granger causality", "test_causality_robust", plan_causality),
-        ("rank", "Cointegrating rank", "test_coint_rank", plan_rank),
-    )
+    key: _of_the_mean(key, label="", method="", planner=planner, on_panels=True)
+    for key, planner in [("wald", plan_wald), ("causality", plan_causality), ("rank", plan_rank)]
 }
 
 

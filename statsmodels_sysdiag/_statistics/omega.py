@@ -65,8 +65,7 @@ class HeteroskedasticErrors(Stored):
     Parameters
     ----------
     variance : array_like, DataFrame or str
-        The variables, one row per observation, or the right side of a formula on the model's
-        data.
+        The variables, one row per observation, or the right side of a formula on the model's data.
     """
 
     variance: Any

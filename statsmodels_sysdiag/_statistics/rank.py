@@ -88,7 +88,6 @@ def _reference(system: System, method: str, trends: int) -> Reference | None:
     shape, scale = mean**2 / variance, variance / mean
     return Reference(
         "gamma",
-        None,
         lambda x: special.gammaincc(shape, np.maximum(x, 0) / scale),
         lambda p: scale * special.gammainccinv(shape, p),
     )

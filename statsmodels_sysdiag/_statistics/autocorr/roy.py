@@ -85,4 +85,4 @@ def _roy_isf(p: float, n: int, dfe: int) -> float:
 
 
 def roy(n: int, dfe: int) -> Reference:
-    return Reference("Roy", None, lambda x: roy_sf(float(x), n, dfe), lambda p: _roy_isf(p, n, dfe))
+    return Reference("Roy", lambda x: roy_sf(float(x), n, dfe), lambda p: _roy_isf(p, n, dfe))

@@ -23,8 +23,10 @@ H0 = "No correlation between the errors of different equations"
 TITLES = {"lm": "Breusch-Pagan LM", "scaled-lm": "scaled LM", "cd": "Pesaran's CD"}
 
 
-def scaled(lm: Array, method: str, pairs: int) -> Array:
-    return (lm - pairs) / np.sqrt(2 * pairs) if method == "scaled-lm" else lm
+def scaled(total: Array, method: str, pairs: int) -> Array:
+    if method == "cd":
+        return total / np.sqrt(pairs)
+    return (total - pairs) / np.sqrt(2 * pairs) if method == "scaled-lm" else total
 
 
 def pairs_reference(method: str, pairs: int) -> Reference:

@@ -68,13 +68,9 @@ def _terms(shared: Array, r: Array, method: str) -> Array:
     return terms.reshape(len(r), -1) @ weights.ravel()
 
 
-def _statistic(total: Array, method: str, pairs: int) -> Array:
-    return total / np.sqrt(pairs) if method == "cd" else scaled(total, method, pairs)
-
-
 def pairwise_sum(fit: Fit, present: Array, method: str, pairs: int) -> Array:
     total = np.sum([_terms(*tile[2:], method) for tile in _tiles(fit.resid, present)], axis=0)
-    return _statistic(total, method, pairs)[:, None]
+    return scaled(total, method, pairs)[:, None]
 
 
 def _table(system: System, present: Array, method: str) -> tuple[int, Array, dict[str, Any]]:
@@ -119,7 +115,7 @@ def plan_pairwise(system: System, present: Array, method: str) -> Plan:
         reference=pairs_reference(method, pairs),
         two_sided=method == "cd",
         analytic="rough",
-        statistic=float(_statistic(total, method, pairs)[0]),
+        statistic=float(scaled(total, method, pairs)[0]),
         notes=(note,) if left_out else (),
         **table,
     )
