@@ -163,7 +163,6 @@ def _check_alone(fit: Regression) -> None:
 
 
 def from_regressions(fits: Sequence[Regression], keys: Sequence[str] = ()) -> System:
-    """The system of these fits, refitted on the rows that they share."""
     fits = [fit.in_time_order() for fit in fits]
     matched = _match(fits)
     system = _combine(fits, matched, keys)

@@ -126,7 +126,6 @@ def upgraded(results: Any) -> Any:
 
 
 def weighted_var(plain: Any, weights: Array, cov: Covariance, sources: Sources) -> Any:
-    """statsmodels' VAR on weighted rows."""
     weights, used = weights / recent(weights), np.flatnonzero(weights)
     levels, lagged = plain.endog, plain.endog_lagged
     x, y = ((z.T * np.sqrt(weights))[:, used] for z in (lagged, levels[plain.k_ar :]))

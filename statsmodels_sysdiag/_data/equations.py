@@ -30,7 +30,6 @@ def _is_labelled(data: Any) -> bool:
 
 
 def per_equation(exog: Any, names: Sequence[str]) -> list[Any]:
-    """One set of regressors for each equation."""
     if isinstance(exog, Mapping):
         by_name = {str(key): value for key, value in exog.items()}
         if set(by_name) != set(names):

@@ -28,7 +28,6 @@ class Filter(Record):
         return z
 
     def on_rows(self, rows: Array) -> Filter:
-        """The filter for a selection of the rows."""
         return self
 
 

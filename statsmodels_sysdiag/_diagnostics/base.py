@@ -22,8 +22,6 @@ def read_shared(arguments: dict[str, Any]) -> tuple[Settings, Engine]:
 
 
 class Tested(Stored):
-    """Something with a System to test."""
-
     _system: System
 
     @property

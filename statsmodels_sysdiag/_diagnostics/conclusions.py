@@ -21,8 +21,6 @@ from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, Tested, read_shared
 
 
 class Conclusions(Tested):
-    """Tests of the coefficients, and bands for the responses."""
-
     def _parameters(self) -> tuple[list[str], Array | None]:
         """Their names, and if some are aliased the matrix that gives the system's own."""
         raise NotImplementedError

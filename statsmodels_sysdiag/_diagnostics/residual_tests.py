@@ -12,8 +12,6 @@ _ZHET = cast(types.HeteroskedasticityMethod, types.Usual("zhet"))
 
 
 class ResidualTests(Tested):
-    """The five tests that look at the errors alone."""
-
     def test_vector_autocorr(
         self,
         nlags: int | None = None,

@@ -10,8 +10,6 @@ from .base import AUTO, REPS, SEED, SIGNIF, TRIM, WORKERS, Tested
 
 
 class SpecificationTests(Tested):
-    """The tests that ask whether the equations themselves are right."""
-
     def test_stability(
         self,
         method: StabilityMethod = "sup-lm",

@@ -47,8 +47,6 @@ class Extension(NamedTuple):
 
 
 class Estimator(Record, ABC):
-    """A way to fit a system."""
-
     failure = "The model cannot be estimated on these data."
     simultaneous = False
 
@@ -80,7 +78,6 @@ class Estimator(Record, ABC):
         raise NotImplementedError
 
     def extend_by_lags(self, fit: Fit, timeline: Timeline, lags: Sequence[int]) -> Extension:
-        """`extend` by these lags of all residuals."""
         return self.extend(fit, timeline.lags(fit.resid, lags))
 
     def is_ols(self, layout: Layout) -> bool:

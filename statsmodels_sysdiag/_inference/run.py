@@ -116,7 +116,6 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
 
 
 def run_tests(models: NullModels, options: Options, settings: Settings, engine: Engine) -> Outcomes:
-    """Of the tests that `options` lists."""
     done, skipped = find_tested(models, options, settings, engine, caller_namespace())
     results = {key: _result(*found, settings) for key, found in done.items()}
     early = (key for key, found in done.items() if not is_settled(*found, settings.reps, None))

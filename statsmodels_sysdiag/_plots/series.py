@@ -63,7 +63,6 @@ def plot_series(resid: Residuals, shown: Array) -> Any:
 
 
 def _rows(resid: Residuals, findings: Sequence[Finding], kind: str) -> dict[int, Finding]:
-    """The rows of all findings of a kind."""
     of_kind = (finding for finding in findings if finding.kind == kind)
     found = {locate(resid.labels, date): finding for finding in of_kind for date in finding.dates}
     return {row: found[row] for row in sorted(row for row in found if row is not None)}

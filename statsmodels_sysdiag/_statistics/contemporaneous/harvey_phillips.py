@@ -42,7 +42,6 @@ def harvey_phillips(fit: Fit, contrasts: list[Contrast], dfn: Array, dfd: Array)
 
 
 def induced(fit: Fit, contrasts: list[Contrast], dfn: Array, dfd: Array, product: bool) -> Array:
-    """Minus the log of the smallest p-value of the contrasts, or of their product."""
     surprise = -log_f_pvalue(_remaining(fit, contrasts), dfn, dfd)
     return (surprise.sum(axis=1) if product else surprise.max(axis=1))[:, None]
 
