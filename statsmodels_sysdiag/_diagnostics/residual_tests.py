@@ -4,21 +4,18 @@ from collections.abc import Iterable
 from typing import Any, cast
 
 from .._results.result import DiagnosticResult
-from .._util import ErrorDist, Inference, NormalityMethod, Progress, Seed, Usual, Workers
-from .._util.types import AutocorrMethod, ContemporaneousMethod, HeteroskedasticityMethod
+from .._util import ErrorDist, Inference, Progress, Seed, Workers, types
 from .base import AUTO, REPS, SEED, SIGNIF, TRIM, WORKERS, Tested
 
-_RAO = cast(AutocorrMethod, Usual("rao"))
-_ZHET = cast(HeteroskedasticityMethod, Usual("zhet"))
+_RAO = cast(types.AutocorrMethod, types.Usual("rao"))
+_ZHET = cast(types.HeteroskedasticityMethod, types.Usual("zhet"))
 
 
 class ResidualTests(Tested):
-    """The five tests that look at the errors alone."""
-
     def test_vector_autocorr(
         self,
         nlags: int | None = None,
-        method: AutocorrMethod = _RAO,
+        method: types.AutocorrMethod = _RAO,
         *,
         lags: Iterable[int] | None = None,
         inference: Inference = AUTO,
@@ -59,11 +56,8 @@ class ResidualTests(Tested):
               are only three periods. Both refuse a lagged dependent variable.
         lags : sequence of int, optional
             Test only these lags, in place of `nlags`.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -104,7 +98,7 @@ class ResidualTests(Tested):
 
     def test_contemporaneous_corr(
         self,
-        method: ContemporaneousMethod = "lm",
+        method: types.ContemporaneousMethod = "lm",
         *,
         iterations: int = 1,
         equation: int | str | None = None,
@@ -145,11 +139,8 @@ class ResidualTests(Tested):
             in order.
         against : int, str or sequence of them, optional
             The equations that it is tested against; by default all others.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -188,7 +179,7 @@ class ResidualTests(Tested):
 
     def test_normality_robust(
         self,
-        method: NormalityMethod = "lomnicki",
+        method: types.NormalityMethod = "lomnicki",
         *,
         omega: Any = "auto",
         bandwidth: int | None = None,
@@ -219,11 +210,8 @@ class ResidualTests(Tested):
             static, unweighted model with rows to spare, and otherwise "identity".
         bandwidth : int, optional
             The autocorrelations that "lomnicki" uses; by default ``floor(T ** 0.4)``.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -260,7 +248,7 @@ class ResidualTests(Tested):
 
     def test_vector_heteroskedasticity(
         self,
-        method: HeteroskedasticityMethod = _ZHET,
+        method: types.HeteroskedasticityMethod = _ZHET,
         *,
         exog_het: Any = None,
         break_at: Any = None,
@@ -296,11 +284,8 @@ class ResidualTests(Tested):
         break_at, trim
             For "break": the date, or the share of rows at each end that its search leaves out,
             as in `test_stability`.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
@@ -354,11 +339,8 @@ class ResidualTests(Tested):
         nlags : int, optional
             The lags in the auxiliary regression. The default is one seasonal cycle, at most 5,
             cut to what the sample can carry.
-        inference, reps, error_dist, signif
-            The source of the p-value, the number of simulated samples, the errors' distribution
-            for "mc", and the level; see `SystemDiagnostics`.
-        rng, workers, progress
-            The seed, the threads or executor, and the progress bar.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
 
         Returns
         -------
