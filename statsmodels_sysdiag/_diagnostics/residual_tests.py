@@ -43,7 +43,7 @@ class ResidualTests(Tested):
               the default's weights, these are estimated again in each simulated sample.
             - "lm-hc0", "lm-hc2", "lm-hc3": LM forms that are robust to heteroskedasticity.
             - "portmanteau", "portmanteau-adjusted": Hosking's Q and Q*. Only these are valid
-              after VARMAX, where the second is the default.
+              after VARMAX and ARIMA, where the second is the default.
             - "pillai", "roy", "max-f", "max-t2": lag 1 only (Holgersson 2003). The last two
               depend on the order of the equations.
             - "h2", "h2-star", "hd2", "hd2-star": lag 1 only, for VARs (Dhrymes 2003); "hd2"
