@@ -244,7 +244,7 @@ def wrap(results: Any, *, time: Any = None, groups: Any = None) -> WrappedResult
                 "or SUR.from_formula, or put them in the index of the data."
             )
         results = results.original
-    return WrappedResults(results, adapt(_unwrapped(results), Stated(time, groups)))
+    return WrappedResults(upgraded(results), adapt(_unwrapped(results), Stated(time, groups)))
 
 
 def _unwrapped(results: Any) -> Any:

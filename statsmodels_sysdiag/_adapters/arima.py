@@ -9,15 +9,24 @@ import numpy as np
 import pandas as pd
 
 from .._data.equations import read_arrays
-from .._system.build import build_system
+from .._system.build import build_system, with_caution
 from .._system.record import System
 from .._util import Array, InfeasibleTestError, counted
 from .base import Adapter
 from .common import NOT_REPRODUCED, Sample, Stated, require_data
+from .varmax import OTHER_DATA, from_other_data
 
 # An error with this many times the usual variance still comes from the diffuse start, as after a
 # missing value in the first year.
 _DIFFUSE = 100
+# statsmodels' approximate start is not diffuse if it can move the first errors by this many
+# standard deviations, or if the errors have this share of its variance.
+_MOVED, _SHARE = 0.5, 0.1
+_TOO_LARGE = (
+    "The data are too large for statsmodels' approximately diffuse start, which then distorts the "
+    "estimates and the first errors, and so these tests. Divide the data by a power of ten, or use "
+    "SARIMAX with use_exact_diffuse=True, and fit again."
+)
 _ARMA_TERM = re.compile(r"(ar|ma)\.(S\.)?L(\d+)")
 
 
@@ -32,7 +41,8 @@ def _errors(results: Any) -> Array:
         )
     y, variance = model.endog[:, 0], filtered.forecasts_error_cov[0, 0]
     differences = model._k_diff + model._k_seasonal_diff * model.seasonal_periods
-    start = max(differences, results.loglikelihood_burn)
+    known = model.ssm.initialization.initialization_type == "known"  # As after extend().
+    start = 0 if known else max(differences, results.loglikelihood_burn)
     tested = np.isfinite(y) & (np.isfinite(y).cumsum() > start)
     tested[: filtered.nobs_diffuse] = False
     if tested.sum() < 3:
@@ -54,6 +64,15 @@ def _errors(results: Any) -> Array:
     return scaled
 
 
+def _start_is_too_tight(results: Any, errors: Array) -> bool:
+    filtered, start = results.filter_results, int(np.isfinite(errors).argmax())
+    if not (start and results.loglikelihood_burn) or filtered.nobs_diffuse:
+        return False
+    prior, std = results.model.ssm.initial_variance, np.nanstd(errors)
+    level = np.nanmax(np.abs(filtered.forecasts_error[0, : start + 1]))
+    return bool(level * std > _MOVED * prior or std**2 > _SHARE * prior)
+
+
 def _arma_terms(results: Any) -> Iterator[tuple[int, Array]]:
     """Each estimated one's lag and polynomial, made invertible with the same autocorrelations."""
     for name in results.model.param_names:
@@ -73,12 +92,16 @@ def _read(results: Any, stated: Stated) -> System:
     sample = Sample.of(model.data, len(errors), stated).one_series(name)
     frame = pd.DataFrame(errors, sample.index, np.atleast_1d(model.endog_names))
     system = build_system(*read_arrays(frame, None, axes=sample.axes))[0]
+    if _start_is_too_tight(results, errors):
+        system = with_caution(system, _TOO_LARGE)
     terms = tuple(_arma_terms(results))
     note = (
         f"The {name} model is not refitted to the simulated samples. The portmanteau tests allow "
         f"for its {counted(len(terms), 'ARMA term')}; the other tests take the residuals for the "
         "errors."
     )
+    if from_other_data(results):
+        terms, note = (), OTHER_DATA
     # The default lags must reach past the seasonal terms, which the dates may not show.
     season = model.seasonal_periods or system.timeline.season
     return replace(

@@ -74,7 +74,7 @@ def _rebuild(fits: Any, refit: Refit) -> tuple[Any, System]:
 
 
 FIT_LIST = Adapter(
-    "lists or dicts of the single-equation ones",
+    "lists or dicts of those regressions",
     ["collections.abc:Mapping", "builtins:list", "builtins:tuple"],
     _read,
     accepts=lambda fits: all(map(is_equation, members(fits))),

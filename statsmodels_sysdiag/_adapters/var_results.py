@@ -121,7 +121,7 @@ populate_wrapper(_Wrapper, RefittedVARResults)
 def upgraded(results: Any) -> Any:
     """Version 0.3.0 stored a refitted VAR in statsmodels' wrapper."""
     if type(results) is VARResultsWrapper and isinstance(results._results, RefittedVARResults):
-        results.__class__ = _Wrapper
+        return results._results._labelled
     return results
 
 

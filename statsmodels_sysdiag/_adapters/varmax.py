@@ -17,6 +17,15 @@ from .common import NOT_REPRODUCED, Sample, Stated, disagreement, require_data
 # An error of the Kalman filter whose variance is this many times the settled one is scaled down.
 _STARTING = 2
 _NEEDED = ("predicted_mean", "predicted_cov", "forecast_mean")
+OTHER_DATA = (
+    "The coefficients were estimated on other data, so the tests take the residuals for the "
+    "errors. After append(), where most rows are the same, the portmanteau rejects too rarely."
+)
+
+
+def from_other_data(results: Any) -> bool:
+    """Whether they come from apply(), extend() or append(), without a new fit."""
+    return "different dataset" in getattr(results, "cov_kwds", {}).get("description", "")
 
 
 def _prediction_errors(results: Any) -> tuple[Array, Array]:
@@ -79,6 +88,8 @@ def _read(results: Any, stated: Stated) -> System:
         note += f" With {cause} the portmanteau's allowance is only rough."
     lags = [*model.param_names[model._params_ar], *model.param_names[model._params_ma]]
     fixed = np.isin(lags, list(results.fixed_params))
+    if from_other_data(results):
+        fixed[:], note = True, OTHER_DATA
     return replace(
         system,
         notes=(*system.notes, note),

@@ -12,7 +12,8 @@ from .time_effects import TimeEffects
 from .variance_breaks import VarianceBreaks
 from .weights import Weights
 
-# By keyword, in the order in which they are applied and named.
+# By keyword, in the order in which they are applied and named. A break reaches only the
+# terms that come before it.
 CHANGES: dict[str, type[Change]] = {
     change.keyword: change
     for change in (

@@ -55,7 +55,7 @@ class Remedy:
         return any(isinstance(change, kind) for change in self.changes)
 
     def __getitem__(self, kind: type[_Change]) -> _Change:
-        """The change of this kind, or else the one that changes nothing."""
+        """The change of this kind. For one that can be empty, as lags can, that by default."""
         found = [change for change in self.changes if isinstance(change, kind)]
         return found[0] if found else kind()
 

@@ -41,10 +41,10 @@ FAULTS: tuple[type[Fault], ...] = (
 )
 
 
-def tripping(test: str) -> list[type[Fault]]:
+def faults_tested_by(test: str) -> list[type[Fault]]:
     """The faults that this test is meant to find."""
     return [fault for fault in FAULTS if test in fault.tests]
 
 
 def kinds_of(test: str) -> list[str]:
-    return [fault.kind for fault in tripping(test)]
+    return [fault.kind for fault in faults_tested_by(test)]

@@ -27,23 +27,25 @@ class Autocorrelation(MeanFault):
 
     @property
     def distorts(self) -> bool:
-        return not self.system.static
+        return not self.system.static or self.system.varmax
 
     @property
     def remedy_can_harm(self) -> bool:
         """Lags with autocorrelation left would bias a static model, which had no bias before."""
-        return self.system.static
+        return not self.distorts
 
     @property
     def needs(self) -> Dependence:
         return Dependence.OVER_TIME
 
     def describe(self) -> str:
-        if self.system.static:
+        if not self.distorts:
             return self.located("the errors are autocorrelated")
         return self.located("the model has too few lags, so its errors are autocorrelated")
 
     def advice(self) -> str:
+        if self.system.varmax:
+            return "Its AR and MA terms do not describe the series, so its forecasts are off too."
         if self.distorts:
             return "With lags among the regressors, that biases the estimates."
         return "That matters only for standard errors."

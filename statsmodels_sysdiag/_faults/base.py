@@ -90,7 +90,8 @@ class Fault(ABC):
 
     def advice(self) -> str:
         """What it means or what to do, if it has no remedy."""
-        return "That biases no estimate, and matters only for standard errors."
+        harmless = "That biases no estimate, and matters only for standard errors."
+        return "That distorts the estimates." if self.distorts else harmless
 
     @property
     def needs(self) -> Dependence:

@@ -103,11 +103,16 @@ class DiagnosticReport(Stored):
         """The best models that were compared; empty if nothing called for a search.
 
         ``part`` is "mean", "errors" or in a panel "covariance", and each part has one ``model``
-        that was ``chosen``. ``reason`` says why, or why not. ``remedy`` has the keywords for
-        ``refit``, if there are any. ``criterion`` is the change in a penalised deviance, so that
-        lower is better; for a covariance it is the mean ratio of its standard errors to the fit's.
+        that was ``chosen``. ``reason`` says why, or why not. ``remedy`` has what the report would
+        propose for it, which may be another model if ``refit`` cannot give that one. Where only
+        residuals are known, as after ARIMA, a model's lags are those of the residuals.
+
+        ``criterion`` is the change in a penalised deviance, so that lower is better. Each model of
+        the mean has its own weights for large errors, and pays more if no test points to it. For a
+        covariance it is the mean ratio of its standard errors to the fit's.
         """
-        return pd.DataFrame(copy.deepcopy(list(self._candidates)), columns=Compared._fields)
+        table = pd.DataFrame(copy.deepcopy(list(self._candidates)), columns=Compared._fields)
+        return table.astype({"criterion": float, "chosen": bool})
 
     @property
     def _run(self) -> dict[str, DiagnosticResult]:

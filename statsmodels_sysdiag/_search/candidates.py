@@ -16,7 +16,8 @@ from .specification import Specification
 from .state import Search
 
 _UNCLEAR = "no test rejects after Holm's adjustment, and it gains too little"
-_NOT_BORNE_OUT = "the tests, or the rows other than outliers, do not bear it out"
+_BY_TESTS = "the tests on the remedied models decided for another"
+_NOT_BORNE_OUT = "its lead is small, rests on outliers, or is gone once the mean is mended"
 
 
 def _with_reasons(rows: list[Compared], otherwise: str) -> list[Compared]:
@@ -24,7 +25,7 @@ def _with_reasons(rows: list[Compared], otherwise: str) -> list[Compared]:
     found: list[Compared] = []
     for row in sorted(rows, key=lambda row: row.criterion):
         if row.chosen:
-            reason = "no better criterion held up" if found else "its criterion is the lowest"
+            reason = "the better ones were set aside" if found else "its criterion is the lowest"
             row = row._replace(reason=reason if len(rows) > 1 else "no other was compared")
             otherwise = "its criterion is higher"
         found.append(row._replace(reason=row.reason or otherwise))
@@ -35,7 +36,7 @@ def _keywords(search: Search, model: Remedy) -> dict[str, Any]:
     faults = [fault for fault in search.faults(MeanFault) if fault.mended_by in model]
     each = [fault.remedy_for(model[fault.mended_by], search.evidence) for fault in faults]
     changes = (change for remedy in each for change in remedy.changes)
-    return Remedy().plus(*changes).as_keywords(search.system) if all(each) else {}
+    return Remedy().plus(*changes).as_keywords(search.system)
 
 
 def _means(search: Search, chosen: Specification, named: bool) -> Iterator[Compared]:
@@ -63,7 +64,8 @@ def _errors(chosen: Specification, named: list[Fault]) -> Iterator[Compared]:
     if any(resid.path):
         won = bool(faults) and all(fault.rows for fault in faults)
         keywords = together(faults).as_keywords(resid.system) if won else {}
-        yield Compared("errors", "there are regimes or outliers", keywords, -resid.path_gain, won)
+        words = "the variance has breaks or outliers"
+        yield Compared("errors", words, keywords, -resid.path_gain, won)
 
 
 def compared(search: Search, chosen: Specification, named: list[Fault] | None) -> list[Compared]:
@@ -71,4 +73,4 @@ def compared(search: Search, chosen: Specification, named: list[Fault] | None) -
     means, errors = [*_means(search, chosen, named is not None)], [*_errors(chosen, named or [])]
     if named is None:
         return _with_reasons(means, _UNCLEAR) + _with_reasons(errors, _UNCLEAR)
-    return _with_reasons(means, "the tests led to another") + _with_reasons(errors, _NOT_BORNE_OUT)
+    return _with_reasons(means, _BY_TESTS) + _with_reasons(errors, _NOT_BORNE_OUT)

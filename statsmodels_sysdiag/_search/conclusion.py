@@ -6,7 +6,7 @@ from dataclasses import replace
 from .._changes.covariance import NewCovariance
 from .._changes.lags import Lags
 from .._changes.remedy import Remedy
-from .._faults import tripping
+from .._faults import faults_tested_by
 from .._faults.base import ErrorFault, Fault, MeanFault, together
 from .._results.finding import Outcome
 from .._system.cov_type import Covariance, Dependence
@@ -23,14 +23,15 @@ def _from_test(search: Search, key: str) -> Fault:
     if test.details.index.name == "equation" and column:
         equations = (system.names.index(test.details[column].idxmin()),)
     row = None if test.break_at is None else system.raw.rows.locate(test.break_at)
-    return tripping(key)[0].from_test(system, equations, () if row is None else (row,))
+    return faults_tested_by(key)[0].from_test(system, equations, () if row is None else (row,))
 
 
 def _unexplained(
     search: Search, faults: Sequence[Fault], failing: Sequence[str], of_mean: Sequence[str]
 ) -> list[Fault]:
     """The fault of the clearest rejection that no model accounts for."""
-    keys = [key for key in failing if not issubclass(tripping(key)[0], MeanFault | ErrorFault)]
+    modelled = MeanFault | ErrorFault
+    keys = [key for key in failing if not issubclass(faults_tested_by(key)[0], modelled)]
     if not (keys or any(fault.of_the_mean for fault in faults)):
         keys = [*of_mean] or ([] if faults else [*failing])
     return [_from_test(search, min(keys, key=lambda key: search.tests[key].pvalue))] if keys else []
@@ -38,7 +39,9 @@ def _unexplained(
 
 def _harmless(search: Search, faults: Sequence[Fault]) -> list[str]:
     """The tests of the mean whose rejection biases nothing in the remedied model."""
-    return ["autocorr"] if search.system.static and Lags not in together(faults) else []
+    if Lags in together(faults):  # Then it is dynamic.
+        return []
+    return [k for k in search.mean_tests if not faults_tested_by(k)[0](search.system).distorts]
 
 
 def _with_covariance(search: Search, faults: list[Fault], failing: Sequence[str]) -> list[Fault]:
@@ -46,14 +49,14 @@ def _with_covariance(search: Search, faults: list[Fault], failing: Sequence[str]
     covers, hc3 = search.can.covariance.covers, "HC3" in search.can.cov_types
     if set(failing) & set(_harmless(search, faults)) and Dependence.OVER_TIME not in covers:
         new = Covariance("HAC", {"maxlags": newey_west_lags(search.system.nobs)})
-        takers = [fault.needs == Dependence.OVER_TIME for fault in faults]
+        needed = [fault.needs == Dependence.OVER_TIME for fault in faults]
     elif not covers:
         new, left = Covariance("HC3" if hc3 else "HC0"), bool(set(failing) & _OF_THE_VARIANCE)
-        takers = [x.calls_for_robust_errors or (left and not x.of_the_mean) for x in faults]
+        needed = [x.calls_for_robust_errors or (left and not x.of_the_mean) for x in faults]
     else:
         return faults
     changes = search.evidence.offer(NewCovariance(new)).changes
-    return [replace(x, remedy=x.remedy.plus(*changes)) if t else x for x, t in zip(faults, takers)]
+    return [replace(x, remedy=x.remedy.plus(*changes)) if n else x for x, n in zip(faults, needed)]
 
 
 def _outcome(
@@ -66,6 +69,7 @@ def _outcome(
         found = search.trials.rejects(remedy, levels | dict.fromkeys(of_mean, search.signif))
         remaining = [key for key in found if found[key] or key in of_mean]
     unmended = [fault for fault in faults if fault.distorts and not fault.remedy]
+    dated = search.system.structure == "series" or search.system.varmax
     return Outcome(
         verdict(faults, all(fault.needs in covers for fault in faults)),
         tuple(cleared),
@@ -73,7 +77,7 @@ def _outcome(
         settled=not unmended and set(of_mean) <= set(_harmless(search, faults)),
         robust=bool(covers or remedy.covariance),
         postponed=any(fault.of_the_mean and fault.gain and fault.rows for fault in unmended),
-        undated=search.system.structure != "series" and any(fault.ordered for fault in faults),
+        undated=not dated and any(fault.ordered for fault in faults),
     )
 
 

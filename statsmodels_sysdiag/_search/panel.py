@@ -92,7 +92,7 @@ def _compared(
         yield Compared("mean", words, keywords, np.nan, True, "a fault called for it")
     for i, (change, ratio) in enumerate(covariances):
         words, keywords = change.in_words(system), model.plus(change).as_keywords(system)
-        reason = "its errors are smaller" if i else "its errors are the largest of those that suit"
+        reason = f"its standard errors are {'smaller' if i else 'the largest of those that suit'}"
         yield Compared("covariance", words, keywords, ratio, not i, reason)
 
 

@@ -51,7 +51,7 @@ def without_needless_dates(search: Search, model: Candidate) -> Candidate:
         if simpler.criterion - model.criterion < UNPROMPTED * np.log(search.system.nobs):
             found = specify(search, simpler).faults
             if found and search.passes(found, keys):
-                search.pass_over(model, "its dates gain little, and the tests pass without them")
+                search.pass_over(model, "its dates gain little, and no test rejects without them")
                 model = simpler
     return model
 

@@ -104,7 +104,7 @@ def _auxiliary_rao(system: System, method: str, g: int, h: int) -> Rao:
     """For the regression of g residual products on h terms, which the rows must carry."""
     if not h:
         raise InfeasibleTestError(
-            "There is no regressor other than a constant for the variance to depend on. Pass "
+            "No regressor other than a constant is known for the variance to depend on. Pass "
             "variables, such as a trend, in exog_het, or use test_vector_arch."
         )
     fit, nobs = system.fit, system.nobs

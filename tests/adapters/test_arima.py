@@ -9,7 +9,7 @@ import pytest
 from cases import noise
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
-from statsmodels.tsa.api import ARIMA, SARIMAX
+from statsmodels.tsa.api import ARIMA, SARIMAX, VARMAX
 
 import statsmodels_sysdiag as sd
 
@@ -69,9 +69,10 @@ def test_only_estimated_terms_are_counted(order, fixed, terms):
     assert res.test_vector_autocorr(12, reps=9).df == 12 - terms
 
 
-def test_missing_values_prolong_the_start_up():
+@pytest.mark.parametrize("exact", [False, True])
+def test_missing_values_prolong_the_start_up(exact):
     y = SERIES.mask(np.isin(np.arange(150), [0, 5, 60]))
-    system = sd.wrap(SARIMAX(y, **AIRLINE).filter(PARAMS))._system
+    system = sd.wrap(SARIMAX(y, **AIRLINE, use_exact_diffuse=exact).filter(PARAMS))._system
     assert not {MONTHS[17], MONTHS[60]} & set(system.rows.index) and system.nobs > 130
     assert np.abs(system.resid).max() < 4
 
@@ -80,6 +81,31 @@ def test_a_moving_average_that_is_not_invertible():
     models = [ARIMA(SERIES, order=(0, 1, 1)).filter(x) for x in ([0.5, 4], [2, 1])]
     first, second = (sd.wrap(fit).test_vector_autocorr(reps=99) for fit in models)
     assert_allclose(first.null_distribution, second.null_distribution, rtol=1e-2)
+
+
+def test_data_too_large_for_the_start_get_a_warning():
+    large, params = 1000 * SERIES, [-0.4, -0.6, 1e6]
+    with pytest.warns(sd.DiagnosticWarning, match="too large"):
+        res = sd.wrap(SARIMAX(large, **AIRLINE).filter(params))
+    assert any("too large" in note for note in res.test_vector_autocorr(reps=19).notes)
+    exact = sd.wrap(SARIMAX(large, **AIRLINE, use_exact_diffuse=True).filter(params))
+    assert np.abs(res._system.resid - exact._system.resid).max() > 5000
+
+
+def test_coefficients_from_other_data_cost_no_degrees_of_freedom():
+    fit = ARIMA(SERIES[:90], **AIRLINE).filter(PARAMS)
+    for results, nobs in ((fit.extend(SERIES[90:]), 60), (fit.apply(SERIES[90:]), 47)):
+        test = sd.wrap(results).test_vector_autocorr(10, reps=19)
+        assert (test.df, test.nobs) == (10, nobs) and "other data" in test.notes[1]
+    vector = VARMAX(noise(60, "ab"), trend="n").filter([0.1, 0, 0, 0.1, 1, 0, 1])
+    assert sd.wrap(vector.apply(noise(60, "ab", 1))).test_vector_autocorr(4, reps=19).df == 16
+
+
+def test_autocorrelation_is_never_harmless():
+    y = lfilter([1], [1, -0.8], noise(200, "e").e).cumsum()
+    text = " ".join(str(sd.wrap(ARIMA(y, order=(0, 1, 0)).fit()).diagnose(reps=199)).split())
+    assert "The estimates are distorted" in text and "AR and MA terms" in text
+    assert "Stop repairing" not in text and "cross-section" not in text
 
 
 def test_what_is_refused():

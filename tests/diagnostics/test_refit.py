@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.tsa.api import ARDL, VAR, VECM, AutoReg
-from statsmodels.tsa.vector_ar.var_model import VARResults
+from statsmodels.tsa.vector_ar.var_model import VARResults, VARResultsWrapper
 
 import statsmodels_sysdiag as sd
 from statsmodels_sysdiag._simulation.process import Process
@@ -140,6 +140,13 @@ def test_predict_never_takes_other_columns_for_the_new_regressors():
             better.predict(data)
         given = data.assign(Intercept=1.0, shift_50=1.0 * (data.index >= 50))
         assert_allclose(better.predict(given), better.fittedvalues)
+
+
+def test_a_refit_in_statsmodels_own_wrapper_is_mended():
+    """As version 0.3.0 stored it."""
+    better = var().refit(weights=WEIGHTS)
+    stored = VARResultsWrapper(better.original._results)
+    assert_allclose(sd.wrap(stored).cov_params(), better.cov_params())
 
 
 def test_reordering_keeps_the_weights():

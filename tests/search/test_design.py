@@ -20,7 +20,7 @@ from statsmodels_sysdiag import _search
 from statsmodels_sysdiag._changes import CHANGES
 from statsmodels_sysdiag._changes.base import Change
 from statsmodels_sysdiag._changes.remedy import Remedy
-from statsmodels_sysdiag._faults import FAULTS, tripping
+from statsmodels_sysdiag._faults import FAULTS, faults_tested_by
 from statsmodels_sysdiag._faults.base import MeanFault
 from statsmodels_sysdiag._statistics.families import FAMILIES as TESTS
 from statsmodels_sysdiag._system.cov_type import Covariance, Dependence
@@ -31,6 +31,10 @@ DEFAULTS = {name: p.default for name, p in PARAMETERS.items() if name != "self"}
 
 def test_every_keyword_of_refit_is_a_change():
     assert set(DEFAULTS) - {"cov_kwds"} == set(CHANGES) - {"powers"}
+
+
+def test_the_defaults_of_refit_ask_for_nothing():
+    assert all(change.asked(DEFAULTS) is None for change in CHANGES.values())
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -65,7 +69,7 @@ def test_a_fault_is_complete(fault):
 
 
 def test_every_test_has_its_fault():
-    assert all(map(tripping, TESTS))
+    assert all(map(faults_tested_by, TESTS))
 
 
 def test_the_search_names_no_fault():
@@ -103,6 +107,7 @@ def test_each_part_has_one_chosen_candidate(name):
     table = pickle.loads(pickle.dumps(report)).candidates
     assert list(table) == ["part", "model", "remedy", "criterion", "chosen", "reason"]
     assert (table.groupby("part").chosen.sum() == 1).all() and table.reason.all()
+    assert len(table[table.chosen].remedy) == table.part.nunique()
     for part, rows in table[table.part != "covariance"].groupby("part"):
         assert rows.criterion.dropna().is_monotonic_increasing, part
         assert rows.chosen.iloc[0] or "lowest" not in " ".join(rows.reason)

@@ -52,9 +52,7 @@ class PanelFault(Fault):
         return replace(self, remedy=cov) if self.needs else self
 
     def advice(self) -> str:
-        if self.allowed_for:
-            return "The fit's standard errors allow for that."
-        return "That biases no estimate, and matters for standard errors."
+        return "The fit's standard errors allow for that." if self.allowed_for else super().advice()
 
     @property
     def units(self) -> str:
