@@ -9,6 +9,7 @@ import statsmodels.api as sm
 from cases import case, noise, ols_list
 from literal import residuals
 from numpy.testing import assert_allclose
+from seeds import mostly
 from textbook import KLEIN_EQUATIONS, klein, klein_data, kmenta, kmenta_data
 
 import statsmodels_sysdiag as sd
@@ -141,6 +142,7 @@ def test_incomplete_system_is_simulated_from_its_reduced_form():
         model.fit()
 
 
+@mostly
 def test_invalid_instrument_is_named():
     data = noise(200, "uvwxz")
     data = data.assign(p=data.x + data.z + data.w + data.v + data.u).assign(

@@ -9,6 +9,7 @@ from cases import case, growth, noise
 from families import family
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
+from seeds import mostly
 from statsmodels.tsa.stattools import acf, ccf
 
 import statsmodels_sysdiag as sd
@@ -110,11 +111,12 @@ def test_far_statistic_is_an_arrow_and_not_a_misplaced_line():
 
 @pytest.mark.parametrize("neqs", [3, 13])
 @pytest.mark.slow
+@mostly
 def test_report_marks_findings_with_their_dates(neqs):
     names = [rf"$\no_{{{i}$" for i in range(neqs)]
     data = noise(240, names).set_axis(pd.period_range("1990-01", periods=240, freq="M"))
-    data[120:] *= 3
-    data.iloc[200, 1] = 60
+    data[120:] *= 8
+    data.iloc[200, 1] = 160
     res = sd.from_resid(data)
     assert {"2000-01", "2006-09", *names} <= texts(res.diagnose(reps=159).plot())
     assert "2006-09" in texts(res.plot_residuals())

@@ -52,7 +52,11 @@ class PanelFault(Fault):
         return replace(self, remedy=cov) if self.needs else self
 
     def advice(self) -> str:
-        return "The fit's standard errors allow for that." if self.allowed_for else super().advice()
+        if self.distorts:
+            return super().advice()
+        if self.allowed_for:
+            return "The fit's standard errors allow for that."
+        return "That biases no estimate, and matters for standard errors."
 
     @property
     def units(self) -> str:
