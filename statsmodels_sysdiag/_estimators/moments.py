@@ -17,8 +17,8 @@ from .newton import blend
 def take_samples(problem: Any, stacks: Sequence[str], samples: Array) -> Any:
     """Select samples in these fields, leaving a shared stack of one, or None, as it is."""
     values = {name: getattr(problem, name) for name in stacks}
-    own = {name: v[samples] for name, v in values.items() if v is not None and len(v) > 1}
-    return replace(problem, **own)
+    taken = {name: v[samples] for name, v in values.items() if v is not None and len(v) > 1}
+    return replace(problem, **taken)
 
 
 def membership(owner: Array, neqs: int) -> Array:
