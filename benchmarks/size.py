@@ -42,7 +42,7 @@ AR9 = partial(autoregressive, rho=0.9)
 ORDINARY = {
     name: (model, normal, FOUR)
     for name, model in MODELS.items()
-    if not re.search("pairwise|panel|VARMA", name)
+    if not re.search("pairwise|panel|VARMA|ARIMA", name)
 }
 HARD = {
     f"{UNIT_ROOTS}, chi2(2)": (MODELS[UNIT_ROOTS], chi_square, ["heteroskedasticity"]),
