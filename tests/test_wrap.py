@@ -155,3 +155,14 @@ def test_results_that_cannot_remove_their_data(name, tmp_path):
     with pytest.raises(ValueError, match="no remove_data"):
         family(name).save(tmp_path / "results.pickle", remove_data=True)
     assert not list(tmp_path.iterdir())
+
+
+def test_attach_reaches_classes_that_are_imported_later():
+    program = (
+        "import sys, statsmodels_sysdiag as sd; sd.attach()\n"
+        "from statsmodels.tsa.statespace import sarimax, varmax\n"
+        "print(hasattr(varmax.VARMAXResults, 'diagnose'), "
+        "hasattr(sarimax.SARIMAXResults, 'diagnose'), 'linearmodels' in sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.split() == ["True", "True", "False"], done.stderr

@@ -1,5 +1,6 @@
 """What an adapter declares about one kind of results."""
 
+import importlib
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,9 +21,10 @@ def inner(results: Any) -> Any:
 
 
 def imported(path: str) -> tuple[type, ...]:
-    """The class "package.module:name", if the user has imported it and it exists."""
+    """The class "package.module:name", if it exists. linearmodels counts once the user has it."""
     module, name = path.split(":")
-    found = getattr(sys.modules.get(module), name, None)
+    load = sys.modules.get if module.startswith("linearmodels") else importlib.import_module
+    found = getattr(load(module), name, None)
     return () if found is None else (found,)
 
 
