@@ -276,6 +276,15 @@ def test_a_refit_keeps_the_covariance_and_the_formula(options):
     assert_allclose(ours.predict(data=data), theirs.predict(data=data))
 
 
+def test_standard_errors_that_cannot_be_computed_do_not_end_the_report(monkeypatch):
+    def fail(self):
+        raise np.linalg.LinAlgError("Singular matrix")
+
+    monkeypatch.setattr(sd.WrappedResults, "_estimates", fail)
+    report = diagnosed(errors(SHAPE, rho=0.9))[1]
+    assert "autocorrelation" in kinds(report) and "cov_type" not in report.remedy
+
+
 def test_what_a_panel_refuses():
     res = fitted("fixed", long_data(errors(SHAPE)))
     for keywords, message in (

@@ -1,6 +1,8 @@
 """A panel's slopes and standard errors under remedies, and the covariance that its faults need."""
 
+import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -29,11 +31,19 @@ class Refits:
         self.system, self._results = system, results
         self.long = is_long(Grid.of(system).present, 0)
         self.needs = needs if self.long else needs & ~Dependence.ACROSS_UNITS
+        self._tables: dict[str, pd.DataFrame | None] = {}
 
     def table(self, remedy: Remedy) -> pd.DataFrame | None:
         """The slopes and their standard errors, unless the model cannot be refitted so."""
-        table = None if (results := self._results(remedy)) is None else results._estimates()
-        return table if table is not None and np.isfinite(table).all(axis=None) else None
+        if (name := repr(remedy)) not in self._tables:
+            self._tables[name] = None
+            # linearmodels computes its covariance only now, and that can fail too.
+            with suppress(ValueError), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                if results := self._results(remedy):
+                    table = results._estimates()
+                    self._tables[name] = table if np.isfinite(table).all(axis=None) else None
+        return self._tables[name]
 
     def ratios(self, remedy: Remedy) -> pd.Series:
         """Of the new standard errors to the fit's own."""
