@@ -57,6 +57,8 @@ def var_rows():
     yield row("VAR, autocorrelation test", times, "1,999 statsmodels fits and tests", 1999)
     times = race(lambda: res.diagnose(rng=None), turn)
     yield row("VAR, report", times, "1 statsmodels fit and test")
+    times = race(lambda: res.forecast_bands(10), lambda: res.irf_bands(10), turns=1, rounds=21)
+    yield row("VAR, forecast bands", times, "its response bands")
     # With every sample drawn, the two do the same work. They stop early at different places.
     weighted = res.refit(variance_breaks=[100])
     for options in ({}, {"reps": 1999}):

@@ -11,6 +11,7 @@ from ._models.simultaneous import SimultaneousEquations
 from ._models.sur import SUR
 from ._results.bands import ResponseBands
 from ._results.finding import Finding
+from ._results.forecasts import ForecastBands
 from ._results.report import DiagnosticReport
 from ._results.result import DiagnosticResult
 from ._results.summary import Summary
@@ -30,6 +31,7 @@ __all__ = [
     "DiagnosticResult",
     "DiagnosticWarning",
     "Finding",
+    "ForecastBands",
     "HeteroskedasticErrors",
     "InfeasibleTestError",
     "RefittedVARResults",

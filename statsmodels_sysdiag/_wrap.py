@@ -2,14 +2,14 @@
 
 import functools
 import pickle
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from statsmodels.iolib.smpickle import save_pickle
 
-from ._adapters import ADAPTERS, adapt, adapter_of, rebuilt
+from ._adapters import ADAPTERS, adapt, adapter_of, prepared, rebuilt
 from ._adapters.base import Adapter, inner
 from ._adapters.common import Stated
 from ._adapters.fit_list import FIT_LIST
@@ -23,6 +23,7 @@ from ._changes.remedy import Remedy
 from ._data.expressions import caller_namespace
 from ._diagnostics.report import SystemDiagnostics
 from ._system.record import System
+from ._system.regressors import Source
 from ._util import Array
 from ._util.types import Missing
 
@@ -67,6 +68,7 @@ class WrappedResults(SystemDiagnostics):
         """The object that was wrapped."""
         if isinstance(self._original, _Payload):
             self._original = self._original.load()
+            prepared(_unwrapped(self._original), self._system)
         return self._original
 
     def __getattr__(self, name: str) -> Any:
@@ -89,11 +91,15 @@ class WrappedResults(SystemDiagnostics):
         return adapter.abilities(inner(_unwrapped(self.original)), self._system)
 
     def _like(self, system: System, remedy: Remedy) -> "WrappedResults":
-        refit = Refit(self._system, system, remedy)
-        return WrappedResults(*rebuilt(_unwrapped(self.original), refit))
+        refit = Refit(self._system, system, remedy, _unwrapped(self.original))
+        return WrappedResults(*rebuilt(refit))
 
     def _parameters(self) -> tuple[list[str], Array | None]:
         return parameters(cast(Adapter, self._adapter), _unwrapped(self.original), self._system)
+
+    def _sources(self, exog: Any) -> tuple[Sequence[Source], Any]:
+        sources: Any = cast(Adapter, self._adapter).sources
+        return sources(inner(_unwrapped(self.original)), self._system), exog
 
     def _refusals(self) -> Mapping[str, str]:
         try:
@@ -102,8 +108,11 @@ class WrappedResults(SystemDiagnostics):
             reason = "The original results, which name the parameters, could not be restored."
             return {"wald_test_robust": f"{reason} Define the names that their formula uses."}
         if adapter is not None:
-            return adapter.refusals
-        methods = "wald_test_robust", "test_causality_robust", "irf_bands"
+            own = "This model has no forecast bands here. Use its own get_forecast or predict."
+            return (
+                adapter.refusals if adapter.sources else {"forecast_bands": own, **adapter.refusals}
+            )
+        methods = "wald_test_robust", "test_causality_robust", "irf_bands", "forecast_bands"
         return dict.fromkeys(methods, "Only the model's residuals are known. Wrap the fit itself.")
 
     def _estimates(self) -> pd.DataFrame:

@@ -69,18 +69,26 @@ def adapt(results: Any, stated: Stated) -> System:
     raise _unsupported(inner(results))
 
 
-def rebuilt(results: Any, refit: Refit) -> tuple[Any, System]:
+def rebuilt(refit: Refit) -> tuple[Any, System]:
     """The new results, and the system that they were checked against."""
-    adapter = adapter_of(results)
+    adapter = adapter_of(refit.given)
     assert adapter and adapter.rebuild, "Only an adapter that rebuilds declares abilities."
     with warnings.catch_warnings():
         # The user has seen these already, about the same index and the same terms.
         warnings.simplefilter("ignore", ValueWarning)
         warnings.simplefilter("ignore", SpecificationWarning)
         try:
-            return adapter.rebuild(inner(results), refit)
+            new, system = adapter.rebuild(inner(refit.given), refit)
         except np.linalg.LinAlgError as error:
             raise InfeasibleTestError(
                 "The new model's regressors are collinear on its rows. Keep more rows, or fit "
                 "again without the regressors that do not vary there."
             ) from error
+    return prepared(new, system), system
+
+
+def prepared(results: Any, system: System) -> Any:
+    """Refitted results, which fill in the terms that were added when they predict."""
+    if (system.raw.added or system.panel) and (adapter := adapter_of(results)):
+        adapter.prepare(inner(results), system)
+    return results

@@ -11,6 +11,7 @@ from statsmodels.base.wrapper import ResultsWrapper
 
 from .._changes.base import Abilities
 from .._system.record import System
+from .._system.regressors import Source
 from .common import Stated
 from .refitting import Refit
 
@@ -52,6 +53,8 @@ class Adapter:
     read : gives their System, checked against their residuals.
     abilities : the keywords of ``refit`` that it can carry; by default none.
     rebuild : fits the remedied model in the results' own library, and gives its System too.
+    sources : how the regressors of future rows come from the user's data, if it can forecast.
+    prepare : lets refitted results predict from the user's own columns.
     terms : the names of the parameters.
     refusals : the reason for each method that the model lacks although its System has it.
     """
@@ -62,6 +65,8 @@ class Adapter:
     accepts: Callable[[Any], bool] = lambda results: True
     abilities: Callable[[Any, System], Abilities] = lambda results, system: Abilities()
     rebuild: Callable[[Any, Refit], tuple[Any, System]] | None = None
+    sources: Callable[[Any, System], Sequence[Source]] | None = None
+    prepare: Callable[[Any, System], None] = lambda results, system: None
     terms: Callable[[Any], list[list[str]]] = statsmodels_terms
     refusals: Mapping[str, str] = field(default_factory=dict)
 

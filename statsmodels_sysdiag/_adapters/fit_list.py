@@ -1,19 +1,24 @@
 """A list or dict of single-equation fits, taken as one system."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._changes.base import Abilities
+from .._changes.covariance import NewCovariance
+from .._changes.span import End
 from .._system.record import System
+from .._system.regressors import Source
+from . import autoregression, least_squares
 from .autoregression import AUTOREGRESSION, read_autoregression
 from .base import Adapter, inner, statsmodels_terms
 from .common import Sample, Stated, by_variable
 from .equations import from_regressions
 from .refitting import Refit
-from .regression import REGRESSION, read_regression, refit_regression, regression_abilities
+from .regression import REGRESSION, read_regression, regression_abilities
 
 
 def members(fits: Any) -> list[Any]:
@@ -55,22 +60,52 @@ def _read(given: Any, stated: Stated) -> System:
 def _abilities(fits: Any, system: System) -> Abilities:
     """What all of them can carry. One plain covariance makes that of the whole plain."""
     each = [regression_abilities(results, system) for results in members(fits)]
+    for i, results in enumerate(members(fits)):
+        if AUTOREGRESSION.matches(results):
+            each[i] = each[i]._replace(
+                covariance=autoregression.abilities(results, system).covariance
+            )
     can = min(each, key=lambda can: bool(can.covariance.covers))
     for keyword, reason in (pair for other in each for pair in other.reasons.items()):
         can = can.without([keyword], reason)
     return can
 
 
+def _with_equations(fits: Any) -> list[tuple[Any, range]]:
+    edges = np.cumsum([0, *(len(by_variable(results.params)) for results in members(fits))])
+    return [(results, range(*edge)) for results, edge in zip(members(fits), pairwise(edges))]
+
+
 def _rebuild(fits: Any, refit: Refit) -> tuple[Any, System]:
-    """An autoregression among them becomes a regression on the rows that they share."""
-    found, first = [], 0
-    for results in members(fits):
-        size = len(by_variable(results.params))
-        found.append(refit_regression(results, refit, range(first, first + size)))
-        first += size
+    """An autoregression among them stays one if only its end or its covariance changes."""
+    found, given = [], fits.values() if isinstance(fits, Mapping) else fits
+    for each, (results, equations) in zip(given, _with_equations(fits)):
+        refit, cov = refit._replace(given=each), None
+        if AUTOREGRESSION.matches(results):
+            cov = autoregression.kept_covariance(results, refit)
+        if cov and not refit.remedy.without(End, NewCovariance):
+            found.append(autoregression.shortened(results, refit, equations, cov))
+        else:
+            fit, new = least_squares.refit_regression(results, refit, equations, cov)
+            found.append(fit)
+            refit = refit._replace(new=new)
     if isinstance(fits, Mapping):
         return dict(zip(fits, found)), refit.new
     return tuple(found) if isinstance(fits, tuple) else found, refit.new
+
+
+def _sources(fits: Any, system: System) -> list[Source]:
+    return [
+        (least_squares if REGRESSION.matches(results) else autoregression).source(
+            results, system, equations
+        )
+        for results, equations in _with_equations(fits)
+    ]
+
+
+def _prepare(fits: Any, system: System) -> None:
+    for results, equations in _with_equations(fits):
+        least_squares.prepare(results, system, equations)
 
 
 FIT_LIST = Adapter(
@@ -80,5 +115,7 @@ FIT_LIST = Adapter(
     accepts=lambda fits: all(map(is_equation, members(fits))),
     abilities=_abilities,
     rebuild=_rebuild,
+    sources=_sources,
+    prepare=_prepare,
     terms=lambda fits: [terms for fit in members(fits) for terms in statsmodels_terms(fit)],
 )

@@ -1,27 +1,33 @@
 """What linearmodels' SUR, IV3SLS and IV2SLS share. The package is never imported here."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._changes.base import LEAST_SQUARES, Abilities
 from .._data.equations import Equation
+from .._data.expressions import evaluate_label, factors_of, term_variables
 from .._data.filters import VarianceFilter
-from .._data.frames import unique_names
+from .._data.frames import as_frame, as_matrix, unique_names
 from .._data.links import Link, find_links
 from .._data.rows import Rows
+from .._estimators.design import Design
 from .._estimators.least_squares import OLS
 from .._system.build import Pool, check_values, drop_aliased, whitened
 from .._system.cov_type import Covariance
 from .._system.reading import annotate
 from .._system.record import System
-from .._system.terms import endogenous
+from .._system.regressors import NewRows, Source, added_columns
+from .._system.terms import added_terms
 from .._util import Array
-from .common import Sample, by_variable
-from .refitting import Refit
+from .common import NOT_REPRODUCED, Sample, by_variable
+from .predicting import with_added
+from .refitting import Refit, locate, on_rows
 
 _KINDS = {"nonrobust": "unadjusted", "HC0": "robust", "HC1": "robust", "HAC": "kernel"}
 _THEIRS = {
@@ -101,28 +107,124 @@ def abilities(results: Any, system: System, weights: Any) -> Abilities:
     return Abilities(LEAST_SQUARES, covariance=covariance, cov_types=tuple(_KINDS))
 
 
-def covariance_options(results: Any, refit: Refit) -> dict[str, Any]:
+def _is_automatic(results: Any) -> bool:
+    """Whether linearmodels chose the bandwidth. A system keeps no record, so it is chosen again."""
+    estimator = copy.copy(results._cov_estimator)
+    if hasattr(estimator, "_auto_bandwidth"):
+        return bool(estimator._auto_bandwidth)
+    given, estimator._bandwidth = estimator._bandwidth, None
+    with suppress(ValueError):
+        return type(given) is int and given == estimator.bandwidth
+    return False
+
+
+def covariance_options(results: Any, refit: Refit, rows: Array) -> dict[str, Any]:
     if (cov := refit.cov) is None:
         given = {k: v for k, v in results.cov_config.items() if k != "kappa" and v is not None}
-        return {"cov_type": results._cov_type, "debiased": results.debiased} | refit.on_rows(given)
+        if "bandwidth" in given and _is_automatic(results):
+            del given["bandwidth"]
+        given = on_rows(given, rows, refit.old.nobs)
+        return {"cov_type": results._cov_type, "debiased": results.debiased} | given
     kernel = {"kernel": "bartlett", "bandwidth": cov.maxlags} if cov.kind == "HAC" else {}
-    debiased = cov.kind == "HC1" or (cov.kind == "nonrobust" and results.debiased)
+    debiased = cov.kind == "HC1" or (cov.kind != "HC0" and results.debiased)
     return {"cov_type": _KINDS[cov.kind], "debiased": debiased} | kernel
 
 
-def equation_parts(refit: Refit, i: int, y: Any, *regressors: Any) -> tuple[dict[str, Any], Array]:
+class Parts(NamedTuple):
+    """An equation as linearmodels holds it."""
+
+    dependent: Any
+    exog: Any
+    endog: Any
+    instruments: Any
+
+    @property
+    def regressors(self) -> pd.DataFrame:
+        return pd.concat([self.exog.pandas, self.endog.pandas], axis=1).rename(columns=str)
+
+    def where(self, system: System, equation: int) -> Array:
+        y = self.dependent.ndarray[:, 0]
+        if (found := locate(system, equation, y, None, np.arange(len(y)))) is None:
+            raise ValueError(NOT_REPRODUCED)
+        return found
+
+
+def kept_rows(refit: Refit, parts: Parts) -> tuple[Array, Array]:
+    """The fit's rows that stay, in its own order, and where the new system has each of them."""
+    rows = parts.where(refit.old, 0)[refit.rows]
+    # linearmodels takes the lags of a new HAC covariance by position.
+    order = np.arange(len(rows)) if refit.cov and refit.cov.kind == "HAC" else np.argsort(rows)
+    return rows[order], order
+
+
+def equation_parts(
+    refit: Refit, i: int, parts: Parts, rows: Array, order: Array
+) -> tuple[dict[str, Any], list[int]]:
     """An equation as linearmodels takes it, and where its parameters are among ours."""
-    new, raw = refit.new, refit.new.raw
-    terms = refit.terms(i, [name for part in regressors for name in part.cols])
-    inside = np.isin(list(terms), list(endogenous(new)))
-    parts = {"dependent": pd.Series(refit.endog(i), refit.index, name=y.cols[0])}
-    groups = [{j: terms[j] for j in np.array(list(terms))[mask]} for mask in (~inside, inside)]
-    estimator: Any = new.estimator
-    if inside.any():
-        every = estimator.own[i] if estimator.own else estimator.instruments
-        groups.append({j: raw.exog_names[j] for j in every if j not in terms and raw.exog[j].any()})
-    for name, columns in zip(("exog", "endog", "instruments"), [*groups, {}]):
-        parts[name] = refit.frame(columns) if columns else None
-    if new.whitening:
-        parts["weights"] = pd.Series(new.weights(i), refit.index)
-    return parts, np.flatnonzero(new.layout.owner == i)[np.argsort(inside, kind="stable")]
+    raw, added = refit.new.raw, added_terms(refit.new, i)
+    y, x, w, z = (part.pandas.iloc[rows] for part in parts)
+    x = x.drop(columns=list(added_terms(refit.old, i).values()))
+    new = pd.DataFrame(raw.exog[list(added)][:, order].T, y.index, list(added.values()))
+    # A formula puts its products last.
+    at = next((j for j, name in enumerate(x) if len(factors_of(str(name))) > 1), x.shape[1])
+    x = pd.concat([x.iloc[:, :at], new, x.iloc[:, at:]], axis=1)
+    # linearmodels refuses redundant columns, which the system has left out.
+    places = np.flatnonzero(raw.layout.owner == i)
+    ours = {raw.exog[raw.layout.column[p], order].tobytes(): int(p) for p in places}
+    found = np.array([ours.pop(v.tobytes(), -1) for each in (x, w) for v in as_matrix(each)], int)
+    x, w = x.loc[:, found[: x.shape[1]] >= 0], w.loc[:, found[x.shape[1] :] >= 0]
+    both = np.vstack([as_matrix(x), as_matrix(z)])
+    z = z.loc[:, ~Design.shared(both[None], 1).aliased()[x.shape[1] :]] if z.shape[1] else z
+    named = zip(("dependent", "exog", "endog", "instruments"), (y, x, w, z))
+    equation = {name: part if part.shape[1] else None for name, part in named}
+    if refit.new.whitening:
+        equation["weights"] = pd.Series(refit.new.weights(i)[order], y.index)
+    return equation, found[found >= 0].tolist()
+
+
+def _in_formula(name: str) -> str:
+    """linearmodels cuts a formula at its brackets, wherever they are."""
+    return name.translate(str.maketrans("[]~`", "()__"))
+
+
+def formula_with(formula: str, names: Iterable[str]) -> str:
+    terms = (x if x.isidentifier() else f"`{x}`" for x in map(_in_formula, names))
+    return " + ".join([formula, *terms])
+
+
+def source(system: System, equation: int, parts: Parts, has_formula: bool) -> Source:
+    where, added = parts.where(system, equation), added_terms(system, equation).values()
+    own = parts.regressors.drop(columns=list(added))
+    if not has_formula:
+        return Source([equation], own, where)
+    # linearmodels does not keep a formula's data, so only the labels can tell what it does.
+    labels, size = list(own), len(own)
+    variables = sorted(set().union(*map(term_variables, labels)) - set(labels))
+
+    def evaluate(frame: pd.DataFrame) -> Array:
+        given = frame[size:].dropna(axis=1, how="all")
+        return np.c_[as_matrix(own), np.array([evaluate_label(x, given) for x in labels])]
+
+    data = own.reindex(columns=[*labels, *variables])
+    return Source([equation], data, where, evaluate, [str(parts.dependent.cols[0])])
+
+
+def with_added_columns(system: System, equations: Sequence[Parts], data: Any) -> pd.DataFrame:
+    """New data for the formulas."""
+    frame, new = as_frame(data), []
+    for i, parts in enumerate(equations):
+        inside = parts.regressors.drop(columns=list(added_terms(system, i).values()))
+        outside = np.reshape([evaluate_label(name, frame) for name in inside], (-1, len(frame)))
+        known = as_matrix(inside)[:, parts.where(system, i)]
+        new.append(NewRows(i, str(parts.dependent.cols[0]), known, outside, frame))
+    found = {_in_formula(k): x for each in added_columns(system, new) for k, x in each.items()}
+    return frame.assign(**found)
+
+
+def with_added_exog(system: System, i: int, parts: Parts, exog: Any, endog: Any) -> Any:
+    """New exogenous regressors, beside the endogenous."""
+    given = [as_frame(part, name) for part, name in ((exog, "x"), (endog, "w")) if part is not None]
+    both = pd.concat([part.set_axis(given[0].index) for part in given], axis=1)
+    inside = parts.regressors.iloc[parts.where(system, i)]
+    full = with_added(system, i, str(parts.dependent.cols[0]), inside, both)
+    return full.iloc[:, : parts.exog.shape[1]]

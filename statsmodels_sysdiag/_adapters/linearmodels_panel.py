@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._changes.base import Abilities
 from .._data.cells import Cells
+from .._data.expressions import factors_of
 from .._data.filters import VarianceFilter
 from .._estimators.panel import RandomEffects
 from .._system.cov_type import Covariance
@@ -20,6 +21,8 @@ from . import panel
 from .base import Adapter, imported, linearmodels_terms
 from .common import NOT_REPRODUCED, Sample, Stated, by_variable
 from .equations import Regression, from_regressions
+from .linearmodels_common import formula_with
+from .predicting import completing
 from .refitting import Refit
 
 _OWN_AXES = (
@@ -175,21 +178,24 @@ def _kept_covariance(results: Any, system: System, rows: Array, index: pd.Index)
     return options | {"cluster_entity": True}
 
 
-def _new_covariance(cov: Covariance, cells: Cells, model: Any) -> dict[str, Any]:
+def _new_covariance(cov: Covariance, cells: Cells, model: Any, index: Any) -> dict[str, Any]:
     if cov.kind == "driscoll-kraay":
         return {"cov_type": cov.kind, "bandwidth": cov.options.get("maxlags")}
     if cov.kind == "nonrobust":
         return {"cov_type": "unadjusted"}
     if cov.kind != "clustered":
         return {"cov_type": "robust", "debiased": cov.kind == "HC1"}
-    axes, index = panel.cluster_codes(cov, cells), model.dependent.index
+    axes = panel.cluster_codes(cov, cells)
     if type(model).__name__ == "FirstDifferenceOLS":
         if "period" in axes:
             raise InfeasibleTestError(
                 "FirstDifferenceOLS cannot cluster by period. Use cov_type='driscoll-kraay'."
             )
         return {"cov_type": "clustered", "cluster_entity": True}
-    return {"cov_type": "clustered", "clusters": pd.DataFrame(axes, index)}
+    return {
+        "cov_type": "clustered",
+        "clusters": pd.DataFrame(axes, index),
+    }
 
 
 def _model(old: Any, cells: Cells, rows: Array, time: bool) -> Any:
@@ -207,13 +213,34 @@ def _model(old: Any, cells: Cells, rows: Array, time: bool) -> Any:
     if kind.__name__ == "PanelOLS" or (swept := swept and kind.__name__ == "PooledOLS"):
         kind = sys.modules["linearmodels.panel"].PanelOLS
         options.update(entity_effects=entity, time_effects=periods or swept, other_effects=others)
+        options["singletons"] = getattr(old, "_singletons", True)
+        options["drop_absorbed"] = getattr(old, "_drop_absorbed", False)
+    added = list(getattr(old, "_time_dummies", ()))
     if time and not swept:
         first = kind.__name__ in ("PooledOLS", "RandomEffects")
-        x = pd.concat([x, panel.time_dummies(cells, x.to_numpy(), first).set_axis(x.index)], axis=1)
+        dummies = panel.time_dummies(cells, x.to_numpy(), first).set_axis(x.index)
+        # A formula puts its products last.
+        at = next((j for j, name in enumerate(x) if len(factors_of(str(name))) > 1), x.shape[1])
+        x, added = pd.concat([x.iloc[:, :at], dummies, x.iloc[:, at:]], axis=1), list(dummies)
     model = kind(y, x, **options)
-    if old.formula and (swept or not time):
-        model.formula = f"{old.formula} + TimeEffects" if swept else old.formula
+    model._time_dummies = added
+    if old.formula:
+        model.formula = formula_with(
+            old.formula, ["TimeEffects"] if swept else added if time else []
+        )
     return model
+
+
+def _degrees_of_freedom(results: Any) -> dict[str, Any]:
+    """The options for them, where the fit shows that they were not the default."""
+    model, used = results.model, _estimator(results)
+    if _kind(results) != "PanelOLS":
+        return {"extra_df": used._extra_df} if used._extra_df else {}
+    clusters = getattr(used, "_clusters", None)
+    kind = "clustered" if results._cov_type == "Clustered" else ""
+    usual = model._determine_df_adjustment(kind, clusters=clusters)
+    stated = _effects(model) and bool(used._extra_df) != usual
+    return {"auto_df": False, "count_effects": not usual} if stated else {}
 
 
 def _fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> Any:
@@ -221,15 +248,32 @@ def _fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> A
     model = _model(old, cells, rows, time)
     options: dict[str, Any] = {"debiased": results._debiased}
     if refit.cov is None:
-        options |= _kept_covariance(results, refit.old, rows, model.dependent.index)
+        options |= _kept_covariance(results, refit.old, rows, old.dependent.index[rows])
     else:
-        options |= _new_covariance(refit.cov, cells, model)
-    has_effects = _kind(results) == "PanelOLS" and _effects(old)
-    if has_effects and results._cov_type != "Clustered" and not _estimator(results)._extra_df:
-        options |= {"auto_df": False, "count_effects": False}
+        options |= _new_covariance(refit.cov, cells, model, old.dependent.index[rows])
+    if type(model) is type(old):
+        options |= _degrees_of_freedom(results)
     if _kind(results) == "RandomEffects":  # Only theta shows which option it was fitted with.
-        options["small_sample"] = not np.allclose(old.fit().theta, results.theta, 1e-9, 1e-12)
+        usual = np.allclose(old.fit().theta, results.theta, 1e-9, 1e-12)
+        options["small_sample"] = not usual
     return model.fit(**options)
+
+
+def _from_kept_cells(results: Any, cells: Cells) -> System:
+    if (lone := getattr(results.model, "_singleton_index", None)) is not None:
+        cells = cells.take(np.flatnonzero(~lone))
+    return _from_cells(results, cells)
+
+
+def _prepare(results: Any, system: System) -> None:
+    def complete(arguments: dict[str, Any]) -> None:
+        for key in ("exog", "data"):
+            if isinstance(given := arguments.get(key), pd.DataFrame):
+                full = panel.with_time_dummies(given, names, system)
+                arguments[key] = full if key == "data" else full[list(results.model.exog.vars)]
+
+    if names := getattr(results.model, "_time_dummies", ()):
+        completing(results, ["predict"], complete)
 
 
 LINEARMODELS_PANEL = Adapter(
@@ -242,6 +286,7 @@ LINEARMODELS_PANEL = Adapter(
         and type(results.model) in imported(f"linearmodels.panel:{_kind(results)}")
     ),
     abilities=_abilities,
-    rebuild=partial(panel.rebuild, fit=_fit, read=_from_cells),
+    rebuild=partial(panel.rebuild, fit=_fit, read=_from_kept_cells),
+    prepare=_prepare,
     terms=linearmodels_terms,
 )

@@ -18,13 +18,21 @@ from .._estimators.least_squares import Constraints, LeastSquares
 from .._system.build import build_system, with_estimator
 from .._system.instruments import by_instruments
 from .._system.record import System
+from .._system.regressors import Source
+from .._system.terms import added_terms
 from .._util import Array, InfeasibleTestError
 from . import linearmodels_common as linear
 from .base import Adapter, imported, linearmodels_terms
 from .common import Sample, Stated, by_variable, check_residuals, disagreement, matched
+from .predicting import completing
 from .refitting import Refit
 
 _PARTS = ("dependent", "exog", "endog", "instruments", "weights")
+
+
+def _debiased(results: Any) -> bool:
+    """Whether GLS has corrected its weights. A refit keeps that when the covariance changes."""
+    return bool(getattr(results, "_debiased_gls", results.debiased))
 
 
 def _possible_estimators(results: Any, system: System, simultaneous: bool) -> list[LeastSquares]:
@@ -38,7 +46,7 @@ def _possible_estimators(results: Any, system: System, simultaneous: bool) -> li
     if sigma is not None:
         full = LeastSquares(1, constraints, sigma=np.array(sigma, dtype=float))
     else:
-        if results.debiased:
+        if _debiased(results):
             scale = (system.nobs - system.layout.sizes) ** -0.5
         adjustment = None if scale is None or not np.ptp(scale) else np.outer(scale, scale)
         full = LeastSquares(int(results.iterations), constraints, adjustment)
@@ -137,7 +145,7 @@ def _read(results: Any, stated: Stated) -> System:
     model = results.model
     if not any(endog.shape[1] for endog in model._endog):
         return _read_sur(results, stated)
-    parts = list(zip(model._dependent, model._exog, model._endog, model._instr))
+    parts = _parts(model)
     weights = np.vstack([by_variable(each) for each in model._w])
     sample = _complete_sample(model, stated)
     if np.ptp(weights) and not _weighted_first_stage(model):
@@ -161,25 +169,65 @@ def _abilities(results: Any, system: System) -> Abilities:
     return can
 
 
+def _parts(model: Any) -> list[linear.Parts]:
+    return [*map(linear.Parts, model._dependent, model._exog, model._endog, model._instr)]
+
+
+def _formulas(old: Any, refit: Refit) -> tuple[Any, Any]:
+    """The user's, and those with the added terms."""
+    given = old._user_formula if refit.old.raw.added else old.formula
+    if not refit.new.raw.added:
+        return given, given
+    parser = sys.modules["linearmodels.system.model"].SystemFormulaParser
+    each = given if isinstance(given, Mapping) else parser(given, None).formula
+    terms = (added_terms(refit.new, i).values() for i in range(len(each)))
+    return given, {key: linear.formula_with(each[key], x) for key, x in zip(each, terms)}
+
+
+def _options(results: Any) -> dict[str, Any]:
+    """Those of the estimator. The results do not record them, but show what they did."""
+    if results.method == "OLS":
+        return {"method": "ols"}
+    used = np.asarray(results._cov_estimator._sigma)
+    full = len(used) == 1 or np.count_nonzero(used) > len(used) or np.allclose(used, results.sigma)
+    options = {"method": "gls", "full_cov": bool(full), "iterate": results.iterations > 1}
+    if options["iterate"]:
+        usual = results.model.fit(**options, debiased=_debiased(results)).iterations
+        options |= (
+            {} if usual == results.iterations else {"iter_limit": results.iterations, "tol": 0}
+        )
+    return options
+
+
+def _fit(model: Any, options: dict[str, Any], cov: dict[str, Any], debiased: bool) -> Any:
+    """In GLS, `debiased` is for the estimator, whatever the covariance has."""
+    if cov["debiased"] == debiased or options["method"] == "ols" or model._sigma is not None:
+        return model.fit(**options, **cov)
+    first = model.fit(**options, debiased=debiased)
+    model._sigma = np.asarray(first.sigma)
+    fit = model.fit(**options | {"iterate": False}, **cov)
+    model._sigma, fit._iter, fit._debiased_gls = None, first._iter, debiased
+    return fit
+
+
 def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
     old, new = results.model, refit.new
     estimator: Any = new.estimator
-    given = enumerate(zip(old._dependent, old._exog, old._endog))
-    equations, places = zip(*(linear.equation_parts(refit, i, *parts) for i, parts in given))
+    rows, order = linear.kept_rows(refit, _parts(old)[0])
+    given = (linear.equation_parts(refit, i, x, rows, order) for i, x in enumerate(_parts(old)))
+    equations, places = zip(*given)
     if not estimator.simultaneous:
         for equation in equations:
             del equation["endog"], equation["instruments"]
     model = type(old)(dict(zip(results.equation_labels, equations)), sigma=old._sigma)
+    if old.formula:
+        model._user_formula, model.formula = _formulas(old, refit)
     if (bound := estimator.constraints) is not None:
         matrix = pd.DataFrame(bound.matrix[:, np.concatenate(places)], columns=model.param_names)
         model.add_constraints(matrix, pd.Series(bound.values))
-    options: dict[str, Any] = {"method": "ols" if estimator.steps == 0 else "gls"}
-    if estimator.steps not in (0, 1):
-        options |= {"iterate": True, "iter_limit": estimator.steps or 100}
-    if (adjustment := estimator.adjustment) is not None:
-        options["full_cov"] = bool(adjustment.all())
-    fit = model.fit(**options, **linear.covariance_options(results, refit))
-    resid = _residuals(fit, model._wy, model._wx)
+    cov = linear.covariance_options(results, refit, rows)
+    fit = _fit(model, _options(results), cov, _debiased(results))
+    resid = _residuals(fit, model._wy, model._wx)[:, np.argsort(order)]
     # linearmodels scales each equation's weights to a mean of one.
     resid *= np.sqrt([[new.weights(i).mean()] for i in range(new.neqs)])
     estimators = [
@@ -187,6 +235,27 @@ def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
         for each in _possible_estimators(fit, new, estimator.simultaneous)
     ]
     return fit, _closest(estimators, partial(with_estimator, new), resid)
+
+
+def _sources(results: Any, system: System) -> list[Source]:
+    model = results.model
+    return [linear.source(system, i, x, model.formula) for i, x in enumerate(_parts(model))]
+
+
+def _prepare(results: Any, system: System) -> None:
+    def complete(arguments: dict[str, Any]) -> None:
+        parts, labels = _parts(results.model), results.equation_labels
+        if arguments.get("data") is not None:
+            arguments["data"] = linear.with_added_columns(system, parts, arguments["data"])
+        elif given := arguments.get("equations"):
+            arguments["equations"] = dict(given)
+            for i, key in ((i, key) for i, key in enumerate(labels) if key in given):
+                exog = linear.with_added_exog(
+                    system, i, parts[i], *map(given[key].get, _PARTS[1:3])
+                )
+                arguments["equations"][key] = {**given[key], "exog": exog}
+
+    completing(results, ["predict"], complete)
 
 
 LINEARMODELS_SYSTEM = Adapter(
@@ -198,5 +267,7 @@ LINEARMODELS_SYSTEM = Adapter(
     ),
     abilities=_abilities,
     rebuild=_rebuild,
+    sources=_sources,
+    prepare=_prepare,
     terms=linearmodels_terms,
 )

@@ -114,6 +114,24 @@ def time_dummies(cells: Cells, exog: Array, first: bool) -> pd.DataFrame:
     return pd.DataFrame((cells.period[:, None] == periods) * 1.0, columns=names)
 
 
+def with_time_dummies(data: pd.DataFrame, names: Sequence[str], system: System) -> pd.DataFrame:
+    """New rows with the dummies that they lack, from their index. Other periods have no effect."""
+    if not (names := [name for name in names if name not in data]):
+        return data
+    known = [f"time_{show_label(label)}" for label in model_cells(system).rows.index]
+    levels = (data.index.get_level_values(i) for i in reversed(range(data.index.nlevels)))
+    dated = (np.array([f"time_{show_label(label)}" for label in level]) for level in levels)
+    if (periods := next((x for x in dated if np.isin(x, known).any()), None)) is None:
+        raise ValueError(
+            "The model has an effect for each period, and the index of these rows has none of "
+            f"those. Give them the index of the fit's data, or the columns {listing(names, 3)}."
+        )
+    dummies = np.where(
+        np.isin(periods, known)[:, None], periods[:, None] == np.array(names), np.nan
+    )
+    return pd.concat([data, pd.DataFrame(dummies, data.index, names)], axis=1)
+
+
 def cluster_codes(cov: Covariance, cells: Cells) -> dict[str, Array]:
     codes = {"unit": cells.unit, "period": cells.period}
     return {axis: codes[axis] for axis in cov.clusters}

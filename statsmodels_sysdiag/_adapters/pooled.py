@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.regression.linear_model import OLS, WLS
+from statsmodels.regression.linear_model import OLS
 
 from .._changes.base import Abilities
 from .._data.cells import Cells
@@ -13,8 +13,11 @@ from .._system.covariance import newey_west_lags
 from .._system.record import System
 from .._util import Array
 from . import panel
+from .base import inner
 from .common import by_variable
-from .refitting import Refit, keep_formula, kept_options
+from .least_squares import Data, fitted, new_model, rebuilt_data
+from .predicting import completing
+from .refitting import Refit, kept_options, kept_use_t, on_rows
 
 _COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "clustered", "driscoll-kraay")
 
@@ -30,39 +33,66 @@ def read(results: Any, cells: Cells) -> System:
 
 def abilities(results: Any, system: System) -> Abilities:
     cov = Covariance.of(results)
-    if cov.kind == "cluster":
+    if cov.kind.startswith("cluster"):
         groups = cov.options["groups"]
         groups = np.column_stack(groups) if isinstance(groups, tuple) else np.squeeze(groups)
         cov = panel.clustered(groups, panel.model_cells(system))
-    elif cov.kind in ("hac-groupsum", "nw-groupsum"):
+    elif cov.kind == "hac-panel":
+        # Within units, which it covers wholly only if its lags span them.
+        cov = Covariance("clustered" if cov.options["maxlags"] >= system.nobs - 1 else "HAC")
+    elif cov.kind == "hac-groupsum":
         cov = Covariance("driscoll-kraay")
     elif cov.kind not in _COV_TYPES:
         cov = Covariance()  # What the others allow for in a panel is not known.
     return panel.abilities(cov, _COV_TYPES)
 
 
-def fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> Any:
-    old, cov = results.model, refit.cov
-    labels = old.data.row_labels
-    index = None if labels is None else labels[rows]
-    x = pd.DataFrame(old.exog[rows], columns=old.exog_names)
-    x = pd.concat([x, panel.time_dummies(cells, x.to_numpy(), True)], axis=1) if time else x
-    x = x if index is None else x.set_axis(index)
-    y = pd.Series(old.endog[rows], x.index, name=old.endog_names)
-    data = (y.to_numpy(), x.to_numpy()) if labels is None else (y, x)
-    weights = np.broadcast_to(old.weights, len(old.endog))[rows]
-    model = OLS(*data) if isinstance(old, OLS) else WLS(*data, weights)
-    model.data.xnames = list(x.columns)
-    keep_formula(old, model, x)
-    if cov is None:
-        kept = kept_options(results)
-        for name in ("groups", "time"):
-            kept |= {} if kept.get(name) is None else {name: np.asarray(kept[name])[rows]}
-        return model.fit(cov_type=results.cov_type, cov_kwds=kept or None, use_t=results.use_t)
+def _new_covariance(cov: Covariance, cells: Cells) -> Covariance:
     if cov.kind == "clustered":
         groups = np.column_stack([*panel.cluster_codes(cov, cells).values()]).squeeze()
-        return model.fit(cov_type="cluster", cov_kwds={"groups": groups}, use_t=True)
+        return Covariance("cluster", {"groups": groups})
     if cov.kind == "driscoll-kraay":
         lags = cov.options.get("maxlags", newey_west_lags(len(cells.rows.index)))
-        return model.fit(cov_type="hac-groupsum", cov_kwds={"time": cells.period, "maxlags": lags})
-    return model.fit(cov_type=cov.kind)
+        return Covariance("hac-groupsum", {"time": cells.period, "maxlags": lags})
+    return cov
+
+
+def fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> Any:
+    old, length = results.model, len(results.model.endog)
+    y, x = (
+        pd.DataFrame({old.endog_names: old.endog}),
+        pd.DataFrame(old.exog, columns=old.exog_names),
+    )
+    if old.data.row_labels is not None:
+        y, x = (z.set_axis(old.data.row_labels) for z in (y, x))
+    before = list(getattr(old, "_time_dummies", ()))
+    dummies = panel.time_dummies(cells, old.exog[rows], True) if time else x[before].iloc[rows]
+    added = {
+        name: np.bincount(rows, dummy, length) for name, dummy in dummies.items() if dummy.any()
+    }
+    y, x, formula = rebuilt_data(old, Data(y, x, rows, before), refit, rows, added)
+    weights = [] if isinstance(old, OLS) else [np.broadcast_to(old.weights, length)[rows]]
+    model = new_model(type(old), old, y, x, formula, *weights)
+    model._time_dummies = list(added)
+    if refit.cov is None:
+        cov = Covariance(Covariance.of(results).kind, on_rows(kept_options(results), rows, length))
+        return fitted(model.fit, cov, results.use_t, None)
+    use_t = refit.cov.kind == "clustered" or kept_use_t(results)
+    new = fitted(model.fit, _new_covariance(refit.cov, cells), use_t, None)
+    if refit.cov.kind == "driscoll-kraay":
+        # statsmodels counts the units by how often time starts again, as if sorted by unit.
+        inner(new).n_groups, inner(new).df_resid_inference = len(cells.names), len(cells.names) - 1
+    return new
+
+
+def prepare(results: Any, system: System) -> None:
+    model = results.model
+    names = getattr(model, "_time_dummies", ())
+
+    def complete(arguments: dict[str, Any]) -> None:
+        if isinstance(given := arguments.get("exog"), pd.DataFrame):
+            full = panel.with_time_dummies(given, names, system)
+            arguments["exog"] = full if hasattr(model, "formula") else full[model.exog_names]
+
+    if names:
+        completing(results, ["predict", "get_prediction"], complete)

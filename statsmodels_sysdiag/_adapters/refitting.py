@@ -1,28 +1,29 @@
 """What a remedy has changed, in the terms that other libraries' models need."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from statsmodels.regression.linear_model import OLS
 
-from .._changes.base import LEAST_SQUARES, Abilities
 from .._changes.remedy import Remedy
+from .._changes.span import End, Start
 from .._system.cov_type import Covariance
 from .._system.record import System
-from .._system.terms import equation_terms
+from .._system.terms import added_terms
 from .._util import Array, InfeasibleTestError
-
-_FORMULA = ("formula", "frame", "design_info", "model_spec")
 
 
 class Refit(NamedTuple):
-    """The `old` system, and the `new` one that the remedy makes of it."""
+    """The `old` system, and the `new` one that the remedy makes of it.
+
+    `given` are the old results as the user holds them, in any wrapper of statsmodels'.
+    """
 
     old: System
     new: System
     remedy: Remedy
+    given: Any
 
     @property
     def cov(self) -> Covariance | None:
@@ -34,94 +35,72 @@ class Refit(NamedTuple):
         """The old model's rows that the new one has."""
         return self.remedy.rows(self.old)
 
-    @property
-    def index(self) -> pd.Index:
-        """Those rows as the user's data label them."""
-        table, positions = self.new.raw.rows.table, self.new.raw.rows.positions[0]
-        return (table.labels if table.index is None else table.index)[positions]
+    def span(self, where: Array, lags: int, length: int) -> slice:
+        """What start= and end= leave of data that have the old rows at `where`, with the lags."""
+        first = where[self.remedy[Start].row] - lags if Start in self.remedy else 0
+        stop = where[self.remedy[End].row] + 1 if End in self.remedy else length
+        return slice(max(int(first), 0), int(stop))
 
-    def frame(self, columns: Mapping[int, str]) -> pd.DataFrame:
-        values = self.new.raw.exog[list(columns)].T
-        return pd.DataFrame(values, self.index, list(columns.values()))
-
-    def terms(self, equation: int, names: Sequence[Any]) -> dict[int, str]:
-        return equation_terms(self.old, self.new, equation, names)
-
-    def endog(self, equation: int) -> Array:
-        return np.array(self.new.raw.variables[self.new.lhs[equation]])
-
-    def added(self, where: Array, length: int) -> dict[str, Array]:
-        """The new regressors other than lags, at `where` in data of this length."""
-        raw, lags = self.new.raw, {link.column for link in self.new.raw.links}
-        found = {}
-        for j in np.unique(raw.layout.column):
-            if j >= len(self.old.raw.exog) and j not in lags:
-                found[raw.exog_names[j]] = np.zeros(length)
-                found[raw.exog_names[j]][where] = raw.exog[j]
-        return found
-
-    def on_rows(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        """A covariance's options, with clusters and the like cut to the new rows."""
-        cut, old = dict(options), self.old.raw
-        for name, value in options.items():
-            if np.ndim(value):
-                if len(value) != old.nobs:
-                    raise InfeasibleTestError(
-                        f"The fit's covariance has {name} for other rows than the model's. Give "
-                        "cov_type."
-                    )
-                cut[name] = np.asarray(value)[old.rows.places[self.rows]]
-        return cut
+    def added(self, equation: int, where: Array, length: int) -> dict[str, Array]:
+        """All that refits have added to it, at `where` among so many rows and zero elsewhere."""
+        terms = added_terms(self.new, equation)
+        values = np.zeros((len(terms), length))
+        values[:, where] = self.new.raw.exog[list(terms)]
+        return dict(zip(terms.values(), values))
 
 
-def cut(data: Any, rows: slice) -> Any:
+def locate(
+    system: System, equation: int, y: Array, labels: pd.Index | None, used: Array
+) -> Array | None:
+    """Where a fit has the system's rows among those `used`, unless its `y` has since changed."""
+    raw = system.raw
+    rows, ours = raw.rows, raw.variables[raw.lhs[equation]]
+
+    def guesses() -> Iterator[Array]:
+        if len(used) == raw.nobs:
+            yield from (used[rows.places], used)
+        given = rows.index if rows.table.index is None else rows.table.index[rows.positions[0]]
+        # The fits in a list can have rows of their own, in any order.
+        for theirs, wanted in ((labels, given), (pd.Index(y), ours)):
+            if theirs is not None and theirs.is_unique:
+                yield theirs.get_indexer(wanted)
+
+    return next((x for x in guesses() if x.min() >= 0 and np.array_equal(y[x], ours)), None)
+
+
+def on_rows(options: Mapping[str, Any], rows: Array, length: int, lost: int = 0) -> dict[str, Any]:
+    """A covariance's options, with clusters and the like cut to these of the fit's rows.
+
+    They have no entries for the first rows, if a filter has `lost` those.
+    """
+    found = dict(options)
+    for name, value in options.items():
+        if np.ndim(value):
+            if len(value) != length - lost:
+                raise InfeasibleTestError(
+                    f"The fit's covariance has {name} for other rows than the model's. Give "
+                    "cov_type."
+                )
+            found[name] = np.asarray(value)[rows[lost:] - lost]
+    return found
+
+
+def cut(data: Any, rows: slice | Array) -> Any:
     """A copy of some rows of a user's array or frame."""
     if data is None:
         return None
     return (data.iloc if hasattr(data, "iloc") else np.asarray(data))[rows].copy()
 
 
-def joined(data: Any, added: Mapping[str, Array], like: Any, prefix: str) -> Any:
-    """Regressors and further ones, as a frame if `like` has an index."""
-    if not added:
-        return data
-    nobs = len(like)
-    given = np.empty((nobs, 0)) if data is None else np.reshape(np.asarray(data), (nobs, -1))
-    values = np.column_stack([given, *added.values()])
-    if not hasattr(like, "iloc"):
-        return values
-    names = [f"{prefix}{j}" for j in range(given.shape[1])]
-    names = list(pd.DataFrame(data).columns) if hasattr(data, "iloc") else names
-    return pd.DataFrame(values, like.index, [*names, *added])
-
-
 def kept_options(results: Any) -> dict[str, Any]:
-    """Those of a statsmodels fit's covariance, without what the fit has added to them."""
-    given = Covariance.of(results).options
-    return {k: v for k, v in given.items() if k not in ("description", "use_t", "adjust_df")}
+    """Those of a statsmodels fit's covariance, as its ``fit`` takes them."""
+    kind, given = Covariance.of(results)
+    options = {k: v for k, v in given.items() if k not in ("description", "use_t", "adjust_df")}
+    grouped = kind.startswith(("cluster", "hac-"))
+    return options | {"df_correction": given.get("adjust_df", True)} if grouped else options
 
 
-def lagged_abilities(results: Any, system: System) -> Abilities:
-    """For models that make their own lags, by position."""
-    can = Abilities(LEAST_SQUARES, covariance=Covariance.of(results)).without(
-        ["breaks"],
-        "Its lags have one set of coefficients. Use start= and end= to fit each regime, or shifts= "
-        "to let the intercepts change.",
-    )
-    holes = "statsmodels would take its lags across the holes in the sample. Use start= first."
-    return can.without(["add_lags"], holes) if system.timeline.holes else can
-
-
-def _by_name(x: pd.DataFrame) -> Any:
-    """A model whose formula lists these regressors."""
-    constant = int(x.columns[0] == "Intercept")
-    terms = " + ".join([str(constant), *(f"Q({name!r})" for name in x.columns[constant:])])
-    return OLS.from_formula(f"Q('left side') ~ {terms}", x.assign(**{"left side": 0.0}))
-
-
-def keep_formula(old: Any, model: Any, x: pd.DataFrame) -> None:
-    """Let predict() go on reading a frame's columns by name."""
-    if hasattr(old, "formula"):
-        source = old if model.data.xnames == old.data.xnames else _by_name(x)
-        vars(model.data).update({k: v for k, v in vars(source.data).items() if k in _FORMULA})
-        model.formula = source.formula
+def kept_use_t(results: Any) -> bool | None:
+    """For a fit with another covariance: None, unless the user has overruled the default."""
+    plain = Covariance.of(results).kind == "nonrobust"
+    return None if results.use_t == plain else bool(results.use_t)

@@ -12,18 +12,15 @@ from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
 from .._changes.base import LEAST_SQUARES, Abilities
 from .._data.cells import Cells
 from .._data.expressions import unquote
-from .._data.filters import AutoregressiveFilter, CovarianceFilter, Filter, VarianceFilter
+from .._data.filters import AutoregressiveFilter, CovarianceFilter, VarianceFilter
 from .._data.frames import refuse_numbers_as_text
-from .._data.timeline import Timeline
 from .._system.cov_type import Covariance
-from .._system.covariance import shared_sandwich
 from .._system.record import System
-from .._util import Array, InfeasibleTestError
-from . import panel, pooled
-from .base import Adapter, inner
+from . import least_squares, panel, pooled
+from .base import Adapter
 from .common import Sample, Stated, by_variable, cancels, require_data
 from .equations import Regression, as_names, from_regressions
-from .refitting import Refit, keep_formula, kept_options
+from .refitting import Refit
 
 # New in statsmodels 0.15.
 _MULTIVARIATE = tuple(filter(None, [getattr(multivariate_ols, "MultivariateLSResults", None)]))
@@ -100,63 +97,17 @@ def regression_abilities(results: Any, system: System) -> Abilities:
     return can.unweighted("MultivariateLS") if isinstance(results, _MULTIVARIATE) else can
 
 
-def fitted(model: Any, results: Any, refit: Refit, y: Array, x: Array) -> Any:
-    """With the covariance that was asked for, or else the old fit's. `y` and `x` are whitened."""
-    cov, options = refit.cov, {}
-    if cov is None:
-        cov = Covariance(Covariance.of(results).kind, refit.on_rows(kept_options(results)))
-        options = {"use_t": results.use_t}
-    with np.errstate(all="ignore"):
-        fit = model.fit(cov_type=cov.kind, cov_kwds=dict(cov.options) or None, **options)
-    new = inner(fit)
-    if cov.kind in ("HC2", "HC3") and np.size(x):
-        # statsmodels divides zero by zero in a row that a dummy fits exactly.
-        resid, rows = y - x @ new.params, Timeline(np.arange(len(y)))
-        new.cov_params_default = shared_sandwich(x.T, resid[None], cov, rows)
-    if not hasattr(new, "cov_type"):  # For the next refit.
-        new.cov_type, new.cov_kwds = cov
-    return fit
-
-
-def _model(old: Any, y: Any, x: Any, filter_: Filter) -> Any:
-    if isinstance(filter_, AutoregressiveFilter):
-        return GLSAR(y, x, np.array(filter_.rho))
-    if isinstance(filter_, CovarianceFilter):
-        return GLS(y, x, filter_.factor @ filter_.factor.T)
-    if isinstance(filter_, VarianceFilter):
-        return GLS(y, x, filter_.std**2) if isinstance(old, GLS) else WLS(y, x, filter_.std**-2)
-    return GLS(y, x) if isinstance(old, GLS) else OLS(y, x)
-
-
-def refit_regression(results: Any, refit: Refit, equations: Sequence[int]) -> Any:
-    old, first, whitening = results.model, equations[0], refit.new.whitening
-    given = old.exog_names if hasattr(old, "_x") else old.data.xnames
-    terms = refit.terms(first, given or ())
-    if any(refit.terms(i, given or ()) != terms for i in equations):
-        raise InfeasibleTestError(
-            "The columns of one fit would get different lags. Fit each column apart."
-        )
-    x: Any = refit.frame(terms)
-    y: Any = pd.DataFrame(np.column_stack([refit.endog(i) for i in equations]), x.index)
-    y = y.set_axis(np.ravel(old.data.ynames), axis=1)
-    y = y if len(equations) > 1 else y.iloc[:, 0]
-    if old.data.row_labels is None:
-        y, x = y.to_numpy(), x.to_numpy()
-    if isinstance(results, _MULTIVARIATE):
-        model = type(old)(y, x)
-    else:
-        model = _model(old, y, x, whitening.filters[first] if whitening else Filter())
-    model.data.xnames = list(terms.values())
-    keep_formula(old, model, refit.frame(terms))
-    if len(equations) > 1 or isinstance(results, _MULTIVARIATE):
-        return model.fit()
-    return fitted(model, results, refit, model.wendog, model.wexog)
-
-
 def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
     if refit.old.present is not None:
         return panel.rebuild(results, refit, pooled.fit, pooled.read)
-    return refit_regression(results, refit, range(refit.new.neqs)), refit.new
+    return least_squares.refit_regression(results, refit, range(refit.new.neqs))
+
+
+def _prepare(results: Any, system: System) -> None:
+    if system.present is None:
+        least_squares.prepare(results, system, range(system.neqs))
+    else:
+        pooled.prepare(results, system)
 
 
 REGRESSION = Adapter(
@@ -169,4 +120,6 @@ REGRESSION = Adapter(
     accepts=_is_least_squares,
     abilities=regression_abilities,
     rebuild=_rebuild,
+    sources=lambda results, system: [least_squares.source(results, system, range(system.neqs))],
+    prepare=_prepare,
 )

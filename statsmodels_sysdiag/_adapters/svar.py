@@ -2,7 +2,7 @@
 
 from .._changes.base import Abilities
 from .base import Adapter
-from .var import read_var
+from .var import read_var, sources
 
 _FIXED = "An SVAR's structure is not estimated again here."
 
@@ -11,5 +11,6 @@ SVAR = Adapter(
     ["statsmodels.tsa.vector_ar.svar_model:SVARResults"],
     read_var,
     abilities=lambda results, system: Abilities(otherwise=f"{_FIXED} Refit its VAR."),
+    sources=sources,
     refusals={"irf_bands": f"{_FIXED} For a recursive one, take the bands of its VAR."},
 )

@@ -3,15 +3,22 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.tsa.vector_ar import var_model
 
+from .._changes.lags import Lags
+from .._data.frames import as_matrix
 from .._system.cov_type import Covariance
 from .._system.record import System
+from .._system.regressors import Source
+from .._util import Array
 from .base import Adapter
 from .common import Stated, by_variable, cancels, check_residuals, require_data
-from .refitting import Refit, lagged_abilities
-from .var_results import OTHER, SHIFT, weighted_var
-from .vector import lag_links, refit_data, regressor_names, vector_system
+from .exogenous import OTHER, Exogenous, lagged_abilities
+from .predicting import completing
+from .refitting import Refit
+from .var_results import weighted_var
+from .vector import lag_links, new_lags, regressor_names, shortened, vector_system
 
 
 def read_var(results: Any, stated: Stated) -> System:
@@ -20,7 +27,7 @@ def read_var(results: Any, stated: Stated) -> System:
     order = results.k_ar
     # The columns are trend terms, then exogenous variables, then lags.
     links = lag_links(len(exog) - len(levels) * order, len(levels), order)
-    names = regressor_names(len(exog), links, results.names)
+    names = regressor_names([f"regressor {j + 1}" for j in range(len(exog))], links, results.names)
     if len(results.exog_names) == len(names):
         names = list(map(str, results.exog_names))
     resid, weights = by_variable(results.resid), getattr(results, "weights", np.ones(1))
@@ -33,31 +40,67 @@ def read_var(results: Any, stated: Stated) -> System:
     return check_residuals(system, resid, collinear=cancels(exog, results.params, resid))
 
 
+def _exogenous(results: Any) -> Exogenous:
+    where = results.k_ar + np.flatnonzero(getattr(results, "weights", np.ones(results.nobs)))
+    given = results.model.data.orig_exog
+    found = Exogenous.of(
+        given, where, len(results.endog), "exog", 0, getattr(results, "_sources", None)
+    )
+    names = results.exog_names[results.k_trend : results.k_exog]
+    return (
+        found
+        if hasattr(given, "columns")
+        else found._replace(frame=found.frame.set_axis(names, axis=1))
+    )
+
+
 def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
-    used = np.flatnonzero(getattr(results, "weights", np.ones(results.nobs)))
-    where = results.k_ar + used[refit.rows]
-    given, span, kept, added = refit_data(results, refit, where, results.trend != "n")
-    fit = var_model.VAR(**given).fit(int(where[0] - span.start), trend=results.trend)
-    names = [*(results.exog_names[results.k_trend + j] for j in kept), *added]
+    old, order = _exogenous(results), results.k_ar + refit.remedy[Lags].more
+    span = refit.span(old.where, order, len(results.endog))
+    given, native = shortened(results, span), new_lags(refit, results.k_ar, "the VAR")
+    named = pd.DataFrame(given["endog"])
+    exog, sources = old.refitted(refit, span, named, native, results.trend != "n")
+    names = list(map(str, getattr(exog, "columns", old.frame.columns)))[: len(sources[1])]
+    exog = exog if exog is None or hasattr(given["endog"], "iloc") else np.asarray(exog)
+    model = var_model.VAR(**given, exog=exog)
+    model.data.ynames = list(results.names)
+    fit = model.fit(order, trend=results.trend)
     fit._results.exog_names[fit.k_trend : fit.k_exog] = names
-    weights, rows = np.zeros(fit.nobs), where - where[0]
+    weights, rows = np.zeros(fit.nobs), old.where[refit.rows] - span.start - order
     weights[rows] = refit.new.weights(0)
-    count = results.k_exog_user
-    before = getattr(results, "_sources", (count, tuple(range(count))))
-    steps = {term.name for term in refit.remedy.terms(refit.old) if term.after == 1}
-    new = [SHIFT if name in steps else OTHER for name in added]
-    sources = (before[0], (*(before[1][j] for j in kept), *new))
     cov = refit.cov or Covariance.of(results)
     if (weights != 1).any() or cov.kind != "nonrobust" or sources[1] != tuple(range(sources[0])):
-        fit = weighted_var(fit._results, weights, cov, sources)
+        estimated = any(refit.remedy.regimes(refit.rows)) or getattr(results, "_estimated", False)
+        fit = weighted_var(fit._results, weights, cov, sources, estimated)
     resid = (by_variable(fit.resid) * np.sqrt(weights))[:, rows]
     return fit, check_residuals(refit.new, resid, collinear=True)
+
+
+def sources(results: Any, system: System) -> list[Source]:
+    exog = _exogenous(results)
+
+    def evaluate(frame: pd.DataFrame) -> Array:
+        trends = np.arange(1.0, len(frame) + 1) ** np.arange(results.k_trend)[:, None]
+        return np.vstack([trends, as_matrix(frame)])
+
+    return [Source(range(system.neqs), exog.given(system), exog.where, evaluate)]
+
+
+def _prepare(results: Any, system: System) -> None:
+    def complete(arguments: dict[str, Any]) -> None:
+        given, steps = arguments.get("exog_future"), arguments["steps"]
+        arguments["exog_future"] = _exogenous(results).completed(system, given, steps)
+
+    if OTHER in getattr(results, "_sources", (0, ()))[1]:  # It sees to shifts itself.
+        completing(results, ["forecast"], complete)
 
 
 VAR = Adapter(
     "VAR",
     ["statsmodels.tsa.vector_ar.var_model:VARResults"],
     read_var,
-    abilities=lagged_abilities,
+    abilities=lambda results, system: lagged_abilities(system, Covariance.of(results)),
     rebuild=_rebuild,
+    sources=sources,
+    prepare=_prepare,
 )

@@ -3,19 +3,27 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.tsa.vector_ar import vecm
+from statsmodels.tsa.vector_ar.util import seasonal_dummies
 
 from .._changes.base import Abilities
 from .._changes.lags import Lags
+from .._changes.remedy import remedied, with_values
+from .._data.frames import as_matrix
 from .._data.links import Link
 from .._estimators.reduced_rank import ReducedRank
 from .._system.build import with_estimator
+from .._system.cov_type import Covariance
 from .._system.record import System
+from .._system.regressors import Source
 from .._util import Array, InfeasibleTestError
 from .base import Adapter
 from .common import Stated, by_variable, check_residuals, require_data
-from .refitting import Refit, cut, lagged_abilities
-from .vector import lag_links, refit_data, regressor_names, vector_system
+from .exogenous import Exogenous, lagged_abilities
+from .predicting import completing
+from .refitting import Refit, cut
+from .vector import lag_links, new_lags, regressor_names, shortened, vector_system
 
 
 def _read(results: Any, stated: Stated) -> System:
@@ -32,7 +40,7 @@ def _read(results: Any, stated: Stated) -> System:
     links = lag_links(0, n, results.k_ar - 1)
     links += [Link(size + i, i, 1, cumulative=True) for i in range(n)]
     changes = np.diff(levels)[:, results.k_ar - 1 :]
-    names = regressor_names(len(exog), links, results.names, "D.")
+    names = regressor_names(_names(results), links, results.names, "D.")
     system, keep = vector_system(results, stated, levels, changes, exog, names, links)
     if not keep[size : size + n].all():
         raise InfeasibleTestError(ReducedRank.failure)
@@ -53,23 +61,79 @@ def _residuals(results: Any) -> Array:
 
 def _abilities(results: Any, system: System) -> Abilities:
     plain = "statsmodels' VECM has no robust covariance. A VAR in levels can have one."
-    return lagged_abilities(results, system).unweighted("A VECM").without(["cov_type"], plain)
+    can = lagged_abilities(system, Covariance())
+    return can.unweighted("A VECM").without(["cov_type"], plain)
+
+
+def _exogenous(results: Any) -> tuple[Exogenous, Exogenous]:
+    """Outside the cointegrating relation, and inside."""
+    model, length = results.model, results.y_all.shape[1]
+    where, sources = np.arange(results.k_ar, length), getattr(results, "_sources", None)
+    outside = Exogenous.of(model.data.orig_exog, where, length, "exog", 1, sources)
+    return outside, Exogenous.of(model.exog_coint, where, length, "exog_coint", 1)
+
+
+def _names(results: Any) -> list[str]:
+    """Of the regressors, with gaps for the lags."""
+    terms, (outside, inside) = results.deterministic, _exogenous(results)
+    short = ["const"] * ("co" in terms) + [f"season{j}" for j in range(1, results.seasons)]
+    short += ["lin_trend"] * ("lo" in terms) + [*map(str, outside.frame)]
+    long = [name for name, key in (("const", "ci"), ("lin_trend", "li")) if key in terms]
+    long += [f"L1.{name}" for name in inside.frame]
+    return [*[""] * results.neqs * (results.k_ar - 1), *short, *[""] * results.neqs, *long]
+
+
+def _restarted(refit: Refit, rows: int) -> Refit:
+    """With a trend that starts so many rows later, which matters where no constant makes up."""
+    old = refit.old
+    trends = [j for j, name in enumerate(old.exog_names) if name == "lin_trend" and rows]
+    old = with_values(old, 0, old.variables[0], {j: old.exog[j] - rows for j in trends})
+    return refit._replace(old=old, new=remedied(old, refit.remedy)) if trends else refit
 
 
 def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
-    old, where = results.model, results.k_ar + refit.rows
-    given, span, *_ = refit_data(results, refit, where, "co" in old.deterministic)
-    inside = cut(cut(old.exog_coint, slice(-len(old.endog), None)), span)
+    old, outside, more = results.model, _exogenous(results)[0], refit.remedy[Lags].more
+    span = refit.span(outside.where, results.k_ar + more, len(old.endog))
+    refit, given = _restarted(refit, span.start), shortened(results, span)
+    native = new_lags(refit, old.k_ar_diff, "k_ar_diff")
+    exog, sources = outside.refitted(refit, span, given["endog"], native, "co" in old.deterministic)
     fit = vecm.VECM(
         **given,
-        exog_coint=None if inside is None else np.asarray(inside),
-        k_ar_diff=old.k_ar_diff + refit.remedy[Lags].more,
+        exog=exog,
+        exog_coint=cut(cut(old.exog_coint, slice(-len(old.endog), None)), span),
+        k_ar_diff=old.k_ar_diff + more,
         coint_rank=old.coint_rank,
         deterministic=old.deterministic,
         seasons=old.seasons,
-        first_season=(old.first_season + int(span.start)) % (old.seasons or 1),
+        first_season=(old.first_season + span.start) % (old.seasons or 1),
     ).fit()
+    fit._sources = sources
     return fit, check_residuals(refit.new, _residuals(fit), normal_equations=True, collinear=True)
+
+
+def _sources(results: Any, system: System) -> list[Source]:
+    outside, inside = (each.given(system) for each in _exogenous(results))
+    data = pd.concat([outside, inside.drop(columns=outside.columns, errors="ignore")], axis=1)
+
+    def evaluate(frame: pd.DataFrame) -> Array:
+        time = np.arange(len(frame), dtype=float)
+        seasons = seasonal_dummies(results.seasons, len(frame), results.first_season, True).T
+        lagged = np.roll(as_matrix(frame[inside.columns]), 1, axis=1)
+        return np.vstack(
+            [time**0, time, time + 1, seasons, as_matrix(frame[outside.columns]), lagged]
+        )
+
+    levels = pd.DataFrame(results.y_all.T, columns=system.names)
+    where = np.arange(results.k_ar, len(levels))
+    return [Source(range(system.neqs), data, where, evaluate, levels=levels)]
+
+
+def _prepare(results: Any, system: System) -> None:
+    def complete(arguments: dict[str, Any]) -> None:
+        given, steps = arguments.get("exog_fc"), arguments.get("steps", 5)
+        arguments["exog_fc"] = _exogenous(results)[0].completed(system, given, steps)
+
+    completing(results, ["predict"], complete)
 
 
 VECM = Adapter(
@@ -78,4 +142,6 @@ VECM = Adapter(
     _read,
     abilities=_abilities,
     rebuild=_rebuild,
+    sources=_sources,
+    prepare=_prepare,
 )

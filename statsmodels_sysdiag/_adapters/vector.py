@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._changes.lags import Lags
 from .._data.equations import Equation
@@ -12,9 +13,9 @@ from .._data.links import Link
 from .._data.rows import Rows
 from .._system.build import build_system
 from .._system.record import System
-from .._util import Array
+from .._util import Array, InfeasibleTestError
 from .common import Sample, Stated, by_variable
-from .refitting import Refit, cut, joined
+from .refitting import Refit, cut
 
 
 def vector_system(
@@ -55,29 +56,36 @@ def lag_links(first: int, n: int, order: int) -> list[Link]:
     return [Link(first + j, j % n, 1 + j // n) for j in range(n * order)]
 
 
-def regressor_names(count: int, links: list[Link], variables: Any, prefix: str = "") -> list[str]:
-    names = [f"regressor {j + 1}" for j in range(count)]
+def regressor_names(
+    names: list[str], links: list[Link], variables: Any, prefix: str = ""
+) -> list[str]:
+    """With those of the lags filled in."""
     for link in links:
         changes = "" if link.cumulative else prefix
         names[link.column] = f"L{link.lag}.{changes}{variables[link.variable]}"
     return names
 
 
-def refit_data(
-    results: Any, refit: Refit, where: Array, constant: bool
-) -> tuple[dict[str, Any], slice, Array, dict[str, Array]]:
-    """The model's arguments for rows at `where`, their span, the old exog kept, and the new."""
-    data, order = results.model.data, results.k_ar + refit.remedy[Lags].more
-    span = slice(where[0] - order, where[-1] + 1)
-    endog, exog, kept = cut(data.orig_endog, span), cut(data.orig_exog, span), np.arange(0)
-    if exog is not None:
-        # A dummy may do nothing on the new rows.
-        values = by_variable(exog)[:, where - span.start]
-        kept = np.flatnonzero(np.ptp(values, axis=1) if constant else values.any(axis=1))
-        if len(kept) < len(values):
-            exog = None if not len(kept) else np.take(exog, kept, axis=1)
-    added = refit.added(where - span.start, len(endog))
-    given = {"endog": endog, "exog": joined(exog, added, endog, "exog")}
-    if data.dates is not None and not data.dates.equals(getattr(data.orig_endog, "index", None)):
-        given["dates"] = data.dates[span]
-    return given, span, kept, added
+def shortened(results: Any, span: slice) -> dict[str, Any]:
+    """The dependent variables and their dates, as the model takes them."""
+    data, names = results.model.data, list(results.names)
+    endog = cut(data.orig_endog, span)
+    if names != list(data.ynames):  # statsmodels' reorder() leaves the model as it was.
+        endog = np.take(endog, [list(data.ynames).index(name) for name in names], axis=1)
+    stated = data.dates is not None and not data.dates.equals(
+        getattr(data.orig_endog, "index", None)
+    )
+    freq = data.dates.freq if isinstance(data.dates, pd.DatetimeIndex) else None
+    return {"endog": endog, "dates": data.dates[span] if stated else None, "freq": freq}
+
+
+def new_lags(refit: Refit, order: int, argument: str) -> list[int]:
+    """Their places in the pool, if they are those that follow the model's first `order`."""
+    links = refit.new.raw.links[len(refit.old.raw.links) :]
+    more, n = refit.remedy[Lags].more, refit.old.neqs
+    if sorted(link.lag for link in links) != sorted([*range(order + 1, order + more + 1)] * n):
+        raise InfeasibleTestError(
+            f"This model cannot be refitted with add_lags. Its exog has a lag that {argument} "
+            "would then repeat. Change the model itself, and fit it again."
+        )
+    return [link.column for link in links]

@@ -7,10 +7,27 @@ import numpy as np
 
 from .._data.expressions import unquote
 from .._system.record import System
+from .._system.rules import Columns, Rule
 from .._system.terms import Term, extended, named, uses
-from .._util import Array, InfeasibleTestError, show_label
+from .._util import Array, InfeasibleTestError, show_label, storable
 from .base import CHOICE_PENALTY, DatedChange
 from .shifts import step
+
+
+@storable("after break")
+@dataclass(frozen=True)
+class AfterBreak(Rule):
+    """A regressor from one period on, and zero before."""
+
+    column: int
+    period: int
+
+    def values(self, rows: Columns, sample: Columns) -> Array:
+        return np.where(rows.period >= self.period, rows.exog[self.column], 0)
+
+    @property
+    def becomes(self) -> int:
+        return self.column
 
 
 @dataclass(frozen=True)
@@ -38,7 +55,9 @@ class Breaks(DatedChange):
 
     def terms(self, raw: System, rows: Array, earlier: Sequence[Term]) -> Iterator[Term]:
         # The coefficients of new lags change too, but not those of new dummies.
-        added = [term for term in earlier if term.after is None]
+        chosen = [j for j, term in enumerate(earlier) if not (term.rule and term.rule.dated)]
+        added, in_pool = [earlier[j] for j in chosen], [*range(len(raw.exog))]
+        in_pool += [len(raw.exog) + j for j in chosen]
         model = extended(raw, added, np.arange(raw.nobs)) if added else raw
         dates = self.inside(rows)
         if dates and self.slope is None:
@@ -51,7 +70,8 @@ class Breaks(DatedChange):
                 yield late._replace(equations=used[constants].any(axis=0))
             for j in named(model, self.slope):
                 name = f"{unquote(model.exog_names[j])}:{late.name}"
-                yield Term(name, late.values * model.exog[j], used[j], follows_lags=j in lags)
+                rule = AfterBreak(in_pool[j], int(raw.rows.periods[row]))
+                yield Term(name, late.values * model.exog[j], used[j], None, j in lags, rule)
 
     def penalty(self, coefficients: int, nobs: int) -> float:
         choice = 0 if self.slope is None else CHOICE_PENALTY * np.log(nobs)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from .._system.cov_type import Covariance
+from .._system.cov_type import Covariance, spelled
 from .._system.record import System
 from .._util import CovType, InfeasibleTestError, PanelCovType, check_choice, listing
 from .base import Abilities, Change
@@ -21,7 +21,7 @@ class NewCovariance(Change):
         if keywords[cls.keyword] is None:
             Covariance.parse("nonrobust", keywords["cov_kwds"])  # Refuses options without a type.
             return None
-        return keywords[cls.keyword], keywords["cov_kwds"]
+        return spelled(keywords[cls.keyword]), keywords["cov_kwds"]
 
     @classmethod
     def read(cls, asked: Mapping[str, Any], system: System, can: Abilities) -> Change:

@@ -10,11 +10,29 @@ import numpy as np
 from .._data.expressions import unquote
 from .._data.links import Link
 from .._system.record import System
+from .._system.rules import Columns, Rule
 from .._system.terms import Term, endogenous, uses, varying
-from .._util import Array, check_integer, counted
+from .._util import Array, check_integer, counted, storable
 from .base import Change
 
 _Lag = tuple[int, int]  # A variable, and how many periods back.
+
+
+@storable("lagged")
+@dataclass(frozen=True)
+class Lagged(Rule):
+    """Of a regressor, or if `dependent` of a variable."""
+
+    source: int
+    lag: int
+    dependent: bool = False
+
+    def values(self, rows: Columns, sample: Columns) -> Array:
+        new, old = (
+            z.at((z.variables if self.dependent else z.exog)[self.source], rows.period - self.lag)
+            for z in (rows, sample)
+        )
+        return np.where(np.isnan(new), old, new)
 
 
 @dataclass(frozen=True)
@@ -86,7 +104,8 @@ def _of_variables(system: System, more: int) -> Iterator[Term]:
             link = has[v, near]
             values = (system.exog[link.column] - link.offset) / link.scale
         values = _lagged(values, lag - near) if lag > near else values
-        yield Term(f"L{lag}.{names.get(v, f'y{v + 1}')}", values, wanted[v, lag], (v, lag))
+        name = f"L{lag}.{names.get(v, f'y{v + 1}')}"
+        yield Term(name, values, wanted[v, lag], (v, lag), rule=Lagged(v, lag, True))
 
 
 def _of_regressors(system: System, more: int) -> Iterator[Term]:
@@ -96,4 +115,4 @@ def _of_regressors(system: System, more: int) -> Iterator[Term]:
         if j not in linked and np.count_nonzero(np.diff(system.exog[j])) > 2:
             for lag in range(1, more + 1):
                 name = f"L{lag}.{unquote(system.exog_names[j])}"
-                yield Term(name, _lagged(system.exog[j], lag), used[j])
+                yield Term(name, _lagged(system.exog[j], lag), used[j], rule=Lagged(int(j), lag))

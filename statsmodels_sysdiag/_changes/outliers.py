@@ -8,10 +8,21 @@ import numpy as np
 
 from .._estimators.regimes import Regimes
 from .._system.record import System
+from .._system.rules import Columns, Rule
 from .._system.terms import Term
-from .._util import Array, InfeasibleTestError, as_literal, listing, show_label
+from .._util import Array, InfeasibleTestError, as_literal, listing, show_label, storable
 from .base import Abilities, Change, DatedChange, find_rows
 from .weights import Weights
+
+
+@storable("pulse")
+@dataclass(frozen=True)
+class Pulse(Rule):
+    period: int
+    dated = True
+
+    def values(self, rows: Columns, sample: Columns) -> Array:
+        return 1.0 * (rows.period == self.period)
 
 
 @dataclass(frozen=True)
@@ -40,7 +51,8 @@ class Outliers(DatedChange):
     def terms(self, raw: System, rows: Array, earlier: Sequence[Term]) -> Iterator[Term]:
         for row in np.intersect1d(self.rows, rows) if self.dummies else ():
             name, here = f"outlier_{show_label(raw.rows.label(row))}", np.arange(raw.nobs) == row
-            yield Term(name, here * 1.0, np.ones(raw.neqs, dtype=bool), after=0.0)
+            rule = Pulse(int(raw.rows.periods[row]))
+            yield Term(name, here * 1.0, np.ones(raw.neqs, dtype=bool), rule=rule)
 
     def regimes(self, rows: Array) -> Regimes:
         weighted = () if self.dummies else np.flatnonzero(np.isin(rows, self.rows)).tolist()

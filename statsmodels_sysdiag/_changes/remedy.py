@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._data.filters import Filter, VarianceFilter
+from .._data.links import find_links
 from .._estimators.regimes import Regimes, fit_regimes
 from .._system.build import WHITENED, drop_aliased, whitened
 from .._system.cov_type import Covariance
@@ -137,5 +138,36 @@ def remedied(system: System, remedy: Remedy) -> System:
         new = with_terms(system, remedy, terms, np.sqrt(variance))
     # No p-value is exact if the weights come from the same data.
     new = replace(new, complete=new.complete and system.complete and not any(regimes))
-    new = drop_aliased(new)[0]
-    return with_first_stage(completed(new)) if new.estimator.simultaneous else new
+    return _finished(new)
+
+
+def _finished(system: System) -> System:
+    system = drop_aliased(system)[0]
+    return with_first_stage(completed(system)) if system.estimator.simultaneous else system
+
+
+def with_values(
+    system: System,
+    equation: int,
+    y: Array,
+    exog: Mapping[int, Array],
+    filter_: Filter | None = None,
+) -> System:
+    """With what the user's own model has learnt anew on these rows, such as a spline or a rho."""
+    raw, v = system.raw, system.lhs[equation]
+    exog = {j: x for j, x in exog.items() if not np.array_equal(x, raw.exog[j])}
+    moved = not np.array_equal(y, raw.variables[v])
+    if not (exog or moved or filter_):
+        return system
+    system = before_estimation(system)
+    pool, variables = raw.exog.copy(), raw.variables.copy()
+    pool[list(exog)], variables[v] = np.reshape([*exog.values()], (-1, raw.nobs)), y
+    links = [x for x in raw.links if x.column not in exog and not (moved and x.variable == v)]
+    if len(links) < len(raw.links):
+        links += find_links(variables, pool, raw.timeline, [link.column for link in links])
+    new = replace(system.raw, exog=pool, variables=variables, links=tuple(links))
+    if system.whitening:
+        filters = list(system.whitening.filters[: raw.neqs])
+        filters[equation] = filter_ or filters[equation]
+        new = replace(whitened(new, filters), notes=system.notes, complete=system.complete)
+    return _finished(new)

@@ -3,12 +3,22 @@
 import ast
 import inspect
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import patsy
 
+from .._util import Array, show_label
+
 Namespace = dict[str, Any]
+# These learn from their data or have several columns, so a label does not say what they compute.
+_OPAQUE = r"\b(center|scale|standardize|poly|bs|cr|cs|cc|te)\(|\["
+_DUMMY = r"(?:C\((\w+)(?:, [\w.]*[Tt]reatment.*)?\)|(\w+))\[(?:T\.)?(.*)\]"
+# Patsy recurses once for each term of a sum, and overflows the stack at some hundreds.
+_LONGEST_SUM = 50
 
 
 def caller_namespace() -> Namespace:
@@ -45,8 +55,60 @@ def names_in(code: str, skip: tuple[str, ...] = ()) -> set[str]:
 
 def term_variables(label: str, skip: tuple[str, ...] = ()) -> set[str]:
     """The variables behind a column label of patsy's, such as ``C(g)[T.b]:lag(y)``."""
-    without_levels = re.sub(r"\[[^\[\]]*\](?=:|$)", "", _without_backticks(label))
-    return names_in(without_levels.replace(":", "*"), skip)
+    return names_in(without_levels(_without_backticks(label)).replace(":", "*"), skip)
+
+
+def without_levels(label: str) -> str:
+    return re.sub(r"\[[^\[\]]*\](?=:|$)", "", label)
+
+
+def factors_of(label: str) -> list[str]:
+    """The parts of a product such as ``C(g)[T.b]:x``."""
+    return re.split(r":(?![^(\[]*[)\]])", label)
+
+
+def evaluate_label(label: str, frame: pd.DataFrame) -> Array:
+    """The column that a formula has given this label, or NaN if the label does not tell."""
+    columns = {str(name): column for name, column in frame.items()}
+    if label not in columns and len(factors := factors_of(label)) > 1:
+        return np.prod([evaluate_label(factor, frame) for factor in factors], axis=0)
+    if label not in columns and (dummy := re.fullmatch(_DUMMY, label)):
+        if (x := columns.get(dummy[1] or dummy[2])) is not None:
+            found = [dummy[3] in (str(value), show_label(value)) for value in x]
+            return np.where(x.isna(), np.nan, found)
+    elif label in columns or (
+        term_variables(label) <= set(columns) and not re.search(_OPAQUE, label)
+    ):
+        scope = {"np": np, **caller_namespace(), **columns, "Q": columns.get, "I": lambda x: x}
+        with suppress(Exception), np.errstate(all="ignore"):  # The label may be no code at all.
+            x = columns[label] if label in columns else eval(_without_backticks(label), scope)
+            return np.asarray(x, dtype=float).reshape(len(frame))
+    return np.full(len(frame), np.nan)
+
+
+def by_term(info: Any, frame: pd.DataFrame, evaluate: Callable[[Any, Any], Any]) -> Array:
+    """Patsy's columns on these rows. A missing value spoils only the terms that read it."""
+    frame = frame if frame.index.is_unique else frame.reset_index(drop=True)
+    blocks = [np.empty((0, len(frame)))]
+    for term in info.term_names:
+        try:
+            with np.errstate(all="ignore"):
+                blocks.append(evaluate(info.subset([term]), frame).to_numpy().T)
+        except (patsy.PatsyError, TypeError) as error:
+            problem = getattr(error, "message", error)
+            raise ValueError(f"Cannot evaluate '{term}' on the new rows: {problem}") from error
+    return np.vstack(blocks)
+
+
+def quote(name: str) -> str:
+    return name if name.isidentifier() else f"Q({name!r})"
+
+
+def extended_formula(formula: str, terms: Sequence[str]) -> str:
+    if len(terms) > _LONGEST_SUM:
+        starts = range(0, len(terms), _LONGEST_SUM)
+        terms = [f"({' + '.join(terms[i : i + _LONGEST_SUM])})" for i in starts]
+    return " + ".join([formula, *terms])
 
 
 def unquote(label: str) -> str:

@@ -3,8 +3,9 @@
 import ast
 import sys
 import types
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ import pandas as pd
 from .._util import Array, Record, counted, listing, storable, warn
 from .cells import Cells
 from .equations import Equation
-from .expressions import Namespace, parse_formula, unquote
-from .frames import as_matrix, unique_names
+from .expressions import Namespace, by_term, parse_formula, unquote
+from .frames import as_frame, as_matrix, unique_names
 from .rows import Rows
 from .table import Table
 
@@ -65,7 +66,10 @@ def _common_periods(table: Table, complete: Array) -> Array:
 @storable("formulas")
 @dataclass(frozen=True, eq=False)
 class Formulas(Record):
-    """The formulas of a model, with what it takes to apply them to new data."""
+    """The formulas of a model, with what it takes to apply them to new data.
+
+    After a refit on fewer rows they are evaluated on the `part` of the table that it left.
+    """
 
     formulas: list[str]
     keys: list[str]
@@ -74,6 +78,7 @@ class Formulas(Record):
     table: Table
     modules: dict[str, str]
     values: Namespace
+    part: Array | None = None
 
     @classmethod
     def create(
@@ -102,9 +107,17 @@ class Formulas(Record):
         loaded = {name: sys.modules[m] for name, m in self.modules.items() if m in sys.modules}
         return loaded | self.values
 
+    @property
+    def fitted(self) -> Table:
+        return self.table if self.part is None else self.table.take(self.part)
+
+    def _on_all_rows(self, frame: pd.DataFrame) -> Array:
+        rows = frame.index if self.part is None else self.part
+        return as_matrix(frame.set_axis(rows).reindex(self.table.frame.index))
+
     def _blocks(self) -> list[tuple[list[str], Array, list[str], Array]]:
         """Each formula's left and right side, with their labels, on all rows."""
-        table, blocks = self.table, []
+        table, blocks = self.fitted, []
         for text in self.formulas:
             desc = parse_formula(text)
             left, info = table.evaluate(desc.lhs_termlist, self.namespace)
@@ -115,7 +128,9 @@ class Formulas(Record):
             if left.shape[1] > 1 and (self.keys or self.grouped):
                 raise ValueError(f"Here {text!r} must have one variable on its left side.")
             right = table.evaluate(desc.rhs_termlist, self.namespace)[0]
-            blocks.append((list(left), as_matrix(left), list(right), as_matrix(right)))
+            blocks.append(
+                (list(left), self._on_all_rows(left), list(right), self._on_all_rows(right))
+            )
         return blocks
 
     def _named(self, equations: list[Equation]) -> list[Equation]:
@@ -154,24 +169,71 @@ class Formulas(Record):
                     equations.append(Equation(name, values, x[:, i], terms, label))
         return self._named(equations), cells.rows
 
-    def predict(self, data: Any, coefs: Mapping[str, Array], namespace: Namespace) -> pd.DataFrame:
-        """Each equation's right side on new data."""
+    def sides(self, namespace: Namespace) -> list[tuple[int, str, Any]]:
+        """For each equation of a group: its formula's number, its left side, and patsy's right."""
+        table, namespace, found = self.fitted, namespace | self.namespace, []
+        for number, desc in enumerate(map(parse_formula, self.formulas)):
+            info = table.evaluate(desc.rhs_termlist, namespace)[1]
+            found += [
+                (number, left, info) for left in table.evaluate(desc.lhs_termlist, namespace)[0]
+            ]
+        return found
+
+    def on_new_data(
+        self, data: Any, names: Sequence[str], namespace: Namespace
+    ) -> dict[str, tuple[str, pd.DataFrame, Array]]:
+        """Each equation's left side, its rows of the data by period, and its regressors there."""
         if any(np.size(key) == len(self.table.frame) for key in (self.groups, self.time)):
             raise ValueError("To predict from new data, fit with groups and time as column names.")
         table = Table.read(data, self.groups, self.time, self.table.labels)
-        namespace, designs = namespace | self.namespace, []
-        for desc in map(parse_formula, self.formulas):
-            info = self.table.evaluate(desc.rhs_termlist, namespace)[1]
-            width = self.table.evaluate(desc.lhs_termlist, namespace)[0].shape[1]
-            designs += [as_matrix(table.evaluate(info, namespace)[0])] * width
+        sides = self.sides(namespace)
+        blocks = {
+            n: as_matrix(table.evaluate(x, namespace | self.namespace)[0]) for n, _, x in sides
+        }
         if not self.grouped:
-            predicted = {name: b @ x for (name, b), x in zip(coefs.items(), designs)}
-            return pd.DataFrame(predicted, table.labels)
-        if unknown := sorted(set(table.group_names) - set(coefs)):
+            frame = table.frame.set_axis(table.labels)
+            return {name: (left, frame, blocks[n]) for name, (n, left, _) in zip(names, sides)}
+        if unknown := sorted(set(table.group_names) - set(names)):
             raise ValueError(f"The model has no equation for the groups {listing(unknown)}.")
-        by_row = np.array([coefs[name] for name in table.group_names])[table.group]
-        first, period = np.unique(table.period, return_index=True, return_inverse=True)[1:]
-        wide = np.full((len(first), len(table.group_names)), np.nan)
-        wide[period, table.group] = (by_row * designs[0].T).sum(axis=1)
-        frame = pd.DataFrame(wide, table.labels[first], list(table.group_names))
-        return frame[table.period[first] >= 0]
+        dated, found = np.flatnonzero(table.period >= 0), {}
+        first, period = np.unique(table.period[dated], return_index=True, return_inverse=True)[1:]
+        rows = np.full((len(table.group_names), len(first)), -1)
+        rows[table.group[dated], period], labels = dated, table.labels[dated[first]]
+        frame = table.frame.drop(columns=labels.names, errors="ignore")
+        for name, own in zip(table.group_names, rows):
+            x = np.where(own >= 0, blocks[0][:, own], np.nan)
+            found[name] = sides[0][1], frame.reindex(own).set_axis(labels), x
+        return found
+
+    def continued(
+        self, info: Any, positions: Array, namespace: Namespace
+    ) -> tuple[pd.DataFrame, Array, Callable[[pd.DataFrame], Array]]:
+        """The data up to one group's rows, where they have those, and what evaluates them.
+
+        That takes further rows as the periods that follow.
+        """
+        table, last = self.fitted, self.table.period[positions[-1]]
+        own = (table.group == self.table.group[positions[0]]) & (table.period <= last)
+        rows = np.flatnonzero(own & (table.period >= 0))
+        rows = rows[np.argsort(table.period[rows], kind="stable")]
+
+        def evaluate(info: Any, frame: pd.DataFrame) -> pd.DataFrame:
+            period = np.r_[table.period[rows], last + 1 + np.arange(len(frame) - len(rows))]
+            longer = Table(frame.reset_index(drop=True), frame.index, period, None, 0 * period)
+            return longer.evaluate(info, namespace | self.namespace)[0]
+
+        where = np.searchsorted(table.period[rows], self.table.period[positions])
+        return table.frame.iloc[rows], where, partial(by_term, info, evaluate=evaluate)
+
+    def by_group(self, data: Any) -> Any:
+        """Long data as a dict of each group's rows in the order of time, or else as they are."""
+        frame = as_frame(data) if self.grouped and hasattr(data, "columns") else pd.DataFrame()
+        if not isinstance(self.groups, str) or self.groups not in [*frame, *frame.index.names]:
+            return data
+        table = Table.read(frame, self.groups, self.time, self.table.labels)
+        order = np.argsort(table.period, kind="stable")
+        rows = (order[table.group[order] == i] for i in range(len(table.group_names)))
+        return {
+            name: table.frame.iloc[own].reset_index(drop=True)
+            for name, own in zip(table.group_names, rows)
+        }

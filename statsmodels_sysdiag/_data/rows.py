@@ -31,8 +31,12 @@ class Rows(Record):
     def index(self) -> pd.Index:
         return self.table.labels[self.positions[0]]
 
+    @property
+    def periods(self) -> Array:
+        return np.asarray(self.table.period[self.positions[0]])
+
     def timeline(self) -> Timeline:
-        return Timeline.from_periods(self.table.period[self.positions[0]], self.table.season)
+        return Timeline.from_periods(self.periods, self.table.season)
 
     def label(self, row: int) -> Any:
         return self.table.labels[self.positions[0, [row]]].tolist()[0]

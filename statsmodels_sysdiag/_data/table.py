@@ -81,6 +81,12 @@ class Table(Record):
         period[positions] = np.arange(positions.shape[1])
         return replace(self, period=period)
 
+    def take(self, rows: Array) -> Table:
+        """These rows, for evaluating formulas."""
+        frame, index = self.frame.iloc[rows].reset_index(drop=True), self.index
+        labels, index = self.labels[rows], None if index is None else index[rows]
+        return Table(frame, labels, self.period[rows], self.season, self.group[rows], index=index)
+
     def usable(self, complete: Array) -> Array:
         """The complete rows that have a date."""
         if lost := np.count_nonzero(complete & (self.period < 0)):
@@ -128,7 +134,7 @@ class Table(Record):
         if not codes:  # Patsy cannot tell the number of rows.
             names = terms.column_names if known else ["Intercept"] * len(terms)
             info = terms if known else patsy.dmatrix(patsy.ModelDesc([], terms), self.frame[[]])
-            return pd.DataFrame(1.0, self.frame.index, names), getattr(info, "design_info", info)
+            return pd.DataFrame(1.0, self.frame.index, names), info if known else info.design_info
         data: dict[Any, Any] = {"lag": self.lag}
         # Names get quoted for the user, whose own Q must not get in the way.
         if any(re.search(r"\bQ\(", code) for code in codes):

@@ -1,20 +1,23 @@
 """The public methods for conclusions that survive faults in the errors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from .._inference.bands import response_bands
+from .._inference.forecasts import forecast_bands, require_future
 from .._inference.run import run_tests
 from .._inference.settings import Settings, check_count
 from .._results.bands import ResponseBands
+from .._results.forecasts import ForecastBands
 from .._results.result import DiagnosticResult
 from .._simulation.engine import Engine
 from .._statistics.rank import require_vecm
 from .._statistics.restrictions import to_hypotheses
 from .._statistics.wald import require_least_squares
+from .._system.regressors import Source
 from .._util import InfeasibleTestError, check_integer, check_signif
 from .._util.types import Array, ErrorDist, Inference, Progress, RankMethod, Seed, Workers
 from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, Tested, read_shared
@@ -23,6 +26,10 @@ from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, Tested, read_shared
 class Conclusions(Tested):
     def _parameters(self) -> tuple[list[str], Array | None]:
         """Their names, and if some are aliased the matrix that gives the system's own."""
+        raise NotImplementedError
+
+    def _sources(self, exog: Any) -> tuple[Sequence[Source], Any]:
+        """How the regressors come from the user's data, and future `exog` in a form for them."""
         raise NotImplementedError
 
     def _refusals(self) -> Mapping[str, str]:
@@ -297,3 +304,70 @@ class Conclusions(Tested):
         settings = Settings("wild", reps, None, signif)
         engine = Engine.create(rng, workers, progress)
         return response_bands(self._system, periods, bool(orth), bool(cumulative), settings, engine)
+
+    def forecast_bands(
+        self,
+        steps: int,
+        exog: Any = None,
+        *,
+        signif: float = SIGNIF,
+        reps: int = REPS,
+        rng: Seed = SEED,
+        workers: Workers = WORKERS,
+        progress: Progress = AUTO,
+    ) -> ForecastBands:
+        """Forecasts with bands that allow for fat tails, and for the error in the estimates.
+
+        Parameters
+        ----------
+        steps : int
+            The periods after the last row that was fitted with a weight above zero.
+        exog : DataFrame, array_like, or list or dict of them, optional
+            The future values of your own exogenous columns, a row for each step. Constants, the
+            model's own trends and seasons, lags and the terms of a ``refit`` are filled in. A
+            frame goes by its names. An array has a VECM's ``exog_coint`` or an ARDL's ``fixed``
+            last. Equations that differ in the values of one column need one `exog` each, or long
+            data if they were fitted on such.
+        signif : float, default 0.05
+            One less the coverage of each band.
+        reps, rng, workers, progress
+            As for the tests; see `SystemDiagnostics`.
+
+        Returns
+        -------
+        ForecastBands
+            Its forecasts are the path without errors, as in statsmodels. Those of a VECM or UECM
+            are levels, and those of GLSAR carry the last residuals forward.
+
+        Raises
+        ------
+        ValueError
+            If `exog` lacks a value that is needed, or has another shape or other dates.
+        InfeasibleTestError
+            If the rows are not one series, or the model cannot be simulated.
+
+        Notes
+        -----
+        Future errors are resampled from the residuals, at the sizes of the last regime. The error
+        in the coefficients comes from a wild bootstrap. `exog` is taken as certain.
+
+        References
+        ----------
+        Pan and Politis (2016), Bootstrap prediction intervals for linear, nonlinear and
+        nonparametric autoregressions.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import statsmodels_sysdiag as sd
+        >>> nile = sm.datasets.nile.load_pandas().data.astype({"year": int}).set_index("year")
+        >>> better = sd.wrap(sm.OLS.from_formula("volume ~ 1", nile).fit()).refit(shifts=1899)
+        >>> better.forecast_bands(2).forecasts.volume.round().to_dict()
+        {1971: 850.0, 1972: 850.0}
+        """
+        self._require("forecast_bands")
+        require_future(self._system)
+        steps = check_integer("steps", steps, 1)
+        settings = Settings("wild", check_count("reps", reps), None, check_signif(signif))
+        engine, (sources, exog) = Engine.create(rng, workers, progress), self._sources(exog)
+        return forecast_bands(self._system, sources, steps, exog, settings, engine)

@@ -95,9 +95,11 @@ class Refittable(Tested):
 
         Notes
         -----
-        Shifts, dummies and lags are new regressors. ``predict`` on new data needs them as columns,
-        under the names in ``params``. Forecasts from a VECM or an autoregression need their future
-        values after any others: one for each shift, then zero for each dummy. A VAR adds its own.
+        The new model keeps the formula, the options and the order of the rows. Its ``predict`` and
+        ``forecast`` take the columns that they took before. Added shifts and dummies come from the
+        dates of the new rows, and rows without dates follow the sample. An added lag comes from
+        the new rows or the sample, or else from the model's own prediction. A column with the
+        term's name in ``params`` overrules both.
 
         Examples
         --------

@@ -32,7 +32,7 @@ from .settings import Settings
 _ALIKE = 2.0
 # A sample's standard error counts for at most this many times the data's, and the inverse.
 _STUDENT = 3.0
-_EXTREME = (
+EXTREME = (
     "Some residuals are extreme, and the estimates may rest on those rows. Run diagnose(), and "
     "take the bands of the model that it proposes."
 )
@@ -89,15 +89,39 @@ def _block(nobs: int) -> float:
     return float(2.3 * nobs ** (1 / 3))
 
 
-def _regimes(system: System) -> list[int]:
-    """The edges of two regimes if the variance has one lasting break, and else of one.
-
-    A variance that moves more often may as well be random, and is resampled with the rest.
-    """
+def variance_changes(system: System) -> list[int]:
+    """The rows at which a lasting stretch of the errors has another size than the one before."""
     path, nobs = variance_path(system.estimator, system.design, system.fit), system.nobs
     long = np.flatnonzero(np.diff(path.edges) >= max(episode_limit(nobs), 2 * _block(nobs)))
     changes = long[1:][np.abs(np.diff(np.log(path.levels[long]))) > np.log(_ALIKE)]
-    return [0, int(path.edges[changes[0]]), nobs] if len(changes) == 1 else [0, nobs]
+    return [int(path.edges[i]) for i in changes]
+
+
+def require_enough(settings: Settings) -> None:
+    if settings.signif * (settings.reps + 1) < 2:
+        raise ValueError(
+            f"reps={settings.reps} is too few for bands at signif={settings.signif:g}. Raise reps."
+        )
+
+
+def failures(usable: int, settings: Settings) -> list[str]:
+    """A note on the samples that could not be refitted, if enough could."""
+    if settings.signif * (usable + 1) < 2:
+        raise InfeasibleTestError(
+            "Too few simulated samples could be refitted: the model is explosive, or the sample is "
+            "too short for it. Difference the data, or use fewer lags."
+        )
+    failed = f"{settings.reps - usable:,} of {settings.reps:,} simulated samples failed to refit"
+    return [f"{failed} and were left out."] if usable < settings.reps else []
+
+
+def limits(draws: Array, point: Array, signif: float) -> tuple[Array, Array]:
+    """The draws' quantiles, or the estimate where that lies beyond them."""
+    ordered = np.ascontiguousarray(draws.reshape(len(draws), -1).T)
+    ordered.sort(axis=1)
+    tail = max(int(signif / 2 * (len(draws) + 1) + 1e-9), 1)
+    lower, upper = (ordered[:, k].reshape(point.shape) for k in (tail - 1, -tail))
+    return np.minimum(lower, point), np.maximum(upper, point)
 
 
 class _Impacts:
@@ -110,7 +134,9 @@ class _Impacts:
 
     def __init__(self, system: System, factor: Array) -> None:
         z = solve_lower(cholesky(gram(system.resid) / system.nobs), system.resid)
-        edges, weights = _regimes(system), system.weights(0)
+        changes, weights = variance_changes(system), system.weights(0)
+        # A variance that moves more than once may as well be random, and is resampled as a whole.
+        edges = [0, *changes, system.nobs] if len(changes) == 1 else [0, system.nobs]
         strata = tuple(max(round((b - a) / _block(system.nobs)), 2) for a, b in pairwise(edges))
         spans = zip(pairwise(edges), strata)
         starts = np.hstack([np.linspace(*span, k, endpoint=False) for span, k in spans]).astype(int)
@@ -177,7 +203,7 @@ def response_bands(
     signif, reps = settings.signif, settings.reps
     notes = list(require_covariance(system))
     if has_extreme(system.resid):
-        notes.append(_EXTREME)
+        notes.append(EXTREME)
     notes += serial_notes(system, np.arange(system.neqs))
     n, free = system.neqs, system.nobs - system.rank
     if free < 2 * n + 8:
@@ -185,8 +211,7 @@ def response_bands(
             f"The fit leaves {free:,} rows to resample, and the bands of {n} variables need "
             f"{2 * n + 8}. Use fewer lags or variables, or more rows."
         )
-    if signif * (reps + 1) < 2:
-        raise ValueError(f"reps={reps} is too few for bands at signif={signif:g}. Raise reps.")
+    require_enough(settings)
     check_memory(3.0 * reps * (periods + system.order + 2) * n * n, "Use fewer periods or reps.")
     errors = robust_model(system, None, 0.5, steps=0)[1]
     process, factor = without_bias(Process(system), errors), _factor(system) if orth else np.eye(n)
@@ -195,11 +220,7 @@ def response_bands(
     chunks = engine.run(task, reps, chunk_size(workspace(system)), "responses")
     coef, impacts = (np.concatenate(part) for part in zip(*chunks))
     usable = np.isfinite(coef).all(axis=1) & np.isfinite(impacts).all(axis=(1, 2))
-    if signif * (usable.sum() + 1) < 2:
-        raise InfeasibleTestError(
-            "Too few simulated samples could be refitted: the model is explosive, or the sample is "
-            "too short for it. Difference the data, or use fewer lags."
-        )
+    notes += failures(int(usable.sum()), settings)
     coef, impacts = coef[usable], impacts[usable]
     point = _responses(_lag_matrices(system, system.coef[None]), periods)
     with np.errstate(all="ignore"):
@@ -213,16 +234,11 @@ def response_bands(
         draws = (draws.reshape(len(coef), -1, n) @ impacts).reshape(draws.shape) if orth else draws
         point = point[0] @ factor
         draws, point = (z.cumsum(axis=-3) if cumulative else z for z in (draws, point))
-    ordered = np.ascontiguousarray(draws.reshape(len(coef), -1).T)
-    ordered.sort(axis=1)
-    tail = max(int(signif / 2 * (len(coef) + 1) + 1e-9), 1)
-    lower, upper = (ordered[:, k].reshape(point.shape) for k in (tail - 1, -tail))
-    if failed := reps - len(coef):
-        notes.append(f"{failed:,} of {reps:,} simulated samples failed to refit and were left out.")
+    lower, upper = limits(draws, point, signif)
     return ResponseBands(
         irfs=point,
-        lower=np.minimum(lower, point),
-        upper=np.maximum(upper, point),
+        lower=lower,
+        upper=upper,
         names=system.names,
         orth=orth,
         cumulative=cumulative,

@@ -1,23 +1,30 @@
 """What SUR and SimultaneousEquations share: named parameters, some of them perhaps redundant."""
 
 import copy
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import cycle
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from .._changes.remedy import Remedy
+from .._changes.lags import Lagged
+from .._changes.remedy import Remedy, with_values
+from .._changes.span import End, Start
 from .._data.equations import Equation, per_equation
-from .._data.expressions import caller_namespace
+from .._data.expressions import caller_namespace, extended_formula, quote
 from .._data.formulas import Formulas
 from .._data.frames import as_frame, as_matrix, unique_names
 from .._estimators.least_squares import OLS
 from .._system.build import with_estimator
 from .._system.instruments import before_estimation
 from .._system.record import System
-from .._system.terms import equation_terms, in_terms_of
+from .._system.regressors import NewRows, Source, added_columns, changed_columns
+from .._system.terms import added_terms, in_terms_of
 from .._util import Array, Stored, listing
 from .._util.linalg import sparse_diagonal
 
@@ -31,7 +38,7 @@ class SystemModel(Stored):
     all of them, as statsmodels' pseudoinverse does; `_gather` goes back.
     """
 
-    # Whether a formula was lost when regressors were added, so that a frame's order means nothing.
+    # A refit of version 0.3.0 lost its formula, so that a frame's order means nothing to it.
     _by_name = False
 
     def _setup(
@@ -45,18 +52,69 @@ class SystemModel(Stored):
                 exog = np.nan_to_num(eq.exog * ~np.isnan(eq.endog + eq.exog.sum(axis=0)))
                 self._aliases.append(in_terms_of(exog, np.flatnonzero(kept)))
 
-    def _changed(self: _Model, system: System, remedy: Remedy) -> _Model:
-        """The model whose fit is this remedied system."""
-        new = copy.copy(self)
-        new._system = with_estimator(before_estimation(system), OLS)
-        if not np.array_equal(system.layout.column, self._system.layout.column):
-            new._by_name = self._by_name or self._formulas is not None
-            new._aliases, new._formulas = [], None
-            new._terms = {
-                name: tuple(equation_terms(self._system, system, i, terms).values())
-                for i, (name, terms) in enumerate(self._terms.items())
-            }
-        return new
+    def _regressors(self, equation: int, added: bool = True) -> pd.DataFrame:
+        """An equation's, with the redundant ones, and perhaps without those that were `added`."""
+        raw, terms = self._system.raw, list(self._terms.values())[equation]
+        x = raw.exog[raw.layout.column[raw.layout.owner == equation]]
+        x = self._aliases[equation].T @ x if self._aliases else x
+        size = len(terms) - (0 if added else len(added_terms(raw, equation)))
+        return pd.DataFrame(x[:size].T, columns=list(terms[:size]))
+
+    def _on_fewer_rows(
+        self, system: System, remedy: Remedy
+    ) -> tuple[Formulas, list[Equation]] | None:
+        """The formulas as they come out on the data that start= and end= leave, if they can."""
+        formulas, positions = self._formulas, system.raw.rows.positions
+        # Added lags are those of the old values.
+        lags = any(isinstance(rule, Lagged) for rule in system.raw.added.values())
+        if formulas is None or lags or not (Start in remedy or End in remedy):
+            return None
+        table, before = formulas.table, self._system.raw.rows.positions[0, 0]
+        period, earliest = table.period, formulas.fitted.period.clip(0).min()
+        first = period[positions[0, 0]] if Start in remedy else earliest
+        last = period[positions[0, -1]] if End in remedy else formulas.fitted.period.max()
+        # The second has the rows that the formulas' own lags use up.
+        for lead in (0, period[before] - earliest):
+            part = replace(
+                formulas, part=np.flatnonzero((period >= first - lead) & (period <= last))
+            )
+            with suppress(ValueError), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                equations, rows = part.equations()
+                if (at := pd.Index(rows.positions[0]).get_indexer(positions[0])).min() >= 0:
+                    return part, [
+                        eq._replace(endog=eq.endog[at], exog=eq.exog[:, at]) for eq in equations
+                    ]
+        return None
+
+    def _changed(self: _Model, system: System, remedy: Remedy) -> tuple[_Model, System]:
+        """The model whose fit is this remedied system, and that with its formulas' new values."""
+        new, rows, columns = copy.copy(self), remedy.rows(self._system), []
+        fewer = self._on_fewer_rows(system, remedy)
+        for i in range(system.neqs):
+            own = self._regressors(i, added=False).iloc[rows]
+            if fewer:
+                new._formulas, eq = fewer[0], fewer[1][i]
+                old, own = own, pd.DataFrame(eq.exog.T, columns=list(eq.exog_names))
+                system = with_values(system, i, eq.endog, changed_columns(system, [i], old, own))
+            columns.append(own)
+        new._system, new._terms, new._aliases = (
+            with_estimator(before_estimation(system), OLS),
+            {},
+            [],
+        )
+        raw = system.raw
+        for i, (name, own) in enumerate(zip(self._terms, columns)):
+            added = added_terms(system, i)
+            new._terms[name] = (*own.columns, *added.values())
+            x, every = (
+                raw.exog[raw.layout.column[raw.layout.owner == i]],
+                np.vstack([as_matrix(own), raw.exog[list(added)]]),
+            )
+            new._aliases.append(_in_terms_of(every, x))
+        if all(np.array_equal(x, np.eye(len(x))) for x in new._aliases):
+            new._aliases = []
+        return new, system
 
     # These two are made on demand, which keeps scipy's private classes out of pickles.
     @property
@@ -87,24 +145,77 @@ class SystemModel(Stored):
         names = (f"{eq}_{term}" for eq, terms in self._terms.items() for term in terms)
         return list(unique_names(names))
 
-    def _predict(self, params: Array, exog: Any) -> pd.DataFrame:
-        coefs = dict(zip(self._terms, self._split(params)))
+    @property
+    def formula(self) -> str | list[str] | dict[str, str] | None:
+        """The formulas, with the terms that ``refit`` has added; None for a model of arrays."""
+        if (given := self._formulas) is None:
+            return None
+        added: list[dict[str, None]] = [{} for _ in given.formulas]
+        numbers = [n for n, *_ in given.sides(caller_namespace())] if self._system.raw.added else []
+        for i, number in zip(range(self._system.neqs), cycle(numbers)):
+            added[number] |= dict.fromkeys(map(quote, added_terms(self._system, i).values()))
+        texts = [extended_formula(text, list(terms)) for text, terms in zip(given.formulas, added)]
+        return dict(zip(given.keys, texts)) if given.keys else texts if len(texts) > 1 else texts[0]
+
+    def _sources(self, exog: Any) -> tuple[list[Source], Any]:
+        raw, formulas, scope = self._system.raw, self._formulas, caller_namespace()
+        if formulas is None:
+            rows = np.arange(raw.nobs)
+            return [Source([i], self._regressors(i, False), rows) for i in range(raw.neqs)], exog
+        sources, names = [], [left for _, left, _ in formulas.sides(scope)]
+        for i, (_, _, info) in zip(range(raw.neqs), cycle(formulas.sides(scope))):
+            positions = raw.rows.positions[i if formulas.grouped else 0]
+            sources.append(Source([i], *formulas.continued(info, positions, scope), names))
+        return sources, formulas.by_group(exog)
+
+    def _on_new_data(self, exog: Any) -> dict[str, tuple[str, pd.DataFrame, Array]]:
+        """Each equation's left side, its new data, and its own regressors in them."""
         if self._formulas is not None:
-            return self._formulas.predict(exog, coefs, caller_namespace())
-        columns = {}
-        for (name, terms), given in zip(self._terms.items(), per_equation(exog, list(coefs))):
-            frame = as_frame(given).rename(columns=str)
-            if hasattr(given, "columns") and set(terms) <= set(frame.columns):
-                frame = frame[list(terms)]
-            elif self._by_name and hasattr(given, "columns"):
-                raise ValueError(
-                    f"This refitted model has no formula. Give the columns {listing(terms, 12)} "
-                    f"for equation '{name}'."
-                )
-            if frame.shape[1] != len(terms):
-                raise ValueError(
-                    f"Equation '{name}' needs the regressors {listing(terms)}; got "
-                    f"{frame.shape[1]} columns."
-                )
-            columns[name] = pd.Series(coefs[name] @ as_matrix(frame), frame.index)
+            return self._formulas.on_new_data(exog, list(self._terms), caller_namespace())
+        found = {}
+        for i, (name, given) in enumerate(zip(self._terms, per_equation(exog, list(self._terms)))):
+            terms, frame = self._terms[name], as_frame(given).rename(columns=str)
+            own = list(terms[: len(terms) - len(added_terms(self._system, i))])
+            if not (hasattr(given, "columns") and set(own) <= set(frame.columns)):
+                if self._by_name and hasattr(given, "columns"):
+                    raise ValueError(
+                        f"This refitted model has no formula. Give the columns {listing(own, 12)} "
+                        f"for equation '{name}'."
+                    )
+                if frame.shape[1] not in (len(own), len(terms)):
+                    raise ValueError(
+                        f"Equation '{name}' needs the regressors {listing(own)}; got "
+                        f"{frame.shape[1]} columns."
+                    )
+                frame = frame.set_axis(list(terms[: frame.shape[1]]), axis=1)
+            found[name] = quote(name), frame, as_matrix(frame[own])
+        return found
+
+    def _predict(self, params: Array, system: System, exog: Any) -> pd.DataFrame:
+        coefs, given = dict(zip(self._terms, self._split(params))), self._on_new_data(exog)
+        added: list[dict[str, Any]] = [{}] * len(given)
+        if system.raw.added:
+            parts = []
+            for name, (left, frame, x) in given.items():
+                i = system.names.index(name)
+                parts.append(NewRows(i, left, as_matrix(self._regressors(i, False)), x, frame))
+            added = added_columns(system, parts)
+        columns = {
+            name: pd.Series(coefs[name] @ np.vstack([x, *new.values()]), frame.index)
+            for (name, (_, frame, x)), new in zip(given.items(), added)
+        }
         return pd.DataFrame(columns)
+
+
+def _in_terms_of(columns: Array, basis: Array) -> Array:
+    """Their coefficients on the `basis`, exactly for those that are in it."""
+    places, weights = (
+        {x.tobytes(): k for k, x in enumerate(basis)},
+        np.zeros((len(basis), len(columns))),
+    )
+    for j, x in enumerate(columns):
+        if x.tobytes() in places:
+            weights[places[x.tobytes()], j] = 1
+        else:
+            weights[:, j] = in_terms_of(np.vstack([basis, x]), np.arange(len(basis)))[:, -1]
+    return weights

@@ -23,6 +23,7 @@ from .._system.cov_type import Covariance
 from .._system.covariance import covariance, variances
 from .._system.instruments import structural_matrix
 from .._system.record import System
+from .._system.regressors import Source
 from .._util import Array, CovType, check_signif, counted
 from .._util.linalg import diagonal, gram, logdet, magnitude, orthonormalize
 from .base import SystemModel
@@ -86,12 +87,16 @@ class SystemResults(SystemDiagnostics):
         return Abilities(LEAST_SQUARES, covariance=Covariance(self.cov_type, options))
 
     def _parameters(self) -> tuple[list[str], Array | None]:
-        names = self.model.exog_names
-        return names, None if len(names) == len(self._system.coef) else self.model._gather.toarray()
+        return self.model.exog_names, self.model._gather.toarray() if self.model._aliases else None
+
+    def _sources(self, exog: Any) -> tuple[list[Source], Any]:
+        return self.model._sources(exog)
 
     def _like(self, system: System, remedy: Remedy) -> "SystemResults":
         kind, given = remedy.covariance or self._abilities().covariance
-        model = self.model._changed(system, remedy)
+        model, system = (
+            self.model._changed(system, remedy) if remedy.refits else (self.model, system)
+        )
         return SystemResults(model, system, self.method, cast(CovType, kind), given)
 
     @property
@@ -128,7 +133,7 @@ class SystemResults(SystemDiagnostics):
     def bse(self) -> pd.Series:
         """The standard errors. Only those of "ols" are corrected for degrees of freedom."""
         spread = variances(self._system) if self._maxlags is None else None
-        if spread is None or len(spread) < len(self.params):
+        if spread is None or self.model._aliases:
             spread = np.diag(self._numeric.cov_params())
         return pd.Series(np.sqrt(np.maximum(spread, 0)), self.params.index)
 
@@ -327,7 +332,7 @@ class SystemResults(SystemDiagnostics):
         """
         if exog is None:
             return self.fittedvalues
-        return self.model._predict(self.params.to_numpy(), exog)
+        return self.model._predict(self.params.to_numpy(), self._system, exog)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A table of the estimates.

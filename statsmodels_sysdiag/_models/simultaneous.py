@@ -127,13 +127,13 @@ class SimultaneousEquations(SystemModel):
             model._estimator = str(error)
         return model
 
-    def _changed(self, system: System, remedy: Remedy) -> SimultaneousEquations:
-        new = super()._changed(system, remedy)
+    def _changed(self, system: System, remedy: Remedy) -> tuple[SimultaneousEquations, System]:
+        new, system = super()._changed(system, remedy)
         if isinstance(self._estimator, FIML):
             by_fiml = replace(self._system, estimator=self._estimator)
             extended = with_terms(by_fiml, remedy, remedy.terms(by_fiml))
             new._estimator = cast(FIML, extended.estimator)
-        return new
+        return new, system
 
     def fit(
         self,

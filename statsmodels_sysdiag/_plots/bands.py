@@ -1,4 +1,4 @@
-"""Impulse responses with their bands."""
+"""Impulse responses and forecasts, with their bands."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._results.bands import ResponseBands
-from .canvas import MAIN, PLAIN, pyplot, shorten
+from .._results.forecasts import ForecastBands
+from .canvas import MAIN, PLAIN, format_time, panels, pyplot, shorten, time_axis
 
 # Inches for one panel, and for all panels of a row at most.
 _PANEL, _PAGE = 2.4, 14.0
@@ -41,4 +42,30 @@ def plot_bands(bands: ResponseBands, shocks: Sequence[int], variables: Sequence[
     separator = "\n" if len(shocks) < 3 else " "
     label = f"Periods after the shock\n{what} to {shock},{separator}with {coverage}"
     figure.supxlabel(label, fontsize="small", **PLAIN)
+    return figure
+
+
+def plot_forecasts(bands: ForecastBands, shown: Sequence[int], rows: int) -> Any:
+    past, names = bands.history.iloc[-rows:], [bands.forecasts.columns[i] for i in shown]
+    columns = 1 if len(shown) <= 4 else 2 if len(shown) <= 12 else 3
+    size = (6.5, 2.8 if len(shown) == 1 else 1.7) if columns == 1 else (3.6, 1.7)
+    figure, axes = panels(names, columns, size, sharex=True)
+    before, after = time_axis(past.index), time_axis(bands.forecasts.index)
+    if (before.dtype.kind == "M") != (after.dtype.kind == "M") or after[0] <= before[-1]:
+        before, after = np.arange(1 - len(past), 1), np.arange(1, len(after) + 1)
+    # The lines and the band set out from the last value.
+    ahead = np.r_[before[-1:], after]
+    coverage = f"{100 * (1 - bands.signif):g}% band"
+    for ax, i in zip(axes, shown):
+        frames = bands.forecasts, bands.lower, bands.upper
+        path, *band = (np.r_[past.iloc[-1, i], frame.iloc[:, i]] for frame in frames)
+        ax.plot(before, past.iloc[:, i].to_numpy(), color="black", linewidth=1, label="data")
+        ax.plot(ahead, path, color=MAIN, linewidth=1.5, linestyle="--", label="forecast")
+        ax.fill_between(ahead, *band, color=MAIN, alpha=0.22, linewidth=0, label=coverage)
+        ax.margins(x=0)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize="small")
+    format_time(axes[0], ahead)
+    style = {"loc": "outside lower center", "ncols": 3, "frameon": False, "fontsize": "small"}
+    figure.legend(*axes[0].get_legend_handles_labels(), **style)
     return figure

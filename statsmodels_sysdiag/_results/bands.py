@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,17 @@ from .._util import Array, Stored, counted, listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def positions(names: Sequence[str], keys: Any, argument: str) -> list[int]:
+    every = list(range(len(names)))
+    known = dict(zip(names, every)) | {j: i for i in every for j in (i, i - len(every))}
+    keys = every if keys is None else list(keys) if pd.api.types.is_list_like(keys) else [keys]
+    if not keys or any(key not in known for key in keys):
+        raise ValueError(
+            f"{argument} takes positions, or the names {listing(names, 12)}; got {keys!r}."
+        )
+    return [known[key] for key in keys]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,16 +75,6 @@ class ResponseBands(Stored):
         columns = {"irf": self.irfs, "lower": self.lower, "upper": self.upper}
         return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index)
 
-    def _positions(self, keys: Any, argument: str) -> list[int]:
-        every = list(range(len(self.names)))
-        known = dict(zip(self.names, every)) | {j: i for i in every for j in (i, i - len(every))}
-        keys = every if keys is None else list(keys) if pd.api.types.is_list_like(keys) else [keys]
-        if not keys or any(key not in known for key in keys):
-            raise ValueError(
-                f"{argument} takes positions, or the names {listing(self.names, 12)}; got {keys!r}."
-            )
-        return [known[key] for key in keys]
-
     def plot(self, impulse: Any = None, response: Any = None) -> Figure:
         """Plot the responses with their bands, a row for each variable. Needs matplotlib.
 
@@ -87,5 +89,5 @@ class ResponseBands(Stored):
         """
         from .._plots.bands import plot_bands
 
-        shocks = self._positions(impulse, "impulse")
-        return plot_bands(self, shocks, self._positions(response, "response"))
+        shocks = positions(self.names, impulse, "impulse")
+        return plot_bands(self, shocks, positions(self.names, response, "response"))

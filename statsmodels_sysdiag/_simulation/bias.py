@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from .._estimators.design import Design
+from .._system.record import System
 from .._util import Array
 from .engine import Engine, chunk_size
 from .process import Process, workspace
@@ -21,13 +22,15 @@ _SAMPLES = 32
 _NEAR, _BEYOND = 20, 3
 
 
-def estimates(process: Process, scheme: Scheme, rng: np.random.Generator, count: int) -> Array:
-    """The coefficients that samples of the process give."""
-    system = process.system
-    variables, exog = process.samples(scheme.draw(rng, count))
+def coefficients(system: System, variables: Array, exog: Array) -> Array:
+    """Those that the system's estimator gives on a stack of samples."""
     design, endog = Design(exog, system.layout), variables[:, system.lhs]
     resid = system.estimator.fit_scaled(design, endog, system.scale).resid
     return design.coefficients(endog - (resid if system.scale is None else resid / system.scale))
+
+
+def estimates(process: Process, scheme: Scheme, rng: np.random.Generator, count: int) -> Array:
+    return coefficients(process.system, *process.samples(scheme.draw(rng, count)))
 
 
 def persistent_root(process: Process) -> float | None:

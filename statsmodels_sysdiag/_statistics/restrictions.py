@@ -14,12 +14,22 @@ from .._util.linalg import independent_set, magnitude
 from .wald import Hypotheses
 
 
+def _in_order(matrix: Any, names: Sequence[str]) -> Any:
+    """A frame whose columns are the parameters goes by their names."""
+    if isinstance(matrix, pd.DataFrame) and sorted(map(str, matrix.columns)) == sorted(names):
+        return matrix.rename(columns=str)[list(names)].to_numpy()
+    return matrix
+
+
 def read_restrictions(given: Any, names: Sequence[str]) -> tuple[Array, Array]:
     """R and the column q of ``R @ params = q``, from any form that patsy reads."""
     if isinstance(given, tuple) and all(isinstance(part, str) for part in given):
         given = list(given)
-    if isinstance(given, pd.DataFrame) and sorted(map(str, given.columns)) == sorted(names):
-        given = given.rename(columns=str)[list(names)].to_numpy()
+    given = (
+        tuple(_in_order(x, names) for x in given)
+        if isinstance(given, tuple)
+        else _in_order(given, names)
+    )
     try:
         parsed = patsy.DesignInfo(list(names)).linear_constraint(given)
     except (patsy.PatsyError, ValueError, IndexError) as error:

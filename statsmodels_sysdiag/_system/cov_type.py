@@ -11,6 +11,13 @@ COV_TYPES: tuple[str, ...] = get_args(CovType)
 FEW_CLUSTERS = 10
 
 
+def spelled(name: Any) -> Any:
+    """A kind of covariance in our letter case."""
+    if not isinstance(name, str):
+        return name
+    return name.upper() if name.upper() in COV_TYPES else name.lower()
+
+
 class Dependence(Flag):
     """How errors can differ from independent ones of one size."""
 
@@ -51,8 +58,7 @@ class Covariance(NamedTuple):
     def of(cls, results: Any) -> "Covariance":
         """That of a statsmodels fit, which takes its name in any case."""
         name = getattr(results, "cov_type", "nonrobust")
-        kind = next((kind for kind in COV_TYPES if kind.lower() == name.lower()), name)
-        return cls(kind, getattr(results, "cov_kwds", None) or {})
+        return cls(spelled(name), getattr(results, "cov_kwds", None) or {})
 
     @property
     def maxlags(self) -> int | None:

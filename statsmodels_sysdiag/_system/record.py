@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,7 @@ from .._estimators.design import Design, Layout
 from .._estimators.least_squares import OLS, LeastSquares
 from .._util import Array, InfeasibleTestError, Record, listing, storable
 from .._util.types import Structure
+from .rules import Rule
 
 
 @storable("whitening")
@@ -77,6 +78,7 @@ class System(Record):
     as_panel : what removes a panel's effects before units are compared, unless `estimator` has.
     whole : if these are a panel's common periods, that panel with all its cells.
     levels : if these are a panel's first differences, that panel in levels.
+    added : the regressors that refits have added, and how each is made on other rows.
     """
 
     names: tuple[str, ...]
@@ -103,6 +105,7 @@ class System(Record):
     whole: System | None = None
     levels: System | None = None
     arma_terms: tuple[tuple[int, Array], ...] = ()
+    added: dict[int, Rule] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for array in (self.variables, self.exog):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .._estimators.instrumental import Instrumental
 from .._estimators.reduced_rank import ReducedRank
 from .._util import Array, InfeasibleTestError, listing
 from .record import System
+from .rules import Rule
 
 _FIXED = (
     "The products of lags with a step are held fixed in the simulation, and the lags themselves "
@@ -26,8 +27,7 @@ _FIXED = (
 class Term(NamedTuple):
     """A regressor for some equations, from the change with this `keyword`.
 
-    If it is a lag, `lag` has its (variable, lag). `after` is its value beyond the sample, unless
-    that depends on the data.
+    If it is a lag, `lag` has its (variable, lag). The `rule` makes it on other rows.
     """
 
     name: str
@@ -35,7 +35,7 @@ class Term(NamedTuple):
     equations: Array
     lag: tuple[int, int] | None = None
     follows_lags: bool = False
-    after: float | None = None
+    rule: Rule | None = None
     keyword: str = ""
 
 
@@ -57,15 +57,14 @@ def endogenous(system: System) -> dict[int, int]:
     return {link.column: link.variable for link in links if link.lag == 0}
 
 
-def equation_terms(old: System, new: System, equation: int, names: Sequence[Any]) -> dict[int, str]:
-    """An equation's regressors in `new`, under the `names` that it gave them in `old`.
-
-    The pool has one name for equal regressors, which may be another equation's.
-    """
-    before, after = (s.raw.layout.column[s.raw.layout.owner == equation] for s in (old, new))
-    known = dict(zip(before, map(str, names))) if len(before) == len(names) else {}
-    labels = unique_names(known.get(j, new.raw.exog_names[j]) for j in after)
-    return dict(zip(after.tolist(), labels))
+def added_terms(system: System, equation: int) -> dict[int, str]:
+    """The regressors that refits have added to an equation, and their names."""
+    raw = system.raw
+    columns = raw.layout.column[raw.layout.owner == equation].tolist()
+    given = [raw.exog_names[j] for j in columns if j not in raw.added]
+    added = [j for j in columns if j in raw.added]
+    names = unique_names([*dict.fromkeys(given), *(raw.exog_names[j] for j in added)])
+    return dict(zip(added, names[len(names) - len(added) :]))
 
 
 def in_terms_of(exog: Array, kept: Array) -> Array:
@@ -158,6 +157,7 @@ def extended(system: System, terms: Sequence[Term], rows: Array) -> System:
         rows=kept,
         notes=(*system.notes, _FIXED) if fixed and _FIXED not in system.notes else system.notes,
         complete=system.complete and not fixed,
+        added=system.added | {old + j: term.rule for j, term in enumerate(terms) if term.rule},
     )
     if keep.all():
         vars(result)["design"] = design

@@ -126,20 +126,11 @@ def test_a_lagged_dummy_is_not_forecast_as_a_shift():
     fourth = pd.DataFrame({"q4": 1.0 * (QUARTERS.quarter == 4)}, QUARTERS)
     better = var(0, fourth).refit(add_lags=1)
     last = better.endog[-1:]
-    with pytest.raises(ValueError):
-        better.forecast(last, 1, [[0]])
+    future = [[1], [0], [0]]
+    assert_allclose(
+        better.forecast(last, 3, future), better.forecast(last, 3, np.c_[future, [0, 1, 0]])
+    )
     assert_allclose(better.forecast(last, 1, [[0, 0]])[0], np.r_[1, 0, 0, last[0]] @ better.params)
-
-
-def test_predict_never_takes_other_columns_for_the_new_regressors():
-    data = noise(100, "yxz")
-    theirs = sd.wrap(ols_list(["y ~ x"], data)[0]).refit(shifts=50)
-    ours = sd.SUR.from_formula("y ~ x", data).fit().refit(shifts=50)
-    for better in (theirs, pickle.loads(pickle.dumps(theirs)), ours):
-        with pytest.raises(Exception, match="shift_50"):
-            better.predict(data)
-        given = data.assign(Intercept=1.0, shift_50=1.0 * (data.index >= 50))
-        assert_allclose(better.predict(given), better.fittedvalues)
 
 
 def test_a_refit_in_statsmodels_own_wrapper_is_mended():

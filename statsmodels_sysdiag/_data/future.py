@@ -1,0 +1,160 @@
+"""Rows outside the sample: their dates, and the values that the user gives for them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._util import Array, InfeasibleTestError, counted, listing, show_label, warn
+from .calendar import days, find_rule, months, read_time, shown_as_dates
+from .dates import AmbiguousDates, are_dates, as_times
+from .frames import as_frame
+from .rows import Rows
+
+# What statsmodels, linearmodels and this package call the columns of an array.
+_UNNAMED = r"(x|z|exog|exog_coint)\.?\d+|const|exog"
+
+
+def _times(labels: pd.Index) -> pd.Index | None:
+    with suppress(AmbiguousDates):
+        times = as_times(labels) if len(labels) else None
+        return None if times is None or times.hasnans else times
+    return None
+
+
+def _frequency(times: pd.DatetimeIndex) -> Any:
+    rule, gap = find_rule(times), pd.Series(times).diff().median()
+    if times.freq or not rule.step:
+        return times.freq
+    if rule.ticks is months:
+        ends = times.is_month_end.all()
+        return pd.offsets.MonthEnd(int(rule.step)) if ends else pd.DateOffset(months=int(rule.step))
+    if not (apart := int(np.median(np.diff(days(times))))):
+        return gap
+    week = np.isin(range(7), times.day_of_week).tolist()
+    return pd.offsets.CustomBusinessDay(weekmask=week) if apart == 1 else pd.DateOffset(days=apart)
+
+
+def next_labels(rows: Rows, steps: int) -> pd.Index:
+    """Those of the periods after the last row, or else their positions in the data."""
+    labels, ahead, last = rows.index, np.arange(1, steps + 1), rows.positions[0, -1]
+    with suppress(AmbiguousDates):
+        labels = shown_as_dates(labels)
+    times: Any = _times(labels)
+    if are_dates(times) and times.is_monotonic_decreasing:
+        raise InfeasibleTestError("The dates run newest first. Sort the data and fit again.")
+    if times is not None and times.is_monotonic_increasing and times.is_unique:
+        if isinstance(labels, pd.PeriodIndex):
+            periods = labels[-1] + ahead * (np.diff(labels.asi8).min() // labels.freq.n)
+            return pd.PeriodIndex(periods, name=labels.name)
+        if not are_dates(times):
+            return pd.Index(times[-1] + ahead * np.diff(times).min(), name=labels.name)
+        if frequency := _frequency(times):
+            return pd.date_range(times[-1], periods=steps + 1, freq=frequency, name=labels.name)[1:]
+    return pd.RangeIndex(last + 1, last + 1 + steps)
+
+
+def _labels(rows: Rows, frame: pd.DataFrame) -> pd.Index:
+    """Those of new data, which may have them in the columns that dated the sample."""
+    names = list(rows.table.labels.names)
+    return frame.set_index(names).index if set(names) <= set(frame.columns) else frame.index
+
+
+def _by_date(rows: Rows, labels: pd.Index) -> Array | None:
+    old, known = rows.index, rows.periods
+    if isinstance(old, pd.PeriodIndex) and are_dates(labels):
+        labels = labels.tz_localize(None).to_period(old.freq)
+    elif isinstance(labels, pd.PeriodIndex) and are_dates(old):
+        old = old.tz_localize(None).to_period(labels.freq)
+    before, new = _times(old), _times(labels)
+    if old.dtype == labels.dtype and (both := _times(old.append(labels))) is not None:
+        before, new = both[: len(old)], both[len(old) :]  # A few codes do not show their calendar.
+    if before is None or new is None or are_dates(before) != are_dates(new):
+        return None
+    if not (before.is_monotonic_increasing and before.is_unique):
+        return None
+    if are_dates(before) and before.tz != new.tz:
+        new = new.tz_convert(before.tz) if before.tz and new.tz else new.tz_localize(before.tz)
+    counts = read_time(before.append(new), before).period
+    nearest = (before.searchsorted(new, "right") - 1).clip(0)
+    return np.asarray(known[nearest] + counts[len(old) :] - counts[nearest])
+
+
+def _repeats_first_rows(data: pd.DataFrame, frame: pd.DataFrame) -> bool:
+    """Dummies and constants alone show that only if they are as long as the data."""
+    names = data.columns[~data.columns.duplicated()].intersection(frame.columns)
+    first, new = data[names][: len(frame)], frame[names].reset_index(drop=True)
+    if len(first) < len(new) or names.empty:
+        return False
+    same = [x for x in names if first[x].astype(object).equals(new[x].astype(object))]
+    telling = any(2 * data[name].nunique() > len(data) for name in same)
+    return telling or (len(same) == len(names) and len(new) == len(data))
+
+
+def periods_of(rows: Rows, frame: pd.DataFrame) -> Array:
+    """Where new rows are in the sample's time. Those without a date follow its last row."""
+    table, labels = rows.table, _labels(rows, frame)
+    if labels.equals(pd.RangeIndex(len(labels))):
+        if _repeats_first_rows(table.frame, frame):
+            return table.period[: len(frame)]
+    elif (found := _by_date(rows, labels)) is not None:
+        return found
+    else:
+        given = table.labels if table.index is None else table.index
+        if given.is_unique and (found := given.get_indexer(frame.index)).min() >= 0:
+            return np.asarray(table.period[found])
+    return np.asarray(rows.periods[-1] + np.arange(1, len(frame) + 1))
+
+
+def dated_future(rows: Rows, exog: Any, steps: int) -> pd.Index:
+    """The labels of the forecasts, checked against any dates that their `exog` has."""
+    labels = next_labels(rows, steps)
+    if not isinstance(exog, pd.Series | pd.DataFrame) or len(exog) != steps:
+        return labels
+    given = _labels(rows, as_frame(exog))
+    periods = None if given.equals(pd.RangeIndex(steps)) else _by_date(rows, given)
+    if periods is None:
+        return labels
+    ahead = periods - rows.periods[-1]
+    if np.array_equal(ahead, np.arange(1, steps + 1)):
+        return given  # They know of holidays.
+    found, wanted = (f"{show_label(x[0])} to {show_label(x[-1])}" for x in (given, labels))
+    problem = f"exog runs from {found}, and the forecasts from {wanted}."
+    if ahead.max() > 0:
+        raise ValueError(f"{problem} Give it those dates in order, or none.")
+    warn(f"{problem} Its rows are taken in their order.")
+    return labels
+
+
+def read_future(exog: Any, layouts: Sequence[Sequence[Any]], steps: int) -> Any:
+    """`exog` as a frame. Its columns are those of one of the `layouts`, the shortest first.
+
+    They go by name if both it and the model's data have names, and may then be too few.
+    """
+    wanted = f"{counted(steps, 'row')} of {listing(layouts[0], 12)}"
+    if exog is None:
+        return pd.DataFrame(index=range(steps))
+    if not layouts[-1] and np.size(exog):
+        raise ValueError("The model has no exogenous variables to be given. Leave out exog.")
+    try:
+        frame = as_frame(dict(exog) if isinstance(exog, Mapping) else exog)
+    except ValueError as error:
+        raise ValueError(f"exog must have {wanted}. {error}.") from None
+    labelled = hasattr(exog, "columns") or isinstance(exog, Mapping)
+    if steps == 1 and not labelled and np.ndim(exog) == 1 and len(frame) > 1:
+        frame, labelled = frame.T, isinstance(exog, pd.Series)
+    elif getattr(exog, "name", None) is not None:
+        labelled = True
+    if len(frame) != steps:
+        raise ValueError(f"exog has {counted(len(frame), 'row')}. It must have {wanted}.")
+    frame = frame.reset_index(drop=True)
+    named = not all(re.fullmatch(_UNNAMED, str(name)) for name in layouts[-1])
+    if labelled and (named or frame.columns.isin(layouts[0]).any()):
+        return frame.loc[:, frame.columns.isin(layouts[-1]) & ~frame.columns.duplicated()]
+    names = next((names for names in layouts if len(names) == frame.shape[1]), None)
+    if names is None:
+        raise ValueError(f"exog has {counted(frame.shape[1], 'column')}. It must have {wanted}.")
+    return frame.set_axis(list(names), axis=1)
