@@ -18,6 +18,7 @@ from .fit_list import FIT_LIST, is_equation, members
 from .linearmodels_iv import LINEARMODELS_IV
 from .linearmodels_panel import LINEARMODELS_PANEL
 from .linearmodels_system import LINEARMODELS_SYSTEM
+from .predicting import through_wrapper
 from .refitting import Refit
 from .regression import REGRESSION
 from .svar import SVAR
@@ -91,4 +92,6 @@ def prepared(results: Any, system: System) -> Any:
     """Refitted results, which fill in the terms that were added when they predict."""
     if (system.raw.added or system.panel) and (adapter := adapter_of(results)):
         adapter.prepare(inner(results), system)
+        if inner(results) is not results:
+            through_wrapper(results)
     return results

@@ -80,7 +80,7 @@ class Exogenous(NamedTuple):
         if not given.shape[1] == len(values) == count or values.shape[1] < 1:
             return future
         ahead = pd.DataFrame(values.T, columns=given.columns)
-        pool = future_pool(system.raw, Source(range(system.neqs), given, self.where), ahead)
+        pool = future_pool(system.raw, Source(range(system.neqs), given, self.where), ahead, {})
         added = self._added(system)
         columns = [pool[added[c]] if c in added else values[j] for c, j in enumerate(sources)]
         return np.transpose(columns) if columns else None

@@ -259,8 +259,8 @@ def _as_rows(given: Any, names: set[Any]) -> pd.DataFrame:
 
 def prepare(results: Any, system: System, equations: Sequence[int]) -> None:
     def complete(arguments: dict[str, Any]) -> None:
-        if (given := arguments.get("exog")) is None:
-            return
+        if (given := arguments.get("exog")) is None or results.model.endog is None:
+            return  # After remove_data(), the added terms must be given.
         model, data = results.model, Data.of(results.model, system, equations)
         formula = Formula.of(model, system.rows.table, data.added)
         if not (hasattr(model, "formula") and arguments.get("transform", True)):

@@ -157,6 +157,12 @@ def kept_rows(refit: Refit, parts: Parts) -> tuple[Array, Array]:
     return rows[order], order
 
 
+def inserted(x: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """With the `new` columns where a formula would put them, which is before its products."""
+    at = next((j for j, name in enumerate(x) if len(factors_of(str(name))) > 1), x.shape[1])
+    return pd.concat([x.iloc[:, :at], new, x.iloc[:, at:]], axis=1)
+
+
 def equation_parts(
     refit: Refit, i: int, parts: Parts, rows: Array, order: Array
 ) -> tuple[dict[str, Any], list[int]]:
@@ -165,9 +171,7 @@ def equation_parts(
     y, x, w, z = (part.pandas.iloc[rows] for part in parts)
     x = x.drop(columns=list(added_terms(refit.old, i).values()))
     new = pd.DataFrame(raw.exog[list(added)][:, order].T, y.index, list(added.values()))
-    # A formula puts its products last.
-    at = next((j for j, name in enumerate(x) if len(factors_of(str(name))) > 1), x.shape[1])
-    x = pd.concat([x.iloc[:, :at], new, x.iloc[:, at:]], axis=1)
+    x = inserted(x, new)
     # linearmodels refuses redundant columns, which the system has left out.
     places = np.flatnonzero(raw.layout.owner == i)
     ours = {raw.exog[raw.layout.column[p], order].tobytes(): int(p) for p in places}
@@ -203,7 +207,13 @@ def source(system: System, equation: int, parts: Parts, has_formula: bool) -> So
 
     def evaluate(frame: pd.DataFrame) -> Array:
         given = frame[size:].dropna(axis=1, how="all")
-        return np.c_[as_matrix(own), np.array([evaluate_label(x, given) for x in labels])]
+        # What changes with another row before it, as a running sum does, needs the old data.
+        other = given[:1].apply(lambda x: 2 * x.abs() + 1 if x.dtype.kind == "f" else x)
+        both = (given, pd.concat([other, given]))
+        alone, after = (np.array([evaluate_label(x, rows) for x in labels]) for rows in both)
+        return np.c_[
+            as_matrix(own), np.where(np.isclose(alone, after[:, 1:], 1e-12, 0), alone, np.nan)
+        ]
 
     data = own.reindex(columns=[*labels, *variables])
     return Source([equation], data, where, evaluate, [str(parts.dependent.cols[0])])

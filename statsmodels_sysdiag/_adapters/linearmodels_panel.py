@@ -10,7 +10,6 @@ import pandas as pd
 
 from .._changes.base import Abilities
 from .._data.cells import Cells
-from .._data.expressions import factors_of
 from .._data.filters import VarianceFilter
 from .._estimators.panel import RandomEffects
 from .._system.cov_type import Covariance
@@ -21,7 +20,7 @@ from . import panel
 from .base import Adapter, imported, linearmodels_terms
 from .common import NOT_REPRODUCED, Sample, Stated, by_variable
 from .equations import Regression, from_regressions
-from .linearmodels_common import formula_with
+from .linearmodels_common import formula_with, inserted
 from .predicting import completing
 from .refitting import Refit
 
@@ -219,9 +218,7 @@ def _model(old: Any, cells: Cells, rows: Array, time: bool) -> Any:
     if time and not swept:
         first = kind.__name__ in ("PooledOLS", "RandomEffects")
         dummies = panel.time_dummies(cells, x.to_numpy(), first).set_axis(x.index)
-        # A formula puts its products last.
-        at = next((j for j, name in enumerate(x) if len(factors_of(str(name))) > 1), x.shape[1])
-        x, added = pd.concat([x.iloc[:, :at], dummies, x.iloc[:, at:]], axis=1), list(dummies)
+        x, added = inserted(x, dummies), list(dummies)
     model = kind(y, x, **options)
     model._time_dummies = added
     if old.formula:

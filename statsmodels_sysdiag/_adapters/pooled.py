@@ -90,9 +90,15 @@ def prepare(results: Any, system: System) -> None:
     names = getattr(model, "_time_dummies", ())
 
     def complete(arguments: dict[str, Any]) -> None:
-        if isinstance(given := arguments.get("exog"), pd.DataFrame):
+        given: Any = arguments.get("exog")
+        if isinstance(given, pd.DataFrame):
             full = panel.with_time_dummies(given, names, system)
             arguments["exog"] = full if hasattr(model, "formula") else full[model.exog_names]
+        elif np.ndim(given) == 2 and np.shape(given)[1] + len(names) == len(model.exog_names):
+            raise ValueError(
+                "The model has an effect for each period, and an array does not say which the "
+                "rows are in. Give a frame with the index of the fit's data."
+            )
 
     if names:
         completing(results, ["predict", "get_prediction"], complete)

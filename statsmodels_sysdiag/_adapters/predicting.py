@@ -43,6 +43,13 @@ def completing(
             setattr(results, name, _Completing(results, name, complete))
 
 
+def through_wrapper(wrapper: Any) -> None:
+    """statsmodels' wrappers call some methods on the class, and so would skip the stand-ins."""
+    for name, method in vars(wrapper._results).items():
+        if isinstance(method, _Completing):
+            completing(wrapper, [name], method.complete)
+
+
 def own_columns(given: Any, names: Sequence[str], added: Sequence[str]) -> pd.DataFrame | None:
     """New regressors under the user's `names`; None if they have the added ones by position."""
     row = (
@@ -54,11 +61,11 @@ def own_columns(given: Any, names: Sequence[str], added: Sequence[str]) -> pd.Da
     frame = frame.rename(columns=str)
     if (hasattr(given, "columns") or isinstance(given, dict)) and set(names) <= set(frame.columns):
         return frame
-    if frame.shape[1] == len(names):
+    if frame.shape[1] == len(names) and not frame.columns.isin(added).any():
         return frame.set_axis(list(names), axis=1)
     if frame.shape[1] == len(names) + len(added):
         return None
-    raise ValueError(f"exog must have the columns {listing(names, 12)}; got {frame.shape[1]}.")
+    raise ValueError(f"exog must have the columns {listing(names, 12)}; got {listing(frame)}.")
 
 
 def with_added(

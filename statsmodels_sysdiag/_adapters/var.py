@@ -7,6 +7,7 @@ import pandas as pd
 from statsmodels.tsa.vector_ar import var_model
 
 from .._changes.lags import Lags
+from .._changes.shifts import Step
 from .._data.frames import as_matrix
 from .._system.cov_type import Covariance
 from .._system.record import System
@@ -14,7 +15,7 @@ from .._system.regressors import Source
 from .._util import Array
 from .base import Adapter
 from .common import Stated, by_variable, cancels, check_residuals, require_data
-from .exogenous import OTHER, Exogenous, lagged_abilities
+from .exogenous import OTHER, SHIFT, Exogenous, lagged_abilities
 from .predicting import completing
 from .refitting import Refit
 from .var_results import weighted_var
@@ -37,7 +38,13 @@ def read_var(results: Any, stated: Stated) -> System:
         resid = (resid * np.sqrt(weights))[:, weights > 0]
     endog = levels[:, order:]
     system = vector_system(results, stated, levels, endog, exog, names, links, weights)[0]
-    return check_residuals(system, resid, collinear=cancels(exog, results.params, resid))
+    system = check_residuals(system, resid, collinear=cancels(exog, results.params, resid))
+    # A refit that is wrapped anew still knows its shifts.
+    kinds, raw = getattr(results, "_sources", (0, ()))[1], system.raw
+    shifts = {names[results.k_trend + c] for c, kind in enumerate(kinds) if kind == SHIFT}
+    columns = (j for j, name in enumerate(raw.exog_names) if name in shifts)
+    steps = {j: Step(int(raw.rows.periods[raw.exog[j].argmax()])) for j in columns}
+    return system.in_both_forms(added=steps) if steps else system
 
 
 def _exogenous(results: Any) -> Exogenous:

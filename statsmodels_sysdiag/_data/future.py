@@ -16,6 +16,8 @@ from .rows import Rows
 
 # What statsmodels, linearmodels and this package call the columns of an array.
 _UNNAMED = r"(x|z|exog|exog_coint)\.?\d+|const|exog"
+# A column with no more values than this, such as a dummy, can repeat by chance.
+_FEW_VALUES = 12
 
 
 def _times(labels: pd.Index) -> pd.Index | None:
@@ -83,23 +85,33 @@ def _by_date(rows: Rows, labels: pd.Index) -> Array | None:
     return np.asarray(known[nearest] + counts[len(old) :] - counts[nearest])
 
 
-def _repeats_first_rows(data: pd.DataFrame, frame: pd.DataFrame) -> bool:
-    """Dummies and constants alone show that only if they are as long as the data."""
-    names = data.columns[~data.columns.duplicated()].intersection(frame.columns)
-    first, new = data[names][: len(frame)], frame[names].reset_index(drop=True)
-    if len(first) < len(new) or names.empty:
-        return False
-    same = [x for x in names if first[x].astype(object).equals(new[x].astype(object))]
-    telling = any(2 * data[name].nunique() > len(data) for name in same)
-    return telling or (len(same) == len(names) and len(new) == len(data))
+def _first_row(rows: Rows, frame: pd.DataFrame) -> int | None:
+    """Where rows without labels of their own begin in the data, if they are rows of those."""
+    data = rows.table.frame.loc[:, ~rows.table.frame.columns.duplicated()]
+    names = [x for x in data.columns.intersection(frame.columns) if data[x].nunique() > _FEW_VALUES]
+    starts = {0: len(data), int(rows.positions[0].min()): rows.positions.shape[1]}
+    for start in starts:
+        old = data[start : start + len(frame)]
+        for name in names:
+            known = old[name].notna().to_numpy()
+            if known.any() and old[name][known].tolist() == frame[name][: len(old)][known].tolist():
+                return start
+    alike = next((start for start, length in starts.items() if length == len(frame)), None)
+    if alike is not None:
+        warn(
+            "The new rows have no dates, and are as many as the sample's, so they are taken for "
+            "those. If they follow the sample, give them an index that says so."
+        )
+    return alike
 
 
 def periods_of(rows: Rows, frame: pd.DataFrame) -> Array:
     """Where new rows are in the sample's time. Those without a date follow its last row."""
     table, labels = rows.table, _labels(rows, frame)
     if labels.equals(pd.RangeIndex(len(labels))):
-        if _repeats_first_rows(table.frame, frame):
-            return table.period[: len(frame)]
+        if (start := _first_row(rows, frame)) is not None:
+            known = table.period[start : start + len(frame)]
+            return np.r_[known, known.max() + np.arange(1, len(frame) - len(known) + 1)]
     elif (found := _by_date(rows, labels)) is not None:
         return found
     else:
@@ -137,12 +149,12 @@ def read_future(exog: Any, layouts: Sequence[Sequence[Any]], steps: int) -> Any:
     wanted = f"{counted(steps, 'row')} of {listing(layouts[0], 12)}"
     if exog is None:
         return pd.DataFrame(index=range(steps))
-    if not layouts[-1] and np.size(exog):
+    if not layouts[-1] and np.size(exog) and not hasattr(exog, "columns"):
         raise ValueError("The model has no exogenous variables to be given. Leave out exog.")
     try:
         frame = as_frame(dict(exog) if isinstance(exog, Mapping) else exog)
     except ValueError as error:
-        raise ValueError(f"exog must have {wanted}. {error}.") from None
+        raise ValueError(f"exog must have {wanted}. {error}") from None
     labelled = hasattr(exog, "columns") or isinstance(exog, Mapping)
     if steps == 1 and not labelled and np.ndim(exog) == 1 and len(frame) > 1:
         frame, labelled = frame.T, isinstance(exog, pd.Series)
@@ -151,9 +163,9 @@ def read_future(exog: Any, layouts: Sequence[Sequence[Any]], steps: int) -> Any:
     if len(frame) != steps:
         raise ValueError(f"exog has {counted(len(frame), 'row')}. It must have {wanted}.")
     frame = frame.reset_index(drop=True)
-    named = not all(re.fullmatch(_UNNAMED, str(name)) for name in layouts[-1])
+    named = not layouts[-1] or not all(re.fullmatch(_UNNAMED, str(name)) for name in layouts[-1])
     if labelled and (named or frame.columns.isin(layouts[0]).any()):
-        return frame.loc[:, frame.columns.isin(layouts[-1]) & ~frame.columns.duplicated()]
+        return frame.loc[:, ~frame.columns.duplicated()]
     names = next((names for names in layouts if len(names) == frame.shape[1]), None)
     if names is None:
         raise ValueError(f"exog has {counted(frame.shape[1], 'column')}. It must have {wanted}.")

@@ -30,7 +30,7 @@ from .._system.regressors import Source
 from .._util import Array, InfeasibleTestError, check_memory, counted
 from .._util.linalg import center
 from .bands import EXTREME, failures, limits, require_enough, variance_changes
-from .future import by_equation, future_regressors, generated
+from .future import by_equation, future_regressors, generated, unused_notes
 from .settings import Settings
 
 # The futures that are drawn for each refitted sample. They make up most of a band, and cost little.
@@ -142,6 +142,7 @@ def forecast_bands(
     misses = misses[np.isfinite(misses).all(axis=(1, 2))]
     notes = [EXTREME] if has_extreme(system.resid) else []
     notes += [*serial_notes(system, np.arange(system.neqs)), *failures(len(misses), settings)]
+    notes += unused_notes(system, exog)
     point = paths.run(system.coef[None])[0]
     draws = np.concatenate([point, point + misses])
     history = _in_levels(system, sources, draws)

@@ -13,6 +13,7 @@ from .._data.future import read_future
 from .._data.links import Link
 from .._system.record import System
 from .._system.regressors import Source, columns_of, future_pool
+from .._system.terms import added_terms
 from .._util import Array, InfeasibleTestError, counted, listing, show_label
 
 # A guessed lag may miss by this share of the errors' size, as a rounded one does.
@@ -99,6 +100,13 @@ def _refuse(future: pd.DataFrame, needed: Sequence[Any], regressor: str, date: s
     )
 
 
+def unused_notes(system: System, exog: Any) -> list[str]:
+    columns = {unquote(system.raw.exog_names[link.column]) for link in generated(system)}
+    names = [name for name in getattr(exog, "columns", ()) if name in columns]
+    note = "made from the dependent variables, and so generated. The values in exog were not used."
+    return [f"{listing(names)}: {note}"] if names else []
+
+
 def _like(data: pd.DataFrame, future: pd.DataFrame) -> pd.DataFrame:
     """With numbers wherever the data have them, which a formula would take for categories."""
     future = future.copy()
@@ -127,8 +135,14 @@ def future_regressors(
     columns, owners = np.r_[layout.column, column], np.r_[layout.owner, 0 * row]
     found = np.zeros((len(columns), steps))
     for source, future, names in zip(sources, frames, layouts):
+        added = {
+            j: x for i in source.equations for j, x in added_terms(raw, i).items() if x in future
+        }
+        if future.shape[1] and not (added or any(each[-1] for each in layouts)):
+            raise ValueError("The model has no exogenous variables to be given. Leave out exog.")
+        given = {j: as_matrix(future[[name]])[0] for j, name in added.items()}
         future = _like(source.data, future.loc[:, future.columns.isin(names[-1])].set_axis(labels))
-        pool, chosen = future_pool(raw, source, future), np.isin(owners, source.equations)
+        pool, chosen = future_pool(raw, source, future, given), np.isin(owners, source.equations)
         for j in np.setdiff1d(column, columns_of(raw, source.equations)):
             pool[j] = (
                 evaluate_label(raw.exog_names[j], future) if np.ptp(raw.exog[j]) else raw.exog[j, 0]

@@ -96,13 +96,17 @@ def _with_added(raw: System, rows: Columns, given: Mapping[int, Array]) -> Array
     return rows.exog
 
 
-def future_pool(raw: System, source: Source, future: pd.DataFrame) -> Array:
+def future_pool(
+    raw: System, source: Source, future: pd.DataFrame, given: Mapping[int, Array]
+) -> Array:
     """The pool in the periods after the sample, as far as this source's `future` values give it."""
     size, steps = len(source.data), len(future)
     values = source.evaluate(pd.concat([source.data, future]))
     pool = _in_pool(raw, source.equations, values[:, source.where], values[:, size:])
     period = raw.rows.periods[-1] + np.arange(1, steps + 1)
-    return _with_added(raw, Columns(period, pool, np.full((len(raw.variables), steps), np.nan)), {})
+    return _with_added(
+        raw, Columns(period, pool, np.full((len(raw.variables), steps), np.nan)), given
+    )
 
 
 def _known(raw: System, parts: Sequence[NewRows]) -> Columns:

@@ -349,3 +349,45 @@ def test_a_lag_in_a_vars_exog():
         sd.InfeasibleTestError, match="exog has a lag that the VAR would then repeat"
     ):
         fits[1].refit(add_lags=1)
+
+
+def test_numbered_rows_that_repeat_the_sample_are_its_own():
+    data = DATA.reset_index(drop=True).round(1)
+    better = sd.wrap(smf.ols("y ~ z", data[:FITTED]).fit()).refit(shifts=60)
+    direct = smf.ols("y ~ z + late", data[:FITTED]).fit()
+    for new in (data, data[["z"]], data[["z"]][:3], data.assign(z=0)):
+        assert_allclose(better.predict(new), direct.predict(new.assign(late=data.late)))
+    with pytest.warns(sd.DiagnosticWarning, match="taken for those"):
+        assert_allclose(
+            better.predict(data[["z"]][:FITTED] + 1), better.fittedvalues + better.params.z
+        )
+    x = data[["const", "z"]].to_numpy()
+    later = sd.wrap(sm.OLS(data.y.to_numpy(), x).fit()).refit(start=30, shifts=60)
+    assert_allclose(later.predict(x[30:]), later.fittedvalues)
+
+
+def test_an_added_column_is_never_taken_for_a_missing_one():
+    better = sd.wrap(sm.OLS(TRAIN.y, TRAIN[["const", "z"]]).fit()).refit(shifts=DATE)
+    new = TEST[["z"]].assign(**{f"shift_{DATE}": 1.0})
+    with pytest.raises(ValueError, match="must have the columns 'const', 'z'"):
+        better.predict(new)
+    expected = better.predict(new.assign(const=1.0))
+    better.remove_data()
+    assert_allclose(better.predict(np.c_[np.ones(6), new]), expected)
+
+
+def test_predict_through_the_wrapper_of_an_autoregression():
+    for model in (AutoReg, ARDL):
+        better = sd.wrap(model(TRAIN.y, 1).fit()).refit(shifts=DATE)
+        for held in (better, stored(better)):
+            assert_allclose(
+                held.predict(*TEST.index[[0, -1]]), better.forecast_bands(6).forecasts.y
+            )
+
+
+def test_a_var_that_is_wrapped_again_knows_its_shifts():
+    better = sd.wrap(VAR(TRAIN[["y", "y2"]]).fit(1)).refit(shifts=DATE, variance_breaks=DATE)
+    again = sd.wrap(better.reorder([1, 0])).refit(add_lags=0, cov_type="HC0")
+    assert_allclose(
+        again.forecast_bands(2).forecasts[["y", "y2"]], better.forecast(better.endog, 2)
+    )

@@ -349,3 +349,19 @@ def test_result():
     )
     assert [ax.get_title() for ax in bands.plot("b").axes] == ["b"]
     plt.close("all")
+
+
+def test_given_values_are_used_or_the_bands_say_that_they_were_not():
+    better = sd.wrap(smf.ols("a ~ 1", TRAIN).fit()).refit(shifts="2005Q1")
+    undone = pd.DataFrame({"shift_2005Q1": np.zeros(STEPS)})
+    assert_allclose(points(better, undone), better.params.Intercept)
+    res = sd.wrap(smf.ols("a ~ past + x", TRAIN.assign(past=TRAIN.a.shift().round(2))).fit())
+    assert "'past': made from" in res.forecast_bands(STEPS, TEST.assign(past=9.0)).notes[-1]
+
+
+@pytest.mark.parametrize("term", ["x.cumsum()", "I(x - x.mean())", "center(x)"])
+def test_linearmodels_has_no_data_for_a_term_that_needs_them(term):
+    fit = pytest.importorskip("linearmodels").IV2SLS.from_formula(f"a ~ 1 + {term}", TRAIN).fit()
+    for steps in (1, STEPS):
+        with pytest.raises(sd.InfeasibleTestError, match="Make it a column"):
+            points(fit, AHEAD[:steps], steps)
