@@ -128,6 +128,7 @@ def _model(old: Any, span: slice, first: int, lags: Any, order: Any, further: An
     if isinstance(old, UECM):
         lags, order = max(lags, default=0), {key: max(each) for key, each in order.items()}
     if isinstance(old, ARDL):
+        order = 0 if old.exog is None else order  # statsmodels 0.14 then takes no dict.
         options |= {"order": order, "fixed": further, "causal": old._causal}
         further = cut(old.data.orig_exog, span)
     endog = cut(old.data.orig_endog, span)
