@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.smpickle import save_pickle
 
-from ._adapters import ADAPTERS, adapt, adapter_of, prepared, rebuilt
+from ._adapters import ADAPTERS, adapt, adapter_of, prepared, rebuilt, transformed
 from ._adapters.base import Adapter, inner
 from ._adapters.common import Stated
 from ._adapters.fit_list import FIT_LIST
@@ -24,6 +24,7 @@ from ._data.expressions import caller_namespace
 from ._diagnostics.report import SystemDiagnostics
 from ._system.record import System
 from ._system.regressors import Source
+from ._system.units import formula_names
 from ._util import Array
 from ._util.types import Missing
 
@@ -38,12 +39,14 @@ class _Payload:
     Keeping the bytes apart means that this cannot cost the user the diagnostics, or the original.
     """
 
-    def __init__(self, payload: bytes) -> None:
+    def __init__(self, payload: bytes, system: System) -> None:
         self.payload = payload
+        self.names = formula_names(system)
 
     def load(self) -> Any:
         # statsmodels looks for the formula's names in the nearest frames, which are ours.
         scope = {"np": np, **caller_namespace(), "__load": pickle.loads, "__payload": self.payload}
+        scope |= self.names
         try:
             return upgraded(eval("__load(__payload)", scope))
         except Exception as error:
@@ -93,6 +96,10 @@ class WrappedResults(SystemDiagnostics):
     def _like(self, system: System, remedy: Remedy) -> "WrappedResults":
         refit = Refit(self._system, system, remedy, _unwrapped(self.original))
         return WrappedResults(*rebuilt(refit))
+
+    def _transformed(self, remedy: Remedy) -> "WrappedResults":
+        refit = Refit(self._system, self._system, remedy, _unwrapped(self.original))
+        return WrappedResults(*transformed(refit))
 
     def _parameters(self) -> tuple[list[str], Array | None]:
         return parameters(cast(Adapter, self._adapter), _unwrapped(self.original), self._system)
@@ -199,7 +206,7 @@ class WrappedResults(SystemDiagnostics):
         return super()._state() | {"_original": payload}
 
     def _restore(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _original=_Payload(state["_original"]))
+        vars(self).update(state, _original=_Payload(state["_original"], state["_system"]))
 
 
 def wrap(results: Any, *, time: Any = None, groups: Any = None) -> WrappedResults:

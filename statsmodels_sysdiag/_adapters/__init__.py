@@ -1,15 +1,17 @@
 """Between other libraries' results and a System. Only these modules know their private parts."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import SpecificationWarning, ValueWarning
 
+from .._changes.transformer import Transformer, on_rows_of
 from .._simulation.guessed_links import with_checked_links
 from .._system.record import System
-from .._util import InfeasibleTestError
+from .._util import DiagnosticWarning, InfeasibleTestError
 from .arima import ARIMA
 from .autoregression import AUTOREGRESSION
 from .base import Adapter, inner
@@ -70,27 +72,47 @@ def adapt(results: Any, stated: Stated) -> System:
     raise _unsupported(inner(results))
 
 
-def rebuilt(refit: Refit) -> tuple[Any, System]:
-    """The new results, and the system that they were checked against."""
-    adapter = adapter_of(refit.given)
-    assert adapter and adapter.rebuild, "Only an adapter that rebuilds declares abilities."
+@contextmanager
+def _fitting_again() -> Iterator[None]:
     with warnings.catch_warnings():
         # The user has seen these already, about the same index and the same terms.
         warnings.simplefilter("ignore", ValueWarning)
         warnings.simplefilter("ignore", SpecificationWarning)
         try:
-            new, system = adapter.rebuild(inner(refit.given), refit)
+            yield
         except np.linalg.LinAlgError as error:
             raise InfeasibleTestError(
                 "The new model's regressors are collinear on its rows. Keep more rows, or fit "
                 "again without the regressors that do not vary there."
             ) from error
+
+
+def rebuilt(refit: Refit) -> tuple[Any, System]:
+    """The new results, and the system that they were checked against."""
+    adapter = adapter_of(refit.given)
+    assert adapter and adapter.rebuild, "Only an adapter that rebuilds declares abilities."
+    with _fitting_again():
+        new, system = adapter.rebuild(inner(refit.given), refit)
+    return prepared(new, system), system
+
+
+def transformed(refit: Refit) -> tuple[Any, System]:
+    """The same for a remedy of logs and differences, whose system is read from the new results."""
+    adapter, old, how = adapter_of(refit.given), refit.old, Transformer(refit.old, refit.remedy)
+    assert adapter and adapter.transform, "Only an adapter that transforms declares that it can."
+    rows = old.raw.rows
+    time = rows.as_given(rows.periods) if rows.shuffled else False
+    with _fitting_again():
+        new = adapter.transform(inner(refit.given), refit, how)
+        how.require_found()
+        warnings.simplefilter("ignore", DiagnosticWarning)
+        system = on_rows_of(old, how.noted(adapt(new, Stated(time, False))))
     return prepared(new, system), system
 
 
 def prepared(results: Any, system: System) -> Any:
     """Refitted results, which fill in the terms that were added when they predict."""
-    if (system.raw.added or system.panel) and (adapter := adapter_of(results)):
+    if (system.raw.added or system.transforms or system.panel) and (adapter := adapter_of(results)):
         adapter.prepare(inner(results), system)
         if inner(results) is not results:
             through_wrapper(results)

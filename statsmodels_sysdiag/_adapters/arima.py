@@ -92,6 +92,7 @@ def _read(results: Any, stated: Stated) -> System:
     sample = Sample.of(model.data, len(errors), stated).one_series(name)
     frame = pd.DataFrame(errors, sample.index, np.atleast_1d(model.endog_names))
     system = build_system(*read_arrays(frame, None, axes=sample.axes))[0]
+    system = system.with_levels(model.endog[np.isfinite(errors)].T)
     if _start_is_too_tight(results, errors):
         system = with_caution(system, _TOO_LARGE)
     terms = tuple(_arma_terms(results))

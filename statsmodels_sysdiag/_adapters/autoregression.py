@@ -10,13 +10,15 @@ import pandas as pd
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.ardl import ARDL, UECM
 
-from .._changes.base import Abilities
+from .._changes.base import TRANSFORMS, Abilities
 from .._changes.lags import Lagged
+from .._changes.transformer import Transformer
 from .._data.frames import as_matrix
 from .._data.timeline import Timeline
 from .._system.cov_type import Covariance
 from .._system.record import System
 from .._system.regressors import Source
+from .._system.units import future_as_fitted
 from .._util import Array, InfeasibleTestError
 from .base import Adapter, inner
 from .common import Sample, Stated, by_variable, cancels, check_residuals, require_data
@@ -92,7 +94,10 @@ def kept_covariance(results: Any, refit: Refit) -> Covariance:
 
 def abilities(results: Any, system: System) -> Abilities:
     # Whatever else it may be, it allows for unequal variances.
-    return lagged_abilities(system, covariance_of(results) or Covariance("HC0"))
+    can = lagged_abilities(system, covariance_of(results) or Covariance("HC0"))
+    if isinstance(results.model, UECM):
+        return can.without(TRANSFORMS, "Transform the data and fit again, or refit its ARDL.")
+    return can._replace(skips_lags=True)
 
 
 def _further(results: Any, where: Array) -> Exogenous:
@@ -121,15 +126,20 @@ def _orders(old: Any, refit: Refit) -> tuple[list[int], dict[Any, list[int]], li
     return sorted(lags), {key: sorted(each) for key, each in order.items()}, native
 
 
-def _model(old: Any, span: slice, first: int, lags: Any, order: Any, further: Any) -> Any:
+def _options(old: Any, span: slice) -> dict[str, Any]:
     options = {"trend": old._trend, "seasonal": old._seasonal, "period": old._period}
     if old._user_deterministic:
         options["deterministic"] = old._deterministics.apply(old._deterministics.index[span])
+    return options | {"causal": old._causal} if isinstance(old, ARDL) else options
+
+
+def _model(old: Any, span: slice, first: int, lags: Any, order: Any, further: Any) -> Any:
+    options = _options(old, span)
     if isinstance(old, UECM):
         lags, order = max(lags, default=0), {key: max(each) for key, each in order.items()}
     if isinstance(old, ARDL):
         order = 0 if old.exog is None else order  # statsmodels 0.14 then takes no dict.
-        options |= {"order": order, "fixed": further, "causal": old._causal}
+        options |= {"order": order, "fixed": further}
         further = cut(old.data.orig_exog, span)
     endog = cut(old.data.orig_endog, span)
     # By default ARDL counts its rows without regard to the lags of exog, and so in its criteria.
@@ -162,6 +172,27 @@ def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
     inner(fit)._sources = sources
     resid = by_variable(model._y) - by_variable(inner(fit).params) @ by_variable(model._x)
     return fit, check_residuals(refit.new, resid, collinear=True)
+
+
+def transform(results: Any, refit: Refit, how: Transformer, equations: Sequence[int] = (0,)) -> Any:
+    old, cov, i = results.model, kept_covariance(results, refit), equations[0]
+    where = old.hold_back + Data.of(old, refit.old, equations).where
+    stop, given = int(where[-1]) + 1, old.data.orig_endog
+    y = pd.DataFrame(np.c_[old.endog][:stop], columns=[old.endog_names])
+    endog, further = how.like(cut(given, slice(stop)), y), _further(results, where)
+    options = _options(old, slice(int(how.differences), stop))
+    options["exog"] = further.transformed(how, i, stop)
+    if isinstance(old, ARDL):
+        lagged = Exogenous.of(old.data.orig_exog, where, len(old.endog), "x", 0)
+        exog, keys = lagged.transformed(how, i, stop), getattr(old.data.orig_exog, "columns", ())
+        names = dict(zip(keys, getattr(exog, "columns", ())))
+        order = {names.get(key, key): lags for key, lags in old._order.items()}
+        options |= {"order": 0 if exog is None else order, "fixed": options["exog"], "exog": exog}
+    default = old.nobs != len(old._y)
+    model = type(old)(
+        endog, old._lags or None, hold_back=None if default else old.hold_back, **options
+    )
+    return fitted(model.fit, cov, results.use_t, None)
 
 
 def source(results: Any, system: System, equations: Sequence[int]) -> Source:
@@ -198,6 +229,10 @@ def _prepare(results: Any, system: System) -> None:
         if steps := model._get_prediction_index(*span)[2]:
             further = _further(results, model.hold_back + np.arange(system.nobs))
             arguments[name] = further.completed(system, arguments.get(name), steps)
+            if isinstance(model, ARDL) and model.exog is not None:
+                lagged = Exogenous.of(model.data.orig_exog, further.where, len(model.endog), "x", 0)
+                given = arguments.get("exog_oos")
+                arguments["exog_oos"] = future_as_fitted(system, list(lagged.frame), given)
 
     completing(results, ["predict"], complete)
 
@@ -210,6 +245,7 @@ AUTOREGRESSION = Adapter(
         type(results.model).__name__, "cov_type='HC3', "
     ),
     rebuild=_rebuild,
+    transform=transform,
     sources=lambda results, system: [source(results, system, [0])],
     prepare=_prepare,
 )

@@ -10,6 +10,7 @@ import numpy as np
 from statsmodels.base.wrapper import ResultsWrapper
 
 from .._changes.base import Abilities
+from .._changes.transformer import Transformer
 from .._system.record import System
 from .._system.regressors import Source
 from .common import Stated
@@ -53,6 +54,7 @@ class Adapter:
     read : gives their System, checked against their residuals.
     abilities : the keywords of ``refit`` that it can carry; by default none.
     rebuild : fits the remedied model in the results' own library, and gives its System too.
+    transform : fits the same model to data in logs or differences.
     sources : how the regressors of future rows come from the user's data, if it can forecast.
     prepare : lets refitted results predict from the user's own columns.
     terms : the names of the parameters.
@@ -65,6 +67,7 @@ class Adapter:
     accepts: Callable[[Any], bool] = lambda results: True
     abilities: Callable[[Any, System], Abilities] = lambda results, system: Abilities()
     rebuild: Callable[[Any, Refit], tuple[Any, System]] | None = None
+    transform: Callable[[Any, Refit, Transformer], Any] | None = None
     sources: Callable[[Any, System], Sequence[Source]] | None = None
     prepare: Callable[[Any, System], None] = lambda results, system: None
     terms: Callable[[Any], list[list[str]]] = statsmodels_terms

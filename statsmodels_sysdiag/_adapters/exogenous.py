@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._changes.base import LEAST_SQUARES, Abilities
+from .._changes.base import FILTERS, LEAST_SQUARES, TRANSFORMS, Abilities
 from .._changes.shifts import Step
+from .._changes.transformer import Transformer
 from .._data.frames import as_matrix, unique_names
 from .._system.cov_type import Covariance
 from .._system.record import System
 from .._system.regressors import Source, future_pool
 from .._system.terms import added_terms
+from .._system.units import future_as_fitted
 from .._util import Array
 from .common import by_variable
 from .refitting import Refit, cut
@@ -23,7 +25,8 @@ SHIFT, OTHER = -1, -2
 
 
 def lagged_abilities(system: System, covariance: Covariance) -> Abilities:
-    can = Abilities(LEAST_SQUARES, covariance=covariance).without(
+    can = Abilities((*LEAST_SQUARES, *TRANSFORMS), covariance=covariance, skips_lags=False)
+    can = can.without(FILTERS, "It has lags of its own. Use add_lags.").without(
         ["breaks"],
         "Its lags have one set of coefficients. Use start= and end= to fit each regime, or shifts= "
         "to let the intercepts change.",
@@ -72,6 +75,7 @@ class Exogenous(NamedTuple):
     def completed(self, system: System, future: Any, steps: int) -> Any:
         """The model's future columns from the user's own; anything else as it is."""
         given, (count, sources) = self.given(system), self.sources
+        future = future_as_fitted(system, list(given.columns), future)
         if hasattr(future, "columns") and set(self.frame.columns) <= set(future.columns):
             return future[list(self.frame.columns)]
         if hasattr(future, "columns") and set(given.columns) <= set(future.columns):
@@ -84,6 +88,16 @@ class Exogenous(NamedTuple):
         added = self._added(system)
         columns = [pool[added[c]] if c in added else values[j] for c, j in enumerate(sources)]
         return np.transpose(columns) if columns else None
+
+    def transformed(self, how: Transformer, equation: int = 0, stop: int | None = None) -> Any:
+        """In the form in which the model has them."""
+        data = cut(cut(self.data, slice(-len(self.frame), None)), slice(stop))
+        return how.like(
+            data,
+            self.frame[:stop],
+            equation,
+            hasattr(data, "columns") or getattr(data, "name", None) is not None,
+        )
 
     def refitted(
         self, refit: Refit, span: slice, like: Any, native: Collection[int], idle: bool | None

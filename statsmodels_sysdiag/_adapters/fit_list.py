@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._changes.base import Abilities
+from .._changes.base import TRANSFORMS, Abilities
 from .._changes.covariance import NewCovariance
 from .._changes.span import End
+from .._changes.transformer import Transformer
+from .._data.expressions import unquote
 from .._system.record import System
 from .._system.regressors import Source
 from . import autoregression, least_squares
@@ -62,9 +64,9 @@ def _abilities(fits: Any, system: System) -> Abilities:
     each = [regression_abilities(results, system) for results in members(fits)]
     for i, results in enumerate(members(fits)):
         if AUTOREGRESSION.matches(results):
-            each[i] = each[i]._replace(
-                covariance=autoregression.abilities(results, system).covariance
-            )
+            own = autoregression.abilities(results, system)
+            refused = {k: v for k, v in own.reasons.items() if k in TRANSFORMS}
+            each[i] = each[i]._replace(covariance=own.covariance, reasons=refused)
     can = min(each, key=lambda can: bool(can.covariance.covers))
     for keyword, reason in (pair for other in each for pair in other.reasons.items()):
         can = can.without([keyword], reason)
@@ -89,9 +91,24 @@ def _rebuild(fits: Any, refit: Refit) -> tuple[Any, System]:
             fit, new = least_squares.refit_regression(results, refit, equations, cov)
             found.append(fit)
             refit = refit._replace(new=new)
+    return _collected(fits, found), refit.new
+
+
+def _collected(fits: Any, found: list[Any]) -> Any:
     if isinstance(fits, Mapping):
-        return dict(zip(fits, found)), refit.new
-    return tuple(found) if isinstance(fits, tuple) else found, refit.new
+        return dict(zip(fits, found))
+    return tuple(found) if isinstance(fits, tuple) else found
+
+
+def _transform(fits: Any, refit: Refit, how: Transformer) -> Any:
+    found, given = [], fits.values() if isinstance(fits, Mapping) else fits
+    for results, equations in _with_equations(fits):  # One's variable may be another's regressor.
+        how.also(equations[0], unquote(str(np.ravel(results.model.endog_names)[0])))
+    for each, (results, equations) in zip(given, _with_equations(fits)):
+        plain = REGRESSION.matches(results)
+        transform = least_squares.transform_regression if plain else autoregression.transform
+        found.append(transform(results, refit._replace(given=each), how, equations))
+    return _collected(fits, found)
 
 
 def _sources(fits: Any, system: System) -> list[Source]:
@@ -115,6 +132,7 @@ FIT_LIST = Adapter(
     accepts=lambda fits: all(map(is_equation, members(fits))),
     abilities=_abilities,
     rebuild=_rebuild,
+    transform=_transform,
     sources=_sources,
     prepare=_prepare,
     terms=lambda fits: [terms for fit in members(fits) for terms in statsmodels_terms(fit)],

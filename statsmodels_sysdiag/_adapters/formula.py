@@ -11,11 +11,14 @@ import patsy
 import statsmodels.formula
 from statsmodels.formula.formulatools import handle_formula_data
 
+from .._changes.transformer import Transformer
 from .._data import expressions
 from .._data.expressions import Namespace, caller_namespace, quote, without_levels
 from .._data.frames import as_frame, as_matrix
+from .._data.future import periods_of
 from .._data.table import Table
-from .._util import Array
+from .._system.record import System
+from .._util import Array, InfeasibleTestError
 
 # statsmodels 0.15 has a choice of engines, and has renamed what they return.
 SPEC = "model_spec" if hasattr(statsmodels.formula, "options") else "design_info"
@@ -104,8 +107,47 @@ class Formula(NamedTuple):
 
         return expressions.by_term(spec, frame, evaluate)
 
+    def on_new_rows(self, frame: pd.DataFrame, system: System) -> Array:
+        """The same, where a difference takes the period before from the data if it must."""
+        if not any(each.differenced for each in system.transforms):
+            return self.regressors(frame)
+        periods, known = periods_of(system.raw.rows, frame), system.raw.rows.table.period
+        data = self.base.frame.iloc[np.flatnonzero((known >= 0) & ~np.isin(known, periods))]
+        every = np.r_[known[(known >= 0) & ~np.isin(known, periods)], periods]
+        order, columns = np.argsort(every, kind="stable"), list(self.variables)
+        both = pd.concat([data[columns], frame[columns]], ignore_index=True).iloc[order]
+        values = self.regressors(both)
+        values[:, np.r_[True, np.diff(every[order]) != 1]] = np.nan
+        return values[:, order.argsort()[len(data) :]]
+
+    def transformed(
+        self, how: Transformer, x: pd.DataFrame, every: Array, rows: Array
+    ) -> "tuple[Formula, Matrices]":
+        """On these of the model's `rows`. Their differences come from `every` row."""
+        frame = self.base.frame
+        text = how.formula(self.base.text, frame.iloc[self.rows[every]].rename(columns=str), [x])
+        namespace = (
+            self.namespace | {"np": np} | ({"diff": expressions.diff} if how.differences else {})
+        )
+        frame = frame.drop(columns=["diff"] if how.differences else [], errors="ignore")
+        new = _evaluate(text, frame.copy(), namespace, self.dropped)
+        at = pd.Index(new.rows).get_indexer(self.rows[rows])
+        if (
+            at.min() < 0
+            or new.x.shape[1] != x.shape[1]
+            or not np.isfinite(new.x.iloc[at]).all(axis=None)
+        ):
+            raise InfeasibleTestError(
+                f"The formula {text!r} does not give the fit's rows and columns. Change the model "
+                "itself, and fit it again."
+            )
+        kept = new._replace(rows=new.rows[at], y=new.y.iloc[at], x=new.x.iloc[at])
+        return Formula(new, kept.rows, namespace, self.dropped), kept
+
     def _terms(self, added: Sequence[str]) -> Iterator[list[str]]:
-        """Ways to write the added regressors: with products as such, and each as a column."""
+        """Ways to write the added regressors: as code, with products as such, and as columns."""
+        if any(re.fullmatch(r"(I|np\.\w+)\(.+\)|\w+:\w+", name) for name in added):
+            yield [x if re.match(r"(I|np\.\w+)\(|\w+:\w+$", x) else quote(x) for x in added]
         products = [re.fullmatch(r"(.+):(shift_.+)", name) for name in added]
         if any(products):
             terms = []

@@ -10,9 +10,12 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
 
+from .._changes.ar_errors import ROUNDS, RTOL, ArErrors
 from .._changes.lags import Lagged, Lags
-from .._changes.remedy import with_values
+from .._changes.remedy import Remedy, with_values
 from .._changes.span import End, Start
+from .._changes.transformer import Transformer
+from .._data.expressions import unquote
 from .._data.filters import AutoregressiveFilter
 from .._data.frames import as_frame, as_matrix, unique_names
 from .._data.timeline import Timeline
@@ -28,8 +31,6 @@ from .formula import Formula, Matrices
 from .predicting import completing, with_added
 from .refitting import Refit, kept_options, kept_use_t, locate, on_rows
 
-# GLSAR's default tolerance, and enough rounds for any fit that has met its own.
-_RTOL, _ROUNDS = 1e-4, 100
 _NO_FORMULA = (
     "The formula no longer gives the fit's data, since they or its functions have changed. The "
     "refitted model has the same regressors, but no formula. Fit again to keep it."
@@ -113,6 +114,8 @@ def new_model(kind: type, old: Any, y: Any, x: Any, formula: Any, *more: Any) ->
     stated = "hasconst" in old._init_keys
     model = kind(y, x, *more, hasconst=bool(old.k_constant) if stated else None)
     model.data.xnames = names
+    if old.data.row_labels is None and np.size(old.data.ynames) == y.size // len(y):
+        model.data.ynames = old.data.ynames
     if formula:
         formula[0].attach(model, formula[1])
     if isinstance(old, WLS) and (absorbed := old.nobs - old.rank - old.df_resid):
@@ -146,12 +149,12 @@ def _kind(old: Any, rows: Array, weights: Array) -> tuple[Any, ...]:
 
 def _iterated(model: GLSAR, results: Any) -> Any:
     """The method that estimates rho again, with the limits that the old fit's history shows."""
-    params, rounds, rtol = results.history["params"], _ROUNDS, _RTOL
+    params, rounds, rtol = results.history["params"], ROUNDS, RTOL
     *earlier, last = np.inf, *(np.abs(1 - b / a).max() for a, b in pairwise(params))
     passed = min(earlier, default=np.inf)
     if not getattr(results, "converged", True):
-        rounds, rtol = len(params), _RTOL if passed >= _RTOL else 0
-    elif not last < _RTOL <= passed:
+        rounds, rtol = len(params), RTOL if passed >= RTOL else 0
+    elif not last < RTOL <= passed:
         rtol = min(2 * last, passed)
     model.rho = np.array(results.history["rho"][0])
     return partial(model.iterative_fit, rounds, rtol)
@@ -180,8 +183,11 @@ def _fit(
 ) -> Any:
     if np.ndim(results.params) == 2:
         return model.fit(use_t=results.use_t)
-    iterated = hasattr(results, "history") and refit.remedy.refits
-    fit = _iterated(model, refit.given) if iterated else model.fit
+    fit, iterated = model.fit, hasattr(results, "history") and refit.remedy.refits
+    if ArErrors in refit.remedy:
+        fit, iterated = partial(model.iterative_fit, ROUNDS, RTOL), True
+    elif iterated:
+        fit = _iterated(model, refit.given)
     more = {"method": "qr"} if hasattr(results.model, "effects") else {}
     if refit.cov:
         order = (
@@ -225,17 +231,47 @@ def refit_regression(
     data = Data.of(old, refit.old, equations)
     ours, (weights, changed) = data.where[refit.rows], _weights(old, data, refit, first)
     added = refit.added(first, ours, len(data.y))
-    rows = _rows(data, refit, weights, not (added or changed or len(ours) <= np.ptp(refit.rows)))
+    others = added or changed or ArErrors in refit.remedy
+    rows = _rows(data, refit, weights, not (others or len(ours) <= np.ptp(refit.rows)))
     y, x, formula = rebuilt_data(old, data, refit, rows, added)
-    kind, *more = _kind(old, rows, weights)
+    order = refit.remedy[ArErrors].order
+    kind, *more = (GLSAR, order) if order else _kind(old, rows, weights)
     found = _fit(new_model(kind, old, y, x, formula, *more), results, refit, data, rows, cov)
     at, filter_ = np.searchsorted(rows, ours), None
-    if kind is GLSAR and not np.array_equal(found.model.rho, old.rho):
+    if kind is GLSAR and (order or not np.array_equal(found.model.rho, old.rho)):
         filter_ = AutoregressiveFilter(np.array(found.model.rho, dtype=float))
     exog = changed_columns(new, equations, data.own.iloc[ours], x.iloc[at]) if formula else {}
     for i, values in zip(equations, as_matrix(y)):
         new = with_values(new, i, values[at], exog, filter_)
     return found, new
+
+
+def transform_regression(
+    results: Any, refit: Refit, how: Transformer, equations: Sequence[int]
+) -> Any:
+    old, found = results.model, None
+    data = Data.of(old, refit.old, equations)
+    weights = _weights(old, data, refit._replace(remedy=Remedy()), equations[0])[0]
+    every = (
+        np.sort(data.where)
+        if how.differences or refit.old.rows.shuffled
+        else np.arange(len(weights))
+    )
+    rows = every[how.differences :]
+    for i, name in zip(equations, data.y.columns):
+        how.also(i, unquote(str(name)))
+    formula = Formula.of(old, refit.old.rows.table, data.added)
+    if formula and len(formula.rows) == len(data.y):
+        found = formula.transformed(how, data.x.iloc[data.where], every, rows)
+        y, x = (z.set_axis(data.y.index[rows]) for z in (found[1].y, found[1].x))
+    else:
+        if hasattr(old, "formula"):
+            warn(_NO_FORMULA)
+        y, x = how.frame(data.y.iloc[every]), how.frame(data.x.iloc[every], equations[0])
+    kind, *more = _kind(old, rows, weights)
+    model = new_model(kind, old, y, x, found, *more)
+    model.data.ynames = list(y.columns) if y.shape[1] > 1 else y.columns[0]
+    return _fit(model, results, refit, data, rows, None)
 
 
 def source(results: Any, system: System, equations: Sequence[int]) -> Source:
@@ -269,11 +305,16 @@ def prepare(results: Any, system: System, equations: Sequence[int]) -> None:
         elif formula:
             frame = _as_rows(given, formula.variables)
             with suppress(KeyError):  # statsmodels will say which column is missing.
-                outside = formula.regressors(frame[[*{*frame.columns, *formula.variables}]])
+                outside = formula.on_new_rows(
+                    frame[[*{*frame.columns, *formula.variables}]], system
+                )
                 inside = formula.regressors(formula.base.frame)[:, formula.rows[data.where]]
                 parts = zip(equations, formula.base.y.columns)
                 new = added_columns(system, [NewRows(*x, inside, outside, frame) for x in parts])[0]
                 arguments["exog"] = frame.assign(**new)
+                if any(each.differenced for each in system.transforms):
+                    own = pd.DataFrame(outside.T, frame.index, formula.base.x.columns)
+                    arguments.update(exog=own.assign(**new)[data.x.columns], transform=False)
 
-    if added_terms(system, equations[0]):
+    if added_terms(system, equations[0]) or system.transforms:
         completing(results, ["predict", "get_prediction"], complete)

@@ -12,6 +12,7 @@ from .._data.frames import as_frame, as_matrix
 from .._system.record import System
 from .._system.regressors import NewRows, added_columns
 from .._system.terms import added_terms
+from .._system.units import as_fitted, user_names
 from .._util import Array, listing
 
 
@@ -74,8 +75,11 @@ def with_added(
     """A matrix of regressors in the order of those `inside` the sample, from the user's own."""
     added = list(added_terms(system, equation).values())
     names = [name for name in inside if name not in added]
-    if (frame := own_columns(given, names, added)) is None:
+    fitted = hasattr(given, "columns") and set(names) <= set(map(str, given.columns))
+    own = names if fitted else user_names(system, equation, names)
+    if (frame := own_columns(given, own, added)) is None:
         return given
+    frame = frame if fitted else as_fitted(system, equation, frame)
     values: list[Array] = [as_matrix(each[names]) for each in (inside, frame)]
     (new,) = added_columns(
         system, [NewRows(equation, quote(dependent), values[0], values[1], frame)]

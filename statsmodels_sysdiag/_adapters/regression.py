@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.multivariate import multivariate_ols
 from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
 
-from .._changes.base import LEAST_SQUARES, Abilities
+from .._changes.base import FILTERS, LEAST_SQUARES, TRANSFORMS, Abilities
 from .._data.cells import Cells
 from .._data.expressions import unquote
 from .._data.filters import AutoregressiveFilter, CovarianceFilter, VarianceFilter
@@ -87,12 +87,12 @@ def _read(results: Any, stated: Stated) -> System:
 def regression_abilities(results: Any, system: System) -> Abilities:
     if system.present is not None:
         return pooled.abilities(results, system)
-    can = Abilities(LEAST_SQUARES, covariance=Covariance.of(results))
+    can = Abilities((*LEAST_SQUARES, *TRANSFORMS, *FILTERS), covariance=Covariance.of(results))
     if np.ndim(results.params) == 2:
         can = can.without(
-            ["cov_type"],
-            "statsmodels has no robust covariance for several columns. Fit each column apart and "
-            "wrap the list, or use SUR.",
+            ["cov_type", *FILTERS],
+            "statsmodels has no robust covariance or AR errors for several columns. Fit each "
+            "column apart and wrap the list, or use SUR.",
         )
     return can.unweighted("MultivariateLS") if isinstance(results, _MULTIVARIATE) else can
 
@@ -120,6 +120,9 @@ REGRESSION = Adapter(
     accepts=_is_least_squares,
     abilities=regression_abilities,
     rebuild=_rebuild,
+    transform=lambda results, refit, how: least_squares.transform_regression(
+        results, refit, how, range(refit.old.neqs)
+    ),
     sources=lambda results, system: [least_squares.source(results, system, range(system.neqs))],
     prepare=_prepare,
 )

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.vector_ar import var_model
 
+from .._changes.base import TRANSFORMS, Abilities
 from .._changes.lags import Lags
 from .._changes.shifts import Step
+from .._changes.transformer import Transformer
 from .._data.frames import as_matrix
 from .._system.cov_type import Covariance
 from .._system.record import System
@@ -19,7 +21,14 @@ from .exogenous import OTHER, SHIFT, Exogenous, lagged_abilities
 from .predicting import completing
 from .refitting import Refit
 from .var_results import weighted_var
-from .vector import lag_links, new_lags, regressor_names, shortened, vector_system
+from .vector import (
+    lag_links,
+    new_lags,
+    regressor_names,
+    shortened,
+    transformed_endog,
+    vector_system,
+)
 
 
 def read_var(results: Any, stated: Stated) -> System:
@@ -83,6 +92,25 @@ def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
     return fit, check_residuals(refit.new, resid, collinear=True)
 
 
+def _abilities(results: Any, system: System) -> Abilities:
+    can = lagged_abilities(system, Covariance.of(results))
+    refitted = "It has the weights or covariance of a refit. Refit the first model."
+    return can.without(TRANSFORMS, refitted) if hasattr(results, "weights") else can
+
+
+def _transform(results: Any, refit: Refit, how: Transformer) -> Any:
+    (given, names), old = transformed_endog(results, how), _exogenous(results)
+    exog = how.frame(old.frame, 0)
+    frame = (
+        exog.set_axis(given["endog"].index) if hasattr(given["endog"], "iloc") else exog.to_numpy()
+    )
+    model = var_model.VAR(**given, exog=frame if exog.size else None)
+    model.data.ynames = names
+    fit = model.fit(results.k_ar, trend=results.trend)
+    fit._results.exog_names[fit.k_trend : fit.k_exog] = list(exog.columns)
+    return fit
+
+
 def sources(results: Any, system: System) -> list[Source]:
     exog = _exogenous(results)
 
@@ -98,7 +126,8 @@ def _prepare(results: Any, system: System) -> None:
         given, steps = arguments.get("exog_future"), arguments["steps"]
         arguments["exog_future"] = _exogenous(results).completed(system, given, steps)
 
-    if OTHER in getattr(results, "_sources", (0, ()))[1]:  # It sees to shifts itself.
+    # It sees to shifts itself.
+    if OTHER in getattr(results, "_sources", (0, ()))[1] or system.transforms:
         completing(results, ["forecast"], complete)
 
 
@@ -106,8 +135,9 @@ VAR = Adapter(
     "VAR",
     ["statsmodels.tsa.vector_ar.var_model:VARResults"],
     read_var,
-    abilities=lambda results, system: lagged_abilities(system, Covariance.of(results)),
+    abilities=_abilities,
     rebuild=_rebuild,
+    transform=_transform,
     sources=sources,
     prepare=_prepare,
 )

@@ -10,6 +10,7 @@ from statsmodels.tsa.vector_ar.util import seasonal_dummies
 from .._changes.base import Abilities
 from .._changes.lags import Lags
 from .._changes.remedy import remedied, with_values
+from .._changes.transformer import Transformer
 from .._data.frames import as_matrix
 from .._data.links import Link
 from .._estimators.reduced_rank import ReducedRank
@@ -17,13 +18,23 @@ from .._system.build import with_estimator
 from .._system.cov_type import Covariance
 from .._system.record import System
 from .._system.regressors import Source
+from .._system.units import future_as_fitted
 from .._util import Array, InfeasibleTestError
 from .base import Adapter
 from .common import Stated, by_variable, check_residuals, require_data
 from .exogenous import Exogenous, lagged_abilities
 from .predicting import completing
 from .refitting import Refit, cut
-from .vector import lag_links, new_lags, regressor_names, shortened, vector_system
+from .vector import (
+    lag_links,
+    new_lags,
+    regressor_names,
+    shortened,
+    transformed_endog,
+    vector_system,
+)
+
+_OPTIONS = ("k_ar_diff", "coint_rank", "deterministic", "seasons", "first_season")
 
 
 def _read(results: Any, stated: Stated) -> System:
@@ -45,6 +56,7 @@ def _read(results: Any, stated: Stated) -> System:
     if not keep[size : size + n].all():
         raise InfeasibleTestError(ReducedRank.failure)
     columns = np.split(system.layout.column[: system.layout.sizes[0]], [keep[:size].sum()])
+    system = system.with_levels(levels[:, results.k_ar :])
     system = with_estimator(system, ReducedRank(int(results.coint_rank), columns[1], columns[0]))
     return check_residuals(system, _residuals(results), normal_equations=True, collinear=True)
 
@@ -62,6 +74,7 @@ def _residuals(results: Any) -> Array:
 def _abilities(results: Any, system: System) -> Abilities:
     plain = "statsmodels' VECM has no robust covariance. A VAR in levels can have one."
     can = lagged_abilities(system, Covariance())
+    can = can.without(["differences"], "A VECM is in differences already. Lower its coint_rank.")
     return can.unweighted("A VECM").without(["cov_type"], plain)
 
 
@@ -111,6 +124,19 @@ def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
     return fit, check_residuals(refit.new, _residuals(fit), normal_equations=True, collinear=True)
 
 
+def _transform(results: Any, refit: Refit, how: Transformer) -> Any:
+    old, (outside, inside) = results.model, _exogenous(results)
+    given, names = transformed_endog(results, how)
+    model = vecm.VECM(
+        **given,
+        exog=outside.transformed(how),
+        exog_coint=inside.transformed(how),
+        **{name: getattr(old, name) for name in _OPTIONS},
+    )
+    model.data.ynames = names
+    return model.fit()
+
+
 def _sources(results: Any, system: System) -> list[Source]:
     outside, inside = (each.given(system) for each in _exogenous(results))
     data = pd.concat([outside, inside.drop(columns=outside.columns, errors="ignore")], axis=1)
@@ -131,7 +157,10 @@ def _sources(results: Any, system: System) -> list[Source]:
 def _prepare(results: Any, system: System) -> None:
     def complete(arguments: dict[str, Any]) -> None:
         given, steps = arguments.get("exog_fc"), arguments.get("steps", 5)
-        arguments["exog_fc"] = _exogenous(results)[0].completed(system, given, steps)
+        outside, inside = _exogenous(results)
+        arguments["exog_fc"] = outside.completed(system, given, steps)
+        given = future_as_fitted(system, list(inside.frame), arguments.get("exog_coint_fc"))
+        arguments["exog_coint_fc"] = None if given is None else np.asarray(given)
 
     completing(results, ["predict"], complete)
 
@@ -142,6 +171,7 @@ VECM = Adapter(
     _read,
     abilities=_abilities,
     rebuild=_rebuild,
+    transform=_transform,
     sources=_sources,
     prepare=_prepare,
 )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._changes.lags import Lags
+from .._changes.transformer import Transformer
 from .._data.equations import Equation
 from .._data.filters import VarianceFilter
 from .._data.frames import as_frame, unique_names
@@ -77,6 +78,14 @@ def shortened(results: Any, span: slice) -> dict[str, Any]:
     )
     freq = data.dates.freq if isinstance(data.dates, pd.DatetimeIndex) else None
     return {"endog": endog, "dates": data.dates[span] if stated else None, "freq": freq}
+
+
+def transformed_endog(results: Any, how: Transformer) -> tuple[dict[str, Any], list[str]]:
+    """The same in logs or differences, and their names."""
+    given = shortened(results, slice(None))
+    new = how.frame(pd.DataFrame(given["endog"]).set_axis(list(results.names), axis=1))
+    endog = new if hasattr(given["endog"], "iloc") else new.to_numpy()
+    return shortened(results, slice(int(how.differences), None)) | {"endog": endog}, list(new)
 
 
 def new_lags(refit: Refit, order: int, argument: str) -> list[int]:

@@ -21,15 +21,18 @@ DATE_PENALTY, CHOICE_PENALTY = 1.5, 1.0
 # What any regression on one series can carry. Models that cannot take some say so with `without`.
 LEAST_SQUARES = (
     "add_lags", "shifts", "breaks", "variance_breaks", "outliers", "weights", "start", "end",
-    "cov_type",
+    "cov_type", "seasonal", "trend", "add_terms",
 )  # fmt: skip
+# What needs more of an adapter: fitting the model to other data, and filtering its rows.
+TRANSFORMS, FILTERS = ("logs", "differences"), ("ar_errors",)
 
 
 class Abilities(NamedTuple):
     """The `keywords` of ``refit`` that a model takes. It refuses every other one.
 
     It also refuses those that have `reasons`. `otherwise` says what to do about the rest. The
-    model has `covariance` now, and can have those in `cov_types`.
+    model has `covariance` now, and can have those in `cov_types`. If it `skips_lags`, it can have
+    a lag without all the shorter ones.
     """
 
     keywords: Sequence[str] = ()
@@ -37,6 +40,7 @@ class Abilities(NamedTuple):
     otherwise: str = "Change the model itself, and fit it again."
     covariance: Covariance = Covariance()
     cov_types: tuple[str, ...] = COV_TYPES
+    skips_lags: bool = True
 
     def without(self, keywords: Sequence[str], reason: str) -> Abilities:
         return self._replace(reasons={**dict.fromkeys(keywords, reason), **self.reasons})
@@ -57,6 +61,21 @@ def cannot_weight(model: str, instead: str) -> str:
         f"{model} cannot weight its rows. Use {instead}start= to fit one regime, or outliers=, "
         "which gives each of those rows a dummy."
     )
+
+
+def needs_consecutive_rows(system: System) -> str:
+    """The obstacle to a change that goes from each row to the next."""
+    if system.raw.timeline.holes:
+        return "The sample has holes. Fill them, or use add_lags."
+    return (
+        "The rows are not in time order. Sort the data and fit again."
+        if system.raw.rows.shuffled
+        else ""
+    )
+
+
+def hannan_quinn(coefficients: int, nobs: int) -> float:
+    return float(2 * np.log(np.log(nobs)) * coefficients)
 
 
 @dataclass(frozen=True)
@@ -95,6 +114,11 @@ class Change:
         """From what was `asked` of every keyword. By default its one field is that value."""
         return cls(*[asked[cls.keyword]])
 
+    @classmethod
+    def leaves(cls, can: Abilities) -> Abilities:
+        """What a model can carry beside this change."""
+        return can
+
     def as_keywords(self, system: System) -> dict[str, Any]:
         """What `read` takes back to this change."""
         (value,) = vars(self).values()
@@ -127,6 +151,14 @@ class Change:
     def penalty(self, coefficients: int, nobs: int) -> float:
         """What it costs in the criterion if it adds so many coefficients; by default Schwarz's."""
         return float(coefficients * np.log(nobs))
+
+    def parameters(self, system: System) -> int:
+        """How many it has beside the coefficients of its terms."""
+        return 0
+
+
+class Transformation(Change):
+    """It fits the user's model to other data, to which all other changes then apply."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Squares and cubes of regressors. The search scores them, but no model's ``refit`` takes them."""
+"""Squares and cubes of regressors. The search scores them, and ``refit`` takes them as terms."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -19,6 +19,7 @@ from .._system.record import System
 from .._system.terms import Term, extended
 from .._util import Array, InfeasibleTestError, in_words
 from . import CHANGES
+from .ar_errors import ArErrors, with_ar_errors
 from .base import Abilities, Change
 from .covariance import NewCovariance
 
@@ -42,6 +43,8 @@ class Remedy:
         """From the arguments of ``refit``, checked."""
         asked = {name: change.asked(keywords) for name, change in CHANGES.items()}
         wanted = [change for name, change in CHANGES.items() if asked[name] is not None]
+        for change in wanted:
+            can = change.leaves(can)
         for change in wanted:
             if reason := can.refusal(change, system):
                 raise InfeasibleTestError(
@@ -73,6 +76,11 @@ class Remedy:
     def refits(self) -> bool:
         """Whether it changes the estimates, and so the tests."""
         return any(change.refits for change in self.changes)
+
+    def leaves(self, can: Abilities) -> Abilities:
+        for change in self.changes:
+            can = change.leaves(can)
+        return can
 
     @property
     def covariance(self) -> Covariance | None:
@@ -136,6 +144,8 @@ def remedied(system: System, remedy: Remedy) -> System:
     if any(regimes):
         variance = fit_regimes(new.estimator, new.design, new.fit, regimes)
         new = with_terms(system, remedy, terms, np.sqrt(variance))
+    if order := remedy[ArErrors].order:
+        new = with_ar_errors(drop_aliased(new)[0], order)
     # No p-value is exact if the weights come from the same data.
     new = replace(new, complete=new.complete and system.complete and not any(regimes))
     return _finished(new)

@@ -21,6 +21,13 @@ _DUMMY = r"(?:C\((\w+)(?:, [\w.]*[Tt]reatment.*)?\)|(\w+))\[(?:T\.)?(.*)\]"
 _LONGEST_SUM = 50
 
 
+def diff(x: Any) -> Any:
+    """The function of that name in the formula of a refit in differences."""
+    if isinstance(x, pd.Series | pd.DataFrame):
+        return x.astype(float).diff()
+    return np.diff(np.asarray(x, dtype=float), axis=0, prepend=np.nan)
+
+
 def caller_namespace() -> Namespace:
     """The variables of the first caller outside this package."""
     frame = inspect.currentframe()

@@ -14,7 +14,7 @@ import pandas as pd
 from .._util import Array, Record, counted, listing, storable, warn
 from .cells import Cells
 from .equations import Equation
-from .expressions import Namespace, by_term, parse_formula, unquote
+from .expressions import Namespace, by_term, diff, parse_formula, unquote
 from .frames import as_frame, as_matrix, unique_names
 from .rows import Rows
 from .table import Table
@@ -68,7 +68,8 @@ def _common_periods(table: Table, complete: Array) -> Array:
 class Formulas(Record):
     """The formulas of a model, with what it takes to apply them to new data.
 
-    After a refit on fewer rows they are evaluated on the `part` of the table that it left.
+    After a refit on fewer rows they are evaluated on the `part` of the table that it left. After
+    one in `differences`, they have our function diff().
     """
 
     formulas: list[str]
@@ -79,6 +80,7 @@ class Formulas(Record):
     modules: dict[str, str]
     values: Namespace
     part: Array | None = None
+    differences: bool = False
 
     @classmethod
     def create(
@@ -105,7 +107,7 @@ class Formulas(Record):
     @property
     def namespace(self) -> Namespace:
         loaded = {name: sys.modules[m] for name, m in self.modules.items() if m in sys.modules}
-        return loaded | self.values
+        return loaded | self.values | ({"diff": diff} if self.differences else {})
 
     @property
     def fitted(self) -> Table:

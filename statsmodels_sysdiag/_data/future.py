@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._util import Array, InfeasibleTestError, counted, listing, show_label, warn
 from .calendar import days, find_rule, months, read_time, shown_as_dates
+from .cycles import as_dates
 from .dates import AmbiguousDates, are_dates, as_times
 from .frames import as_frame
 from .rows import Rows
@@ -119,6 +120,26 @@ def periods_of(rows: Rows, frame: pd.DataFrame) -> Array:
         if given.is_unique and (found := given.get_indexer(frame.index)).min() >= 0:
             return np.asarray(table.period[found])
     return np.asarray(rows.periods[-1] + np.arange(1, len(frame) + 1))
+
+
+def dates_at(rows: Rows, periods: Array, frame: pd.DataFrame) -> pd.DatetimeIndex | None:
+    """Those of new rows in these periods: their own, or else the sample's as they continue."""
+    labels, size = _labels(rows, frame), len(periods)
+    numbered = labels.equals(pd.RangeIndex(size))
+    if labels.dtype == rows.index.dtype:  # A few codes do not show their calendar.
+        labels = rows.index.append(labels)
+    dates, zone = as_dates(labels), getattr(rows.index, "tz", None)
+    if zone and getattr(labels, "tz", None):
+        dates = as_dates(labels.tz_convert(zone))
+    if dates is not None and not numbered:
+        return dates[len(dates) - size :]
+    steps = max(int(periods.max() - rows.periods[-1]), 1)
+    inside, ahead = as_dates(rows.index), as_dates(next_labels(rows, steps))
+    if inside is None:
+        return None
+    known = pd.Series(inside if ahead is None else inside.append(ahead))
+    known.index = np.r_[rows.periods, rows.periods[-1] + np.arange(1, steps + 1)][: len(known)]
+    return pd.DatetimeIndex(known.reindex(periods))
 
 
 def dated_future(rows: Rows, exog: Any, steps: int) -> pd.Index:

@@ -35,6 +35,12 @@ class Rows(Record):
     def periods(self) -> Array:
         return np.asarray(self.table.period[self.positions[0]])
 
+    @property
+    def first_period(self) -> int:
+        """That of the user's data, which may begin before these rows."""
+        period = self.table.period
+        return int(period[period >= 0].min())
+
     def timeline(self) -> Timeline:
         return Timeline.from_periods(self.periods, self.table.season)
 
@@ -61,6 +67,11 @@ class Rows(Record):
         """Where each row is in an array of the user's that has just these rows."""
         rows = self.positions[0]
         return rows.argsort().argsort() if self.table.resorted else np.arange(len(rows))
+
+    @property
+    def shuffled(self) -> bool:
+        """Whether the user's fit has them in another order."""
+        return bool((np.diff(self.places) < 0).any())
 
     def as_given(self, matrix: Array) -> Array:
         """(variables, T) as the array that a user would give to `select`."""

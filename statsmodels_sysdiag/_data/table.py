@@ -15,7 +15,7 @@ import patsy.builtins
 from .._util import Array, Record, check_integer, counted, listing, storable, warn
 from .axes import Axes, read_axes
 from .calendar import Calendar, read_index, read_time, shown_as_dates
-from .expressions import Namespace, names_in, unquote
+from .expressions import Namespace, diff, names_in, unquote
 from .frames import as_frame, as_objects, for_patsy, real_values
 
 
@@ -124,6 +124,9 @@ class Table(Record):
         values = pd.Series(x) if np.ndim(x) == 1 else pd.DataFrame(x)
         return values.reset_index(drop=True).reindex(source).reset_index(drop=True)
 
+    def diff(self, x: Any) -> Any:
+        return self.lag(x, 0).astype(float) - self.lag(x)
+
     def evaluate(self, terms: Any, namespace: Namespace) -> tuple[pd.DataFrame, Any]:
         """Patsy's matrix for a list of terms, NaN in incomplete rows, and its design_info.
 
@@ -136,6 +139,8 @@ class Table(Record):
             info = terms if known else patsy.dmatrix(patsy.ModelDesc([], terms), self.frame[[]])
             return pd.DataFrame(1.0, self.frame.index, names), info if known else info.design_info
         data: dict[Any, Any] = {"lag": self.lag}
+        if namespace.get("diff") is diff:  # Here it must know groups and time.
+            data["diff"] = self.diff
         # Names get quoted for the user, whose own Q must not get in the way.
         if any(re.search(r"\bQ\(", code) for code in codes):
             data["Q"] = patsy.builtins.Q

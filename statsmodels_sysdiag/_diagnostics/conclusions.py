@@ -1,9 +1,11 @@
 """The public methods for conclusions that survive faults in the errors."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._inference.bands import response_bands
@@ -12,13 +14,14 @@ from .._inference.run import run_tests
 from .._inference.settings import Settings, check_count
 from .._results.bands import ResponseBands
 from .._results.forecasts import ForecastBands
+from .._results.report import holm
 from .._results.result import DiagnosticResult
 from .._simulation.engine import Engine
 from .._statistics.rank import require_vecm
 from .._statistics.restrictions import to_hypotheses
-from .._statistics.wald import require_least_squares
+from .._statistics.wald import causal_pairs, require_least_squares
 from .._system.regressors import Source
-from .._util import InfeasibleTestError, check_integer, check_signif
+from .._util import InfeasibleTestError, check_integer, check_signif, warn
 from .._util.types import Array, ErrorDist, Inference, Progress, RankMethod, Seed, Workers
 from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, Tested, read_shared
 
@@ -108,6 +111,7 @@ class Conclusions(Tested):
         caused: Any,
         causing: Any = None,
         *,
+        extra_lags: int = 0,
         inference: Inference = AUTO,
         reps: int = REPS,
         rng: Seed = SEED,
@@ -124,6 +128,9 @@ class Conclusions(Tested):
             The variables whose equations are tested, by position or name.
         causing : int, str or sequence of them, optional
             The variables whose lags are zero there under the null; by default all the others.
+        extra_lags : int, default 0
+            Further lags that are fitted but not tested (Toda and Yamamoto 1995). With one, the
+            textbook p-value too holds under unit roots.
         inference, reps, error_dist, signif, rng, workers, progress
             The keywords that all tests share; see `SystemDiagnostics`.
 
@@ -158,6 +165,67 @@ class Conclusions(Tested):
         """
         self._require("test_causality_robust")
         return self._test("causality", locals())
+
+    def causality_table(
+        self,
+        *,
+        extra_lags: int = 0,
+        inference: Inference = AUTO,
+        reps: int = REPS,
+        rng: Seed = SEED,
+        error_dist: ErrorDist = None,
+        signif: float = SIGNIF,
+        workers: Workers = WORKERS,
+        progress: Progress = AUTO,
+    ) -> pd.DataFrame:
+        """Run `test_causality_robust` for every ordered pair of variables.
+
+        Parameters
+        ----------
+        extra_lags : int, default 0
+            Further lags that are fitted but not tested.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
+
+        Returns
+        -------
+        DataFrame
+            By ``caused`` and ``causing``, with the columns ``statistic``, ``df``, ``pvalue``,
+            ``pvalue_analytic``, ``pvalue_holm`` and ``conclusion``. That follows Holm's p-value, so
+            that the chance of any false find is at most `signif`. A pair is left out if the one
+            equation has no lags of the other variable. The tests' notes are in ``attrs["notes"]``.
+
+        Raises
+        ------
+        InfeasibleTestError
+            If the model has no lags of several dependent variables, is a VECM, or has too few rows.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import statsmodels_sysdiag as sd
+        >>> data = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons"]]
+        >>> res = sd.wrap(sm.tsa.VAR(data.pct_change().dropna()).fit(2))
+        >>> res.causality_table().conclusion["realgdp", "realcons"]
+        'reject'
+        """
+        options = {name: value for name, value in locals().items() if name != "self"}
+        self._require("test_causality_robust")
+        pairs, names = causal_pairs(self._system), self._system.names
+        tests = [self.test_causality_robust(i, j, **options) for i, j in pairs]
+        labels = [(names[i], names[j]) for i, j in pairs]
+        index = pd.MultiIndex.from_tuples(labels, names=["caused", "causing"])
+        columns = "statistic", "df", "pvalue", "pvalue_analytic"
+        table = pd.DataFrame({x: [getattr(test, x) for test in tests] for x in columns}, index)
+        table["pvalue_holm"] = holm(list(table["pvalue"]))
+        table["conclusion"] = np.where(table["pvalue_holm"] <= signif, "reject", "fail to reject")
+        table.attrs["notes"] = tuple(dict.fromkeys(note for test in tests for note in test.notes))
+        if tests[0].reps and len(tests) > signif * (tests[0].reps + 1):
+            warn(
+                f"With {len(tests)} pairs, {tests[0].reps:,} samples are too few to reject after "
+                f"Holm's adjustment. Use reps={math.ceil(len(tests) / signif)} or more."
+            )
+        return table
 
     def test_coint_rank(
         self,

@@ -134,7 +134,10 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
                     f"options['{key}'] must be a dict of that test's arguments; got {arguments!r}."
                 )
             given[key] = {**({} if "lags" in arguments else given.get(key, {})), **arguments}
-        chosen = {key: _with_defaults(key, given.get(key, {})) for key in families_of(self._system)}
+        keys = families_of(self._system)
+        if given.get("seasonality") and "seasonality" not in keys:  # A period was stated.
+            keys.append("seasonality")
+        chosen = {key: _with_defaults(key, given.get(key, {})) for key in keys}
         if isinstance(reps, _AtMost):
             rule = Stopping.for_report(settings.signif, len(chosen) - 1)
             settings = replace(settings, stopping=dict.fromkeys(chosen, rule))

@@ -131,6 +131,55 @@ class SpecificationTests(Tested):
         """
         return self._test("reset", locals())
 
+    def test_seasonality(
+        self,
+        period: float | Sequence[float] | None = None,
+        *,
+        inference: Inference = AUTO,
+        reps: int = REPS,
+        rng: Seed = SEED,
+        error_dist: ErrorDist = None,
+        signif: float = SIGNIF,
+        workers: Workers = WORKERS,
+        progress: Progress = AUTO,
+    ) -> DiagnosticResult:
+        """Test for a seasonal pattern that the model has no terms for.
+
+        Parameters
+        ----------
+        period : float or sequence of float, optional
+            The rows in a cycle, such as 12 or ``[24, 168]``. By default the yearly, weekly and
+            daily cycles that the dates cover twice and the model leaves out.
+        inference, reps, error_dist, signif, rng, workers, progress
+            The keywords that all tests share; see `SystemDiagnostics`.
+
+        Returns
+        -------
+        DiagnosticResult
+            By default with a wild bootstrap p-value that gives less weight to outliers and
+            volatile periods. Its details are by equation.
+
+        Raises
+        ------
+        InfeasibleTestError
+            If there is no cycle, the model has its terms already, or the sample is too short.
+
+        Notes
+        -----
+        The statistic is Rao's F for adding the terms of ``refit(seasonal=period)`` to every
+        equation. The errors must be uncorrelated over time: slow waves in them can pass for a long
+        cycle.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> import statsmodels_sysdiag as sd
+        >>> co2 = sm.datasets.co2.load_pandas().data.co2["1965":].resample("MS").mean()
+        >>> sd.wrap(sm.tsa.AutoReg(co2, 2).fit()).test_seasonality().conclusion
+        'reject'
+        """
+        return self._test("seasonality", locals())
+
     def test_overidentification(
         self,
         method: OveridentificationMethod | None = None,

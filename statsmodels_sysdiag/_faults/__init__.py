@@ -1,11 +1,12 @@
 """The faults that a report can name, one to a file."""
 
-from .autocorrelation import Autocorrelation
+from .autocorrelation import Autocorrelation, AutoregressiveErrors
 from .base import Fault
 from .coefficient_break import CoefficientBreak
 from .functional_form import FunctionalForm
 from .heteroskedasticity import Heteroskedasticity
 from .invalid_instruments import InvalidInstruments
+from .log_scale import LogScale
 from .mean_shift import MeanShift
 from .non_normal import NonNormalErrors
 from .outliers import OutlyingRows
@@ -16,13 +17,21 @@ from .panel.serial_correlation import SerialCorrelation
 from .panel.unequal_variances import UnequalVariances
 from .panel.unit_effects import UnitEffects
 from .panel.variance_shift import VarianceShift
+from .seasonality import Seasonality
+from .trend import OmittedTrend
+from .unit_root import UnitRoot
 from .variance_break import VarianceBreak
 from .volatility_clustering import VolatilityClustering
 
 # In the order in which they are looked for.
 FAULTS: tuple[type[Fault], ...] = (
+    LogScale,
+    UnitRoot,
+    Seasonality,
     Autocorrelation,
+    AutoregressiveErrors,
     MeanShift,
+    OmittedTrend,
     CoefficientBreak,
     FunctionalForm,
     NonNormalErrors,

@@ -1,27 +1,44 @@
-"""Autocorrelated errors, which more lags may mend."""
+"""Autocorrelated errors, which more lags or an autoregression in the errors may mend."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
+from .._changes.ar_errors import ArErrors
+from .._changes.base import Change
 from .._changes.lags import Lags
 from .._scoring.mean import Candidate, Scorer, lowest
 from .._system.cov_type import Dependence
 from .base import MeanFault
+
+# The short lags that are tried beside seasonal ones, and the longest autoregression in the errors.
+# Whatever needs more is better served by all the lags.
+_SHORT_LAGS, _LONGEST_ORDER = 3, 4
+
+
+def _seasonal_lags(scorer: Scorer) -> Iterator[Lags]:
+    """The lags of one cycle and one more, without those between."""
+    system, season = scorer.system, scorer.system.timeline.season or 0
+    for short in range(min(_SHORT_LAGS + 1, season - 1) if scorer.can.skips_lags else 0):
+        for long in ([season], [season, season + 1]):
+            lags = Lags.just([*range(1, short + 1), *long], system)
+            if lags and lags.more <= scorer.most_lags and short >= min(system.order, _SHORT_LAGS):
+                yield lags
 
 
 class Autocorrelation(MeanFault):
     kind = "autocorrelation"
     tests = ("autocorr",)
     ordered = True
-    mended_by = Lags
+    mended_by: ClassVar[type[Change]] = Lags
 
     @classmethod
     def candidates(cls, scorer: Scorer, model: Candidate) -> Iterator[Candidate]:
-        for more in range(scorer.most_lags + 1):
-            if more != model.remedy[Lags].more:
-                yield from scorer.changed(model, Lags(more))
+        for lags in (*map(Lags, range(scorer.most_lags + 1)), *_seasonal_lags(scorer)):
+            if lags != model.remedy[Lags]:
+                yield from scorer.changed(model, lags, ArErrors)
 
     @classmethod
-    def start(cls, scorer: Scorer) -> Candidate:
+    def start(cls, scorer: Scorer) -> Candidate | None:
         """Lags come first, since dates would otherwise stand in for them."""
         return lowest([scorer.plain, *cls.candidates(scorer, scorer.plain)])
 
@@ -49,3 +66,25 @@ class Autocorrelation(MeanFault):
         if self.distorts:
             return "With lags among the regressors, that biases the estimates."
         return "That matters only for standard errors."
+
+
+class AutoregressiveErrors(Autocorrelation):
+    """Lags under the common-factor restriction (Hendry and Mizon 1978), in a static model."""
+
+    mended_by = ArErrors
+    remedy_can_harm = False
+
+    @classmethod
+    def candidates(cls, scorer: Scorer, model: Candidate) -> Iterator[Candidate]:
+        for order in range(1, min(_LONGEST_ORDER, scorer.most_lags) + 1) if scorer.filters else ():
+            if order != model.remedy[ArErrors].order:
+                yield from scorer.changed(model, ArErrors(order), Lags)
+
+    @classmethod
+    def start(cls, scorer: Scorer) -> Candidate | None:
+        found = lowest([scorer.plain, *cls.candidates(scorer, scorer.plain)])
+        return None if found is scorer.plain else found
+
+    @classmethod
+    def revised(cls, scorer: Scorer, model: Candidate, own_step: bool) -> Candidate:
+        return model if own_step else lowest([model, scorer.without(model, ArErrors)])

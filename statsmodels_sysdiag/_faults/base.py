@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from .._changes.base import Abilities, Change
 from .._changes.remedy import Remedy
@@ -14,7 +14,7 @@ from .._scoring.influence import Influence
 from .._scoring.mean import Candidate, Scorer
 from .._system.cov_type import Dependence
 from .._system.record import System
-from .._util import Array, as_number, show_label
+from .._util import Array, as_number, show_label, storable
 
 # In units of log T: the gain beyond its penalty at which a fault is named although no test rejects
 # after Holm's adjustment. True models seldom reach it.
@@ -38,6 +38,17 @@ class Evidence(NamedTuple):
             if self.can.refusal(type(change), self.system) or (change.by_label and not unique):
                 return Remedy()
         return Remedy().plus(*changes)
+
+
+@storable("pattern")
+class Pattern(NamedTuple):
+    """A picture of a fault: a `curve` over some named places, or over the rows and their `data`."""
+
+    title: str
+    curve: Array
+    places: tuple[str, ...] = ()
+    data: Array | None = None
+    labels: Any = None
 
 
 @dataclass(frozen=True)
@@ -108,6 +119,10 @@ class Fault(ABC):
         """Whether it is named whatever the tests say."""
         return False
 
+    def patterns(self) -> list[Pattern]:
+        """What the residuals do not show of it."""
+        return []
+
     def moves_estimates(self) -> bool:
         return self.influence is not None and self.influence.large
 
@@ -139,6 +154,23 @@ def together(faults: Iterable[Fault]) -> Remedy:
 
 
 @dataclass(frozen=True)
+class ScaleFault(Fault):
+    """The model is fitted to the wrong transformation of its data.
+
+    It is settled first, and the other faults are looked for in the transformed model. Its remedy
+    is dropped if ``refit`` refuses it.
+    """
+
+    of_the_mean = True
+    distorts = True
+
+    @classmethod
+    @abstractmethod
+    def find(cls, evidence: Evidence, best: Callable[[], Candidate]) -> ScaleFault | None:
+        """`best()` is the best model of the mean as the data are. The gain is beyond all penalties."""
+
+
+@dataclass(frozen=True)
 class MeanFault(Fault):
     """It is found if the best model of the mean has a change of the kind `mended_by`.
 
@@ -161,6 +193,11 @@ class MeanFault(Fault):
     @abstractmethod
     def candidates(cls, scorer: Scorer, model: Candidate) -> Iterable[Candidate]:
         """Models that differ from this one in that kind of change."""
+
+    @classmethod
+    def confounds(cls, system: System) -> bool:
+        """Whether series share it, so that its change is wanted as a control."""
+        return False
 
     @classmethod
     def start(cls, scorer: Scorer) -> Candidate | None:

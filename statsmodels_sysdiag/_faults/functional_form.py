@@ -1,14 +1,19 @@
 """A relation that is not linear in a regressor."""
 
+import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from .._changes.add_terms import AddTerms
 from .._changes.powers import Powers
+from .._changes.remedy import Remedy
+from .._data.expressions import quote, unquote
 from .._scoring.dates import lm_from
 from .._scoring.mean import Candidate, Scorer
-from .._system.terms import named
-from .base import MeanFault
+from .._system.terms import given_columns, named
+from .base import Evidence, MeanFault
 
 
 class FunctionalForm(MeanFault):
@@ -32,6 +37,18 @@ class FunctionalForm(MeanFault):
         if statistics:
             best = max(statistics, key=statistics.__getitem__)
             yield from scorer.changed(model, Powers((*taken, best)))
+
+    @classmethod
+    def remedy_for(cls, change: Any, evidence: Evidence) -> Remedy:
+        """Powers of lagged dependent variables could be neither simulated nor forecast."""
+        raw, terms = evidence.system.raw, []
+        labels = {unquote(raw.exog_names[j]): raw.exog_names[j] for j in given_columns(raw)}
+        for name, power in change.powers:
+            if name not in labels:
+                return Remedy()
+            code = labels[name] if re.fullmatch(r"[\w.]+\(.*\)", labels[name]) else quote(name)
+            terms += [f"I({code} ** {p})" for p in range(2, power + 1)]
+        return evidence.offer(AddTerms(tuple(dict.fromkeys(terms))))
 
     def describe(self) -> str:
         return self.located("the relation is not linear")

@@ -27,6 +27,7 @@ from .._simulation.schemes import Wild
 from .._statistics.wald import serial_notes
 from .._system.record import System
 from .._system.regressors import Source
+from .._system.units import in_user_units
 from .._util import Array, InfeasibleTestError, check_memory, counted
 from .._util.linalg import center
 from .bands import EXTREME, failures, limits, require_enough, variance_changes
@@ -145,7 +146,7 @@ def forecast_bands(
     notes += unused_notes(system, exog)
     point = paths.run(system.coef[None])[0]
     draws = np.concatenate([point, point + misses])
-    history = _in_levels(system, sources, draws)
+    history = in_user_units(system, _in_levels(system, sources, draws), draws)
     lower, upper = limits(draws[1:], draws[0], settings.signif)
     frame = partial(pd.DataFrame, index=labels, columns=history.columns)
     return ForecastBands(

@@ -14,6 +14,7 @@ from .._data.links import Link
 from .._system.record import System
 from .._system.regressors import Source, columns_of, future_pool
 from .._system.terms import added_terms
+from .._system.units import as_fitted, user_names
 from .._util import Array, InfeasibleTestError, counted, listing, show_label
 
 # A guessed lag may miss by this share of the errors' size, as a rounded one does.
@@ -122,19 +123,24 @@ def future_regressors(
     raw, layout, steps = system.raw, system.raw.layout, len(labels)
     linked = [link.column for link in generated(system)]
     layouts = [_layouts(raw, source, linked) for source in sources]
+    asked = [
+        [user_names(raw, x.equations[0], names) for names in kinds]
+        for x, kinds in zip(sources, layouts)
+    ]
     if each := by_equation(system, exog):
         frames = [
-            read_future(each[x.equations[0]], names, steps) for x, names in zip(sources, layouts)
+            read_future(each[x.equations[0]], names, steps) for x, names in zip(sources, asked)
         ]
     else:
         _require_shared(raw, sources, [names[0] for names in layouts])
-        shared = [list(dict.fromkeys(x for names in kind for x in names)) for kind in zip(*layouts)]
+        shared = [list(dict.fromkeys(x for names in kind for x in names)) for kind in zip(*asked)]
         frames = [read_future(exog, shared, steps)] * len(sources)
     # The identities go with the first equation.
     row, column = np.nonzero(raw.identities)
     columns, owners = np.r_[layout.column, column], np.r_[layout.owner, 0 * row]
-    found = np.zeros((len(columns), steps))
-    for source, future, names in zip(sources, frames, layouts):
+    found, periods = np.zeros((len(columns), steps)), raw.rows.periods[-1] + 1 + np.arange(steps)
+    for source, stated, names, own in zip(sources, frames, layouts, asked):
+        future = as_fitted(raw, source.equations[0], stated, periods)
         added = {
             j: x for i in source.equations for j, x in added_terms(raw, i).items() if x in future
         }
@@ -151,7 +157,7 @@ def future_regressors(
         found[chosen] = pool[columns[chosen]]
         if not np.isfinite(found).all():
             place, step = np.argwhere(~np.isfinite(found))[0]
-            _refuse(future, names[0], raw.exog_names[columns[place]], show_label(labels[step]))
+            _refuse(stated, own[0], raw.exog_names[columns[place]], show_label(labels[step]))
     weights = np.zeros((len(raw.identities), len(row)))
     weights[row, np.arange(len(row))] = raw.identities[row, column]
     return np.vstack([found[: len(layout.column)], weights @ found[len(layout.column) :]])

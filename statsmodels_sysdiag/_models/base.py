@@ -15,17 +15,19 @@ import scipy.sparse
 from .._changes.lags import Lagged
 from .._changes.remedy import Remedy, with_values
 from .._changes.span import End, Start
+from .._changes.transformer import Transformer
 from .._data.equations import Equation, per_equation
-from .._data.expressions import caller_namespace, extended_formula, quote
+from .._data.expressions import caller_namespace, extended_formula, quote, unquote
 from .._data.formulas import Formulas
 from .._data.frames import as_frame, as_matrix, unique_names
 from .._estimators.least_squares import OLS
-from .._system.build import with_estimator
+from .._system.build import build_system, with_estimator
 from .._system.instruments import before_estimation
 from .._system.record import System
 from .._system.regressors import NewRows, Source, added_columns, changed_columns
 from .._system.terms import added_terms, in_terms_of
-from .._util import Array, Stored, listing
+from .._system.units import as_fitted, user_names
+from .._util import Array, DiagnosticWarning, Stored, listing
 from .._util.linalg import sparse_diagonal
 
 _Model = TypeVar("_Model", bound="SystemModel")
@@ -116,6 +118,37 @@ class SystemModel(Stored):
             new._aliases = []
         return new, system
 
+    def _transformed(self: _Model, how: Transformer) -> _Model:
+        """The same model on data in logs or differences."""
+        raw, formulas, new = self._system.raw, self._formulas, copy.copy(self)
+        given = [self._regressors(i).set_axis(raw.rows.index) for i in range(raw.neqs)]
+        if formulas is None:
+            y = how.frame(pd.DataFrame(raw.variables[raw.lhs].T, raw.rows.index, raw.names))
+            frames = [how.frame(x, i) for i, x in enumerate(given)]
+            equations = [
+                Equation(name, values, as_matrix(x), list(x))
+                for name, values, x in zip(y, as_matrix(y), frames)
+            ]
+            rows = raw.rows.subset(np.arange(how.differences, raw.nobs))
+        else:
+            sides = formulas.sides(caller_namespace())
+            for i, (_, left, _) in enumerate(sides):
+                how.also(i, unquote(left))
+            data = formulas.table.frame.iloc[raw.rows.positions.ravel()].rename(columns=str)
+            texts = []
+            for n, text in enumerate(formulas.formulas):
+                own = [x for x, (number, *_) in zip(given, cycle(sides)) if number == n]
+                texts.append(how.formula(text, data, own))
+            formulas = replace(formulas, formulas=texts, differences=how.differences)
+            how.require_found()
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DiagnosticWarning)  # The user has seen them.
+                equations, rows = formulas.equations()
+        how.require_found()
+        system, keep = build_system(equations, rows)
+        new._setup(how.noted(system), keep, equations, formulas)
+        return new
+
     # These two are made on demand, which keeps scipy's private classes out of pickles.
     @property
     def _gather(self) -> scipy.sparse.csr_array:
@@ -176,7 +209,11 @@ class SystemModel(Stored):
         for i, (name, given) in enumerate(zip(self._terms, per_equation(exog, list(self._terms)))):
             terms, frame = self._terms[name], as_frame(given).rename(columns=str)
             own = list(terms[: len(terms) - len(added_terms(self._system, i))])
-            if not (hasattr(given, "columns") and set(own) <= set(frame.columns)):
+            model_names, labelled = own, hasattr(given, "columns")
+            if not (labelled and set(own) <= set(frame.columns)):
+                own = user_names(self._system, i, own)
+                terms = (*own, *terms[len(own) :])
+            if not (labelled and set(own) <= set(frame.columns)):
                 if self._by_name and hasattr(given, "columns"):
                     raise ValueError(
                         f"This refitted model has no formula. Give the columns {listing(own, 12)} "
@@ -188,7 +225,8 @@ class SystemModel(Stored):
                         f"{frame.shape[1]} columns."
                     )
                 frame = frame.set_axis(list(terms[: frame.shape[1]]), axis=1)
-            found[name] = quote(name), frame, as_matrix(frame[own])
+            frame = frame if own == model_names else as_fitted(self._system, i, frame)
+            found[name] = quote(name), frame, as_matrix(frame[model_names])
         return found
 
     def _predict(self, params: Array, system: System, exog: Any) -> pd.DataFrame:

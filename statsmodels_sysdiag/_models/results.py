@@ -11,20 +11,23 @@ from scipy import special
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.tools import eval_measures
 
-from .._changes.base import LEAST_SQUARES, Abilities
+from .._changes.ar_errors import with_ar_errors
+from .._changes.base import FILTERS, LEAST_SQUARES, TRANSFORMS, Abilities
 from .._changes.remedy import Remedy
+from .._changes.transformer import Transformer
 from .._diagnostics.report import SystemDiagnostics
 from .._estimators.least_squares import Constraints
 from .._estimators.regimes import recent
 from .._results.summary import Grid, Summary, format_number, format_pvalue
 from .._simulation.guessed_links import with_checked_links
 from .._statistics.restrictions import read_restrictions
+from .._system.build import with_estimator
 from .._system.cov_type import Covariance
 from .._system.covariance import covariance, variances
 from .._system.instruments import structural_matrix
 from .._system.record import System
 from .._system.regressors import Source
-from .._util import Array, CovType, check_signif, counted
+from .._util import Array, CovType, InfeasibleTestError, check_signif, counted
 from .._util.linalg import diagonal, gram, logdet, magnitude, orthonormalize
 from .base import SystemModel
 
@@ -71,7 +74,7 @@ class SystemResults(SystemDiagnostics):
 
     def _state(self) -> dict[str, Any]:
         stored = "model", "method", "cov_type", "_maxlags", "_system"
-        return {name: getattr(self, name) for name in stored}
+        return {name: getattr(self, name) for name in (*stored, "_history")}
 
     def __repr__(self) -> str:
         return f"<{_METHODS[self.method]}: {self.neqs} equations, {self.nobs} rows>"
@@ -84,7 +87,13 @@ class SystemResults(SystemDiagnostics):
             reason = "A panel cannot be refitted here. Change the model and fit it again."
             return Abilities(otherwise=reason)
         options = {"maxlags": self._maxlags} if self.cov_type == "HAC" else {}
-        return Abilities(LEAST_SQUARES, covariance=Covariance(self.cov_type, options))
+        keywords = (*LEAST_SQUARES, *TRANSFORMS, *FILTERS)
+        can = Abilities(keywords, covariance=Covariance(self.cov_type, options))
+        if self._system.estimator.simultaneous:
+            reason = "Its identities and instruments would change too. Change the model itself."
+            return can.without(TRANSFORMS, reason)
+        changed = self._system.whitening or getattr(self.model._formulas, "part", None) is not None
+        return can.without(TRANSFORMS, "Refit the first model.") if changed else can
 
     def _parameters(self) -> tuple[list[str], Array | None]:
         return self.model.exog_names, self.model._gather.toarray() if self.model._aliases else None
@@ -97,12 +106,39 @@ class SystemResults(SystemDiagnostics):
         model, system = (
             self.model._changed(system, remedy) if remedy.refits else (self.model, system)
         )
+        if remedy.refits and system.whitening and (order := system.whitening.lost):
+            system = with_ar_errors(system, order)  # On the formulas' new values.
         return SystemResults(model, system, self.method, cast(CovType, kind), given)
+
+    def _transformed(self, remedy: Remedy) -> "SystemResults":
+        model = self.model._transformed(Transformer(self._system, remedy))
+        moved = not np.array_equal(model._system.layout.sizes, self._system.layout.sizes)
+        if moved and getattr(self._system.estimator, "constraints", None) is not None:
+            raise InfeasibleTestError(
+                "Other regressors are collinear in the transformed model, so its constraints "
+                "cannot be placed. Change the model itself, and fit it again."
+            )
+        system = with_estimator(model._system, self._system.estimator)
+        given = self._abilities().covariance.options
+        return SystemResults(model, system, self.method, self.cov_type, given)
 
     @property
     def _resid(self) -> Array:
-        """Without the weights of a refit."""
-        return np.asarray(self._system.observed_resid / np.sqrt(self._system.weights(0)))
+        """Without the weights or the filter of a refit."""
+        system, raw = self._system, self._system.raw
+        if system.nobs == raw.nobs:
+            return np.asarray(system.observed_resid / np.sqrt(system.weights(0)))
+        weights = np.zeros((system.neqs, len(raw.exog)))
+        weights[raw.layout.owner, raw.layout.column] = system.coef
+        return np.asarray(raw.variables[raw.lhs] - weights @ raw.exog)[:, -system.nobs :]
+
+    @property
+    def rho(self) -> pd.DataFrame:
+        """After ``refit(ar_errors=...)``, each equation's coefficients on its errors' lags."""
+        filters = self._system.whitening.filters[: self.neqs] if self._system.whitening else ()
+        values = np.array([getattr(each, "rho", ()) for each in filters or [None] * self.neqs])
+        lags = pd.RangeIndex(1, values.shape[1] + 1, name="lag")
+        return pd.DataFrame(values, self.model.endog_names, lags)
 
     @property
     def nobs(self) -> int:
@@ -155,13 +191,16 @@ class SystemResults(SystemDiagnostics):
     @property
     def fittedvalues(self) -> pd.DataFrame:
         """The T x n left sides less the residuals."""
-        return self._by_row(self._system.raw.variables[self._system.lhs] - self._resid)
+        return self._by_row(
+            self._system.raw.variables[self._system.lhs, -self.nobs :] - self._resid
+        )
 
     @property
     def sigma_u(self) -> pd.DataFrame:
         """The covariance of the residuals, divided by the rows that each pair shares.
 
-        With weights it is that of the last regime that is not a short episode.
+        With weights it is that of the last regime that is not a short episode, and with AR errors
+        that of their innovations.
         """
         names = self.model.endog_names
         present = self._system.present
@@ -200,6 +239,7 @@ class SystemResults(SystemDiagnostics):
         """Each equation's R-squared; about zero if it has no constant, as in statsmodels."""
         system, resid = self._system, self.resid
         y, ones = self.fittedvalues + resid, resid.notna().to_numpy(float).T[None]
+        ones = np.pad(ones, [(0, 0), (0, 0), (system.raw.nobs - self.nobs, 0)], "edge")
         constant = magnitude(system.raw.design.residuals(ones)[0]) < 1e-7
         return 1 - (resid**2).sum() / ((y - y.mean() * constant) ** 2).sum()
 

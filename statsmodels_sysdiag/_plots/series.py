@@ -10,11 +10,13 @@ from scipy import special
 
 from .._data.labels import locate
 from .._estimators.regimes import runs
+from .._faults.base import Pattern
 from .._results.finding import Finding
 from .._results.report import Residuals
 from .._util import Array, show_label
 from . import canvas
 from .canvas import ACCENT, MAIN, MAX_PANELS, MUTED, PLAIN, SHIFT, label_date
+from .patterns import with_patterns
 
 _MAX_LABELS = 3
 
@@ -30,10 +32,16 @@ def _mark_outliers(ax: Any, resid: Residuals, time: Array, equation: int, rows: 
             label_date(ax, resid.labels[row], time[row], u[row], row > 0.75 * len(u))
 
 
-def _draw(resid: Residuals, shown: Array) -> tuple[Any, Any, Array]:
+def _draw(
+    resid: Residuals, shown: Array, patterns: Sequence[Pattern] = ()
+) -> tuple[Any, Any, Array]:
     columns = 1 if len(shown) <= 5 else 2 if len(shown) <= 12 else 3
     size = (8, 1.5) if columns == 1 else (4.2, 1.35)
-    figure, axes = canvas.panels([resid.names[i] for i in shown], columns, size, sharex=True)
+    names = [resid.names[i] for i in shown]
+    if patterns:
+        figure, axes = with_patterns(names, columns, size, patterns)
+    else:
+        figure, axes = canvas.panels(names, columns, size, sharex=True)
     time, holes = canvas.time_axis(resid.labels), [start for start, _ in resid.timeline.runs[1:]]
     with_holes = np.insert(time, holes, time[holes])
     for ax, u in zip(axes, resid.values[shown]):
@@ -130,10 +138,10 @@ def _title(resid: Residuals, findings: Sequence[Finding], shown: int) -> list[st
     return lines or ["Residuals, with no finding"]
 
 
-def plot_report(resid: Residuals, findings: Sequence[Finding]) -> Any:
+def plot_report(resid: Residuals, findings: Sequence[Finding], patterns: Sequence[Pattern]) -> Any:
     named = [resid.names.index(name) for finding in findings for name in finding.equations]
     shown = np.sort(list(dict.fromkeys([*named, *range(len(resid.names))]))[:MAX_PANELS])
-    figure, axes, time = _draw(resid, shown)
+    figure, axes, time = _draw(resid, shown, patterns)
     kinds = "coefficient break", "variance break", "outliers", "common shocks"
     shifts, regimes, outliers, shocks = (_rows(resid, findings, kind) for kind in kinds)
     for ax, i in zip(axes, shown):

@@ -13,8 +13,9 @@ class Finding(Stored):
     Attributes
     ----------
     kind : str
-        "autocorrelation", "coefficient break", "functional form", "variance break", "outliers",
-        "non-normal errors", "volatility clustering", "heteroskedasticity" or "invalid instruments".
+        "log scale", "unit root", "seasonality", "trend", "autocorrelation", "coefficient break",
+        "functional form", "variance break", "outliers", "non-normal errors",
+        "volatility clustering", "heteroskedasticity" or "invalid instruments".
         A panel may also have "common shocks", a "lagged dependent variable", or "unit effects"
         that are related to its regressors.
     equations : tuple of str

@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._data.timeline import Timeline
 from .._faults import kinds_of
+from .._faults.base import Pattern
 from .._statistics.families import FAMILIES
 from .._util import Array, Stored, counted, listing, show_label, storable
 from .finding import Compared, Finding, Outcome
@@ -65,7 +66,8 @@ class DiagnosticReport(Stored):
         `DiagnosticResult`, for those that could be run.
     specification : dict
         The same for "stability", "reset", "variance_break", in simultaneous equations
-        "overidentification", and "mean_shift", the test of stability on the intercepts alone.
+        "overidentification", and "mean_shift", the test of stability on the intercepts alone. It
+        has "seasonality" if the dates have a cycle that the model leaves out.
     skipped, specification_skipped : dict
         Map the others of each group to the reason why not.
     neqs, nobs : int
@@ -88,6 +90,7 @@ class DiagnosticReport(Stored):
     _stopped: tuple[str, ...] = ()
     _most_reps: int = 0
     _candidates: tuple[Compared, ...] = ()
+    _patterns: tuple[Pattern, ...] = ()
     _outcome: Outcome = Outcome()  # noqa: RUF009 - it is immutable
 
     def _restore(self, state: dict[str, Any]) -> None:
@@ -99,10 +102,23 @@ class DiagnosticReport(Stored):
         return copy.deepcopy({k: v for finding in self.findings for k, v in finding.remedy.items()})
 
     @property
+    def verdict(self) -> str:
+        """What the findings mean for the estimates.
+
+        It is "distorted"; "standard errors" if only those are off; "allowed for" if the fit's
+        covariance covers the faults; "nothing found"; or "unknown" if no test could have rejected,
+        or one did and no fault was named.
+        """
+        if self._outcome.verdict:
+            return self._outcome.verdict
+        unexplained = self.findings or set(self._rejected()) - self._harmless
+        return "unknown" if unexplained or not self._able() else "nothing found"
+
+    @property
     def candidates(self) -> pd.DataFrame:
         """The best models that were compared; empty if nothing called for a search.
 
-        ``part`` is "mean", "errors" or in a panel "covariance", and each part has one ``model``
+        ``part`` is "scale", "mean", "errors" or in a panel "covariance". Each has one ``model``
         that was ``chosen``. ``reason`` says why, or why not. ``remedy`` has what the report would
         propose for it, which may be another model if ``refit`` cannot give that one. Where only
         residuals are known, as after ARIMA, a model's lags are those of the residuals.
@@ -277,6 +293,8 @@ class DiagnosticReport(Stored):
     def plot(self) -> Figure:
         """Plot the residuals, with each finding marked on them. Needs matplotlib.
 
+        A seasonal pattern or a trend that the report names has further panels.
+
         Returns
         -------
         matplotlib.figure.Figure
@@ -285,7 +303,7 @@ class DiagnosticReport(Stored):
 
         if self._resid is None:
             raise ValueError("This report was stored without residuals. Run diagnose() again.")
-        return plot_report(self._resid, self.findings)
+        return plot_report(self._resid, self.findings, self._patterns)
 
     def _headline(self) -> list[str]:
         family = self._run.keys() - self._harmless

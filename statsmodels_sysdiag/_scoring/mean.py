@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._changes.base import Change
+from .._changes.ar_errors import ArErrors, with_ar_errors
+from .._changes.base import Abilities, Change
 from .._changes.lags import Lags
 from .._changes.remedy import Remedy, with_terms
 from .._data.expressions import unquote
@@ -35,6 +36,13 @@ _ROUNDS = 3
 # In units of log T: the further penalty of a change that no test points to. Fat tails and changing
 # variances inflate gains, and the tests allow for that.
 UNPROMPTED = 3
+# The share of its penalty that a control pays. A needless one costs a little precision, and a
+# missing one makes a false effect.
+CONTROL = 0.5
+# In units of log T: by how much lags must beat AR errors, which keep the coefficients' meaning.
+_FOR_MEANING = 1
+# Further rounds of feasible GLS hardly change the criterion.
+_FILTER_ROUNDS = 2
 # Only so many regressors are tried one by one, to bound the time.
 MOST_REGRESSORS = 24
 # The lags reach one past a year of months, and a longer model may get a year of quarters more.
@@ -71,6 +79,12 @@ def _problem(old: System, new: System) -> tuple[Estimator, Design, Array]:
     return OLS, Design(new.exog[None], layout), endog - held[:, current] @ new.exog[current]
 
 
+def _thinned(system: System, stride: int) -> System:
+    rows = system.rows.subset(np.arange(0, system.nobs, stride))
+    variables, exog = (z[:, ::stride].copy() for z in (system.variables, system.exog))
+    return replace(system, variables=variables, exog=exog, rows=rows, timeline=rows.timeline())
+
+
 def _deviance(weighted: Reweighted) -> float:
     """Without its small-sample bias, which would favour large models in short samples."""
     u, sizes = weighted.fit.resid[0], weighted.fit.design.layout.sizes
@@ -87,11 +101,20 @@ def _deviance(weighted: Reweighted) -> float:
 class Scorer:
     """Scores the remedies of one system. No test points to the `unprompted` kinds of change.
 
+    The `controls` are those that keep apart what two series share, and the model `can` carry some.
     `compared` has the criterion of all that were fitted on the rows of `plain`.
     """
 
-    def __init__(self, system: System, unprompted: Collection[type[Change]]) -> None:
-        self.system, self.unprompted = system, unprompted
+    def __init__(
+        self,
+        system: System,
+        unprompted: Collection[type[Change]],
+        controls: Collection[type[Change]] = (),
+        can: Abilities = Abilities(),  # noqa: B008 - it is immutable
+    ) -> None:
+        self.system, self.can, self.controls = system, can, controls
+        self.unprompted = [change for change in unprompted if change not in controls]
+        self.filters = system.static and not (system.whitening or can.refusal(ArErrors, system))
         self.weighs = not has_ties(system.raw.variables[system.lhs])
         self.compared: dict[tuple[Change, ...], float] = {}
         # A filter needs consecutive rows. Otherwise a long sample is thinned to LONG rows.
@@ -119,27 +142,49 @@ class Scorer:
         return self.score(Remedy(presample=self.most_lags, stride=self.stride))
 
     def on_all_rows(self, model: Candidate) -> Candidate:
-        remedy = replace(model.remedy, presample=model.remedy[Lags].more, stride=1)
+        lost = max(model.remedy[Lags].more, model.remedy[ArErrors].order)
+        remedy = replace(model.remedy, presample=lost, stride=1)
         return model if remedy == model.remedy else self.score(remedy)
 
-    def changed(self, model: Candidate, change: Change) -> Iterator[Candidate]:
-        """The model with this change, if it can be fitted."""
+    def changed(
+        self, model: Candidate, change: Change, *instead: type[Change]
+    ) -> Iterator[Candidate]:
+        """The model with this change `instead` of those others, if it can be fitted."""
         with suppress(InfeasibleTestError):
-            yield self.score(model.remedy.plus(change), model)
+            yield self.score(model.remedy.without(*instead).plus(change), model)
+
+    def without(self, model: Candidate, kind: type[Change]) -> Candidate:
+        return self.score(model.remedy.without(kind), model) if kind in model.remedy else model
+
+    def _system(self, remedy: Remedy) -> tuple[System, list[Term]]:
+        old, order = self.system, remedy[ArErrors].order
+        if order:  # The filter uses up the rows before, and needs them all.
+            remedy = replace(remedy, presample=remedy.presample - order, stride=1)
+        new = with_terms(old, remedy, terms := remedy.terms(old))
+        return with_ar_errors(
+            replace(new, estimator=OLS), order, _FILTER_ROUNDS
+        ) if order else new, terms
 
     def _penalty(self, remedy: Remedy, terms: list[Term], new: System) -> float:
         added = new.raw.layout.column - len(self.system.raw.exog)
         counts = Counter(terms[j].keyword for j in added[added >= 0])
         unprompted = sum(type(change) in self.unprompted for change in remedy.changes)
-        penalties = (change.penalty(counts[change.keyword], new.nobs) for change in remedy.changes)
-        return float(sum(penalties) + unprompted * UNPROMPTED * np.log(self.system.nobs))
+        surcharge = unprompted * UNPROMPTED + (
+            _FOR_MEANING if self.filters and Lags in remedy else 0
+        )
+        total = surcharge * np.log(self.system.nobs)
+        for change in remedy.changes:
+            full = change.penalty(counts[change.keyword] + change.parameters(new), new.nobs)
+            total += full * (CONTROL if type(change) in self.controls else 1)
+        return float(total)
 
     def score(
         self, remedy: Remedy, near: Candidate | None = None, refine: bool = True
     ) -> Candidate:
         """Start from the weights of a model `near` this one, and unless `refine` keep them."""
-        old, terms = self.system, remedy.terms(self.system)
-        new = with_terms(old, remedy, terms)
+        old, (new, terms) = self.system, self._system(remedy)
+        if remedy.stride > 1 and ArErrors in remedy:
+            new = _thinned(new, remedy.stride)
         estimator, design, endog = _problem(old, new)
 
         def fitted(scale: Array) -> Reweighted:

@@ -68,6 +68,15 @@ def _errors(chosen: Specification, named: list[Fault]) -> Iterator[Compared]:
         yield Compared("errors", words, keywords, -resid.path_gain, won)
 
 
+def transformations(faults: list[Fault]) -> list[Compared]:
+    """The other parts were then compared in the scale that these give."""
+    remedy, system = together(faults), faults[0].system
+    words = remedy.in_words(system) or " and ".join(fault.kind for fault in faults)
+    gain = sum(fault.gain for fault in faults)
+    rows = [Compared("scale", words, remedy.as_keywords(system), -gain, True)]
+    return _with_reasons([*rows, Compared("scale", "the data as they are", {}, 0.0, False)], "")
+
+
 def compared(search: Search, chosen: Specification, named: list[Fault] | None) -> list[Compared]:
     """`named` has the faults that the report keeps, or is None if none was clear."""
     means, errors = [*_means(search, chosen, named is not None)], [*_errors(chosen, named or [])]

@@ -7,7 +7,7 @@ from .._changes.covariance import NewCovariance
 from .._changes.lags import Lags
 from .._changes.remedy import Remedy
 from .._faults import faults_tested_by
-from .._faults.base import ErrorFault, Fault, MeanFault, together
+from .._faults.base import ErrorFault, Fault, MeanFault, ScaleFault, together
 from .._results.finding import Outcome
 from .._system.cov_type import Covariance, Dependence
 from .._system.covariance import newey_west_lags
@@ -88,17 +88,23 @@ def _refittable(search: Search, faults: list[Fault]) -> list[Fault]:
     return [replace(fault, remedy=Remedy()) for fault in faults]
 
 
-def conclude(search: Search, faults: list[Fault]) -> Diagnosis:
+def conclude(
+    search: Search, faults: list[Fault], first_rejected: Sequence[str] | None = None
+) -> Diagnosis:
+    """If the search went on in a transformed model, the user's own had `first_rejected` tests."""
     faults, mean_tests = _refittable(search, faults), search.mean_tests
     watched = [key for key in search.tests if key in search.rejected or key in mean_tests]
     failing = search.failing(faults, watched)
     of_mean = search.failing(faults, mean_tests, firmly=True)
     cleared = [key for key in search.rejected if key not in failing]
+    cleared = [key for key in cleared if first_rejected is None or key in first_rejected]
     # A test of the mean that rejects only narrowly is neither cleared nor a reason to go on.
     failing = [key for key in failing if key in of_mean or key not in mean_tests]
     faults = faults + _unexplained(search, faults, failing, of_mean)
     faults = [_refittable(search, [x])[0] for x in _with_covariance(search, faults, failing)]
-    faults.sort(key=lambda fault: (not fault.distorts, -fault.gain))
+    faults.sort(
+        key=lambda fault: (not isinstance(fault, ScaleFault), not fault.distorts, -fault.gain)
+    )
     explains, left = [], cleared
     for fault in faults:
         still = search.failing([fault], left)

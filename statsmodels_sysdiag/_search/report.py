@@ -1,7 +1,7 @@
 """Running every test, and naming the cause."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._changes.base import Abilities
+from .._changes.remedy import Remedy
 from .._estimators.panel import Pooled
-from .._faults.base import Fault, together
+from .._faults.base import Fault, ScaleFault, together
 from .._inference.bands import require_dynamics
 from .._inference.null_models import NullModels
 from .._inference.pvalues import TOO_WIDE
@@ -60,13 +61,19 @@ def _on_correlation(system: System) -> str:
     return "It is why estimating the equations jointly gains precision."
 
 
-def _finding(fault: Fault, explains: tuple[str, ...]) -> Finding:
+def _finding(
+    fault: Fault, explains: tuple[str, ...], names: Sequence[str], before: Remedy
+) -> Finding:
+    """`names` are the user's for the equations, and the fault was found after the remedy `before`."""
     system, remedy, advice = fault.system, fault.remedy, fault.advice()
     if remedy:
-        advice = f"Fit it with {remedy.in_words(system)}. Next: {remedy.as_call(system)}"
+        call = (remedy if isinstance(fault, ScaleFault) else before.plus(*remedy.changes)).as_call(
+            system
+        )
+        advice = f"Fit it with {remedy.in_words(system)}. Next: {call}"
     return Finding(
         kind=fault.kind,
-        equations=tuple(system.names[i] for i in fault.equations),
+        equations=tuple(names[i] for i in fault.equations),
         dates=tuple(map(system.raw.rows.label, fault.rows)),
         explains=explains,
         advice=advice,
@@ -81,23 +88,20 @@ def _with_findings(
     report, faults = replace(report, _candidates=tuple(found.candidates)), found.faults
     if not faults:
         return report
-    outcome = found.outcome._replace(changes=together(faults).in_words(system) + found.remark)
+    changes = together(faults).in_words(found.system or system)
+    outcome = found.outcome._replace(changes=changes + found.remark)
     # Those methods allow for any variance, but not for autocorrelation.
     if not any(fault.distorts or fault.of_the_mean for fault in faults):
         outcome = outcome._replace(methods=tuple(_robust_methods(system, refused)))
-    return replace(report, findings=tuple(map(_finding, faults, found.explains)), _outcome=outcome)
+    before = together(fault for fault in faults if isinstance(fault, ScaleFault))
+    findings = tuple(_finding(*pair, system.names, before) for pair in zip(faults, found.explains))
+    patterns = tuple(pattern for fault in faults for pattern in fault.patterns())
+    return replace(report, findings=findings, _patterns=patterns, _outcome=outcome)
 
 
-def build_report(
-    models: NullModels,
-    options: Mapping[str, dict[str, Any]],
-    settings: Settings,
-    engine: Engine,
-    refit: Callable[..., Any],
-    can: Abilities,
-    refused: Mapping[str, str],
+def _tested(
+    models: NullModels, options: Mapping[str, dict[str, Any]], settings: Settings, engine: Engine
 ) -> DiagnosticReport:
-    """`refit(**keywords)` gives the results that the user would get."""
     system = models.system
     with warnings.catch_warnings():
         if system.panel:  # Its report allows for that, and says so.
@@ -111,7 +115,7 @@ def build_report(
     shown, panel = system.panel or system, system.panel
     labels = shown.rows.index
     resid = Residuals(shown.observed_resid, shown.names, labels, shown.timeline, bool(panel))
-    report = DiagnosticReport(
+    return DiagnosticReport(
         tests=split(results, False),
         skipped=split(reasons, False),
         specification=split(results, True),
@@ -125,11 +129,36 @@ def build_report(
         _most_reps=settings.reps,
         _pooled=bool(panel and not panel.rank),
     )
+
+
+def _search(report: DiagnosticReport, can: Abilities, trials: Trials) -> Search:
+    system = trials.system
     # Correlation across equations is a fault only between the units of a panel.
-    tests = {key: test for key, test in results.items() if panel or not FAMILIES[key].across}
+    tests = {k: test for k, test in report._run.items() if system.panel or not FAMILIES[k].across}
     rejected = [key for key in report._rejected() if key in tests]
-    trials = Trials(lambda remedy: refit(**remedy.as_keywords(shown)), options, settings, engine)
-    search = Search(shown, can, tests, rejected, report._able(), trials)
+    return Search(system, can, tests, rejected, report._able(), trials, _search_in)
+
+
+def _search_in(results: Any, trials: Trials) -> Search:
+    report = _tested(results._null_models, trials.options, trials.settings, trials.engine)
+    return _search(report, results._abilities(), trials)
+
+
+def build_report(
+    models: NullModels,
+    options: Mapping[str, dict[str, Any]],
+    settings: Settings,
+    engine: Engine,
+    refit: Callable[..., Any],
+    can: Abilities,
+    refused: Mapping[str, str],
+) -> DiagnosticReport:
+    """`refit(**keywords)` gives the results that the user would get."""
+    report, system = (
+        _tested(models, options, settings, engine),
+        models.system.panel or models.system,
+    )
+    search = _search(report, can, Trials(refit, system, options, settings, engine))
     with np.errstate(all="ignore"):
-        found = diagnose_panel(search) if panel else diagnose_series(search)
-    return _with_findings(report, found, shown, refused)
+        found = diagnose_panel(search) if system.panel else diagnose_series(search)
+        return _with_findings(report, found, system, refused)

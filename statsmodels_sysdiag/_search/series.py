@@ -1,16 +1,25 @@
 """The search in a model whose equations share their rows.
 
-One fault sets off several tests, so whole models are compared: first of the mean, by one criterion,
-and then of the errors. The winner's remedy is applied as ``refit`` would apply it, and the tests
-are run again.
+One fault sets off several tests, so whole models are compared: first in their scale, then of the mean
+by one criterion, and then of the errors. The winner's remedy is applied as ``refit`` would apply
+it, and the tests are run again.
 """
 
-from .._faults.base import MeanFault
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from .._changes.remedy import Remedy
+from .._faults.base import CLEAR_GAIN, Fault, MeanFault, ScaleFault
+from .._results.finding import Compared
 from .._scoring.mean import Candidate, lowest
 from .._statistics.plan import LARGE_SAMPLE
 from .._util import InfeasibleTestError
 from . import retests
-from .candidates import compared
+from .candidates import compared, transformations
 from .conclusion import conclude
 from .specification import Specification, specify
 from .state import Diagnosis, Search
@@ -21,20 +30,60 @@ _SUSPECT = 0.2
 
 
 def diagnose_series(search: Search) -> Diagnosis:
+    if not _is_suspect(search):
+        return Diagnosis()
+    last, scales, best = _transformed(search)
+    faults, candidates = _faults(last, best)
+    if not scales:
+        return (
+            Diagnosis(candidates=candidates)
+            if faults is None
+            else conclude(search, faults)._replace(candidates=candidates)
+        )
+    # The remedies are tried on the user's model, and the tests that rejected in it run again.
+    rejected = [key for key in last.tests if key in (*search.rejected, *last.rejected)]
+    whole = replace(last, rejected=rejected, trials=last.trials.from_the_start())
+    found = conclude(whole, [*scales, *(faults or ())], first_rejected=search.rejected)
+    return found._replace(candidates=[*transformations(scales), *candidates], system=last.system)
+
+
+def _is_suspect(search: Search) -> bool:
     # In a long sample, Holm's rule rejects whatever is clear.
     alone = search.system.nobs < LARGE_SAMPLE and search.points_to(search.able)
-    if not (search.rejected or alone or search.untested):
-        return Diagnosis()
+    return bool(search.rejected or alone or search.untested)
+
+
+def _transformed(search: Search) -> tuple[Search, list[Fault], Callable[[], Candidate]]:
+    """The search in the model's right scale, the faults that led there, and its best mean."""
+    found: list[Fault] = []
+    best, least = cache(partial(_best_mean, search)), 0 if search.rejected else CLEAR_GAIN
+    for kind in search.faults(ScaleFault):
+        with suppress(InfeasibleTestError):
+            fault = kind.find(search.evidence, best)
+            if fault and fault.gain > least * np.log(search.system.nobs):
+                new = search.after(fault.remedy) if fault.remedy else None
+                found.append(fault if new else replace(fault, remedy=Remedy()))
+                if new:
+                    search, best = new, cache(partial(_best_mean, new))
+    return search, found, best
+
+
+def _faults(
+    search: Search, best: Callable[[], Candidate]
+) -> tuple[list[Fault] | None, list[Compared]]:
+    """None if no fault is clear, and the models that were compared."""
+    if not _is_suspect(search):
+        return None, []
     try:
-        chosen = _with_last_resorts(search, specify(search, _best_mean(search)))
+        chosen = _with_last_resorts(search, specify(search, best()))
         if not (search.rejected or retests.is_clear(search, chosen)):
-            return Diagnosis(candidates=compared(search, chosen, None))
+            return None, compared(search, chosen, None)
         chosen = retests.until_tests_pass(search, chosen)
         chosen = retests.without_harmful_remedies(search, chosen)
         faults = retests.without_symptoms(search, chosen)
-        return conclude(search, faults)._replace(candidates=compared(search, chosen, faults))
+        return faults, compared(search, chosen, faults)
     except InfeasibleTestError:  # No model can be scored, so the tests alone must speak.
-        return conclude(search, [])
+        return [], []
 
 
 def _best_mean(search: Search) -> Candidate:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._changes.base import DatedChange
 from .._changes.remedy import Remedy
-from .._faults.base import ErrorFault, Fault, MeanFault
+from .._faults.base import ErrorFault, Evidence, Fault, MeanFault
 from .._scoring.errors import Residuals, strongest
 from .._scoring.mean import Candidate
 from .._util.linalg import dot
@@ -36,7 +36,7 @@ class Specification(NamedTuple):
         return [fault for fault in self.faults if fault.of_the_mean]
 
 
-def _mean_faults(search: Search, model: Candidate) -> Iterator[Fault]:
+def _mean_faults(search: Search, model: Candidate, evidence: Evidence) -> Iterator[Fault]:
     u = model.weighted.fit.resid[0]
     for fault in search.faults(MeanFault):
         if fault.mended_by in model.remedy:
@@ -45,7 +45,7 @@ def _mean_faults(search: Search, model: Candidate) -> Iterator[Fault]:
             v = without.weighted.fit.resid[0]
             gains = u.shape[1] * np.log(dot(v, v) / dot(u, u))
             rows = change.rows if isinstance(change, DatedChange) else ()
-            remedy = fault.remedy_for(change, search.evidence)
+            remedy = fault.remedy_for(change, evidence)
             where = strongest(gains)
             yield fault(search.system, where, change, rows=rows, gain=gains.sum(), remedy=remedy)
 
@@ -70,7 +70,8 @@ def specify(search: Search, model: Candidate) -> Specification:
     best = max(alternatives, key=lambda other: other.gain).or_cause(resid, alternatives)
     path_won = any(resid.path) and resid.path_gain + best.margin(resid) > best.gain
     winner = best if best.gain > 0 and not path_won else None
-    in_path = (kind.in_path(resid, search.evidence, path_won, winner) for kind in kinds)
-    faults = [*_mean_faults(search, whole), *filter(None, [winner, *in_path])]
+    evidence = search.evidence._replace(can=whole.remedy.leaves(search.can))
+    in_path = (kind.in_path(resid, evidence, path_won, winner) for kind in kinds)
+    faults = [*_mean_faults(search, whole, evidence), *filter(None, [winner, *in_path])]
     gain = max(resid.path_gain if path_won else 0, winner.gain if winner else 0)
     return Specification(model, _keeping_rows(faults), resid, alternatives, gain)

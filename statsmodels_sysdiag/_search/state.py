@@ -1,11 +1,14 @@
 """What a search knows: the first tests, the faults that could be there, and the remedies tried."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from .._changes.base import Abilities, Change
+from .._changes.remedy import Remedy
 from .._faults import FAULTS
 from .._faults.base import Evidence, Fault, MeanFault, together
 from .._results.finding import Compared, Outcome
@@ -21,7 +24,7 @@ _Fault = TypeVar("_Fault", bound=Fault)
 class Diagnosis(NamedTuple):
     """The faults in order, and for each the tests that its remedy clears.
 
-    `remark` follows the remedy in words.
+    `remark` follows the remedy in words, whose rows are those of `system` if that is given.
     """
 
     faults: Sequence[Fault] = ()
@@ -29,6 +32,7 @@ class Diagnosis(NamedTuple):
     outcome: Outcome = Outcome()
     candidates: Sequence[Compared] = ()
     remark: str = ""
+    system: System | None = None
 
 
 def verdict(faults: Sequence[Fault], allowed_for: bool) -> str:
@@ -41,6 +45,7 @@ def verdict(faults: Sequence[Fault], allowed_for: bool) -> str:
 class Search:
     """Holm's rule has `rejected` some of the `tests`, and could have rejected those in `able`.
 
+    `of_results` runs the same tests on other results, and begins a search in those.
     `passed_over` has the reason for each model of the mean that the tests spoke against.
     """
 
@@ -50,6 +55,7 @@ class Search:
     rejected: Sequence[str]
     able: Sequence[str]
     trials: Trials
+    of_results: Callable[[Any, Trials], "Search"]
     passed_over: dict[tuple[Change, ...], str] = field(default_factory=dict)
 
     @property
@@ -84,7 +90,16 @@ class Search:
     @cached_property
     def scorer(self) -> Scorer:
         silent = (x for x in self.faults(MeanFault) if not self.points_to(x.tests + x.prompts))
-        return Scorer(self.system, [fault.mended_by for fault in silent])
+        controls = [x.mended_by for x in self.faults(MeanFault) if x.confounds(self.system)]
+        return Scorer(self.system, [fault.mended_by for fault in silent], controls, self.can)
+
+    def after(self, remedy: Remedy) -> "Search | None":
+        """The search in the model that this remedy gives, if it can be fitted and tested."""
+        if results := self.trials.results(remedy):
+            with suppress(ValueError), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return self.of_results(results, self.trials.after(remedy, results._system))
+        return None
 
     def pass_over(self, model: Candidate, reason: str) -> None:
         self.passed_over[model.remedy.changes] = reason

@@ -1,5 +1,6 @@
 """Trying a remedy: refitting as the user would, and running tests on the result."""
 
+import copy
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -16,29 +17,50 @@ from .._inference.pvalues import find_tested
 from .._inference.settings import Settings
 from .._inference.stopping import Stopping
 from .._simulation.engine import Engine
+from .._system.record import System
 
 
 class Trials:
-    """`refit(remedy)` gives the results that the user would get."""
+    """``refit(**keywords)`` gives the results that the user would get.
+
+    Remedies have the rows of `system`, and come on top of the `given` one that led to it.
+    """
 
     def __init__(
         self,
-        refit: Callable[[Remedy], Any],
+        refit: Callable[..., Any],
+        system: System,
         options: Mapping[str, dict[str, Any]],
         settings: Settings,
         engine: Engine,
     ) -> None:
         self.refit, self.options, self.settings, self.engine = refit, options, settings, engine
+        self.system, self.given = system, Remedy()
         self._results: dict[str, Any] = {}
         self._done: dict[tuple[str, str], tuple[Pending, Null] | None] = {}
 
+    def after(self, remedy: Remedy, system: System) -> "Trials":
+        """For the `system` that this remedy has given. They share what has been tried."""
+        other = copy.copy(self)
+        other.system, other.given = system, self.given.plus(*remedy.changes)
+        return other
+
+    def from_the_start(self) -> "Trials":
+        """For remedies that have the `given` changes themselves, if they want them."""
+        other = copy.copy(self)
+        other.given = Remedy()
+        return other
+
+    def _keywords(self, remedy: Remedy) -> dict[str, Any]:
+        return self.given.plus(*remedy.changes).as_keywords(self.system)
+
     def results(self, remedy: Remedy) -> Any:
         """None if the model cannot be refitted so."""
-        if (name := repr(remedy)) not in self._results:
+        if (name := repr(keywords := self._keywords(remedy))) not in self._results:
             self._results[name] = None
             with suppress(ValueError), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                self._results[name] = self.refit(remedy)
+                self._results[name] = self.refit(**keywords)
         return self._results[name]
 
     def _run(
@@ -55,7 +77,7 @@ class Trials:
     def _pvalues(self, remedy: Remedy, rules: Mapping[str, Stopping]) -> dict[str, float]:
         # The covariance of the estimates does not enter any test.
         remedy = remedy.without(NewCovariance)
-        name, done = repr(remedy), self._done
+        name, done = repr(self._keywords(remedy)), self._done
 
         def is_open(key: str) -> bool:
             if (known := done.get((name, key))) is None:

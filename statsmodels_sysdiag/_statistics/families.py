@@ -22,6 +22,7 @@ from .plan import Plan
 from .rank import plan_rank
 from .requirements import require_common_rows
 from .reset import plan_reset
+from .seasonality import left_out, plan_seasonality
 from .stability import plan_stability
 from .variance_break import plan_variance_break
 from .wald import plan_causality, plan_wald
@@ -46,6 +47,7 @@ class Family:
     across : whether it asks about dependence across equations, which resampling must then break.
     on_panels : whether units may have their own rows.
     in_time : whether the rows must be one series.
+    belongs : whether a model's report has it.
     """
 
     key: str
@@ -58,6 +60,7 @@ class Family:
     across: bool = False
     on_panels: bool = False
     in_time: bool = False
+    belongs: Callable[[System], Any] = lambda system: True
 
     def plan(self, system: System, namespace: Namespace, options: dict[str, Any]) -> Plan:
         if not self.on_panels:
@@ -136,8 +139,17 @@ _REPORTED = (
         "Over-identification",
         "test_overidentification",
         plan_overidentification,
+        belongs=lambda system: system.estimator.simultaneous,
     ),
     _specification("mean_shift", "Mean shift", "test_stability", _plan_mean_shift, in_time=True),
+    _specification(
+        "seasonality",
+        "Seasonality",
+        "test_seasonality",
+        plan_seasonality,
+        in_time=True,
+        belongs=left_out,
+    ),
 )
 FAMILIES = {family.key: family for family in _REPORTED}
 
@@ -150,4 +162,4 @@ CONCLUSIONS = {
 
 def families_of(system: System) -> list[str]:
     """The tests that belong in this model's report."""
-    return [key for key in FAMILIES if key != "overidentification" or system.estimator.simultaneous]
+    return [key for key, family in FAMILIES.items() if family.belongs(system)]

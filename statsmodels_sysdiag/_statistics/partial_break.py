@@ -71,6 +71,8 @@ def read_terms(system: System, design: Design, columns: Array | None, terms: Any
     """`design` is the one that the test sees: if it is a part of the pool, that at `columns`."""
     given = list(dict.fromkeys(terms if pd.api.types.is_list_like(terms) else [terms]))
     wanted = {unquote(term) if isinstance(term, str) else None for term in given}
+    new_names = {unquote(old): unquote(new) for new, old in system.renamed.items()}
+    wanted = {new_names.get(name or "", name) for name in wanted}
     layout, chosen = design.layout, _named(system, design.layout, columns, wanted, terms)
     intercepts = _intercepts(system) if INTERCEPT in wanted else [None] * system.neqs
     if INTERCEPT in wanted and all(x is None for x in intercepts):

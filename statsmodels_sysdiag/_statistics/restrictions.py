@@ -1,5 +1,6 @@
 """A user's linear restrictions, as hypotheses on the parameters of a system."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -50,9 +51,21 @@ def _in_words(row: Array, value: float, names: Sequence[str]) -> str:
     return f"{' '.join(terms).removeprefix('+ ')} = {value + 0:g}"
 
 
+def _old_names(system: System, names: Sequence[str]) -> list[str]:
+    """Those that the parameters had before logs and differences."""
+    pattern = "|".join(map(re.escape, sorted(system.renamed, key=len, reverse=True)))
+    return [re.sub(pattern, lambda match: system.renamed.get(match[0], ""), x) for x in names]
+
+
 def to_hypotheses(system: System, given: Any, names: Sequence[str], gather: Any) -> Hypotheses:
     """`gather` turns the parameters that have `names` into the system's, if those differ."""
-    matrix, values = read_restrictions(given, names)
+    try:
+        matrix, values = read_restrictions(given, names)
+    except ValueError as error:
+        try:
+            matrix, values = read_restrictions(given, _old_names(system, names))
+        except ValueError:
+            raise error from None
     values, internal = values.ravel(), matrix
     if not matrix.any(axis=1).all():
         raise ValueError("The restrictions are singular: one involves no parameter. Leave it out.")

@@ -13,13 +13,16 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from scipy import special
 
+from .._changes.lags import Lags
+from .._changes.remedy import Remedy, remedied
 from .._estimators.base import Fit
 from .._estimators.least_squares import Constraints, LeastSquares
 from .._estimators.moments import Moments
 from .._system.build import with_estimator
 from .._system.covariance import inflation
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, counted, in_words, listing
+from .._system.terms import uses
+from .._util import Array, InfeasibleTestError, check_integer, counted, in_words, listing
 from .._util.linalg import diagonal, dot, gram, inverse, orthonormalize, quadratic_form, transpose
 from .distributions import chi_square
 from .plan import LARGE_SAMPLE, Plan, replanned_if_weighted
@@ -186,13 +189,31 @@ def require_lags(system: System) -> None:
         )
 
 
-def plan_causality(system: System, caused: Any, causing: Any) -> Plan:
+def causal_pairs(system: System) -> list[tuple[int, int]]:
+    """Each equation with every other one whose variable it has lags of."""
     require_lags(system)
+    raw = system.raw
+    used, equation = uses(raw), {int(v): j for j, v in enumerate(raw.lhs)}
+    lags = [link for link in raw.links if link.lag and link.variable in equation]
+    pairs = {(int(i), equation[x.variable]) for x in lags for i in np.flatnonzero(used[x.column])}
+    if not (found := sorted((i, j) for i, j in pairs if i != j)):
+        raise InfeasibleTestError(
+            "No equation has lags of another's variable. Add some, or fit a VAR."
+        )
+    return found
+
+
+def plan_causality(system: System, caused: Any, causing: Any, extra_lags: int) -> Plan:
+    require_lags(system)
+    size = len(system.raw.exog)
+    if check_integer("extra_lags", extra_lags, 0):
+        system = remedied(system, Remedy().plus(Lags(extra_lags)))
     effects = system.positions(caused, "caused")
     others = [i for i in range(system.neqs) if i not in effects]
     causes = others if causing is None else system.positions(causing, "causing")
     raw, variables = system.raw, system.lhs[causes]
     columns = [link.column for link in raw.links if link.lag and link.variable in variables]
+    columns = [j for j in columns if j < size]
     columns += [j for j, lag in lags_by_regime(raw).items() if lag in columns]
     tested = np.isin(raw.layout.owner, effects) & np.isin(raw.layout.column, columns)
     if (imposed := getattr(system.estimator, "constraints", None)) is not None:

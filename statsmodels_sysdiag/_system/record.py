@@ -13,6 +13,7 @@ from .._data.filters import Filter, VarianceFilter
 from .._data.links import Link
 from .._data.rows import Rows
 from .._data.timeline import Timeline
+from .._data.transforms import Transform
 from .._estimators.base import Estimator, Fit
 from .._estimators.design import Design, Layout
 from .._estimators.least_squares import OLS, LeastSquares
@@ -51,6 +52,10 @@ class Whitening(Record):
         return endog[..., self.lost :], regressors[..., self.lost :]
 
 
+def level_column(name: str) -> str:
+    return f"level({name})"
+
+
 @storable("system")
 @dataclass(frozen=True, eq=False)
 class System(Record):
@@ -79,6 +84,8 @@ class System(Record):
     whole : if these are a panel's common periods, that panel with all its cells.
     levels : if these are a panel's first differences, that panel in levels.
     added : the regressors that refits have added, and how each is made on other rows.
+    transforms : the variables that a refit has put in logs or differences.
+    renamed : for the equations and regressors that it has named anew, their old names.
     """
 
     names: tuple[str, ...]
@@ -106,6 +113,8 @@ class System(Record):
     levels: System | None = None
     arma_terms: tuple[tuple[int, Array], ...] = ()
     added: dict[int, Rule] = field(default_factory=dict)
+    transforms: tuple[Transform, ...] = ()
+    renamed: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for array in (self.variables, self.exog):
@@ -221,8 +230,9 @@ class System(Record):
         number = isinstance(key, int | np.integer) and not isinstance(key, bool)
         if number and -self.neqs <= key < self.neqs:
             return int(key) % self.neqs
-        if str(key) in self.names:
-            return self.names.index(str(key))
+        for names in (self.names, [self.renamed.get(name) for name in self.names]):
+            if str(key) in names:
+                return names.index(str(key))
         raise ValueError(
             f"{argument} takes a position from 0 to {self.neqs - 1} or one of the names "
             f"{listing(self.names, 12)}; got {key!r}."
@@ -234,6 +244,23 @@ class System(Record):
         if not keys:
             raise ValueError(f"{argument} must name at least one equation.")
         return list(dict.fromkeys(self.position(key, argument) for key in keys))
+
+    def in_levels(self, equation: int) -> Array:
+        """Its variable on the raw rows, also where the equation has only changes or residuals."""
+        raw = self.raw
+        given = raw.rows.table.frame.get(level_column(self.names[equation]))
+        return (
+            raw.variables[raw.lhs[equation]]
+            if given is None
+            else given.to_numpy()[raw.rows.positions[0]]
+        )
+
+    def with_levels(self, levels: Array) -> System:
+        """For `in_levels`: these (n, T) values."""
+        table, rows = self.rows.table, self.rows.positions[0]
+        columns = {level_column(name): pd.Series(x, rows) for name, x in zip(self.names, levels)}
+        table = replace(table, frame=table.frame.assign(**columns))
+        return replace(self, rows=replace(self.rows, table=table))
 
     def by_ols(self) -> tuple[System, tuple[str, ...]]:
         """The system with a least-squares fit redone by plain OLS, and a note if that matters."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._data.expressions import evaluate_label, quote
 from .._data.frames import as_matrix
-from .._data.future import periods_of
+from .._data.future import dates_at, periods_of
 from .._util import Array
 from .record import System
 from .rules import Columns
@@ -88,6 +88,11 @@ def _in_pool(raw: System, equations: Sequence[int], inside: Array, outside: Arra
     return pool
 
 
+def _new_rows(raw: System, period: Array, pool: Array, y: Array, frame: pd.DataFrame) -> Columns:
+    wanted = any(rule.reads_dates for rule in raw.added.values())
+    return Columns(period, pool, y, dates_at(raw.rows, period, frame) if wanted else None)
+
+
 def _with_added(raw: System, rows: Columns, given: Mapping[int, Array]) -> Array:
     sample = Columns(raw.rows.periods, raw.exog, raw.variables)
     for j, rule in raw.added.items():
@@ -104,9 +109,8 @@ def future_pool(
     values = source.evaluate(pd.concat([source.data, future]))
     pool = _in_pool(raw, source.equations, values[:, source.where], values[:, size:])
     period = raw.rows.periods[-1] + np.arange(1, steps + 1)
-    return _with_added(
-        raw, Columns(period, pool, np.full((len(raw.variables), steps), np.nan)), given
-    )
+    unknown = np.full((len(raw.variables), steps), np.nan)
+    return _with_added(raw, _new_rows(raw, period, pool, unknown, future), given)
 
 
 def _known(raw: System, parts: Sequence[NewRows]) -> Columns:
@@ -122,7 +126,7 @@ def _known(raw: System, parts: Sequence[NewRows]) -> Columns:
     given += [(x.variable, (pool[x.column] - x.offset) / x.scale) for x in raw.links if not x.lag]
     for v, values in given:
         np.copyto(variables[v], values, where=np.isfinite(values))
-    return Columns(period, pool, variables)
+    return _new_rows(raw, period, pool, variables, frame)
 
 
 def added_columns(system: System, parts: Sequence[NewRows]) -> list[dict[str, Any]]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._util import Array, Record
 
@@ -14,6 +15,7 @@ class Columns(NamedTuple):
     period: Array
     exog: Array
     variables: Array
+    dates: pd.DatetimeIndex | None = None
 
     def at(self, values: Array, periods: Array) -> Array:
         """One of its series in these periods."""
@@ -31,6 +33,11 @@ class Rule(Record):
     def values(self, rows: Columns, sample: Columns) -> Array:
         """On these `rows`, which have all earlier regressors of the pool."""
         raise NotImplementedError
+
+    @property
+    def reads_dates(self) -> bool:
+        """Whether the periods do not tell its values, as with the weekdays of trading days."""
+        return False
 
     @property
     def becomes(self) -> int | None:

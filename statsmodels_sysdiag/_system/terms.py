@@ -51,6 +51,12 @@ def varying(system: System) -> Array:
     return np.flatnonzero(uses(system).any(axis=1) & (np.ptp(system.exog, axis=1) > 0))
 
 
+def with_constant(system: System) -> Array:
+    """Which equations have a constant, or regressors that add up to one."""
+    ones = np.ones((1, system.neqs, system.nobs))
+    return np.asarray(np.abs(system.design.residuals(ones)[0]).max(axis=1) < 1e-7)
+
+
 def endogenous(system: System) -> dict[int, int]:
     """In simultaneous equations, the variable that each endogenous regressor stands for."""
     links = system.links if system.estimator.simultaneous else ()
@@ -79,6 +85,11 @@ def in_terms_of(exog: Array, kept: Array) -> Array:
 def exogenous_columns(system: System) -> Array:
     """The varying regressors that are not endogenous."""
     return np.setdiff1d(varying(system.raw), list(endogenous(system)))
+
+
+def given_columns(system: System) -> Array:
+    """The varying regressors that are not made from the dependent variables."""
+    return np.setdiff1d(varying(system.raw), [link.column for link in system.raw.links])
 
 
 def named(system: System, name: str | None) -> Array:

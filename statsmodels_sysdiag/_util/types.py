@@ -35,7 +35,7 @@ RankMethod: TypeAlias = Literal["trace", "max-eigenvalue"]
 StabilityMethod: TypeAlias = Literal["sup-lm", "chow", "chow-forecast"]
 TestName: TypeAlias = Literal[
     "autocorr", "contemporaneous", "normality", "heteroskedasticity", "arch",
-    "stability", "reset", "variance_break", "overidentification", "mean_shift",
+    "stability", "reset", "variance_break", "overidentification", "mean_shift", "seasonality",
 ]  # fmt: skip
 Structure: TypeAlias = Literal["series", "cross-section", "panel", "unknown"]
 CovType: TypeAlias = Literal["nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"]

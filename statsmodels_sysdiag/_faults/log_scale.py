@@ -1,0 +1,145 @@
+"""A positive variable whose errors grow with it, or whose effects are in proportion to it.
+
+Its best autoregression, with the equation's regressors, is fitted to the variable and to its log.
+The second score has the Jacobian, so that the two can be compared (Box and Cox 1964).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._changes.logs import Logs
+from .._changes.remedy import Remedy
+from .._data.expressions import unquote
+from .._data.transforms import is_deterministic
+from .._estimators.path import has_ties
+from .._estimators.regimes import find_regimes
+from .._scoring.alone import MOST_SERIES, Alone, Autoregression
+from .._scoring.errors import gain_of
+from .._scoring.mean import Candidate
+from .._system.record import System
+from .._system.terms import given_columns, uses
+from .._util import Array, in_words
+from .base import Evidence, ScaleFault
+
+# Over a narrower range than this ratio, a log is all but a straight line.
+_RANGE = 1.5
+# A series grows, or shrinks, if its log has this correlation with time.
+_GROWING = 0.8
+# A regressor's own scale is overruled if the equation fits better by Akaike's penalty.
+_OVERRULING = 2
+
+
+class _Choice(NamedTuple):
+    gain: float
+    regressors: list[int]
+
+
+def _is_plain(name: str) -> bool:
+    """Whether it is a variable, and not an expression such as a log."""
+    return not any(symbol in name for symbol in "([:")
+
+
+def _has_range(x: Array) -> bool:
+    return bool(x.min() > 0 and x.max() > _RANGE * x.min() and not has_ties(x[None]))
+
+
+def _path(model: Autoregression, ordered: bool) -> tuple[float, bool]:
+    """What regimes and outliers would gain for it, and whether it has regimes."""
+    squares = model.resid**2 / np.mean(model.resid**2)
+    regimes = find_regimes(squares, 1, ordered)
+    gain = gain_of(squares, regimes.variance(squares)) - regimes.penalty(len(squares))
+    return max(float(gain), 0), bool(regimes.breaks)
+
+
+def _gain(alone: Alone, y: Array, level: Autoregression, logs: Autoregression) -> float:
+    """Of logs beyond their penalty, if nothing else accounts for it better."""
+    nobs, values, ordered = len(alone.rows), np.log(y[alone.rows]), bool(len(alone.time))
+    gain = level.criterion - logs.criterion - 2 * values.sum()
+    # Skewed errors alone are no reason, so the gain must hold with normal errors in proportion.
+    gain -= max(nobs * np.log(np.exp(logs.resid).var() / logs.resid.var()), 0) + np.log(nobs)
+    if not gain > 0:
+        return 0
+    (in_levels, _), (in_logs, has_regimes) = _path(level, ordered), _path(logs, ordered)
+    if ordered and abs(np.corrcoef(values, alone.time[0])[0, 1]) > _GROWING:
+        return min(gain, gain + in_logs - in_levels + np.log(nobs))
+    # A series that only wanders, as a rate does, keeps its units if logs leave regimes too.
+    return 0 if has_regimes else min(gain, gain + in_logs - in_levels)
+
+
+def _compare(system: System, alone: Alone, equation: int) -> _Choice:
+    raw, y = system.raw, system.in_levels(equation)
+    columns = [j for j in given_columns(raw) if uses(raw)[j, equation]][:MOST_SERIES]
+    if 4 * (2 * len(columns) + 2) > len(alone.rows) + 8:
+        return _Choice(0, [])
+
+    def in_logs(logged: list[int]) -> Autoregression:
+        x = [np.log(raw.exog[j]) if j in logged else raw.exog[j] for j in columns]
+        return alone.fit(np.log(y), np.reshape(x, (-1, raw.nobs)))
+
+    able = [
+        j
+        for j in columns
+        if _has_range(raw.exog[j])
+        and _is_plain(unquote(raw.exog_names[j]))
+        and not is_deterministic(raw.exog[j], raw.rows.index)
+    ]
+    logged, best = able, in_logs(able)
+    for j in able:
+        x, fewer = raw.exog[j], [k for k in logged if k != j]
+        lead = best.criterion - (other := in_logs(fewer)).criterion
+        wanted = abs(lead) < _OVERRULING and _gain(alone, x, alone.fit(x), alone.fit(np.log(x))) > 0
+        if lead > -_OVERRULING and not wanted:
+            logged, best = fewer, other
+    return _Choice(_gain(alone, y, alone.fit(y, raw.exog[columns]), best), logged)
+
+
+def _variable(system: System, equation: int) -> str:
+    """The name under which refit knows it. A group's is that of the column with its values."""
+    rows = system.raw.rows
+    if len(rows.positions) == 1:
+        return system.names[equation]
+    y, frame = system.in_levels(equation), rows.table.frame.iloc[rows.positions[equation]]
+    return next((str(name) for name, x in frame.items() if np.array_equal(x, y)), "()")
+
+
+@dataclass(frozen=True)
+class LogScale(ScaleFault):
+    variables: tuple[str, ...] = ()
+    kind = "log scale"
+
+    @classmethod
+    def find(cls, evidence: Evidence, best: Callable[[], Candidate]) -> ScaleFault | None:
+        system, groups = evidence.system, dict[str, list[int]]()
+        if system.transforms or system.whitening or system.estimator.simultaneous:
+            return None
+        for i in range(system.neqs if system.rank or system.varmax else 0):
+            groups.setdefault(_variable(system, i), []).append(i)
+        alone, gains, logged = Alone(system), {}, dict[str, None]()
+        for name, equations in groups.items():
+            if not (_is_plain(name) and _has_range(np.hstack([*map(system.in_levels, equations)]))):
+                continue
+            choices = [_compare(system, alone, i) for i in equations]
+            # Groups share their formula, so most of them must want logs.
+            if 2 * sum(choice.gain > 0 for choice in choices) > len(choices):
+                gains[name] = sum(choice.gain for choice in choices)
+                names = [unquote(system.raw.exog_names[j]) for x in choices for j in x.regressors]
+                logged |= {x: None for x in names if 2 * names.count(x) > len(choices)}
+        if not gains:
+            return None
+        variables = tuple(sorted(gains, key=gains.__getitem__)[::-1])
+        change = Logs(tuple(dict.fromkeys([*gains, *logged])))
+        remedy = Remedy().plus(change)
+        where = tuple(i for name in variables for i in groups[name])
+        return cls(system, where, gain=sum(gains.values()), remedy=remedy, variables=variables)
+
+    def describe(self) -> str:
+        names = in_words([f"'{name}'" for name in self.variables])
+        if len(self.variables) == 1:
+            return f"{names} moves in proportion to its level, so it fits better in logs."
+        return f"{names} move in proportion to their levels, so they fit better in logs."
+
+    def advice(self) -> str:
+        return "That was seen in an autoregression of each series. Take the logs yourself."

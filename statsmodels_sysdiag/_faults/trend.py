@@ -1,0 +1,105 @@
+"""A linear trend that the model has no term for."""
+
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from .._changes.lags import Lags
+from .._changes.trend import Trend
+from .._estimators.reduced_rank import ReducedRank
+from .._scoring.alone import is_shared
+from .._scoring.mean import Candidate, Scorer, lowest
+from .._simulation.bias import persistent_root
+from .._simulation.process import Process
+from .._system.record import System
+from .._system.terms import given_columns, uses
+from .._util import Array, InfeasibleTestError
+from .._util.linalg import center, standardize
+from .base import CLEAR_GAIN, MeanFault, Pattern
+from .seasonality import SHOWN, pays_in_full, subject
+
+
+def _lacks_trend(system: System) -> bool:
+    raw = system.raw
+    time = np.tile(raw.rows.periods * 1.0, (1, raw.neqs, 1))
+    return bool(np.abs(raw.design.residuals(time)).max() > 1e-6 * raw.nobs)
+
+
+def _pays(scorer: Scorer, trending: Candidate, plain: Candidate) -> bool:
+    """Under a unit root, a trend gains as much as Dickey and Fuller's statistic. It must do more."""
+    gain, system = plain.criterion - trending.criterion, plain.system
+    if not 0 < gain < CLEAR_GAIN * np.log(scorer.system.nobs):
+        return bool(gain > 0)
+    if isinstance(system.estimator, ReducedRank):
+        return False
+    return system.static or persistent_root(Process(system)) is None
+
+
+class OmittedTrend(MeanFault):
+    kind = "trend"
+    tests = ("mean_shift",)
+    prompts = ("stability", "autocorr")
+    ordered = True
+    mended_by = Trend
+
+    @classmethod
+    def escapes_tests(cls, system: System, passed: Collection[str]) -> bool:
+        """Lags take a trend for a unit root, which the simulated samples then have too."""
+        if cls.tests[0] not in passed or system.static or not _lacks_trend(system):
+            return False
+        with suppress(InfeasibleTestError):
+            if persistent_root(Process(system)) is not None:
+                scorer = Scorer(system, unprompted=[Lags])
+                return cls.start(scorer) is not None
+        return False
+
+    @classmethod
+    def confounds(cls, system: System) -> bool:
+        return system.static and _lacks_trend(system) and is_shared(system, "trending")
+
+    @classmethod
+    def candidates(cls, scorer: Scorer, model: Candidate) -> Iterator[Candidate]:
+        if Trend not in model.remedy and _lacks_trend(scorer.system):
+            yield from (x for x in scorer.changed(model, Trend()) if _pays(scorer, x, model))
+
+    @classmethod
+    def start(cls, scorer: Scorer) -> Candidate | None:
+        """Several shifts can mimic a trend, and would leave no gain for it."""
+        found = lowest([scorer.plain, *cls.candidates(scorer, scorer.plain)])
+        return None if found is scorer.plain else found
+
+    @classmethod
+    def revised(cls, scorer: Scorer, model: Candidate, own_step: bool) -> Candidate:
+        plain = model if own_step else scorer.without(model, Trend)
+        return model if plain is model or _pays(scorer, model, plain) else plain
+
+    @property
+    def distorts(self) -> bool:
+        return pays_in_full(self, 1)
+
+    def _line(self, equation: int) -> tuple[Array, Array]:
+        """The variable net of its regressors, and its trend."""
+        raw = self.system.raw
+        columns = [j for j in given_columns(raw) if uses(raw)[j, equation]]
+        y, x = (
+            raw.variables[raw.lhs[equation]],
+            standardize(np.vstack([raw.rows.periods, raw.exog[columns]])),
+        )
+        coef = np.linalg.lstsq(x.T, center(y), rcond=None)[0]
+        return y - coef[1:] @ x[1:], y.mean() + coef[0] * x[0]
+
+    def describe(self) -> str:
+        if not self.distorts:
+            return f"{subject(self)} a trend that regressors share, and that could pass for their effect."
+        rises = {np.diff(self._line(i)[1][[0, -1]])[0] > 0 for i in self.equations}
+        kind = "a" if len(rises) > 1 else "an upward" if rises.pop() else "a downward"
+        return f"{subject(self)} {kind} trend that the model has no term for."
+
+    def advice(self) -> str:
+        return "The model needs a trend." if self.distorts else super().advice()
+
+    def patterns(self) -> list[Pattern]:
+        lines = {self.system.names[i]: self._line(i) for i in self.equations[:SHOWN]}
+        labels = self.system.raw.rows.index
+        return [Pattern(f"{name}: trend", line, (), y, labels) for name, (y, line) in lines.items()]

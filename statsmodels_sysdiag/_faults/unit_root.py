@@ -1,0 +1,141 @@
+"""A static regression among series that wander apart, which may be spurious.
+
+With lags, the equation is one of error correction. The t ratio of its last level says whether the
+errors return (Banerjee, Dolado and Mestre 1998).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from statsmodels.tsa.adfvalues import mackinnonp
+
+from .._changes.base import DatedChange, hannan_quinn
+from .._changes.differences import Differences
+from .._changes.remedy import Remedy
+from .._changes.seasons import Seasons
+from .._changes.trend import Trend
+from .._data.transforms import is_deterministic
+from .._scoring.alone import MOST_SERIES, deviance, nested_residuals
+from .._scoring.mean import Candidate
+from .._system.record import System
+from .._system.terms import given_columns, uses
+from .._util import Array, in_words
+from .._util.linalg import standardize
+from .base import CLEAR_GAIN, Evidence, ScaleFault
+
+_LEVEL = 0.05
+# In a short sample the test rejects little. So the errors must also keep this share from one row to
+# the next, as a random walk's do in most samples of thirty rows.
+_PERSISTENT = 0.7
+# Lags of the changes, if the sample has so many rows for each of their coefficients.
+_LONGEST_LAG, _ROWS_EACH = 4, 10
+# MacKinnon's tables go up to so many series.
+_TABULATED = 6
+
+
+class _Equation(NamedTuple):
+    """The `change` in y, on weighted rows, and what may explain it.
+
+    `fixed` stays in differences. `levels` are the last ones, with that of y at the end, and `lags`
+    are the changes in those series, lag by lag.
+    """
+
+    change: Array
+    fixed: Array
+    levels: Array
+    lags: list[Array]
+
+    def fit(self, *terms: Array) -> tuple[float, Array]:
+        """With these terms and the best number of lags: the criterion, and all the regressors."""
+        x = np.vstack([self.fixed, *terms, *self.lags])
+        ends = len(x) - len(self.levels) * np.arange(len(self.lags) + 1)
+        resid, sizes = nested_residuals(self.change, x)
+        criteria = deviance(resid[ends - 1]) + hannan_quinn(1, len(self.change)) * sizes[ends - 1]
+        return float(criteria.min()), x[: ends[criteria.argmin()]]
+
+    def correction(self) -> tuple[float, float]:
+        """The coefficient of y's last level, and its t ratio."""
+        x, at = self.fit(self.levels)[1], len(self.fixed) + len(self.levels) - 1
+        others = np.delete(x, at, axis=0)
+        (y, sizes), level = (
+            nested_residuals(self.change, others),
+            nested_residuals(x[at], others)[0][-1],
+        )
+        slope = level @ y[-1] / (level @ level)
+        variance = np.sum((y[-1] - slope * level) ** 2) / max(len(level) - sizes[-1] - 1, 1)
+        return float(slope), float(slope * np.sqrt(level @ level / variance))
+
+
+def _lead(system: System, model: Candidate, equation: int) -> float | None:
+    """If its errors have a unit root, by how much a model in levels misses beating differences."""
+    raw = system.raw
+    columns = [j for j in given_columns(raw) if uses(raw)[j, equation]][:MOST_SERIES]
+    steady = [j for j in columns if is_deterministic(raw.exog[j], raw.rows.index)]
+    z = np.vstack(
+        [raw.exog[np.setdiff1d(columns, steady).astype(int)], raw.variables[raw.lhs[equation]]]
+    )
+    order = min(_LONGEST_LAG, raw.nobs // (_ROWS_EACH * len(z)))
+    rows = np.flatnonzero(raw.timeline.age > order)[:: model.remedy.stride]
+    terms = Remedy(model.remedy.changes).terms(system)
+    seasons = [x.values for x in terms if x.keyword == Seasons.keyword]
+    changes, scale = np.diff(z, prepend=0), np.interp(rows, model.rows, model.weighted.scale[0, 0])
+    fixed = np.vstack([np.ones(raw.nobs), raw.exog[steady], *seasons, changes[:-1]])
+    if len(rows) < 2 * (len(fixed) + len(z) * (order + 1)):
+        return None
+    lags = [changes[:, rows - lag] * scale for lag in range(1, order + 1)]
+    last = (z - z.mean(axis=1, keepdims=True))[:, rows - 1]
+    eq = _Equation(changes[-1, rows] * scale, fixed[:, rows] * scale, last * scale, lags)
+    slope, ratio = eq.correction()
+    wandering = 1 + sum(np.mean(x[1:] * x[:-1]) > _PERSISTENT for x in standardize(z[:-1]))
+    has_trend = any(np.diff(raw.exog[j]).min() > 0 for j in steady)
+    pvalue = mackinnonp(ratio, "ct" if has_trend else "c", min(wandering, _TABULATED))
+    if not (pvalue > _LEVEL and 1 + slope > _PERSISTENT):
+        return None
+    # A trend or dates or both may account for the wandering.
+    found, time = [], standardize(raw.rows.periods[None, rows] * 1.0) * scale
+    dated = [change for change in model.remedy.changes if isinstance(change, DatedChange)]
+    steps = [x.values[rows] * scale for x in terms if x.keyword in [c.keyword for c in dated]]
+    cost = sum(change.penalty(0, len(rows)) for change in dated)
+    for added, dates in (
+        (time, 0),
+        (np.reshape(steps, (-1, len(rows))), cost),
+        (np.vstack([time, *steps]), cost),
+    ):
+        schwarz = len(added) * (Trend().penalty(1, len(rows)) - hannan_quinn(1, len(rows)))
+        found.append(eq.fit(eq.levels, added)[0] + schwarz + dates)
+    lead = min(found) + CLEAR_GAIN * np.log(len(rows)) - eq.fit()[0]
+    return float(lead) if lead > 0 else None
+
+
+class UnitRoot(ScaleFault):
+    kind = "unit root"
+    ordered = True
+
+    @classmethod
+    def find(cls, evidence: Evidence, best: Callable[[], Candidate]) -> ScaleFault | None:
+        system = evidence.system
+        regression = system.static and system.rank and not system.estimator.simultaneous
+        filtered = system.nobs < system.raw.nobs
+        if not regression or filtered or "autocorr" not in evidence.hints:
+            return None
+        if any(each.differenced for each in system.transforms):
+            return None
+        leads = {i: _lead(system, best(), i) for i in range(system.neqs)}
+        found = {i: lead for i, lead in leads.items() if lead}
+        # Differences are for all equations, and among many one will fail to reject by chance.
+        if 2 * len(found) < system.neqs:
+            return None
+        remedy = Remedy().plus(Differences())
+        where = tuple(sorted(found, key=found.__getitem__)[::-1])
+        return cls(system, where, gain=sum(found.values()), remedy=remedy)
+
+    def describe(self) -> str:
+        names = in_words([f"'{self.system.names[i]}'" for i in self.equations[:4]])
+        return (
+            f"the errors of {names} wander as a random walk does, and were not seen to return. "
+            "The relation in levels may be spurious."
+        )
+
+    def advice(self) -> str:
+        return "No standard error allows for that. The model needs differences or lags."

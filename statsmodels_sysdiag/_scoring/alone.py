@@ -1,0 +1,103 @@
+"""One series by itself: its best autoregression, with seasons and a trend if they pay."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from .._changes.base import hannan_quinn
+from .._changes.seasons import positions, rules_for
+from .._data.cycles import calendar_cycles
+from .._estimators.path import LONG
+from .._system.record import System
+from .._system.terms import given_columns
+from .._util import Array
+from .._util.linalg import diagonal, orthonormalize, standardize
+
+# The lags reach one past a year of months, if the sample has ten rows for each.
+_LONGEST_LAG, _ROWS_EACH = 13, 10
+# With more series than this, a few more say nothing new.
+MOST_SERIES = 24
+
+
+class Autoregression(NamedTuple):
+    """Its criterion, as for any model of the mean, and the terms that it has."""
+
+    criterion: float
+    resid: Array
+    seasonal: bool
+    trending: bool
+
+
+def nested_residuals(y: Array, x: Array) -> tuple[Array, Array]:
+    """Those of y on the first one, two and more rows of x, and how many of those rows count."""
+    basis, lower = orthonormalize(x[None])
+    fitted = ((basis[0] @ y)[:, None] * basis[0]).cumsum(axis=0)
+    return y - fitted, np.cumsum(diagonal(lower)[0] > 0)
+
+
+def deviance(resid: Array) -> Array:
+    return np.asarray(resid.shape[-1] * np.log((resid**2).mean(axis=-1).clip(1e-300)))
+
+
+class Alone:
+    """Fits series that have a value in each of a system's rows, all on the same `rows` of those."""
+
+    def __init__(self, system: System) -> None:
+        raw, ordered = system.raw, system.ordered
+        self.order = min(_LONGEST_LAG, raw.nobs // _ROWS_EACH) if ordered else 0
+        while 2 * raw.timeline.count(self.order) < raw.nobs:
+            self.order -= 1
+        self.rows = np.flatnonzero(raw.timeline.age >= self.order)[:: -(-raw.nobs // LONG)]
+        self.time = standardize(raw.rows.periods[None, self.rows] * 1.0)[: int(ordered)]
+        places = [(x, positions(raw, x)[self.rows]) for x in calendar_cycles(raw.rows) if ordered]
+        terms = [rule.at(at) for cycle, at in places for rule in rules_for(cycle, at, False)]
+        enough = 3 * len(terms) <= len(self.rows)
+        self.seasons = np.reshape(terms if enough else [], (-1, len(self.rows)))
+
+    def _models(self, series: Array, exog: Array) -> Iterator[Autoregression]:
+        y, nobs = series[self.rows], len(self.rows)
+        lags = series[self.rows - np.arange(1, self.order + 1)[:, None]]
+        given = np.vstack(
+            [
+                np.ones(nobs),
+                exog[:, self.rows],
+                exog[:, self.rows - 1][: len(exog) * bool(self.order)],
+            ]
+        )
+        for seasonal, trending in product(
+            {False, bool(len(self.seasons))}, {False, bool(len(self.time))}
+        ):
+            fixed = np.vstack(
+                [given, self.seasons[: None if seasonal else 0], self.time[: int(trending)]]
+            )
+            resid, sizes = (
+                z[len(fixed) - 1 :] for z in nested_residuals(y, np.vstack([fixed, lags]))
+            )
+            # Hurvich and Tsai's correction keeps a short sample from favouring large models.
+            small = 2 * sizes * (sizes + 1) / np.maximum(nobs - sizes - 1, 1e-3)
+            criteria = deviance(resid) + hannan_quinn(1, nobs) * (sizes - trending) + small
+            best = int(criteria.argmin())
+            total = criteria[best] + trending * np.log(nobs)
+            yield Autoregression(float(total), resid[best], seasonal, trending)
+
+    def fit(self, series: Array, exog: Array | None = None) -> Autoregression:
+        """Any `exog` enters with its first lag."""
+        exog = np.empty((0, len(series))) if exog is None else exog
+        return min(self._models(series, exog), key=lambda model: model.criterion)
+
+
+def is_shared(system: System, feature: str) -> bool:
+    """Whether a dependent variable and another series each have this feature by themselves.
+
+    It is "seasonal" or "trending". Either can then pass for an effect of the other (Belloni, Chernozhukov and Hansen 2014).
+    """
+    raw, alone = system.raw, Alone(system)
+    dependent = [getattr(alone.fit(y), feature) for y in raw.variables[raw.lhs[:MOST_SERIES]]]
+    if not any(dependent):
+        return False
+    if sum(dependent) > 1 and not system.static:
+        return True
+    regressors = raw.exog[given_columns(system)[:MOST_SERIES]]
+    return any(getattr(alone.fit(x), feature) for x in regressors if len(np.unique(x)) > 2)
