@@ -7,6 +7,7 @@ from .._changes.ar_errors import ArErrors
 from .._changes.base import Change
 from .._changes.lags import Lags
 from .._scoring.mean import Candidate, Scorer, lowest
+from .._scoring.screening import likeliest_lags, likeliest_order
 from .._system.cov_type import Dependence
 from .base import MeanFault
 
@@ -33,8 +34,12 @@ class Autocorrelation(MeanFault):
 
     @classmethod
     def candidates(cls, scorer: Scorer, model: Candidate) -> Iterator[Candidate]:
-        for lags in (*map(Lags, range(scorer.most_lags + 1)), *_seasonal_lags(scorer)):
-            if lags != model.remedy[Lags]:
+        """The likeliest, none, and one more than it has."""
+        options, present = [*map(Lags, range(1, scorer.most_lags + 1))], model.remedy[Lags]
+        base = scorer.without(model, Lags, ArErrors)
+        likely = likeliest_lags(scorer.system, base, [*options, *_seasonal_lags(scorer)])
+        for lags in dict.fromkeys([Lags(), *options[present.more :][:1], *likely]):
+            if lags != present:
                 yield from scorer.changed(model, lags, ArErrors)
 
     @classmethod
@@ -76,8 +81,13 @@ class AutoregressiveErrors(Autocorrelation):
 
     @classmethod
     def candidates(cls, scorer: Scorer, model: Candidate) -> Iterator[Candidate]:
-        for order in range(1, min(_LONGEST_ORDER, scorer.most_lags) + 1) if scorer.filters else ():
-            if order != model.remedy[ArErrors].order:
+        """The likeliest order, and one more than it has."""
+        if not scorer.filters:
+            return
+        longest, present = min(_LONGEST_ORDER, scorer.most_lags), model.remedy[ArErrors].order
+        likely = likeliest_order(scorer.without(model, Lags, ArErrors), longest)
+        for order in sorted({likely, min(present + 1, longest)} if present else {likely}):
+            if order != present:
                 yield from scorer.changed(model, ArErrors(order), Lags)
 
     @classmethod

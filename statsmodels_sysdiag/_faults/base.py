@@ -167,7 +167,7 @@ class ScaleFault(Fault):
     @classmethod
     @abstractmethod
     def find(cls, evidence: Evidence, best: Callable[[], Candidate]) -> ScaleFault | None:
-        """`best()` is the best model of the mean as the data are. The gain is beyond all penalties."""
+        """`best()` is the best model of the mean in this scale. The gain is beyond penalties."""
 
 
 @dataclass(frozen=True)
@@ -177,8 +177,8 @@ class MeanFault(Fault):
     Attributes
     ----------
     prompts : further tests that point to it.
-    last_resort_after : if there are any, it is looked for only in what the other faults leave, and
-        only if one of these tests rejects.
+    last_resort_after : if there are any, it is looked for only at its `start`, and in what the
+        other faults leave if one of these tests rejects.
     change : the one in that model.
     """
 

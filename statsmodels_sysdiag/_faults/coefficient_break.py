@@ -15,9 +15,9 @@ from .._scoring.mean import Candidate, Scorer, lowest
 from .._util import InfeasibleTestError, in_words
 from .base import Evidence, MeanFault
 
-# A regime that is fitted alone needs this share of the rows, and this many for each coefficient.
-# With fewer, its estimates would be too noisy to be of use.
-_ALONE, _ROWS_EACH = 0.25, 3
+# A regime that is fitted alone needs this share of the rows, this many for each coefficient, and
+# this many in all. With fewer, its estimates would be too noisy to be of use.
+_ALONE, _ROWS_EACH, _FEWEST = 0.25, 3, 30
 
 
 class DatedFault(MeanFault):
@@ -76,7 +76,7 @@ class CoefficientBreak(DatedFault):
         sizes, least = np.diff(edges), system.rank + system.neqs
         if sizes.min() > least and (remedy := evidence.offer(Breaks(change.rows))):
             return remedy
-        enough = sizes >= max(_ALONE * edges[-1], _ROWS_EACH * system.rank, least + 2)
+        enough = sizes >= max(_ALONE * edges[-1], _ROWS_EACH * system.rank, least + 2, _FEWEST)
         if not enough.any():
             return Remedy()
         last = np.flatnonzero(enough)[-1]

@@ -11,8 +11,9 @@ from .._changes.powers import Powers
 from .._changes.remedy import Remedy
 from .._data.expressions import quote, unquote
 from .._scoring.dates import lm_from
-from .._scoring.mean import Candidate, Scorer
+from .._scoring.mean import UNPROMPTED, Candidate, Scorer, lowest
 from .._system.terms import given_columns, named
+from .._util import in_words
 from .base import Evidence, MeanFault
 
 
@@ -39,6 +40,10 @@ class FunctionalForm(MeanFault):
             yield from scorer.changed(model, Powers((*taken, best)))
 
     @classmethod
+    def revised(cls, scorer: Scorer, model: Candidate, own_step: bool) -> Candidate:
+        return lowest([model, scorer.without(model, Powers)])
+
+    @classmethod
     def remedy_for(cls, change: Any, evidence: Evidence) -> Remedy:
         """Powers of lagged dependent variables could be neither simulated nor forecast."""
         raw, terms = evidence.system.raw, []
@@ -50,8 +55,18 @@ class FunctionalForm(MeanFault):
             terms += [f"I({code} ** {p})" for p in range(2, power + 1)]
         return evidence.offer(AddTerms(tuple(dict.fromkeys(terms))))
 
+    @classmethod
+    def start(cls, scorer: Scorer) -> Candidate | None:
+        """Dates can mimic a curve in a regressor that moves slowly, as temperature does."""
+        found = lowest([scorer.plain, *cls.candidates(scorer, scorer.plain)])
+        clear = scorer.plain.criterion - found.criterion > UNPROMPTED * np.log(scorer.system.nobs)
+        given = {unquote(scorer.system.raw.exog_names[j]) for j in given_columns(scorer.system)}
+        return found if clear and found.remedy[Powers].powers[0][0] in given else None
+
     def describe(self) -> str:
-        return self.located("the relation is not linear")
+        powers = self.change.powers if isinstance(self.change, Powers) else ()
+        names = in_words([f"'{name}'" for name in dict(powers)])
+        return self.located(f"the relation is not linear{' in ' if names else ''}{names}")
 
     def advice(self) -> str:
         if self.change is None:

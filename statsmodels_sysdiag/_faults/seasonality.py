@@ -111,10 +111,11 @@ class Seasonality(MeanFault):
         curves = self._curves(self.equations[0])
         high = in_words([cycle.when(grid[y.argmax()]) for cycle, grid, y in curves])
         low = in_words([cycle.when(grid[y.argmin()]) for cycle, grid, y in curves])
-        which = "It" if len(self.equations) == 1 else f"'{self.system.names[self.equations[0]]}'"
-        return (
-            f"{text} that the model has no terms for. {which} is highest {high}, and lowest {low}."
-        )
+        which = "it" if len(self.equations) == 1 else f"'{self.system.names[self.equations[0]]}'"
+        if len(given_columns(self.system)):
+            which = f"Beside the regressors, {which}"
+        where = f"{which[0].upper()}{which[1:]} is highest {high}, and lowest {low}."
+        return f"{text} that the model has no terms for. {where}"
 
     def advice(self) -> str:
         return "The model needs seasonal terms." if self.distorts else super().advice()

@@ -1,11 +1,9 @@
 """A linear trend that the model has no term for."""
 
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 
 import numpy as np
 
-from .._changes.lags import Lags
 from .._changes.trend import Trend
 from .._estimators.reduced_rank import ReducedRank
 from .._scoring.alone import is_shared
@@ -14,8 +12,8 @@ from .._simulation.bias import persistent_root
 from .._simulation.process import Process
 from .._system.record import System
 from .._system.terms import given_columns, uses
-from .._util import Array, InfeasibleTestError
-from .._util.linalg import center, standardize
+from .._util import Array
+from .._util.linalg import center, dot, gram, standardize, unit_length
 from .base import CLEAR_GAIN, MeanFault, Pattern
 from .seasonality import SHOWN, pays_in_full, subject
 
@@ -27,7 +25,7 @@ def _lacks_trend(system: System) -> bool:
 
 
 def _pays(scorer: Scorer, trending: Candidate, plain: Candidate) -> bool:
-    """Under a unit root, a trend gains as much as Dickey and Fuller's statistic. It must do more."""
+    """Near a unit root it needs more, since it gains as much as Dickey and Fuller's statistic."""
     gain, system = plain.criterion - trending.criterion, plain.system
     if not 0 < gain < CLEAR_GAIN * np.log(scorer.system.nobs):
         return bool(gain > 0)
@@ -45,14 +43,16 @@ class OmittedTrend(MeanFault):
 
     @classmethod
     def escapes_tests(cls, system: System, passed: Collection[str]) -> bool:
-        """Lags take a trend for a unit root, which the simulated samples then have too."""
-        if cls.tests[0] not in passed or system.static or not _lacks_trend(system):
+        """Lags and trending regressors absorb a trend so well that no shift is left to be seen."""
+        if cls.tests[0] not in passed or system.nobs < 2 * system.neqs or not _lacks_trend(system):
             return False
-        with suppress(InfeasibleTestError):
-            if persistent_root(Process(system)) is not None:
-                scorer = Scorer(system, unprompted=[Lags])
-                return cls.start(scorer) is not None
-        return False
+        time = system.rows.periods * np.sqrt(system.weights(0)[-system.nobs :])
+        u = unit_length(system.resid)
+        rest = unit_length(system.fit.design.residuals(np.tile(time, (1, system.neqs, 1)))[0])
+        scores = np.nan_to_num(dot(rest, u))
+        lm = system.nobs * scores @ np.linalg.pinv(gram(u) * np.nan_to_num(gram(rest))) @ scores
+        # Its gain is a little more than that, and must be clear beyond its penalty.
+        return bool(lm > (system.neqs + CLEAR_GAIN - 1) * np.log(system.nobs))
 
     @classmethod
     def confounds(cls, system: System) -> bool:
@@ -91,7 +91,7 @@ class OmittedTrend(MeanFault):
 
     def describe(self) -> str:
         if not self.distorts:
-            return f"{subject(self)} a trend that regressors share, and that could pass for their effect."
+            return f"{subject(self)} a trend that could pass for an effect of the regressors."
         rises = {np.diff(self._line(i)[1][[0, -1]])[0] > 0 for i in self.equations}
         kind = "a" if len(rises) > 1 else "an upward" if rises.pop() else "a downward"
         return f"{subject(self)} {kind} trend that the model has no term for."

@@ -14,14 +14,13 @@ from .._changes.base import DatedChange, hannan_quinn
 from .._changes.differences import Differences
 from .._changes.remedy import Remedy
 from .._changes.seasons import Seasons
-from .._changes.trend import Trend
 from .._data.transforms import is_deterministic
-from .._scoring.alone import MOST_SERIES, deviance, nested_residuals
+from .._scoring.alone import MOST_SERIES, criteria, nested_residuals
 from .._scoring.mean import Candidate
 from .._system.record import System
 from .._system.terms import given_columns, uses
 from .._util import Array, in_words
-from .._util.linalg import standardize
+from .._util.linalg import center, standardize
 from .base import CLEAR_GAIN, Evidence, ScaleFault
 
 _LEVEL = 0.05
@@ -38,24 +37,31 @@ class _Equation(NamedTuple):
     """The `change` in y, on weighted rows, and what may explain it.
 
     `fixed` stays in differences. `levels` are the last ones, with that of y at the end, and `lags`
-    are the changes in those series, lag by lag.
+    are the changes in those series, lag by lag. So many `series` may have unit roots.
     """
 
     change: Array
     fixed: Array
     levels: Array
     lags: list[Array]
+    series: int
 
     def fit(self, *terms: Array) -> tuple[float, Array]:
         """With these terms and the best number of lags: the criterion, and all the regressors."""
         x = np.vstack([self.fixed, *terms, *self.lags])
         ends = len(x) - len(self.levels) * np.arange(len(self.lags) + 1)
         resid, sizes = nested_residuals(self.change, x)
-        criteria = deviance(resid[ends - 1]) + hannan_quinn(1, len(self.change)) * sizes[ends - 1]
-        return float(criteria.min()), x[: ends[criteria.argmin()]]
+        each = criteria(resid[ends - 1], sizes[ends - 1])
+        return float(each.min()), x[: ends[each.argmin()]]
 
-    def correction(self) -> tuple[float, float]:
-        """The coefficient of y's last level, and its t ratio."""
+    def criterion(self, dated: Array, penalty: float, *terms: Array) -> float:
+        """With `dated` terms too, which cost Schwarz's penalty and this one for their dates."""
+        nobs = len(self.change)
+        surcharge = len(dated) * (np.log(nobs) - hannan_quinn(1, nobs))
+        return float(self.fit(*terms, dated)[0] + surcharge + penalty)
+
+    def returns(self, trend: str) -> bool:
+        """Whether y's last level has a clearly negative coefficient."""
         x, at = self.fit(self.levels)[1], len(self.fixed) + len(self.levels) - 1
         others = np.delete(x, at, axis=0)
         (y, sizes), level = (
@@ -64,48 +70,50 @@ class _Equation(NamedTuple):
         )
         slope = level @ y[-1] / (level @ level)
         variance = np.sum((y[-1] - slope * level) ** 2) / max(len(level) - sizes[-1] - 1, 1)
-        return float(slope), float(slope * np.sqrt(level @ level / variance))
+        pvalue = mackinnonp(
+            slope * np.sqrt(level @ level / variance), trend, min(self.series, _TABULATED)
+        )
+        return not (pvalue > _LEVEL and 1 + slope > _PERSISTENT)
 
 
-def _lead(system: System, model: Candidate, equation: int) -> float | None:
+def _equation(z: Array, fixed: Array, rows: Array, scale: Array, order: int) -> _Equation:
+    """For the last of the series `z`, beside the others and the `fixed` terms."""
+    changes, last = np.diff(z, prepend=0), center(z)[:, rows - 1]
+    lags = [changes[:, rows - lag] * scale for lag in range(1, order + 1)]
+    series = 1 + sum(np.mean(x[1:] * x[:-1]) > _PERSISTENT for x in standardize(z)[:-1])
+    fixed = np.vstack([fixed, changes[:-1]])[:, rows]
+    return _Equation(changes[-1, rows] * scale, fixed * scale, last * scale, lags, series)
+
+
+def _lead(system: System, model: Candidate, equation: int) -> float:
     """If its errors have a unit root, by how much a model in levels misses beating differences."""
     raw = system.raw
     columns = [j for j in given_columns(raw) if uses(raw)[j, equation]][:MOST_SERIES]
     steady = [j for j in columns if is_deterministic(raw.exog[j], raw.rows.index)]
-    z = np.vstack(
-        [raw.exog[np.setdiff1d(columns, steady).astype(int)], raw.variables[raw.lhs[equation]]]
-    )
+    z = np.vstack([raw.exog[[j for j in columns if j not in steady]], system.in_levels(equation)])
     order = min(_LONGEST_LAG, raw.nobs // (_ROWS_EACH * len(z)))
     rows = np.flatnonzero(raw.timeline.age > order)[:: model.remedy.stride]
+    scale = np.interp(rows, model.rows, model.weighted.scale[0, 0])
     terms = Remedy(model.remedy.changes).terms(system)
     seasons = [x.values for x in terms if x.keyword == Seasons.keyword]
-    changes, scale = np.diff(z, prepend=0), np.interp(rows, model.rows, model.weighted.scale[0, 0])
-    fixed = np.vstack([np.ones(raw.nobs), raw.exog[steady], *seasons, changes[:-1]])
-    if len(rows) < 2 * (len(fixed) + len(z) * (order + 1)):
-        return None
-    lags = [changes[:, rows - lag] * scale for lag in range(1, order + 1)]
-    last = (z - z.mean(axis=1, keepdims=True))[:, rows - 1]
-    eq = _Equation(changes[-1, rows] * scale, fixed[:, rows] * scale, last * scale, lags)
-    slope, ratio = eq.correction()
-    wandering = 1 + sum(np.mean(x[1:] * x[:-1]) > _PERSISTENT for x in standardize(z[:-1]))
-    has_trend = any(np.diff(raw.exog[j]).min() > 0 for j in steady)
-    pvalue = mackinnonp(ratio, "ct" if has_trend else "c", min(wandering, _TABULATED))
-    if not (pvalue > _LEVEL and 1 + slope > _PERSISTENT):
-        return None
-    # A trend or dates or both may account for the wandering.
-    found, time = [], standardize(raw.rows.periods[None, rows] * 1.0) * scale
-    dated = [change for change in model.remedy.changes if isinstance(change, DatedChange)]
-    steps = [x.values[rows] * scale for x in terms if x.keyword in [c.keyword for c in dated]]
-    cost = sum(change.penalty(0, len(rows)) for change in dated)
-    for added, dates in (
-        (time, 0),
-        (np.reshape(steps, (-1, len(rows))), cost),
-        (np.vstack([time, *steps]), cost),
-    ):
-        schwarz = len(added) * (Trend().penalty(1, len(rows)) - hannan_quinn(1, len(rows)))
-        found.append(eq.fit(eq.levels, added)[0] + schwarz + dates)
-    lead = min(found) + CLEAR_GAIN * np.log(len(rows)) - eq.fit()[0]
-    return float(lead) if lead > 0 else None
+    fixed = np.vstack([np.ones(raw.nobs), raw.exog[steady], *seasons])
+    if len(rows) < 2 * (len(fixed) + len(z) * (order + 2)):
+        return 0
+    eq, alone = (_equation(x, fixed, rows, scale, order) for x in (z, z[-1:]))
+    trend = "ct" if (np.diff(raw.exog[steady]) > 0).all(axis=1).any() else "c"
+    # The second test has more power where the regressors have nothing to do with y.
+    if eq.returns(trend) or alone.returns(trend):
+        return 0
+    dated = {x.keyword: x for x in model.remedy.changes if isinstance(x, DatedChange)}
+    steps = np.reshape([x.values for x in terms if x.keyword in dated], (-1, raw.nobs))
+    dates = sum(change.penalty(0, len(rows)) for change in dated.values())
+    time = standardize(raw.rows.periods[None, rows] * 1.0) * scale
+    late, jumps = steps[:, rows] * scale, np.diff(steps)[:, rows - 1] * scale
+    # In levels the model may have a trend and the steps. In differences a step is one jump.
+    levels = [(time, 0), (late, dates), (np.vstack([time, late]), dates)]
+    best = min(eq.criterion(x, cost, eq.levels) for x, cost in levels)
+    rival = min(eq.fit()[0], eq.criterion(jumps, dates))
+    return float(max(best + CLEAR_GAIN * np.log(len(rows)) - rival, 0))
 
 
 class UnitRoot(ScaleFault):

@@ -37,8 +37,15 @@ def nested_residuals(y: Array, x: Array) -> tuple[Array, Array]:
     return y - fitted, np.cumsum(diagonal(lower)[0] > 0)
 
 
-def deviance(resid: Array) -> Array:
-    return np.asarray(resid.shape[-1] * np.log((resid**2).mean(axis=-1).clip(1e-300)))
+def criteria(resid: Array, sizes: Array) -> Array:
+    """Of models with so many coefficients, each at the penalty of a lag.
+
+    The last term keeps a short sample from favouring large models.
+    """
+    nobs = resid.shape[-1]
+    deviance = nobs * np.log((resid**2).mean(axis=-1).clip(1e-300))
+    small = 2 * sizes * (sizes + 1) / np.maximum(nobs - sizes - 1, 1e-3)
+    return np.asarray(deviance + hannan_quinn(1, nobs) * sizes + small)
 
 
 class Alone:
@@ -75,11 +82,9 @@ class Alone:
             resid, sizes = (
                 z[len(fixed) - 1 :] for z in nested_residuals(y, np.vstack([fixed, lags]))
             )
-            # Hurvich and Tsai's correction keeps a short sample from favouring large models.
-            small = 2 * sizes * (sizes + 1) / np.maximum(nobs - sizes - 1, 1e-3)
-            criteria = deviance(resid) + hannan_quinn(1, nobs) * (sizes - trending) + small
-            best = int(criteria.argmin())
-            total = criteria[best] + trending * np.log(nobs)
+            each = criteria(resid, sizes)
+            best = int(each.argmin())
+            total = each[best] + trending * (np.log(nobs) - hannan_quinn(1, nobs))
             yield Autoregression(float(total), resid[best], seasonal, trending)
 
     def fit(self, series: Array, exog: Array | None = None) -> Autoregression:
@@ -89,9 +94,9 @@ class Alone:
 
 
 def is_shared(system: System, feature: str) -> bool:
-    """Whether a dependent variable and another series each have this feature by themselves.
+    """Whether a dependent variable and another series are both "seasonal", or both "trending".
 
-    It is "seasonal" or "trending". Either can then pass for an effect of the other (Belloni, Chernozhukov and Hansen 2014).
+    That can pass for an effect of the other (Belloni, Chernozhukov and Hansen 2014).
     """
     raw, alone = system.raw, Alone(system)
     dependent = [getattr(alone.fit(y), feature) for y in raw.variables[raw.lhs[:MOST_SERIES]]]

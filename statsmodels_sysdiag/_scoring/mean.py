@@ -43,6 +43,8 @@ CONTROL = 0.5
 _FOR_MEANING = 1
 # Further rounds of feasible GLS hardly change the criterion.
 _FILTER_ROUNDS = 2
+# Larger models are not kept for later, to bound the memory.
+_KEPT_CELLS = 100_000
 # Only so many regressors are tried one by one, to bound the time.
 MOST_REGRESSORS = 24
 # The lags reach one past a year of months, and a longer model may get a year of quarters more.
@@ -117,6 +119,7 @@ class Scorer:
         self.filters = system.static and not (system.whitening or can.refusal(ArErrors, system))
         self.weighs = not has_ties(system.raw.variables[system.lhs])
         self.compared: dict[tuple[Change, ...], float] = {}
+        self._scored: dict[Remedy, Candidate] = {}
         # A filter needs consecutive rows. Otherwise a long sample is thinned to LONG rows.
         self.stride = 1 if system.nobs < system.raw.nobs else -(-system.nobs // LONG)
 
@@ -153,8 +156,9 @@ class Scorer:
         with suppress(InfeasibleTestError):
             yield self.score(model.remedy.without(*instead).plus(change), model)
 
-    def without(self, model: Candidate, kind: type[Change]) -> Candidate:
-        return self.score(model.remedy.without(kind), model) if kind in model.remedy else model
+    def without(self, model: Candidate, *kinds: type[Change]) -> Candidate:
+        remedy = model.remedy.without(*kinds)
+        return model if remedy == model.remedy else self.score(remedy, model)
 
     def _system(self, remedy: Remedy) -> tuple[System, list[Term]]:
         old, order = self.system, remedy[ArErrors].order
@@ -182,6 +186,14 @@ class Scorer:
         self, remedy: Remedy, near: Candidate | None = None, refine: bool = True
     ) -> Candidate:
         """Start from the weights of a model `near` this one, and unless `refine` keep them."""
+        if refine and remedy in self._scored:  # Searches from different starts soon meet.
+            return self._scored[remedy]
+        found = self._score(remedy, near, refine)
+        if refine and found.system.exog.size <= _KEPT_CELLS:
+            self._scored[remedy] = found
+        return found
+
+    def _score(self, remedy: Remedy, near: Candidate | None, refine: bool) -> Candidate:
         old, (new, terms) = self.system, self._system(remedy)
         if remedy.stride > 1 and ArErrors in remedy:
             new = _thinned(new, remedy.stride)

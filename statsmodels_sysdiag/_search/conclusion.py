@@ -98,6 +98,7 @@ def conclude(
     of_mean = search.failing(faults, mean_tests, firmly=True)
     cleared = [key for key in search.rejected if key not in failing]
     cleared = [key for key in cleared if first_rejected is None or key in first_rejected]
+    cleared = [key for key in cleared if not search.trials.is_moot(together(faults), key)]
     # A test of the mean that rejects only narrowly is neither cleared nor a reason to go on.
     failing = [key for key in failing if key in of_mean or key not in mean_tests]
     faults = faults + _unexplained(search, faults, failing, of_mean)

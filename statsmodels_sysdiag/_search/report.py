@@ -64,7 +64,7 @@ def _on_correlation(system: System) -> str:
 def _finding(
     fault: Fault, explains: tuple[str, ...], names: Sequence[str], before: Remedy
 ) -> Finding:
-    """`names` are the user's for the equations, and the fault was found after the remedy `before`."""
+    """`names` are the user's for the equations. It was found after the remedy `before`."""
     system, remedy, advice = fault.system, fault.remedy, fault.advice()
     if remedy:
         call = (remedy if isinstance(fault, ScaleFault) else before.plus(*remedy.changes)).as_call(

@@ -1,8 +1,8 @@
 """The search in a model whose equations share their rows.
 
-One fault sets off several tests, so whole models are compared: first in their scale, then of the mean
-by one criterion, and then of the errors. The winner's remedy is applied as ``refit`` would apply
-it, and the tests are run again.
+One fault sets off several tests, so whole models are compared: first in their scale, then of the
+mean by one criterion, and then of the errors. The winner's remedy is applied as ``refit`` would
+apply it, and the tests are run again.
 """
 
 from collections.abc import Callable
@@ -91,29 +91,38 @@ def _best_mean(search: Search) -> Candidate:
     if not (search.points_to(tests) or any(search.tests[key].pvalue <= level for key in tests)):
         return search.scorer.plain
     faults = [fault for fault in search.faults(MeanFault) if not fault.last_resort_after]
-    starts = {fault: fault.start(search.scorer) for fault in faults}
-    found = [_stepwise(search, start, faults, fault) for fault, start in starts.items() if start]
+    starts = {fault: fault.start(search.scorer) for fault in search.faults(MeanFault)}
+    seen: set[Remedy] = set()
+    found = [_stepwise(search, x, faults, fault, seen) for fault, x in starts.items() if x]
     return retests.without_needless_dates(search, lowest(found or [search.scorer.plain]))
 
 
 def _stepwise(
-    search: Search, model: Candidate, faults: list[type[MeanFault]], last: type[MeanFault]
+    search: Search,
+    model: Candidate,
+    faults: list[type[MeanFault]],
+    last: type[MeanFault],
+    seen: set[Remedy],
 ) -> Candidate:
     """Take the best candidate of any fault but the `last`, while that lowers the criterion."""
+    if model.remedy in seen:  # An earlier start has gone on from here.
+        return model
+    seen.add(model.remedy)
     steps = [(x, f) for f in faults if f is not last for x in f.candidates(search.scorer, model)]
     best, last = min(steps, key=lambda step: step[0].criterion, default=(model, last))
     if best.criterion >= model.criterion:
         return model
-    for fault in faults:
+    for fault in search.faults(MeanFault):
         best = fault.revised(search.scorer, best, fault is last)
-    return _stepwise(search, best, faults, last)
+    return _stepwise(search, best, faults, last, seen)
 
 
 def _with_last_resorts(search: Search, chosen: Specification) -> Specification:
     """These may join the changes that were chosen, or take their place."""
     for fault in search.faults(MeanFault):
         if search.points_to(fault.last_resort_after):
-            starts = [chosen.model, search.scorer.plain] if chosen.of_the_mean else [chosen.model]
+            others = chosen.model.remedy.without(fault.mended_by)
+            starts = [chosen.model, search.scorer.plain] if others else [chosen.model]
             steps = [x for start in starts for x in fault.candidates(search.scorer, start)]
             best = lowest([chosen.model, *steps])
             if best is not chosen.model and retests.is_needed(search, chosen, best, fault):

@@ -115,7 +115,8 @@ class Search:
         remedy, strict = together(faults), self.signif / max(len(self.mean_tests), 1)
         levels = {k: self.signif if k in self.rejected and not firmly else strict for k in keys}
         found = self.trials.rejects(remedy, levels) if remedy.refits else {}
-        return [key for key in levels if found.get(key, key in self.rejected)]
+        failing = [key for key in levels if found.get(key, key in self.rejected)]
+        return [k for k in failing if k in found or not (remedy and self.trials.is_moot(remedy, k))]
 
     def passes(self, faults: Sequence[Fault], keys: Iterable[str]) -> bool:
         """Whether none is `failing`. The likeliest to fail is tried first, which saves time."""

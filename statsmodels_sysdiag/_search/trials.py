@@ -17,6 +17,7 @@ from .._inference.pvalues import find_tested
 from .._inference.settings import Settings
 from .._inference.stopping import Stopping
 from .._simulation.engine import Engine
+from .._statistics.families import FAMILIES
 from .._system.record import System
 
 
@@ -89,6 +90,11 @@ class Trials:
             found = self._run(results._null_models, new)
             done |= {(name, key): found.get(key) for key in new}
         return {key: float(test[1].pvalues[0]) for key in rules if (test := done.get((name, key)))}
+
+    def is_moot(self, remedy: Remedy, key: str) -> bool:
+        """Whether the new model has no use for this test, since it has all the terms."""
+        results = self.results(remedy)
+        return bool(results) and not FAMILIES[key].belongs(results._system)
 
     def rejects(self, remedy: Remedy, levels: Mapping[str, float]) -> dict[str, bool]:
         """For each of these tests that can be run, whether it rejects at its level."""
