@@ -12,6 +12,7 @@ from .._system.terms import Term, extended, named, uses
 from .._util import Array, InfeasibleTestError, show_label, storable
 from .base import CHOICE_PENALTY, DatedChange
 from .shifts import step
+from .trend import Trend
 
 
 @storable("after break")
@@ -54,8 +55,9 @@ class Breaks(DatedChange):
         return "new coefficients in each regime"
 
     def terms(self, raw: System, rows: Array, earlier: Sequence[Term]) -> Iterator[Term]:
-        # The coefficients of new lags change too, but not those of new dummies.
-        chosen = [j for j, term in enumerate(earlier) if not (term.rule and term.rule.dated)]
+        # The coefficients of new lags and a trend change too, but not those of new dummies.
+        dummies = [x.rule and x.rule.dated and x.keyword != Trend.keyword for x in earlier]
+        chosen = [j for j, dummy in enumerate(dummies) if not dummy]
         added, in_pool = [earlier[j] for j in chosen], [*range(len(raw.exog))]
         in_pool += [len(raw.exog) + j for j in chosen]
         model = extended(raw, added, np.arange(raw.nobs)) if added else raw

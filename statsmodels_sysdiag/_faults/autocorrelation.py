@@ -47,6 +47,26 @@ class Autocorrelation(MeanFault):
         """Lags come first, since dates would otherwise stand in for them."""
         return lowest([scorer.plain, *cls.candidates(scorer, scorer.plain)])
 
+    @classmethod
+    def controlled(cls, scorer: Scorer, model: Candidate) -> Candidate:
+        """Seasons that drift in two series need the lag of one cycle, beside their dummies."""
+        system, features = scorer.system, scorer.features
+        season, present = system.timeline.season or 0, model.remedy[Lags]
+        longest = max(present.only or [system.order + present.more])
+        if (
+            max(longest, model.remedy[ArErrors].order) >= season
+            or season - system.order > scorer.most_lags
+        ):
+            return model
+        drifting = [x for x in (*features.dependent, *features.regressors) if x.drifting]
+        if len(drifting) < 2 or not any(x.drifting for x in features.explaining):
+            return model
+        options = [*_seasonal_lags(scorer)] or [Lags(season - system.order)]
+        options = likeliest_lags(system, scorer.without(model, Lags, ArErrors), options)
+        return lowest(
+            [x for lags in options for x in scorer.changed(model, lags, ArErrors)] or [model]
+        )
+
     @property
     def distorts(self) -> bool:
         return not self.system.static or self.system.varmax

@@ -195,9 +195,14 @@ class MeanFault(Fault):
         """Models that differ from this one in that kind of change."""
 
     @classmethod
-    def confounds(cls, system: System) -> bool:
-        """Whether series share it, so that its change is wanted as a control."""
+    def confounds(cls, scorer: Scorer) -> bool:
+        """Whether series share it, so that its change pays less, as a control."""
         return False
+
+    @classmethod
+    def controlled(cls, scorer: Scorer, model: Candidate) -> Candidate:
+        """A mended model, with what its series by themselves call for as a control."""
+        return model
 
     @classmethod
     def start(cls, scorer: Scorer) -> Candidate | None:

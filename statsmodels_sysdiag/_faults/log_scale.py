@@ -16,7 +16,7 @@ from .._data.expressions import unquote
 from .._data.transforms import is_deterministic
 from .._estimators.path import has_ties
 from .._estimators.regimes import find_regimes
-from .._scoring.alone import MOST_SERIES, Alone, Autoregression
+from .._scoring.alone import GROWING, MOST_SERIES, Alone, Autoregression
 from .._scoring.errors import gain_of
 from .._scoring.mean import Candidate
 from .._system.record import System
@@ -26,8 +26,6 @@ from .base import Evidence, ScaleFault
 
 # Over a narrower range than this ratio, a log is all but a straight line.
 _RANGE = 1.5
-# A series grows, or shrinks, if its log has this correlation with time.
-_GROWING = 0.8
 # A regressor's own scale is overruled if the equation fits better by Akaike's penalty.
 _OVERRULING = 2
 
@@ -63,7 +61,7 @@ def _gain(alone: Alone, y: Array, level: Autoregression, logs: Autoregression) -
     if not gain > 0:
         return 0
     (in_levels, _), (in_logs, has_regimes) = _path(level, ordered), _path(logs, ordered)
-    if ordered and abs(np.corrcoef(values, alone.time[0])[0, 1]) > _GROWING:
+    if ordered and abs(np.corrcoef(values, alone.time[0])[0, 1]) > GROWING:
         return min(gain, gain + in_logs - in_levels + np.log(nobs))
     # A series that only wanders, as a rate does, keeps its units if logs leave regimes too.
     return 0 if has_regimes else min(gain, gain + in_logs - in_levels)

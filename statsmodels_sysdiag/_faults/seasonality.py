@@ -6,10 +6,8 @@ import numpy as np
 
 from .._changes.seasons import Seasons, positions, rules_for
 from .._data.cycles import Cycle
-from .._scoring.alone import is_shared
 from .._scoring.mean import Candidate, Scorer, lowest
 from .._statistics.seasonality import left_out
-from .._system.record import System
 from .._system.terms import given_columns, uses
 from .._util import Array, in_words
 from .._util.linalg import standardize
@@ -47,8 +45,12 @@ class Seasonality(MeanFault):
     mended_by = Seasons
 
     @classmethod
-    def confounds(cls, system: System) -> bool:
-        return bool(left_out(system)) and is_shared(system, "seasonal")
+    def controlled(cls, scorer: Scorer, model: Candidate) -> Candidate:
+        if Seasons in model.remedy or not left_out(scorer.system):
+            return model
+        if not any(series.seasonal for series in scorer.features.explaining):
+            return model
+        return lowest([*cls.candidates(scorer, model)] or [model])
 
     @classmethod
     def candidates(cls, scorer: Scorer, model: Candidate) -> Iterator[Candidate]:
@@ -107,7 +109,8 @@ class Seasonality(MeanFault):
             return self.located("the errors have a seasonal pattern")
         text = f"{subject(self)} {in_words([cycle.in_words for cycle in cycles])}"
         if not self.distorts:
-            return f"{text} that other variables share, and that could pass for their effect."
+            patterns = in_words([cycle.in_words for cycle in cycles])
+            return f"some series have {patterns}, which could pass for an effect of one on another."
         curves = self._curves(self.equations[0])
         high = in_words([cycle.when(grid[y.argmax()]) for cycle, grid, y in curves])
         low = in_words([cycle.when(grid[y.argmin()]) for cycle, grid, y in curves])

@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from .._changes.base import DatedChange
 from .._changes.trend import Trend
 from .._estimators.reduced_rank import ReducedRank
-from .._scoring.alone import is_shared
 from .._scoring.mean import Candidate, Scorer, lowest
 from .._simulation.bias import persistent_root
 from .._simulation.process import Process
@@ -55,8 +55,24 @@ class OmittedTrend(MeanFault):
         return bool(lm > (system.neqs + CLEAR_GAIN - 1) * np.log(system.nobs))
 
     @classmethod
-    def confounds(cls, system: System) -> bool:
-        return system.static and _lacks_trend(system) and is_shared(system, "trending")
+    def confounds(cls, scorer: Scorer) -> bool:
+        series = scorer.features.dependent, scorer.features.regressors
+        return scorer.system.static and all(
+            any(x.trending or x.grows for x in each) for each in series
+        )
+
+    @classmethod
+    def controlled(cls, scorer: Scorer, model: Candidate) -> Candidate:
+        """With dates, a regressor that grows could otherwise draw a broken trend in y."""
+        if (
+            DatedChange not in model.remedy
+            or Trend in model.remedy
+            or not _lacks_trend(scorer.system)
+        ):
+            return model
+        if not any(series.grows for series in scorer.features.regressors):
+            return model
+        return next(scorer.changed(model, Trend()), model)
 
     @classmethod
     def candidates(cls, scorer: Scorer, model: Candidate) -> Iterator[Candidate]:
@@ -91,7 +107,7 @@ class OmittedTrend(MeanFault):
 
     def describe(self) -> str:
         if not self.distorts:
-            return f"{subject(self)} a trend that could pass for an effect of the regressors."
+            return "some regressors have a trend, which could pass for their effect."
         rises = {np.diff(self._line(i)[1][[0, -1]])[0] > 0 for i in self.equations}
         kind = "a" if len(rises) > 1 else "an upward" if rises.pop() else "a downward"
         return f"{subject(self)} {kind} trend that the model has no term for."

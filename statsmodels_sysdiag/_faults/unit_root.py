@@ -15,7 +15,7 @@ from .._changes.differences import Differences
 from .._changes.remedy import Remedy
 from .._changes.seasons import Seasons
 from .._data.transforms import is_deterministic
-from .._scoring.alone import MOST_SERIES, criteria, nested_residuals
+from .._scoring.alone import GROWING, MOST_SERIES, criteria, nested_residuals
 from .._scoring.mean import Candidate
 from .._system.record import System
 from .._system.terms import given_columns, uses
@@ -93,21 +93,27 @@ def _lead(system: System, model: Candidate, equation: int) -> float:
     z = np.vstack([raw.exog[[j for j in columns if j not in steady]], system.in_levels(equation)])
     order = min(_LONGEST_LAG, raw.nobs // (_ROWS_EACH * len(z)))
     rows = np.flatnonzero(raw.timeline.age > order)[:: model.remedy.stride]
-    scale = np.interp(rows, model.rows, model.weighted.scale[0, 0])
+    # An outlier is in two changes, and its second would pass for a return.
+    scale = np.minimum(
+        *(np.interp(t, model.rows, model.weighted.scale[0, 0]) for t in (rows, rows - 1))
+    )
     terms = Remedy(model.remedy.changes).terms(system)
     seasons = [x.values for x in terms if x.keyword == Seasons.keyword]
     fixed = np.vstack([np.ones(raw.nobs), raw.exog[steady], *seasons])
     if len(rows) < 2 * (len(fixed) + len(z) * (order + 2)):
         return 0
-    eq, alone = (_equation(x, fixed, rows, scale, order) for x in (z, z[-1:]))
-    trend = "ct" if (np.diff(raw.exog[steady]) > 0).all(axis=1).any() else "c"
+    eq, time = _equation(z, fixed, rows, scale, order), standardize(raw.rows.periods[None] * 1.0)
+    has_trend = (np.diff(raw.exog[steady]) > 0).all(axis=1).any()
+    # A regressor that drifts could otherwise stand in for y's own drift.
+    drifts = abs(np.corrcoef(time[0], z[-1])[0, 1]) > GROWING
+    tested, trend = np.vstack([fixed, time[: int(drifts)]]), "ct" if has_trend or drifts else "c"
     # The second test has more power where the regressors have nothing to do with y.
-    if eq.returns(trend) or alone.returns(trend):
+    if any(_equation(x, tested, rows, scale, order).returns(trend) for x in (z, z[-1:])):
         return 0
     dated = {x.keyword: x for x in model.remedy.changes if isinstance(x, DatedChange)}
     steps = np.reshape([x.values for x in terms if x.keyword in dated], (-1, raw.nobs))
     dates = sum(change.penalty(0, len(rows)) for change in dated.values())
-    time = standardize(raw.rows.periods[None, rows] * 1.0) * scale
+    time = time[:, rows] * scale
     late, jumps = steps[:, rows] * scale, np.diff(steps)[:, rows - 1] * scale
     # In levels the model may have a trend and the steps. In differences a step is one jump.
     levels = [(time, 0), (late, dates), (np.vstack([time, late]), dates)]

@@ -1,6 +1,8 @@
 """One series by itself: its best autoregression, with seasons and a trend if they pay."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -9,6 +11,7 @@ import numpy as np
 from .._changes.base import hannan_quinn
 from .._changes.seasons import positions, rules_for
 from .._data.cycles import calendar_cycles
+from .._data.transforms import is_deterministic
 from .._estimators.path import LONG
 from .._system.record import System
 from .._system.terms import given_columns
@@ -17,17 +20,26 @@ from .._util.linalg import diagonal, orthonormalize, standardize
 
 # The lags reach one past a year of months, if the sample has ten rows for each.
 _LONGEST_LAG, _ROWS_EACH = 13, 10
+# Those beside which a seasonal lag is tried.
+_SHORT_LAGS = 3
+# A series grows, or shrinks, if it has this correlation with time.
+GROWING = 0.8
 # With more series than this, a few more say nothing new.
 MOST_SERIES = 24
 
 
 class Autoregression(NamedTuple):
-    """Its criterion, as for any model of the mean, and the terms that it has."""
+    """Its criterion, as for any model of the mean, and the terms that it has.
+
+    Its seasons are `drifting` if the last cycle says more of this one than fixed terms do.
+    """
 
     criterion: float
     resid: Array
     seasonal: bool
     trending: bool
+    drifting: bool
+    grows: bool
 
 
 def nested_residuals(y: Array, x: Array) -> tuple[Array, Array]:
@@ -57,6 +69,7 @@ class Alone:
         while 2 * raw.timeline.count(self.order) < raw.nobs:
             self.order -= 1
         self.rows = np.flatnonzero(raw.timeline.age >= self.order)[:: -(-raw.nobs // LONG)]
+        self.season = raw.timeline.season or 0
         self.time = standardize(raw.rows.periods[None, self.rows] * 1.0)[: int(ordered)]
         places = [(x, positions(raw, x)[self.rows]) for x in calendar_cycles(raw.rows) if ordered]
         terms = [rule.at(at) for cycle, at in places for rule in rules_for(cycle, at, False)]
@@ -65,6 +78,7 @@ class Alone:
 
     def _models(self, series: Array, exog: Array) -> Iterator[Autoregression]:
         y, nobs = series[self.rows], len(self.rows)
+        grows = bool(len(self.time)) and abs(standardize(y) @ self.time[0]) > GROWING * nobs
         lags = series[self.rows - np.arange(1, self.order + 1)[:, None]]
         given = np.vstack(
             [
@@ -85,7 +99,15 @@ class Alone:
             each = criteria(resid, sizes)
             best = int(each.argmin())
             total = each[best] + trending * (np.log(nobs) - hannan_quinn(1, nobs))
-            yield Autoregression(float(total), resid[best], seasonal, trending)
+            drifting = self._drifts(y, np.vstack([fixed, lags[:_SHORT_LAGS]]), lags)
+            yield Autoregression(float(total), resid[best], seasonal, trending, drifting, grows)
+
+    def _drifts(self, y: Array, given: Array, lags: Array) -> bool:
+        if not _SHORT_LAGS < self.season <= len(lags):
+            return False
+        resid = nested_residuals(y, np.vstack([given, lags[self.season - 1]]))[0][-2:]
+        gain = len(y) * np.log(np.divide(*(resid**2).sum(axis=1)))
+        return bool(gain > np.log(len(y)) and resid[0] @ lags[self.season - 1] > 0)
 
     def fit(self, series: Array, exog: Array | None = None) -> Autoregression:
         """Any `exog` enters with its first lag."""
@@ -93,16 +115,34 @@ class Alone:
         return min(self._models(series, exog), key=lambda model: model.criterion)
 
 
-def is_shared(system: System, feature: str) -> bool:
-    """Whether a dependent variable and another series are both "seasonal", or both "trending".
+@dataclass
+class Features:
+    """What a model's series have, each by itself.
 
-    That can pass for an effect of the other (Belloni, Chernozhukov and Hansen 2014).
+    What two of them share can pass for an effect of one on the other, even where the criterion
+    does not ask for it. So it is kept as a control (Belloni, Chernozhukov and Hansen 2014).
     """
-    raw, alone = system.raw, Alone(system)
-    dependent = [getattr(alone.fit(y), feature) for y in raw.variables[raw.lhs[:MOST_SERIES]]]
-    if not any(dependent):
-        return False
-    if sum(dependent) > 1 and not system.static:
-        return True
-    regressors = raw.exog[given_columns(system)[:MOST_SERIES]]
-    return any(getattr(alone.fit(x), feature) for x in regressors if len(np.unique(x)) > 2)
+
+    system: System
+
+    @cached_property
+    def _alone(self) -> Alone:
+        return Alone(self.system)
+
+    @cached_property
+    def dependent(self) -> list[Autoregression]:
+        raw = self.system.raw
+        return [self._alone.fit(y) for y in raw.variables[raw.lhs[:MOST_SERIES]]]
+
+    @cached_property
+    def regressors(self) -> list[Autoregression]:
+        """The exogenous ones that are not dummies or deterministic."""
+        raw = self.system.raw
+        given = (x for x in raw.exog[given_columns(raw)[:MOST_SERIES]] if len(np.unique(x)) > 2)
+        return [self._alone.fit(x) for x in given if not is_deterministic(x, raw.rows.index)]
+
+    @property
+    def explaining(self) -> list[Autoregression]:
+        """The series whose effect on another the model estimates."""
+        feedback = self.system.neqs > 1 and not self.system.static and self.system.rank
+        return [*self.regressors, *(self.dependent if feedback else ())]

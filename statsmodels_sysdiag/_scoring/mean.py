@@ -30,6 +30,7 @@ from .._system.record import System
 from .._system.terms import Term, endogenous, exogenous_columns
 from .._util import Array, InfeasibleTestError
 from .._util.linalg import dot, gram, logdet
+from .alone import Features
 
 # The path and the fit settle after about this many turns.
 _ROUNDS = 3
@@ -103,7 +104,7 @@ def _deviance(weighted: Reweighted) -> float:
 class Scorer:
     """Scores the remedies of one system. No test points to the `unprompted` kinds of change.
 
-    The `controls` are those that keep apart what two series share, and the model `can` carry some.
+    The model `can` carry some changes. `controls` are wanted more than the criterion says.
     `compared` has the criterion of all that were fitted on the rows of `plain`.
     """
 
@@ -111,11 +112,10 @@ class Scorer:
         self,
         system: System,
         unprompted: Collection[type[Change]],
-        controls: Collection[type[Change]] = (),
         can: Abilities = Abilities(),  # noqa: B008 - it is immutable
     ) -> None:
-        self.system, self.can, self.controls = system, can, controls
-        self.unprompted = [change for change in unprompted if change not in controls]
+        self.system, self.unprompted, self.can = system, unprompted, can
+        self.features, self.controls = Features(system), set[type[Change]]()
         self.filters = system.static and not (system.whitening or can.refusal(ArErrors, system))
         self.weighs = not has_ties(system.raw.variables[system.lhs])
         self.compared: dict[tuple[Change, ...], float] = {}
@@ -172,7 +172,7 @@ class Scorer:
     def _penalty(self, remedy: Remedy, terms: list[Term], new: System) -> float:
         added = new.raw.layout.column - len(self.system.raw.exog)
         counts = Counter(terms[j].keyword for j in added[added >= 0])
-        unprompted = sum(type(change) in self.unprompted for change in remedy.changes)
+        unprompted = len({*map(type, remedy.changes)} & {*self.unprompted} - self.controls)
         surcharge = unprompted * UNPROMPTED + (
             _FOR_MEANING if self.filters and Lags in remedy else 0
         )

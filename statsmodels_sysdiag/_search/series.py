@@ -94,7 +94,12 @@ def _best_mean(search: Search) -> Candidate:
     starts = {fault: fault.start(search.scorer) for fault in search.faults(MeanFault)}
     seen: set[Remedy] = set()
     found = [_stepwise(search, x, faults, fault, seen) for fault, x in starts.items() if x]
-    return retests.without_needless_dates(search, lowest(found or [search.scorer.plain]))
+    best = retests.without_needless_dates(search, lowest(found or [search.scorer.plain]))
+    for fault in faults if best.remedy or search.system.transforms else ():
+        if (controlled := fault.controlled(search.scorer, best)) is not best:
+            search.pass_over(best, "it lacks a control for what the series have by themselves")
+            best = controlled
+    return best
 
 
 def _stepwise(

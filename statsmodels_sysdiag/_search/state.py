@@ -90,8 +90,9 @@ class Search:
     @cached_property
     def scorer(self) -> Scorer:
         silent = (x for x in self.faults(MeanFault) if not self.points_to(x.tests + x.prompts))
-        controls = [x.mended_by for x in self.faults(MeanFault) if x.confounds(self.system)]
-        return Scorer(self.system, [fault.mended_by for fault in silent], controls, self.can)
+        scorer = Scorer(self.system, [fault.mended_by for fault in silent], self.can)
+        scorer.controls |= {x.mended_by for x in self.faults(MeanFault) if x.confounds(scorer)}
+        return scorer
 
     def after(self, remedy: Remedy) -> "Search | None":
         """The search in the model that this remedy gives, if it can be fitted and tested."""
