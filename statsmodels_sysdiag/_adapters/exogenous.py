@@ -92,12 +92,8 @@ class Exogenous(NamedTuple):
     def transformed(self, how: Transformer, equation: int = 0, stop: int | None = None) -> Any:
         """In the form in which the model has them."""
         data = cut(cut(self.data, slice(-len(self.frame), None)), slice(stop))
-        return how.like(
-            data,
-            self.frame[:stop],
-            equation,
-            hasattr(data, "columns") or getattr(data, "name", None) is not None,
-        )
+        named = hasattr(data, "columns") or getattr(data, "name", None) is not None
+        return how.like(data, self.frame[:stop], equation, named)
 
     def refitted(
         self, refit: Refit, span: slice, like: Any, native: Collection[int], idle: bool | None

@@ -252,11 +252,8 @@ def transform_regression(
     old, found = results.model, None
     data = Data.of(old, refit.old, equations)
     weights = _weights(old, data, refit._replace(remedy=Remedy()), equations[0])[0]
-    every = (
-        np.sort(data.where)
-        if how.differences or refit.old.rows.shuffled
-        else np.arange(len(weights))
-    )
+    common = how.differences or refit.old.rows.shuffled
+    every = np.sort(data.where) if common else np.arange(len(weights))
     rows = every[how.differences :]
     for i, name in zip(equations, data.y.columns):
         how.also(i, unquote(str(name)))

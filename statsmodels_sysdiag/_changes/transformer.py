@@ -32,7 +32,7 @@ def _with_lags(system: System, names: Sequence[str]) -> set[str]:
     ]
     if others:
         links += find_links(np.nan_to_num(np.array(others, dtype=float)), raw.exog, raw.timeline)
-    exact = (x for x in links if (x.scale, x.offset, x.cumulative) == (1, 0, False))
+    exact = (x for x in links if x.lag and (x.scale, x.offset, x.cumulative) == (1, 0, False))
     return {*names, *(columns[link.column] for link in exact)}
 
 
@@ -42,11 +42,9 @@ class Transformer:
     def __init__(self, system: System, remedy: Remedy) -> None:
         self.system, self.differences = system, Differences in remedy
         self.asked = remedy[Logs].names
-        self.names, self.found, self.seen = (
-            _with_lags(system, self.asked),
-            set[str](),
-            dict[str, None](),
-        )
+        self.names = _with_lags(system, self.asked)
+        self.found: set[str] = set()
+        self.seen: dict[str, None] = {}
         self.regressors: list[Transform] = []
 
     def also(self, equation: int, name: str) -> None:
