@@ -30,8 +30,9 @@ TESTS = {
     "reset": "test_vector_reset",
     "overidentification": "test_overidentification",
     "mean_shift": "test_stability",
+    "seasonality": "test_seasonality",
 }
-OPTIONS = {"mean_shift": {"terms": "intercept"}}
+OPTIONS = {"mean_shift": {"terms": "intercept"}, "seasonality": {"period": 4}}
 SUR, OWN, VAR1, VAR4, UNIT_ROOTS, VECM, FIML, *_ = MODELS
 
 

@@ -12,7 +12,7 @@ from .._system.build import whitened
 from .._system.record import System
 from .._util import Array, InfeasibleTestError, check_integer
 from .._util.linalg import center
-from .base import Abilities, Change, hannan_quinn, needs_consecutive_rows
+from .base import Abilities, Change, needs_consecutive_rows
 
 # GLSAR's default tolerance, and enough rounds for any fit that can meet it.
 RTOL, ROUNDS = 1e-4, 100
@@ -51,9 +51,6 @@ class ArErrors(Change):
 
     def in_words(self, system: System) -> str:
         return f"AR({self.order}) errors"
-
-    def penalty(self, coefficients: int, nobs: int) -> float:
-        return hannan_quinn(coefficients, nobs)
 
     def parameters(self, system: System) -> int:
         return self.order * system.neqs

@@ -1,7 +1,7 @@
 """The public method that applies a remedy."""
 
 import copy
-from collections.abc import Iterator, Mapping, MappingView, Sequence
+from collections.abc import Iterator, KeysView, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 import pandas as pd
@@ -185,7 +185,7 @@ def _defaults() -> dict[str, Any]:
 
 def _kept(value: Any) -> Any:
     """A copy that can be used again and stored, which an iterator or a dict's keys cannot."""
-    return list(value) if isinstance(value, Iterator | MappingView) else copy.deepcopy(value)
+    return list(value) if isinstance(value, Iterator | KeysView) else copy.deepcopy(value)
 
 
 def _merged(steps: Sequence[Mapping[str, Any]], new: Mapping[str, Any]) -> dict[str, Any]:

@@ -170,6 +170,10 @@ class SpecificationTests(Tested):
         equation. The errors must be uncorrelated over time: slow waves in them can pass for a long
         cycle.
 
+        References
+        ----------
+        Doornik (1996), Testing vector error autocorrelation and heteroscedasticity.
+
         Examples
         --------
         >>> import statsmodels.api as sm

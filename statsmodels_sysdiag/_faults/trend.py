@@ -36,15 +36,18 @@ def _pays(scorer: Scorer, trending: Candidate, plain: Candidate) -> bool:
 
 class OmittedTrend(MeanFault):
     kind = "trend"
-    tests = ("mean_shift",)
-    prompts = ("stability", "autocorr")
+    prompts = ("mean_shift", "stability", "autocorr")
     ordered = True
     mended_by = Trend
 
     @classmethod
     def escapes_tests(cls, system: System, passed: Collection[str]) -> bool:
         """Lags and trending regressors absorb a trend so well that no shift is left to be seen."""
-        if cls.tests[0] not in passed or system.nobs < 2 * system.neqs or not _lacks_trend(system):
+        if (
+            cls.prompts[0] not in passed
+            or system.nobs < 2 * system.neqs
+            or not _lacks_trend(system)
+        ):
             return False
         time = system.rows.periods * np.sqrt(system.weights(0)[-system.nobs :])
         u = unit_length(system.resid)

@@ -35,7 +35,8 @@ def likeliest_lags(system: System, base: Candidate, options: Sequence[Lags]) -> 
     def criterion(option: Lags) -> float:
         used = np.isin(lags, option.only or np.unique(lags)[: option.more])
         rest = uu - zu[used].T @ np.linalg.solve(zz[np.ix_(used, used)], zu[used])
-        count, free = used.sum(), max(nobs - len(basis) - used.sum() - len(u), 1)
+        count = int(used.sum())
+        free = max(nobs - len(basis) - count - len(u), 1)
         small = 2 * len(u) * count * (len(basis) + count) / free  # As in the criterion itself.
         return float(nobs * np.linalg.slogdet(rest)[1] + hannan_quinn(len(u) * count, nobs) + small)
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._changes.base import DatedChange
+from .._changes.lags import Lags
 from .._changes.remedy import Remedy
 from .._faults.base import CLEAR_GAIN, Fault, MeanFault, together
 from .._scoring.mean import UNPROMPTED, Candidate, lowest
@@ -28,7 +29,7 @@ def _is_dated(fault: type[Fault]) -> bool:
 def is_clear(search: Search, chosen: Specification) -> bool:
     """Whether a fault is plain enough to name without a rejection by Holm's rule."""
     gain = search.scorer.plain.criterion - chosen.model.criterion
-    dated = DatedChange in chosen.model.remedy and not any(x.of_the_mean for x in search.untested)
+    dated = DatedChange in chosen.model.remedy and not any(map(_is_dated, search.untested))
     if dated and persistent_root(Process(search.system)):
         gain = 0  # Unit roots mimic breaks, which only the simulated tests allow for.
     clear = max(gain, chosen.error_gain) >= CLEAR_GAIN * np.log(search.system.nobs)
@@ -63,7 +64,7 @@ def is_needed(search: Search, chosen: Specification, new: Candidate, fault: type
     """
     gain, remedy = chosen.model.criterion - new.criterion, together(chosen.faults)
     large = gain > UNPROMPTED * np.log(search.system.nobs)
-    if not remedy.refits or (large and not chosen.model.remedy.without(DatedChange)):
+    if not remedy.refits or (large and Lags not in chosen.model.remedy):
         return True
     if all(search.trials.rejects(remedy, dict.fromkeys(fault.tests, search.signif)).values()):
         return True

@@ -88,7 +88,8 @@ def _faults(
 
 def _best_mean(search: Search) -> Candidate:
     level, tests = _SUSPECT if search.rejected else search.signif, search.mean_tests
-    if not (search.points_to(tests) or any(search.tests[key].pvalue <= level for key in tests)):
+    hinted = search.points_to(tests) or any(fault.of_the_mean for fault in search.untested)
+    if not (hinted or any(search.tests[key].pvalue <= level for key in tests)):
         return search.scorer.plain
     faults = [fault for fault in search.faults(MeanFault) if not fault.last_resort_after]
     starts = {fault: fault.start(search.scorer) for fault in search.faults(MeanFault)}

@@ -90,6 +90,7 @@ class Search:
     @cached_property
     def scorer(self) -> Scorer:
         silent = (x for x in self.faults(MeanFault) if not self.points_to(x.tests + x.prompts))
+        silent = (fault for fault in silent if fault not in self.untested)
         scorer = Scorer(self.system, [fault.mended_by for fault in silent], self.can)
         scorer.controls |= {x.mended_by for x in self.faults(MeanFault) if x.confounds(scorer)}
         return scorer

@@ -154,9 +154,11 @@ _REPORTED = (
 FAMILIES = {family.key: family for family in _REPORTED}
 
 # Tests of the coefficients are drawn like those of the mean. No report lists or names them.
+_conclusion = partial(_of_the_mean, label="", method="", on_panels=True)
 CONCLUSIONS = {
-    key: _of_the_mean(key, label="", method="", planner=planner, on_panels=True)
-    for key, planner in [("wald", plan_wald), ("causality", plan_causality), ("rank", plan_rank)]
+    "wald": _conclusion("wald", planner=plan_wald),
+    "causality": _conclusion("causality", planner=plan_causality),
+    "rank": _conclusion("rank", planner=plan_rank),
 }
 
 

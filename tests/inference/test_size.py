@@ -22,7 +22,7 @@ FEWEST, MOST = scipy.stats.binom.interval(0.999, SAMPLES, 0.05)
 # Under a fault the wild bootstrap may be cautious: this is the bound for a true 3% test.
 FEWEST_UNDER_FAULTS = scipy.stats.binom.interval(0.999, SAMPLES, 0.03)[0]
 IN_A_VAR, IN_AN_IV_SYSTEM = (
-    [*TESTS, "stability", "reset", "variance_break", "mean_shift"],
+    [*TESTS, "stability", "reset", "variance_break", "mean_shift", "seasonality"],
     ["overidentification"],
 )
 
@@ -35,6 +35,8 @@ def rejections(model, keys, **options):
         for count, key in zip(counts, keys):
             if key in EVERY_TEST:
                 result = run(res, key, reps=19, rng=rng, **options)
+            elif key == "seasonality":
+                result = res.test_seasonality(4, reps=19, rng=rng)
             elif key == "mean_shift":
                 result = res.test_stability(terms="intercept", reps=19, rng=rng)
             else:

@@ -157,7 +157,7 @@ def test_an_extreme_row_is_named_with_its_effect_whatever_the_tests_say():
 def test_named_rows_are_no_series():
     crime = sm.datasets.statecrime.load_pandas().data
     first, second = (
-        sd.wrap(ols_list([f"murder ~ poverty + urban + {term}"], crime)[0])
+        sd.wrap(ols_list([f"I(murder - 5) ~ poverty + urban + {term}"], crime)[0])
         .diagnose(reps=199)
         .remedy
         for term in ("hs_grad", "single")

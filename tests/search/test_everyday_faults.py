@@ -136,7 +136,7 @@ def test_carbon_dioxide_ends_in_a_good_forecast():
     co2 = sm.datasets.co2.load_pandas().data.co2["1985":].resample("MS").mean().interpolate()
     res = sd.wrap(AutoReg(co2[:-12], 2).fit())
     report = res.diagnose()
-    assert "highest in May" in report.findings[0].description  # Keeling (1960).
+    assert "highest in May" in report.findings[0].description  # Before the northern summer.
     ahead = res.refit(**report.remedy).forecast_bands(12, reps=39).forecasts.co2
     assert (ahead - co2[-12:]).abs().mean() < (res.forecast(12) - co2[-12:]).abs().mean() / 3
 

@@ -179,7 +179,7 @@ def test_a_curve_in_a_persistent_regressor_is_no_autocorrelation():
 @mostly
 def test_a_power_beside_lags_needs_its_test(told):
     x = 2 * normal(300, seed=1).clip(-1.5, 1.5)
-    res = regression(ar(normal(300), 0.8) + 0.15 * x**2, x)
+    res = regression(ar(normal(300) + x + 0.15 * x**2, 0.8) - x, x)
     # Nine samples cannot reject.
     found = [kinds(told(res, reps, autocorr=CLEAR, reset=0.03)) for reps in (9, 199)]
     assert ["functional form" in each for each in found] == [False, True]
@@ -260,8 +260,10 @@ def test_the_great_moderation_is_dated_although_garch_fits_as_well():
 
 def test_engels_richest_household_is_no_outlier_for_its_income():
     data = sm.datasets.engel.load_pandas().data
-    report = sd.wrap(sm.OLS.from_formula("foodexp ~ income", data).fit()).diagnose(reps=199)
-    assert kinds(report)[0] == "heteroskedasticity" and "outliers" not in kinds(report)
+    fits = (sm.OLS.from_formula(f"{y} ~ income", data).fit() for y in ("foodexp", "I(+foodexp)"))
+    variable, expression = (sd.wrap(fit).diagnose(reps=199) for fit in fits)
+    assert variable.remedy["logs"] == ["foodexp", "income"]  # An expression gets none.
+    assert kinds(expression)[0] == "heteroskedasticity" and "outliers" not in kinds(expression)
 
 
 @mostly
