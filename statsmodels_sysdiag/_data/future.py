@@ -162,6 +162,14 @@ def dated_future(rows: Rows, exog: Any, steps: int) -> pd.Index:
     return labels
 
 
+def _oriented(frame: pd.DataFrame, exog: Any, steps: int) -> tuple[pd.DataFrame, bool]:
+    """With a row for each step, and whether its columns have the user's names."""
+    labelled = hasattr(exog, "columns") or isinstance(exog, Mapping)
+    if steps == 1 and not labelled and np.ndim(exog) == 1 and len(frame) > 1:
+        return frame.T, isinstance(exog, pd.Series)
+    return frame, labelled or getattr(exog, "name", None) is not None
+
+
 def read_future(exog: Any, layouts: Sequence[Sequence[Any]], steps: int) -> Any:
     """`exog` as a frame. Its columns are those of one of the `layouts`, the shortest first.
 
@@ -176,11 +184,7 @@ def read_future(exog: Any, layouts: Sequence[Sequence[Any]], steps: int) -> Any:
         frame = as_frame(dict(exog) if isinstance(exog, Mapping) else exog)
     except ValueError as error:
         raise ValueError(f"exog must have {wanted}. {error}") from None
-    labelled = hasattr(exog, "columns") or isinstance(exog, Mapping)
-    if steps == 1 and not labelled and np.ndim(exog) == 1 and len(frame) > 1:
-        frame, labelled = frame.T, isinstance(exog, pd.Series)
-    elif getattr(exog, "name", None) is not None:
-        labelled = True
+    frame, labelled = _oriented(frame, exog, steps)
     if len(frame) != steps:
         raise ValueError(f"exog has {counted(len(frame), 'row')}. It must have {wanted}.")
     frame = frame.reset_index(drop=True)

@@ -18,7 +18,7 @@ from .._estimators.path import has_ties
 from .._estimators.regimes import find_regimes
 from .._scoring.alone import GROWING, MOST_SERIES, Alone, Autoregression
 from .._scoring.errors import gain_of
-from .._scoring.mean import Candidate
+from .._scoring.mean import UNPROMPTED, Candidate
 from .._system.record import System
 from .._system.terms import given_columns, uses
 from .._util import Array, in_words
@@ -63,8 +63,9 @@ def _gain(alone: Alone, y: Array, level: Autoregression, logs: Autoregression) -
     (in_levels, _), (in_logs, has_regimes) = _path(level, ordered), _path(logs, ordered)
     if ordered and abs(np.corrcoef(values, alone.time[0])[0, 1]) > GROWING:
         return min(gain, gain + in_logs - in_levels + np.log(nobs))
-    # A series that only wanders, as a rate does, keeps its units if logs leave regimes too.
-    return 0 if has_regimes else min(gain, gain + in_logs - in_levels)
+    # A series that only wanders, as a rate does, has units that people want to keep.
+    surcharge = 0 if logs.seasonal else UNPROMPTED * np.log(nobs)
+    return 0 if has_regimes else max(min(gain, gain + in_logs - in_levels) - surcharge, 0)
 
 
 def _compare(system: System, alone: Alone, equation: int) -> _Choice:
@@ -103,6 +104,17 @@ def _variable(system: System, equation: int) -> str:
     return next((str(name) for name, x in frame.items() if np.array_equal(x, y)), "()")
 
 
+def _candidates(system: System) -> dict[str, list[int]]:
+    """The dependent variables that could take logs, each with its equations."""
+    groups: dict[str, list[int]] = {}
+    for i in range(system.neqs if system.rank or system.varmax else 0):
+        groups.setdefault(_variable(system, i), []).append(i)
+    values = {name: np.hstack([*map(system.in_levels, own)]) for name, own in groups.items()}
+    return {
+        name: own for name, own in groups.items() if _is_plain(name) and _has_range(values[name])
+    }
+
+
 @dataclass(frozen=True)
 class LogScale(ScaleFault):
     variables: tuple[str, ...] = ()
@@ -110,15 +122,13 @@ class LogScale(ScaleFault):
 
     @classmethod
     def find(cls, evidence: Evidence, best: Callable[[], Candidate]) -> ScaleFault | None:
-        system, groups = evidence.system, dict[str, list[int]]()
+        system = evidence.system
         if system.transforms or system.whitening or system.estimator.simultaneous:
             return None
-        for i in range(system.neqs if system.rank or system.varmax else 0):
-            groups.setdefault(_variable(system, i), []).append(i)
+        if not (groups := _candidates(system)):
+            return None
         alone, gains, logged = Alone(system), {}, dict[str, None]()
         for name, equations in groups.items():
-            if not (_is_plain(name) and _has_range(np.hstack([*map(system.in_levels, equations)]))):
-                continue
             choices = [_compare(system, alone, i) for i in equations]
             # Groups share their formula, so most of them must want logs.
             if 2 * sum(choice.gain > 0 for choice in choices) > len(choices):

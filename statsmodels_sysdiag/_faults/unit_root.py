@@ -60,6 +60,13 @@ class _Equation(NamedTuple):
         surcharge = len(dated) * (np.log(nobs) - hannan_quinn(1, nobs))
         return float(self.fit(*terms, dated)[0] + surcharge + penalty)
 
+    def lead(self, time: Array, steps: Array, jumps: Array, dates: float) -> float:
+        """Of differences, in which steps are jumps, over levels with a trend or steps or both."""
+        options = (time, 0), (steps, dates), (np.vstack([time, steps]), dates)
+        levels = min(self.criterion(x, cost, self.levels) for x, cost in options)
+        differences = min(self.fit()[0], self.criterion(jumps, dates))
+        return float(max(levels + CLEAR_GAIN * np.log(len(self.change)) - differences, 0))
+
     def returns(self, trend: str) -> bool:
         """Whether y's last level has a clearly negative coefficient."""
         x, at = self.fit(self.levels)[1], len(self.fixed) + len(self.levels) - 1
@@ -113,13 +120,8 @@ def _lead(system: System, model: Candidate, equation: int) -> float:
     dated = {x.keyword: x for x in model.remedy.changes if isinstance(x, DatedChange)}
     steps = np.reshape([x.values for x in terms if x.keyword in dated], (-1, raw.nobs))
     dates = sum(change.penalty(0, len(rows)) for change in dated.values())
-    time = time[:, rows] * scale
     late, jumps = steps[:, rows] * scale, np.diff(steps)[:, rows - 1] * scale
-    # In levels the model may have a trend and the steps. In differences a step is one jump.
-    levels = [(time, 0), (late, dates), (np.vstack([time, late]), dates)]
-    best = min(eq.criterion(x, cost, eq.levels) for x, cost in levels)
-    rival = min(eq.fit()[0], eq.criterion(jumps, dates))
-    return float(max(best + CLEAR_GAIN * np.log(len(rows)) - rival, 0))
+    return eq.lead(time[:, rows] * scale, late, jumps, dates)
 
 
 class UnitRoot(ScaleFault):

@@ -116,6 +116,16 @@ def _like(data: pd.DataFrame, future: pd.DataFrame) -> pd.DataFrame:
     return future
 
 
+def _read(
+    system: System, sources: Sequence[Source], layouts: Sequence[Any], exog: Any, steps: int
+) -> list[pd.DataFrame]:
+    """The user's future columns for each source."""
+    if each := by_equation(system, exog):
+        return [read_future(each[x.equations[0]], y, steps) for x, y in zip(sources, layouts)]
+    shared = [list(dict.fromkeys(x for names in kind for x in names)) for kind in zip(*layouts)]
+    return [read_future(exog, shared, steps)] * len(sources)
+
+
 def future_regressors(
     system: System, sources: Sequence[Source], exog: Any, labels: pd.Index
 ) -> Array:
@@ -123,18 +133,10 @@ def future_regressors(
     raw, layout, steps = system.raw, system.raw.layout, len(labels)
     linked = [link.column for link in generated(system)]
     layouts = [_layouts(raw, source, linked) for source in sources]
-    asked = [
-        [user_names(raw, x.equations[0], names) for names in kinds]
-        for x, kinds in zip(sources, layouts)
-    ]
-    if each := by_equation(system, exog):
-        frames = [
-            read_future(each[x.equations[0]], names, steps) for x, names in zip(sources, asked)
-        ]
-    else:
+    asked = [[user_names(raw, x.equations[0], y) for y in z] for x, z in zip(sources, layouts)]
+    if not by_equation(system, exog):
         _require_shared(raw, sources, [names[0] for names in layouts])
-        shared = [list(dict.fromkeys(x for names in kind for x in names)) for kind in zip(*asked)]
-        frames = [read_future(exog, shared, steps)] * len(sources)
+    frames = _read(system, sources, asked, exog, steps)
     # The identities go with the first equation.
     row, column = np.nonzero(raw.identities)
     columns, owners = np.r_[layout.column, column], np.r_[layout.owner, 0 * row]

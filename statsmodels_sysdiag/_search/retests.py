@@ -20,6 +20,9 @@ from .state import Search
 # How often a test of the mean that still rejects gets another step, and how many each may try.
 # Every try costs a simulation.
 _ROUNDS, _TRIES = 2, 3
+# In units of log T. A test passes on fewer rows for want of power, which is no reason to take a
+# model that is so much worse than the user's.
+_HOPELESS = 10
 
 
 def _is_dated(fault: type[Fault]) -> bool:
@@ -92,8 +95,11 @@ def _still_failing(search: Search, chosen: Specification) -> list[str]:
 
 
 def _helps(search: Search, found: Specification, failing: list[str]) -> bool:
+    loss = (found.model.criterion - search.scorer.plain.criterion) / np.log(search.system.nobs)
     if not all(fault.remedy for fault in found.of_the_mean):
         search.pass_over(found.model, "refit has no remedy that would give it")
+    elif loss > _HOPELESS and any(x.drops_rows for x in together(found.faults).changes):
+        search.pass_over(found.model, "it would give up rows, and its criterion is far higher")
     elif len(search.failing(found.faults, failing)) == len(failing):
         search.pass_over(found.model, "the same tests of the mean still reject in it")
     else:

@@ -189,6 +189,11 @@ def require_lags(system: System) -> None:
         )
 
 
+def _lags_of(raw: System, variables: Array) -> list[int]:
+    columns = [link.column for link in raw.links if link.lag and link.variable in variables]
+    return columns + [j for j, lag in lags_by_regime(raw).items() if lag in columns]
+
+
 def causal_pairs(system: System) -> list[tuple[int, int]]:
     """Each equation with every other one whose variable it has lags of."""
     require_lags(system)
@@ -212,9 +217,7 @@ def plan_causality(system: System, caused: Any, causing: Any, extra_lags: int) -
     others = [i for i in range(system.neqs) if i not in effects]
     causes = others if causing is None else system.positions(causing, "causing")
     raw, variables = system.raw, system.lhs[causes]
-    columns = [link.column for link in raw.links if link.lag and link.variable in variables]
-    columns = [j for j in columns if j < size]
-    columns += [j for j, lag in lags_by_regime(raw).items() if lag in columns]
+    columns = [j for j in _lags_of(raw, variables) if j < size]
     tested = np.isin(raw.layout.owner, effects) & np.isin(raw.layout.column, columns)
     if (imposed := getattr(system.estimator, "constraints", None)) is not None:
         every = np.vstack([imposed.matrix, np.eye(len(tested))[tested]])
