@@ -177,6 +177,7 @@ def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
 def transform(results: Any, refit: Refit, how: Transformer, equations: Sequence[int] = (0,)) -> Any:
     old, cov, i = results.model, kept_covariance(results, refit), equations[0]
     where = old.hold_back + Data.of(old, refit.old, equations).where
+    how.enter(equations, [str(old.endog_names)])
     stop, given = int(where[-1]) + 1, old.data.orig_endog
     y = pd.DataFrame(np.c_[old.endog][:stop], columns=[old.endog_names])
     endog, further = how.like(cut(given, slice(stop)), y), _further(results, where)

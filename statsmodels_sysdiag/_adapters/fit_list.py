@@ -11,7 +11,6 @@ from .._changes.base import TRANSFORMS, Abilities
 from .._changes.covariance import NewCovariance
 from .._changes.span import End
 from .._changes.transformer import Transformer
-from .._data.expressions import unquote
 from .._system.record import System
 from .._system.regressors import Source
 from . import autoregression, least_squares
@@ -102,8 +101,6 @@ def _collected(fits: Any, found: list[Any]) -> Any:
 
 def _transform(fits: Any, refit: Refit, how: Transformer) -> Any:
     found, given = [], fits.values() if isinstance(fits, Mapping) else fits
-    for results, equations in _with_equations(fits):  # One's variable may be another's regressor.
-        how.also(equations[0], unquote(str(np.ravel(results.model.endog_names)[0])))
     for each, (results, equations) in zip(given, _with_equations(fits)):
         plain = REGRESSION.matches(results)
         transform = least_squares.transform_regression if plain else autoregression.transform

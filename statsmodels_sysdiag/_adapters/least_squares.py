@@ -15,7 +15,6 @@ from .._changes.lags import Lagged, Lags
 from .._changes.remedy import Remedy, with_values
 from .._changes.span import End, Start
 from .._changes.transformer import Transformer
-from .._data.expressions import unquote
 from .._data.filters import AutoregressiveFilter
 from .._data.frames import as_frame, as_matrix, unique_names
 from .._data.timeline import Timeline
@@ -255,8 +254,7 @@ def transform_regression(
     common = how.differences or refit.old.rows.shuffled
     every = np.sort(data.where) if common else np.arange(len(weights))
     rows = every[how.differences :]
-    for i, name in zip(equations, data.y.columns):
-        how.also(i, unquote(str(name)))
+    how.enter(equations, list(map(str, data.y.columns)))
     formula = Formula.of(old, refit.old.rows.table, data.added)
     if formula and len(formula.rows) == len(data.y):
         found = formula.transformed(how, data.x.iloc[data.where], every, rows)
@@ -296,6 +294,8 @@ def prepare(results: Any, system: System, equations: Sequence[int]) -> None:
             return  # After remove_data(), the added terms must be given.
         model, data = results.model, Data.of(results.model, system, equations)
         formula = Formula.of(model, system.rows.table, data.added)
+        if isinstance(given, np.ndarray) and np.array_equal(given, model.exog):
+            return  # They are in its units already.
         if not (hasattr(model, "formula") and arguments.get("transform", True)):
             inside, name = data.x.iloc[data.where].rename(columns=str), str(data.y.columns[0])
             arguments["exog"] = with_added(system, equations[0], name, inside, given)

@@ -14,6 +14,7 @@ from .._data.frames import as_matrix
 from .._system.cov_type import Covariance
 from .._system.record import System
 from .._system.regressors import Source
+from .._system.units import require_model_units
 from .._util import Array
 from .base import Adapter
 from .common import Stated, by_variable, cancels, check_residuals, require_data
@@ -123,6 +124,7 @@ def sources(results: Any, system: System) -> list[Source]:
 
 def _prepare(results: Any, system: System) -> None:
     def complete(arguments: dict[str, Any]) -> None:
+        require_model_units(system, np.asarray(arguments["y"], dtype=float)[-1:])
         given, steps = arguments.get("exog_future"), arguments["steps"]
         arguments["exog_future"] = _exogenous(results).completed(system, given, steps)
 

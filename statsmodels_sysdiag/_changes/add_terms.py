@@ -13,7 +13,7 @@ from .._system.record import System
 from .._system.rules import Columns, Rule
 from .._system.terms import Term, given_columns, uses
 from .._util import Array, InfeasibleTestError, in_words, listing, storable
-from .base import Change
+from .base import Abilities, Change
 
 
 @storable("expression")
@@ -31,13 +31,17 @@ class Expression(Rule):
         return self.of(rows.exog)
 
 
+def _replaced(term: str, names: Mapping[str, str]) -> str:
+    """With others in place of these whole names. The longest match is taken."""
+    pattern = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    return re.sub(rf"(?<![\w.])({pattern})(?![\w(])", lambda m: names.get(m[0], ""), term)
+
+
 def _expression(raw: System, term: str, columns: Array) -> Expression | None:
     """None if the term has other variables than these regressors."""
     places = {raw.exog_names[j]: f"_{j}" for j in columns}
     quoted = {f"Q({q}{unquote(name)}{q})": x for name, x in places.items() for q in "'\""}
-    places |= quoted
-    pattern = "|".join(map(re.escape, sorted(places, key=len, reverse=True)))
-    code = re.sub(rf"(?<![\w.])({pattern})(?![\w(])", lambda m: places.get(m[0], ""), term)
+    code = _replaced(term, places | quoted)
     used = term_variables(code)
     return Expression(code) if used and used <= set(places.values()) else None
 
@@ -58,6 +62,13 @@ class AddTerms(Change):
         texts = list(given) if pd.api.types.is_list_like(given) else [given] if given else []
         terms = (term for text in texts for term in parse_formula(text).rhs_termlist)
         return tuple(dict.fromkeys(term.name() for term in terms if term.factors)) or None
+
+    @classmethod
+    def read(cls, asked: Mapping[str, Any], system: System, can: Abilities) -> Change:
+        """A regressor's old name stands for its log or difference."""
+        names = {x: system.raw.renamed.get(x, x) for x in system.raw.exog_names}
+        new_names = {old: new for new, old in names.items()} | {new: new for new in names}
+        return cls(tuple(_replaced(label, new_names) for label in asked[cls.keyword]))
 
     def as_keywords(self, system: System) -> dict[str, Any]:
         return {self.keyword: list(self.labels)}
@@ -81,5 +92,10 @@ class AddTerms(Change):
                     raise InfeasibleTestError(
                         f"The term {label!r} has no value in some rows, or is not one column of "
                         "numbers. Use arithmetic and numpy's functions, as in 'I(x ** 2)'."
+                    )
+                if not np.allclose(rule.of(raw.exog[:, rows[1::2]]), values[rows[1::2]], 1e-9, 0):
+                    raise InfeasibleTestError(
+                        f"The term {label!r} depends on other rows than its own, and so would "
+                        "change on new data. Write a number in place of a mean, or use add_lags."
                     )
                 yield Term(label, values, np.array([x == rule for x in rules]), rule=rule)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._data.cycles import as_dates
 from .._estimators.regimes import Regimes
 from .._system.cov_type import COV_TYPES, Covariance
 from .._system.record import System
@@ -65,13 +66,10 @@ def cannot_weight(model: str, instead: str) -> str:
 
 def needs_consecutive_rows(system: System) -> str:
     """The obstacle to a change that goes from each row to the next."""
-    if system.raw.timeline.holes:
-        return "The sample has holes. Fill them, or use add_lags."
-    return (
-        "The rows are not in time order. Sort the data and fit again."
-        if system.raw.rows.shuffled
-        else ""
-    )
+    rows, dates = system.raw.rows, as_dates(system.raw.rows.index)
+    if rows.shuffled or not (dates is None or dates.normalize().is_monotonic_increasing):
+        return "The rows are not in time order. Sort the data and fit again."
+    return "The sample has holes. Fill them, or use add_lags." if system.raw.timeline.holes else ""
 
 
 def hannan_quinn(coefficients: int, nobs: int) -> float:

@@ -10,30 +10,33 @@ import pandas as pd
 from .._data.expressions import unquote
 from .._data.frames import as_matrix
 from .._data.links import find_links
-from .._data.transforms import Transform, checked_log, is_deterministic, with_differences, with_logs
+from .._data.transforms import (
+    Transform,
+    checked_log,
+    is_deterministic,
+    variables_in,
+    with_differences,
+    with_logs,
+)
 from .._estimators.reduced_rank import ReducedRank
 from .._system.record import System
+from .._system.regressors import columns_of
 from .._util import Array, InfeasibleTestError, listing
 from .differences import Differences
 from .logs import Logs
 from .remedy import Remedy
 
 
-def _with_lags(system: System, names: Sequence[str]) -> set[str]:
-    """These, and the regressors that are their lags by value, whatever they are called."""
-    raw, columns = system.raw, [unquote(name) for name in system.raw.exog_names]
+def _copies(system: System, names: Sequence[str]) -> list[int]:
+    """The regressors that are these variables or their lags by value, whatever they are called."""
+    raw, grouped = system.raw, len(system.rows.positions) > 1
     dependent = [v for v, name in zip(raw.lhs, raw.names) if name in names]
     links = [x for x in raw.links if x.variable in dependent and x.column not in raw.guessed]
-    frame, rows = raw.rows.table.frame, raw.rows.positions[0]
-    others = [
-        x.to_numpy()[rows]
-        for name, x in frame.select_dtypes("number").items()
-        if str(name) in names
-    ]
-    if others:
-        links += find_links(np.nan_to_num(np.array(others, dtype=float)), raw.exog, raw.timeline)
-    exact = (x for x in links if x.lag and (x.scale, x.offset, x.cumulative) == (1, 0, False))
-    return {*names, *(columns[link.column] for link in exact)}
+    frame, rows = raw.rows.table.frame.select_dtypes("number"), raw.rows.positions[0]
+    if others := [x.to_numpy(float, na_value=0)[rows] for k, x in frame.items() if str(k) in names]:
+        links += [x for x in find_links(np.array(others), raw.exog, raw.timeline) if x.lag]
+    exact = (x for x in links if (x.scale, x.offset, x.cumulative) == (1, 0, False))
+    return [link.column for link in exact if link.lag or not grouped]
 
 
 class Transformer:
@@ -42,16 +45,21 @@ class Transformer:
     def __init__(self, system: System, remedy: Remedy) -> None:
         self.system, self.differences = system, Differences in remedy
         self.asked = remedy[Logs].names
-        self.names = _with_lags(system, self.asked)
+        self.copies, self.names = _copies(system, self.asked), set(self.asked)
         self.found: set[str] = set()
         self.seen: dict[str, None] = {}
         self.regressors: list[Transform] = []
+        self.enter(range(system.neqs))
 
-    def also(self, equation: int, name: str) -> None:
-        """Let the equation's name, which may be a key, stand for its dependent variable."""
-        if self.system.names[equation] in self.asked and len(self.system.rows.positions) == 1:
-            self.names.add(name)
-            self.found.add(self.system.names[equation])
+    def enter(self, equations: Sequence[int], dependent: Sequence[str] = ()) -> None:
+        """Go on with these equations. The names of their `dependent` variables may be keys."""
+        raw = self.system.raw
+        columns = np.intersect1d(self.copies, columns_of(raw, equations)).astype(int)
+        self.names = {*self.asked, *(unquote(raw.exog_names[j]) for j in columns)}
+        for i, name in zip(equations, dependent):
+            if raw.names[i] in self.asked and len(raw.rows.positions) == 1:
+                self.names.add(unquote(name))
+                self.found.add(raw.names[i])
 
     def frame(
         self, data: pd.DataFrame, equation: int | None = None, named: bool = True
@@ -95,7 +103,7 @@ class Transformer:
         self, text: str, data: Mapping[str, Any], regressors: Sequence[pd.DataFrame]
     ) -> str:
         """`data` has its variables, and `regressors` the columns that it gives each equation."""
-        self.seen |= dict.fromkeys(sorted(with_logs(text, set(map(str, data)))[1]))
+        self.seen |= dict.fromkeys(sorted(variables_in(text) & set(map(str, data))))
         if self.differences:
             labels = self.system.raw.rows.index
             pairs = (pair for x in regressors for pair in zip(x.columns, as_matrix(x)))

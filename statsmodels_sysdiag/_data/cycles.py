@@ -124,7 +124,9 @@ def calendar_cycles(rows: Rows, repeated: bool = True) -> list[Cycle]:
     seconds = np.sort(np.asarray((dates - dates[0]).total_seconds()))
     step = float(np.median(np.diff(seconds)))
     if season in _SLOTS and step > 25 * _DAY and dates[0] < dates[-1]:
-        offsets = ((dates.month.to_numpy() - 1) * season // 12 - periods) % season
+        fiscal = season == 4 and isinstance(rows.index, pd.PeriodIndex)  # It may start in April.
+        slots = rows.index.quarter - 1 if fiscal else (dates.month - 1) * season // 12
+        offsets = (slots.to_numpy() - periods) % season
         found = [Cycle(season, season, "year", int(np.bincount(offsets).argmax()))]
     else:
         found = [_by_clock(dates, x, step) for x in _SECONDS if 0 < 1.9 * step < _SECONDS[x]]

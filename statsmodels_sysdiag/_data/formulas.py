@@ -4,6 +4,7 @@ import ast
 import sys
 import types
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -206,6 +207,17 @@ class Formulas(Record):
             x = np.where(own >= 0, blocks[0][:, own], np.nan)
             found[name] = sides[0][1], frame.reindex(own).set_axis(labels), x
         return found
+
+    def after_last_rows(self, data: Any) -> pd.DataFrame | None:
+        """New data behind the rows of the last period, if their dates say that they follow it."""
+        table, new = self.fitted, as_frame(data)
+        last = np.flatnonzero(table.period == table.period.max())
+        labels = Table.read(new, self.groups, self.time, self.table.labels).labels
+        with suppress(TypeError):  # The labels may be of different kinds.
+            if table.index is not None and labels.min() > table.labels[last[0]]:
+                old = table.frame.iloc[last].set_axis(table.index[last])
+                return pd.concat([old.reindex(columns=new.columns), new])
+        return None
 
     def continued(
         self, info: Any, positions: Array, namespace: Namespace

@@ -9,11 +9,14 @@ import pandas as pd
 
 from .._util import Array, InfeasibleTestError, storable
 from .cycles import as_dates
-from .expressions import parse_formula, unquote, without_levels
+from .expressions import names_in, parse_formula, unquote, without_levels
 from .frames import as_matrix
 
 # A pattern that repeats is looked for up to a year of days.
 _LONGEST_PATTERN = 366
+_QUOTED = "\"[^\"]*\"|'[^']*'"
+# The functions that do the same to a variable's log as to the variable.
+_SMOOTH = {"I", "Q", "lag", "shift", "diff", "center", "scale", "standardize", "bs", "cr", "cc"}
 _TOKEN = (
     r"""Q\(\s*(?:"[^"]*"|'[^']*')\s*\)|"[^"]*"|'[^']*'|`[^`]*`|(?<![\w.])\w+\b(?!\s*(?:\(|=[^=]))"""
 )
@@ -66,10 +69,8 @@ def is_deterministic(x: Array, labels: pd.Index) -> bool:
     if np.abs(np.diff(x, 4)).max() <= small:
         return True
     middle, sides = x[1:-1], x[2:] + x[:-2]
-    if (
-        middle.any()
-        and np.abs(sides - middle * (sides @ middle) / (middle @ middle)).max() <= small
-    ):
+    wave = middle * (sides @ middle) / max(middle @ middle, 1e-300)
+    if np.abs(sides - wave).max() <= small:
         return True
     if np.count_nonzero(np.diff(x)) <= 2:  # One event is no pattern.
         return False
@@ -78,12 +79,28 @@ def is_deterministic(x: Array, labels: pd.Index) -> bool:
         return True
     dates = as_dates(labels)
     fields = () if dates is None else (dates.month, dates.day_of_week, dates.hour)
-    return any(pd.Series(x).groupby(np.asarray(f)).nunique().max() == 1 for f in fields)
+    # A month that comes only once says nothing of whether its value would come again.
+    recurring = (f for f in fields if np.count_nonzero(np.diff(f)) + 2 >= 2 * f.nunique())
+    return any(pd.Series(x).groupby(np.asarray(f)).nunique().max() == 1 for f in recurring)
+
+
+def _require_smooth(formula: str, name: str) -> None:
+    """A threshold, a constant or a log in a term is meant for the variable as it is."""
+    desc = parse_formula(formula)
+    for code in (x.code for term in desc.lhs_termlist + desc.rhs_termlist for x in term.factors):
+        if name in names_in(code):
+            bare = re.sub(_QUOTED, "", code)
+            functions = set(re.findall(r"(\w+)\(", bare))
+            if functions - _SMOOTH or re.search(r"[<>]|[=!]=|[-+] \d|\d [-+]", bare):
+                raise InfeasibleTestError(
+                    f"'{name}' cannot take logs, since the term '{code}' would lose its meaning. "
+                    "Leave it out of logs, or change the formula itself."
+                )
 
 
 def with_logs(formula: str, names: Collection[str]) -> tuple[str, set[str]]:
     """The formula with these variables in logs, and those of them that it has."""
-    found = set()
+    found: set[str] = set()
 
     def replaced(token: re.Match[str]) -> str:
         if (name := unquote(token[0]).strip("`")) not in names:
@@ -91,7 +108,14 @@ def with_logs(formula: str, names: Collection[str]) -> tuple[str, set[str]]:
         found.add(name)
         return f"np.log({token[0]})"
 
-    return re.sub(_TOKEN, replaced, formula), found
+    text = re.sub(_TOKEN, replaced, formula)
+    for name in sorted(found):
+        _require_smooth(formula, name)
+    return text, found
+
+
+def variables_in(formula: str) -> set[str]:
+    return {unquote(token).strip("`") for token in re.findall(_TOKEN, formula)}
 
 
 def with_differences(formula: str, moving: Collection[str]) -> str:

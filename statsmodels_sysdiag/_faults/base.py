@@ -180,6 +180,7 @@ class MeanFault(Fault):
     last_resort_after : if there are any, it is looked for only at its `start`, and in what the
         other faults leave if one of these tests rejects.
     change : the one in that model.
+    control : whether that is kept only as a control, and does not pay its full penalty.
     """
 
     mended_by: ClassVar[type[Change]]
@@ -188,6 +189,7 @@ class MeanFault(Fault):
     of_the_mean = True
 
     change: Change | None = None
+    control: bool = False
 
     @classmethod
     @abstractmethod

@@ -10,6 +10,7 @@ from .._changes.add_terms import AddTerms
 from .._changes.powers import Powers
 from .._changes.remedy import Remedy
 from .._data.expressions import quote, unquote
+from .._data.transforms import is_deterministic
 from .._scoring.dates import lm_from
 from .._scoring.mean import UNPROMPTED, Candidate, Scorer, lowest
 from .._system.terms import given_columns, named
@@ -60,7 +61,11 @@ class FunctionalForm(MeanFault):
         """Dates can mimic a curve in a regressor that moves slowly, as temperature does."""
         found = lowest([scorer.plain, *cls.candidates(scorer, scorer.plain)])
         clear = scorer.plain.criterion - found.criterion > UNPROMPTED * np.log(scorer.system.nobs)
-        given = {unquote(scorer.system.raw.exog_names[j]) for j in given_columns(scorer.system)}
+        raw = scorer.system.raw
+        moving = (
+            j for j in given_columns(raw) if not is_deterministic(raw.exog[j], raw.rows.index)
+        )
+        given = {unquote(raw.exog_names[j]) for j in moving} if clear else set()
         return found if clear and found.remedy[Powers].powers[0][0] in given else None
 
     def describe(self) -> str:

@@ -4,6 +4,7 @@ Its best autoregression, with the equation's regressors, is fitted to the variab
 The second score has the Jacobian, so that the two can be compared (Box and Cox 1964).
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +13,7 @@ import numpy as np
 
 from .._changes.logs import Logs
 from .._changes.remedy import Remedy
-from .._data.expressions import unquote
+from .._data.expressions import term_variables, unquote
 from .._data.transforms import is_deterministic
 from .._estimators.path import has_ties
 from .._estimators.regimes import find_regimes
@@ -35,9 +36,19 @@ class _Choice(NamedTuple):
     regressors: list[int]
 
 
-def _is_plain(name: str) -> bool:
-    """Whether it is a variable, and not an expression such as a log."""
-    return not any(symbol in name for symbol in "([:")
+def _is_plain(system: System, name: str) -> bool:
+    """Whether it is a variable, and neither a log nor an expression in other columns."""
+    others = (term_variables(name) - {name}) & set(map(str, system.raw.rows.table.frame))
+    return bool(name) and not (others or re.match(r"(np\.)?(log|ln)\w*\(", name))
+
+
+def _could_take_logs(raw: System, column: int) -> bool:
+    """A regressor that other terms have too, as in a ratio, keeps its units."""
+    x, name = raw.exog[column], unquote(raw.exog_names[column])
+    others = {*raw.exog_names} - {raw.exog_names[column]}
+    if any(name in term_variables(other, skip=("lag",)) for other in others):
+        return False
+    return _has_range(x) and _is_plain(raw, name) and not is_deterministic(x, raw.rows.index)
 
 
 def _has_range(x: Array) -> bool:
@@ -78,13 +89,7 @@ def _compare(system: System, alone: Alone, equation: int) -> _Choice:
         x = [np.log(raw.exog[j]) if j in logged else raw.exog[j] for j in columns]
         return alone.fit(np.log(y), np.reshape(x, (-1, raw.nobs)))
 
-    able = [
-        j
-        for j in columns
-        if _has_range(raw.exog[j])
-        and _is_plain(unquote(raw.exog_names[j]))
-        and not is_deterministic(raw.exog[j], raw.rows.index)
-    ]
+    able = [j for j in columns if _could_take_logs(raw, j)]
     logged, best = able, in_logs(able)
     for j in able:
         x, fewer = raw.exog[j], [k for k in logged if k != j]
@@ -101,7 +106,7 @@ def _variable(system: System, equation: int) -> str:
     if len(rows.positions) == 1:
         return system.names[equation]
     y, frame = system.in_levels(equation), rows.table.frame.iloc[rows.positions[equation]]
-    return next((str(name) for name, x in frame.items() if np.array_equal(x, y)), "()")
+    return next((str(name) for name, x in frame.items() if np.array_equal(x, y)), "")
 
 
 def _candidates(system: System) -> dict[str, list[int]]:
@@ -111,7 +116,9 @@ def _candidates(system: System) -> dict[str, list[int]]:
         groups.setdefault(_variable(system, i), []).append(i)
     values = {name: np.hstack([*map(system.in_levels, own)]) for name, own in groups.items()}
     return {
-        name: own for name, own in groups.items() if _is_plain(name) and _has_range(values[name])
+        name: own
+        for name, own in groups.items()
+        if _is_plain(system, name) and _has_range(values[name])
     }
 
 

@@ -26,15 +26,9 @@ def subject(fault: MeanFault) -> str:
         names[SHOWN:] = [f"{len(names) - SHOWN} more"]
     if fault.system.varmax or not fault.system.rank:
         return f"the residuals of {in_words(names)} have"
+    if any(x.differenced and x.name == x.source for x in fault.system.transforms if x.dependent):
+        return f"the changes in {in_words(names)} have"
     return f"{in_words(names)} {'has' if len(names) == 1 else 'have'}"
-
-
-def pays_in_full(fault: MeanFault, coefficients: int) -> bool:
-    """Whether its change is more than a control."""
-    change = fault.change
-    return not (change and fault.gain) or fault.gain > change.penalty(
-        coefficients, fault.system.nobs
-    )
 
 
 class Seasonality(MeanFault):
@@ -83,8 +77,7 @@ class Seasonality(MeanFault):
 
     @property
     def distorts(self) -> bool:
-        terms = (x.period - 1 if x.has_dummies else 2 * len(x.harmonics) for x in self.cycles)
-        return pays_in_full(self, int(sum(terms)))
+        return not self.control
 
     def _curves(self, equation: int) -> list[tuple[Cycle, Array, Array]]:
         """Each cycle's places and its pattern there, beside a smooth trend and the regressors."""

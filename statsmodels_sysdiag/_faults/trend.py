@@ -15,7 +15,7 @@ from .._system.terms import given_columns, uses
 from .._util import Array
 from .._util.linalg import center, dot, gram, standardize, unit_length
 from .base import CLEAR_GAIN, MeanFault, Pattern
-from .seasonality import SHOWN, pays_in_full, subject
+from .seasonality import SHOWN, subject
 
 
 def _lacks_trend(system: System) -> bool:
@@ -95,7 +95,7 @@ class OmittedTrend(MeanFault):
 
     @property
     def distorts(self) -> bool:
-        return pays_in_full(self, 1)
+        return not self.control
 
     def _line(self, equation: int) -> tuple[Array, Array]:
         """The variable net of its regressors, and its trend."""
@@ -113,7 +113,8 @@ class OmittedTrend(MeanFault):
             return "some regressors have a trend, which could pass for their effect."
         rises = {np.diff(self._line(i)[1][[0, -1]])[0] > 0 for i in self.equations}
         kind = "a" if len(rises) > 1 else "an upward" if rises.pop() else "a downward"
-        return f"{subject(self)} {kind} trend that the model has no term for."
+        beside = "beside the regressors, " if len(given_columns(self.system)) else ""
+        return f"{beside}{subject(self)} {kind} trend that the model has no term for."
 
     def advice(self) -> str:
         return "The model needs a trend." if self.distorts else super().advice()

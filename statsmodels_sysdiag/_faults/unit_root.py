@@ -5,6 +5,7 @@ errors return (Banerjee, Dolado and Mestre 1998).
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -124,7 +125,11 @@ def _lead(system: System, model: Candidate, equation: int) -> float:
     return eq.lead(time[:, rows] * scale, late, jumps, dates)
 
 
+@dataclass(frozen=True)
 class UnitRoot(ScaleFault):
+    """`obstacle` says why ``refit`` cannot take differences, if that is known."""
+
+    obstacle: str = ""
     kind = "unit root"
     ordered = True
 
@@ -144,7 +149,8 @@ class UnitRoot(ScaleFault):
             return None
         remedy = Remedy().plus(Differences())
         where = tuple(sorted(found, key=found.__getitem__)[::-1])
-        return cls(system, where, gain=sum(found.values()), remedy=remedy)
+        obstacle = evidence.can.refusal(Differences, system)
+        return cls(system, where, obstacle, gain=sum(found.values()), remedy=remedy)
 
     def describe(self) -> str:
         names = in_words([f"'{self.system.names[i]}'" for i in self.equations[:4]])
@@ -154,4 +160,4 @@ class UnitRoot(ScaleFault):
         )
 
     def advice(self) -> str:
-        return "No standard error allows for that. The model needs differences or lags."
+        return f"It needs differences, which refit could not take. {self.obstacle}".strip()

@@ -17,7 +17,7 @@ from .._changes.remedy import Remedy, with_values
 from .._changes.span import End, Start
 from .._changes.transformer import Transformer
 from .._data.equations import Equation, per_equation
-from .._data.expressions import caller_namespace, extended_formula, quote, unquote
+from .._data.expressions import caller_namespace, extended_formula, quote
 from .._data.formulas import Formulas
 from .._data.frames import as_frame, as_matrix, unique_names
 from .._estimators.least_squares import OLS
@@ -132,13 +132,12 @@ class SystemModel(Stored):
             rows = raw.rows.subset(np.arange(how.differences, raw.nobs))
         else:
             sides = formulas.sides(caller_namespace())
-            for i, (_, left, _) in enumerate(sides):
-                how.also(i, unquote(left))
             data = formulas.table.frame.iloc[raw.rows.positions.ravel()].rename(columns=str)
             texts = []
             for n, text in enumerate(formulas.formulas):
-                own = [x for x, (number, *_) in zip(given, cycle(sides)) if number == n]
-                texts.append(how.formula(text, data, own))
+                own = {i: y for i, (k, y, _) in zip(range(raw.neqs), cycle(sides)) if k == n}
+                how.enter(list(own), list(own.values()))
+                texts.append(how.formula(text, data, [given[i] for i in own]))
             formulas = replace(formulas, formulas=texts, differences=how.differences)
             how.require_found()
             with warnings.catch_warnings():
@@ -230,6 +229,17 @@ class SystemModel(Stored):
         return found
 
     def _predict(self, params: Array, system: System, exog: Any) -> pd.DataFrame:
+        formulas = self._formulas
+        if (
+            formulas
+            and formulas.differences
+            and (both := formulas.after_last_rows(exog)) is not None
+        ):
+            found = self._on_rows(params, system, both)
+            return found.drop(index=found.index.intersection(system.rows.index[-1:]))
+        return self._on_rows(params, system, exog)
+
+    def _on_rows(self, params: Array, system: System, exog: Any) -> pd.DataFrame:
         coefs, given = dict(zip(self._terms, self._split(params))), self._on_new_data(exog)
         added: list[dict[str, Any]] = [{}] * len(given)
         if system.raw.added:

@@ -53,6 +53,10 @@ def best_date(model: Candidate, change: DatedChange) -> tuple[float, int] | None
     dates = np.arange(shortest, nobs - shortest + 1)
     for taken in np.searchsorted(model.rows, change.rows):
         dates = dates[np.abs(dates - taken) >= shortest]
+    # Beside a date of another kind, it would only give the rows between them a dummy.
+    others = [x.rows for x in model.remedy.changes if isinstance(x, DatedChange)]
+    for taken in np.searchsorted(model.rows, [row for rows in others for row in rows]):
+        dates = dates[(dates == taken) | (np.abs(dates - taken) > SPARE_ROWS)]
     while len(dates) and size:
         step = -(-len(dates) // _GRID)
         values = lm_from(model, columns, dates[::step])

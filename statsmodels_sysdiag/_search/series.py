@@ -99,6 +99,7 @@ def _best_mean(search: Search) -> Candidate:
     for fault in faults if best.remedy or search.system.transforms else ():
         if (controlled := fault.controlled(search.scorer, best)) is not best:
             search.pass_over(best, "it lacks a control for what the series have by themselves")
+            search.controls.add(fault.mended_by)
             best = controlled
     return best
 

@@ -46,8 +46,11 @@ def _mean_faults(search: Search, model: Candidate, evidence: Evidence) -> Iterat
             gains = u.shape[1] * np.log(dot(v, v) / dot(u, u))
             rows = change.rows if isinstance(change, DatedChange) else ()
             remedy = fault.remedy_for(change, evidence)
-            where = strongest(gains)
-            yield fault(search.system, where, change, rows=rows, gain=gains.sum(), remedy=remedy)
+            count = len(model.system.layout.column) - len(without.system.layout.column)
+            wanted = fault.mended_by in {*search.controls, *search.scorer.controls}
+            control = wanted and gains.sum() < change.penalty(count, u.shape[1])
+            found = fault(search.system, strongest(gains), change, bool(control))
+            yield replace(found, rows=rows, gain=gains.sum(), remedy=remedy)
 
 
 def _keeping_rows(faults: list[Fault]) -> list[Fault]:

@@ -46,7 +46,8 @@ class Search:
     """Holm's rule has `rejected` some of the `tests`, and could have rejected those in `able`.
 
     `of_results` runs the same tests on other results, and begins a search in those.
-    `passed_over` has the reason for each model of the mean that the tests spoke against.
+    `passed_over` has the reason for each model of the mean that the tests spoke against, and
+    `controls` the changes that were added although the criterion did not ask for them.
     """
 
     system: System
@@ -57,6 +58,7 @@ class Search:
     trials: Trials
     of_results: Callable[[Any, Trials], "Search"]
     passed_over: dict[tuple[Change, ...], str] = field(default_factory=dict)
+    controls: set[type[Change]] = field(default_factory=set)
 
     @property
     def signif(self) -> float:

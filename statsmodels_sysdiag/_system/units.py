@@ -62,6 +62,21 @@ def future_as_fitted(system: System, names: Sequence[Any], given: Any) -> Any:
     return as_fitted(system, 0, frame, periods)[[*map(str, names)]].set_axis(list(names), axis=1)
 
 
+def require_model_units(system: System, last: Array) -> None:
+    """Refuse a VAR's `last` row of starting values if it is a row of the user's own data."""
+    raw, own = system.raw, system.raw.variables.copy()
+    for each in (x for x in system.transforms if x.dependent):
+        levels = each.at(raw.rows.periods) if each.differenced else own[each.equation]
+        own[each.equation] = np.exp(levels) if each.logged else levels
+    if last.shape == (1, len(own)):
+        theirs, ours = (np.isclose(x.T, last).all(axis=1).any() for x in (own, raw.variables))
+        if theirs and not ours:
+            raise ValueError(
+                "This VAR is in logs or differences, and so are the starting values and results "
+                "of forecast. Start from its endog, or use forecast_bands for your own units."
+            )
+
+
 def in_user_units(system: System, history: pd.DataFrame, paths: Array) -> pd.DataFrame:
     """Puts (samples, n, steps) `paths` in the user's units, and gives their `history` in those."""
     names, values = list(history.columns), history.to_numpy(copy=True).T

@@ -106,6 +106,13 @@ def test_cycles_come_from_the_calendar(name):
     assert_allclose([test.statistic, test.pvalue], [statistic, pvalue], 1e-6)
 
 
+def test_fiscal_quarters_keep_their_numbers():
+    data = series(pd.period_range("1990Q1", periods=40, freq="Q-MAR"))
+    better = sd.wrap(smf.ols("y ~ 1", data).fit()).refit(seasonal=True)
+    means = data.y.groupby(data.index.quarter).mean()
+    assert better.params["quarter_2"] == pytest.approx(means[2] - means[1])
+
+
 def test_numbered_rows_need_a_period():
     data = TRAIN.reset_index(drop=True)
     res = sd.wrap(smf.ols("y ~ x", data).fit())

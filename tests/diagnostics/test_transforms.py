@@ -173,6 +173,44 @@ def test_an_event_is_differenced_and_keeps_its_meaning():
     assert list(better.params.index) == ["Intercept", "diff(law)", "winter", "wave", "I(t ** 2)"]
 
 
+def test_a_regressor_that_changes_once_a_month_is_no_season():
+    days = series(300).set_axis(pd.date_range("2021", periods=300))
+    days["x"] = days.x.groupby(days.index.month).transform("mean")
+    better = sd.wrap(smf.ols("y ~ x", days).fit()).refit(differences=True)
+    assert better.params["diff(x)"] == pytest.approx(np.polyfit(*np.diff([days.x, days.y]), 1)[0])
+
+
+def test_a_key_puts_only_its_own_equation_in_logs():
+    fits = {key: smf.ols("y ~ x", TRAIN.assign(y=TRAIN[key])).fit() for key in "yw"}
+    better = sd.wrap({"a": fits["y"], "b": fits["w"]}).refit(logs="a")
+    assert [better[key].model.formula for key in "ab"] == ["np.log(y) ~ x", "y ~ x"]
+
+
+def test_added_terms_take_the_old_names():
+    res, expected = sd.wrap(smf.ols("y ~ x", TRAIN).fit()), "y ~ np.log(x) + I(np.log(x) ** 2)"
+    for better in (
+        res.refit(logs="x", add_terms="I(x**2)"),
+        res.refit(add_terms="I(x**2)").refit(logs="x"),
+    ):
+        pd.testing.assert_series_equal(better.params, smf.ols(expected, TRAIN).fit().params)
+
+
+def test_the_models_own_units_are_not_mixed_with_the_users():
+    var = sd.wrap(VAR(TRAIN[["y", "w"]]).fit(1)).refit(logs="y")
+    with pytest.raises(ValueError, match="Start from its endog"):
+        var.forecast(TRAIN[["y", "w"]].to_numpy(), 2)
+    ols = sd.wrap(MODELS["frames"][0](TRAIN)).refit(logs="x")
+    assert_allclose(ols.predict(ols.model.exog), ols.fittedvalues)
+
+
+def test_a_sur_takes_its_first_difference_from_the_sample():
+    sur = sd.SUR.from_formula("y + w ~ x", TRAIN).fit().refit(differences=True, add_lags=1)
+    levels = sur.forecast_bands(6, TEST[["x"]], reps=39).forecasts
+    assert_allclose(
+        sur.predict(TEST[["x"]]).cumsum() + TRAIN[["y", "w"]].iloc[-1].to_numpy(), levels
+    )
+
+
 def test_long_data_are_differenced_within_groups():
     long = pd.concat([TRAIN.assign(firm="a"), TRAIN.assign(firm="b", y=TRAIN.w, x=TRAIN.y)])
     model = sd.SUR.from_formula(
@@ -212,6 +250,10 @@ REFUSED = [
     (lambda d: smf.ols("I(y / w) ~ x", d), {"logs": "y"}, "an expression"),
     (lambda d: smf.ols("y ~ x", d.drop(d.index[9])), {"differences": True}, "holes"),
     (lambda d: smf.ols("y ~ C(t > 30)", d), {"differences": True}, "is a category"),
+    (lambda d: smf.ols("y ~ x + I(x > 30)", d), {"logs": "x"}, "would lose its meaning"),
+    (lambda d: smf.ols("y ~ np.log(x)", d), {"logs": "x"}, "would lose its meaning"),
+    (lambda d: smf.ols("y ~ x", d[::-1]), {"differences": True}, "not in time order"),
+    (lambda d: smf.ols("y ~ x", d), {"add_terms": "I((x - x.mean()) ** 2)"}, "on other rows"),
     (lambda d: VECM(d[["y", "w"]]), {"differences": True}, "in differences already"),
     (lambda d: UECM(d.y, 1, d[["x"]], 1), {"logs": "y"}, "its ARDL"),
 ]

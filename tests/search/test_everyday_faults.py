@@ -120,6 +120,14 @@ def test_growth_is_no_run_of_variance_breaks(name):
 
 
 @mostly
+def test_logs_go_by_the_variables_and_not_by_their_spelling():
+    data = np.exp(4 + 3 * TIME[:, None] + 0.08 * noise())
+    report = sd.wrap(AutoReg(data.y.rename("Sales (USD)"), 1).fit()).diagnose()
+    assert report.remedy["logs"] == ["Sales (USD)"]
+    assert "x" not in regression(data, "y ~ x + I(x > 300)").diagnose().remedy.get("logs", [])
+
+
+@mostly
 def test_skew_alone_is_no_reason_for_logs():
     data = noise().assign(y=lambda d: 1 + np.exp(0.7 * d.y))
     assert "log scale" not in kinds(regression(data).diagnose())
