@@ -16,7 +16,7 @@ from .._system.cov_type import Covariance
 from .._system.instruments import before_estimation, completed, with_first_stage
 from .._system.reading import calendar_notes
 from .._system.record import System
-from .._system.terms import Term, extended
+from .._system.terms import Term, extended, without_far_rows
 from .._util import Array, InfeasibleTestError, in_words
 from . import CHANGES
 from .ar_errors import ArErrors, with_ar_errors
@@ -142,7 +142,8 @@ def remedied(system: System, remedy: Remedy) -> System:
     terms, regimes = remedy.terms(system), remedy.regimes(remedy.rows(system))
     new = with_terms(system, remedy, terms)
     if any(regimes):
-        variance = fit_regimes(new.estimator, new.design, new.fit, regimes)
+        start = without_far_rows(new, regimes.outliers)
+        variance = fit_regimes(new.estimator, new.design, new.fit, regimes, start)
         new = with_terms(system, remedy, terms, np.sqrt(variance))
     if order := remedy[ArErrors].order:
         new = with_ar_errors(drop_aliased(new)[0], order)

@@ -106,10 +106,14 @@ def _rows_in(episodes: list[Array]) -> tuple[int, ...]:
     return tuple(sorted({row for run in episodes for row in run.tolist()}))
 
 
-def fit_regimes(estimator: Estimator, design: Design, fit: Fit, regimes: Regimes) -> Array:
-    """Each row's variance, as a multiple of the last regime's."""
+def fit_regimes(
+    estimator: Estimator, design: Design, fit: Fit, regimes: Regimes, start: Array | None = None
+) -> Array:
+    """Each row's variance, as a multiple of the last regime's. The rows may `start` with scales."""
     with np.errstate(all="ignore"):
         current = robust_start(estimator, design, fit)
+        if start is not None:
+            current = Reweighted(estimator.fit_weighted(design, fit.endog, start, fit), start)
         # A long sample's residuals hardly change with the weights.
         for _ in range(1 if fit.resid.shape[-1] >= LONG else _ROUNDS - 1):
             scale = regimes.variance(row_sizes(current)[0])[None, None] ** -0.5

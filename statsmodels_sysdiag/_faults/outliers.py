@@ -11,10 +11,12 @@ from .._changes.outliers import Outliers
 from .._changes.remedy import Remedy, remedied
 from .._changes.variance_breaks import VarianceBreaks
 from .._changes.weights import Weights
+from .._estimators.path import LONG
 from .._estimators.regimes import EXTREME, Regimes, has_extreme, runs
 from .._scoring.errors import Residuals, gain_of
 from .._scoring.influence import Influence, influence
 from .._system.record import System
+from .._system.terms import without_far_rows
 from .._util import as_multiple, counted, in_words
 from .base import ErrorFault, Evidence, Fault
 from .variance_break import find_breaks
@@ -76,7 +78,12 @@ class OutlyingRows(ErrorFault):
 
     @classmethod
     def escapes_tests(cls, system: System, passed: Collection[str]) -> bool:
-        return has_extreme(system.resid)
+        """Also if rows with far-out regressors have such errors in a fit without them."""
+        scale = without_far_rows(system) if system.estimator.is_ols(system.layout) else None
+        if scale is None or system.nobs >= LONG:
+            return has_extreme(system.resid)
+        fit = system.estimator.fit_weighted(system.design, system.fit.endog, scale, None)
+        return has_extreme(system.resid) or has_extreme(fit.resid[0] / scale[0])
 
     @classmethod
     def in_path(

@@ -27,7 +27,7 @@ from .._estimators.reduced_rank import ReducedRank
 from .._estimators.regimes import Regimes, find_regimes
 from .._estimators.weighting import Reweighted
 from .._system.record import System
-from .._system.terms import Term, endogenous, exogenous_columns
+from .._system.terms import Term, endogenous, exogenous_columns, without_far_rows
 from .._util import Array, InfeasibleTestError
 from .._util.linalg import dot, gram, logdet
 from .alone import Features
@@ -140,6 +140,11 @@ class Scorer:
         return list(dict.fromkeys(names))[:MOST_REGRESSORS]
 
     @cached_property
+    def _far(self) -> set[int]:
+        scale = without_far_rows(self.system.raw)
+        return set() if scale is None else set(np.flatnonzero(scale < 1).tolist())
+
+    @cached_property
     def plain(self) -> Candidate:
         """The user's model, on the rows that the most lags leave."""
         return self.score(Remedy(presample=self.most_lags, stride=self.stride))
@@ -188,12 +193,18 @@ class Scorer:
         """Start from the weights of a model `near` this one, and unless `refine` keep them."""
         if refine and remedy in self._scored:  # Searches from different starts soon meet.
             return self._scored[remedy]
-        found = self._score(remedy, near, refine)
+        start, regimes = (near.weighted.scale, near.regimes) if near else (None, None)
+        found = self._score(remedy, start, regimes, refine)
+        afresh = near is None and self.weighs and found.system.nobs < LONG
+        if afresh and (scale := without_far_rows(found.system)) is not None:
+            found = lowest([found, self._score(remedy, scale, None, refine)])
         if refine and found.system.exog.size <= _KEPT_CELLS:
             self._scored[remedy] = found
         return found
 
-    def _score(self, remedy: Remedy, near: Candidate | None, refine: bool) -> Candidate:
+    def _score(
+        self, remedy: Remedy, start: Array | None, regimes: Regimes | None, refine: bool
+    ) -> Candidate:
         old, (new, terms) = self.system, self._system(remedy)
         if remedy.stride > 1 and ArErrors in remedy:
             new = _thinned(new, remedy.stride)
@@ -204,11 +215,11 @@ class Scorer:
 
         if not self.weighs:
             weighted = fitted(np.ones((1, 1, new.nobs)))
-        elif near is None:
+        elif start is None:
             weighted = robust_start(estimator, design, estimator.fit(design, endog))
         else:
-            weighted = fitted(near.weighted.scale)
-        regimes, rounds = near and near.regimes, _ROUNDS if new.nobs < LONG else 1
+            weighted = fitted(start)
+        rounds = _ROUNDS if new.nobs < LONG else 1
         for _ in range(rounds if refine and self.weighs else 0):
             squares = row_sizes(weighted)[0]
             if not np.isfinite(squares).all():
@@ -220,8 +231,12 @@ class Scorer:
             if before == regimes:
                 break
         regimes = regimes or Regimes()
-        total = _deviance(weighted) + regimes.penalty(new.nobs) + self._penalty(remedy, terms, new)
+        rows = remedy.rows(old)[-new.nobs :]
+        # Where a regressor is far out, the date of an episode is given, and was not searched for.
+        searched = tuple(t for t in regimes.outliers if rows[t] not in self._far)
+        total = _deviance(weighted) + Regimes(regimes.breaks, searched).penalty(new.nobs)
+        total += self._penalty(remedy, terms, new)
         total = np.inf if np.isnan(total) else total
         if refine and (remedy.presample, remedy.stride) == (self.most_lags, self.stride):
             self.compared[remedy.changes] = min(total, self.compared.get(remedy.changes, np.inf))
-        return Candidate(remedy, new, remedy.rows(old)[-new.nobs :], weighted, regimes, total)
+        return Candidate(remedy, new, rows, weighted, regimes, total)

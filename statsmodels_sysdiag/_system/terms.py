@@ -18,6 +18,8 @@ from .._util import Array, InfeasibleTestError, listing
 from .record import System
 from .rules import Rule
 
+# In median distances from the median: five standard deviations. Such rows start with this scale.
+_FAR, _FAINT = 7.5, 0.01
 _FIXED = (
     "The products of lags with a step are held fixed in the simulation, and the lags themselves "
     "are generated."
@@ -90,6 +92,21 @@ def exogenous_columns(system: System) -> Array:
 def given_columns(system: System) -> Array:
     """The varying regressors that are not made from the dependent variables."""
     return np.setdiff1d(varying(system.raw), [link.column for link in system.raw.links])
+
+
+def without_far_rows(system: System, among: Sequence[int] | None = None) -> Array | None:
+    """(1, 1, T) scales that all but leave out rows with a far-out exogenous regressor, if any.
+
+    Least squares passes through such rows, so that a fit which starts with them never sees their
+    errors.
+    """
+    x = system.raw.exog[given_columns(system), -system.nobs :]
+    sizes = np.abs(x - np.median(x, axis=1, keepdims=True))
+    usual = np.median(sizes, axis=1, keepdims=True)
+    far = ((sizes > _FAR * usual) & (usual > 0)).any(axis=0)
+    if among is not None:
+        far &= np.isin(np.arange(system.nobs), among)
+    return np.where(far, _FAINT, 1.0)[None, None] if 0 < far.sum() < system.nobs / 10 else None
 
 
 def named(system: System, name: str | None) -> Array:

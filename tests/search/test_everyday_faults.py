@@ -140,6 +140,14 @@ def test_the_seasons_of_a_regressor_are_kept_as_a_control():
     assert report.verdict == "standard errors"
 
 
+@mostly
+def test_an_episode_that_both_series_share_makes_no_effect():
+    res = regression(noise().add(12.0 * (np.abs(np.arange(120) - 60) < 2), axis=0))
+    report = res.diagnose()
+    assert list(report.findings[0].dates) == list(MONTHS[59:62])
+    assert res.params["x"] > 0.7 and abs(res.refit(**report.remedy).params["x"]) < 0.25
+
+
 def test_carbon_dioxide_ends_in_a_good_forecast():
     co2 = sm.datasets.co2.load_pandas().data.co2["1985":].resample("MS").mean().interpolate()
     res = sd.wrap(AutoReg(co2[:-12], 2).fit())
