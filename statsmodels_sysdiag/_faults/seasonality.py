@@ -42,7 +42,7 @@ class Seasonality(MeanFault):
     def controlled(cls, scorer: Scorer, model: Candidate) -> Candidate:
         if Seasons in model.remedy or not left_out(scorer.system):
             return model
-        if not any(series.seasonal for series in scorer.features.explaining):
+        if not any(x.seasonal or x.drifting for x in scorer.features.explaining):
             return model
         return lowest([*cls.candidates(scorer, model)] or [model])
 
