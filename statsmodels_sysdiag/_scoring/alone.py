@@ -1,9 +1,10 @@
 """One series by itself: its best autoregression, with seasons and a trend if they pay."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import count, product
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,14 @@ class Autoregression(NamedTuple):
     grows: bool
 
 
+def thinning(system: System) -> int:
+    """The stride that leaves at most LONG rows, and among them every hour and weekday."""
+    if (least := -(-system.nobs // LONG)) == 1:
+        return 1
+    periods = [int(x.period) for x in calendar_cycles(system.raw.rows) if x.period % 1 == 0]
+    return next(k for k in count(least) if all(math.gcd(k, period) == 1 for period in periods))
+
+
 def nested_residuals(y: Array, x: Array) -> tuple[Array, Array]:
     """Those of y on the first one, two and more rows of x, and how many of those rows count."""
     basis, lower = orthonormalize(x[None])
@@ -68,7 +77,7 @@ class Alone:
         self.order = min(_LONGEST_LAG, raw.nobs // _ROWS_EACH) if ordered else 0
         while 2 * raw.timeline.count(self.order) < raw.nobs:
             self.order -= 1
-        self.rows = np.flatnonzero(raw.timeline.age >= self.order)[:: -(-raw.nobs // LONG)]
+        self.rows = np.flatnonzero(raw.timeline.age >= self.order)[:: thinning(raw)]
         self.season = raw.timeline.season or 0
         self.time = standardize(raw.rows.periods[None, self.rows] * 1.0)[: int(ordered)]
         places = [(x, positions(raw, x)[self.rows]) for x in calendar_cycles(raw.rows) if ordered]
@@ -80,22 +89,14 @@ class Alone:
         y, nobs = series[self.rows], len(self.rows)
         grows = bool(len(self.time)) and abs(standardize(y) @ self.time[0]) > GROWING * nobs
         lags = series[self.rows - np.arange(1, self.order + 1)[:, None]]
-        given = np.vstack(
-            [
-                np.ones(nobs),
-                exog[:, self.rows],
-                exog[:, self.rows - 1][: len(exog) * bool(self.order)],
-            ]
-        )
-        for seasonal, trending in product(
-            {False, bool(len(self.seasons))}, {False, bool(len(self.time))}
-        ):
-            fixed = np.vstack(
-                [given, self.seasons[: None if seasonal else 0], self.time[: int(trending)]]
-            )
-            resid, sizes = (
-                z[len(fixed) - 1 :] for z in nested_residuals(y, np.vstack([fixed, lags]))
-            )
+        before = exog[:, self.rows - 1] if self.order else exog[:0, self.rows]
+        given = np.vstack([np.ones(nobs), exog[:, self.rows], before])
+        choices = ([False, True] if len(terms) else [False] for terms in (self.seasons, self.time))
+        for seasonal, trending in product(*choices):
+            seasons, time = self.seasons[: None if seasonal else 0], self.time[: int(trending)]
+            fixed = np.vstack([given, seasons, time])
+            resid, sizes = nested_residuals(y, np.vstack([fixed, lags]))
+            resid, sizes = resid[len(fixed) - 1 :], sizes[len(fixed) - 1 :]
             each = criteria(resid, sizes)
             best = int(each.argmin())
             total = each[best] + trending * (np.log(nobs) - hannan_quinn(1, nobs))

@@ -30,7 +30,7 @@ from .._system.record import System
 from .._system.terms import Term, endogenous, exogenous_columns, without_far_rows
 from .._util import Array, InfeasibleTestError
 from .._util.linalg import dot, gram, logdet
-from .alone import Features
+from .alone import Features, thinning
 
 # The path and the fit settle after about this many turns.
 _ROUNDS = 3
@@ -121,7 +121,7 @@ class Scorer:
         self.compared: dict[tuple[Change, ...], float] = {}
         self._scored: dict[Remedy, Candidate] = {}
         # A filter needs consecutive rows. Otherwise a long sample is thinned to LONG rows.
-        self.stride = 1 if system.nobs < system.raw.nobs else -(-system.nobs // LONG)
+        self.stride = 1 if system.nobs < system.raw.nobs else thinning(system)
 
     @cached_property
     def most_lags(self) -> int:

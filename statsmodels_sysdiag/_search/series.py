@@ -34,12 +34,10 @@ def diagnose_series(search: Search) -> Diagnosis:
         return Diagnosis()
     last, scales, best = _transformed(search)
     faults, candidates = _faults(last, best)
+    if faults is None and not scales:
+        return Diagnosis(candidates=candidates)
     if not scales:
-        return (
-            Diagnosis(candidates=candidates)
-            if faults is None
-            else conclude(search, faults)._replace(candidates=candidates)
-        )
+        return conclude(search, faults or [])._replace(candidates=candidates)
     # The remedies are tried on the user's model, and the tests that rejected in it run again.
     rejected = [key for key in last.tests if key in (*search.rejected, *last.rejected)]
     whole = replace(last, rejected=rejected, trials=last.trials.from_the_start())

@@ -62,6 +62,14 @@ def test_several_cycles_at_once():
     assert report.findings[0].description.endswith("on Sunday.")
 
 
+def test_a_long_sample_is_thinned_without_losing_an_hour():
+    index = pd.date_range("2022-01-03", periods=10_500, freq="h")
+    for hour in (5, 6):
+        data = noise(index=index).assign(y=lambda d, hour=hour: d.y + 2 * (index.hour == hour))
+        table = regression(data).diagnose(reps=199).candidates.query("part == 'mean'")
+        assert table.remedy.iloc[0] == {"seasonal": 24} and table.criterion.iloc[0] < -100
+
+
 @pytest.mark.parametrize("name", ["regression", "list", "VAR"])
 @mostly
 def test_a_trend_is_no_run_of_shifts(name):
