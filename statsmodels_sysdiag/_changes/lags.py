@@ -64,10 +64,12 @@ class Lags(Change):
             return cls(lags)
         if can.skips_lags:
             return cls.just(lags, system)
-        new = [lag for lag in lags if lag > system.order]
-        if new and new[-1] != system.order + len(new):
+        # In a VECM these are lags of the changes.
+        order = max((lag for _, lag in _present(system.raw)), default=0)
+        new = [lag for lag in lags if lag > order]
+        if new and new[-1] != order + len(new):
             raise InfeasibleTestError(
-                f"This model cannot skip lags. Use add_lags={new[-1] - system.order} for all up to "
+                f"This model cannot skip lags. Use add_lags={new[-1] - order} for all up to "
                 f"{new[-1]}."
             )
         return cls(len(new))

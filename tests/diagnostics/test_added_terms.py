@@ -170,6 +170,8 @@ def test_a_list_of_lags():
     assert better.ssr == pytest.approx(smf.ols(f"y ~ x + C(m) + {lags}", TRAIN).fit().ssr)
     var = sd.wrap(VAR(TRAIN[["y", "w"]]).fit(1))
     assert var.refit(add_lags=[1, 2, 3]).k_ar == 3
+    vecm = sd.wrap(VECM(TRAIN[["y", "w"]], k_ar_diff=1).fit())
+    assert vecm.refit(add_lags=[2]).model.k_ar_diff == 2
     with pytest.raises(sd.InfeasibleTestError, match="cannot skip lags. Use add_lags=11"):
         var.refit(add_lags=[12])
 
