@@ -27,7 +27,8 @@ from .base import Evidence, ScaleFault
 
 # Over a narrower range than this ratio, a log is all but a straight line.
 _RANGE = 1.5
-# A regressor's own scale is overruled if the equation fits better by Akaike's penalty.
+# In units of log T: by how much the equation must fit better to overrule a regressor's own scale.
+# With less, it would pick the form in which a regressor that has no effect looks most significant.
 _OVERRULING = 2
 
 
@@ -90,12 +91,12 @@ def _compare(system: System, alone: Alone, equation: int) -> _Choice:
         return alone.fit(np.log(y), np.reshape(x, (-1, raw.nobs)))
 
     able = [j for j in columns if _could_take_logs(raw, j)]
-    logged, best = able, in_logs(able)
+    logged, best, clear = able, in_logs(able), _OVERRULING * np.log(len(alone.rows))
     for j in able:
         x, fewer = raw.exog[j], [k for k in logged if k != j]
         lead = best.criterion - (other := in_logs(fewer)).criterion
-        wanted = abs(lead) < _OVERRULING and _gain(alone, x, alone.fit(x), alone.fit(np.log(x))) > 0
-        if lead > -_OVERRULING and not wanted:
+        wanted = abs(lead) < clear and _gain(alone, x, alone.fit(x), alone.fit(np.log(x))) > 0
+        if lead > -clear and not wanted:
             logged, best = fewer, other
     return _Choice(_gain(alone, y, alone.fit(y, raw.exog[columns]), best), logged)
 
