@@ -74,6 +74,6 @@ def with_ar_errors(system: System, order: int, rounds: int = ROUNDS) -> System:
         weights[raw.layout.owner, raw.layout.column] = before = new.coef
         resid = center(raw.variables[raw.lhs] - weights @ raw.exog)
         new = whitened(raw, [AutoregressiveFilter(_yule_walker(u, order)) for u in resid])
-        if rounds == 1 or np.allclose(new.coef, before, RTOL, 0):
+        if np.allclose(new.coef, before, RTOL, 0):
             break
     return replace(new, notes=tuple(dict.fromkeys([*new.notes, ESTIMATED])), complete=False)

@@ -155,10 +155,6 @@ class Change:
         return 0
 
 
-class Transformation(Change):
-    """It fits the user's model to other data, to which all other changes then apply."""
-
-
 @dataclass(frozen=True)
 class Switch(Change):
     """A change that its keyword turns on."""

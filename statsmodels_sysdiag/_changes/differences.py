@@ -2,10 +2,10 @@
 
 from .._system.record import System
 from .._util import Array
-from .base import Switch, Transformation, needs_consecutive_rows
+from .base import Switch, needs_consecutive_rows
 
 
-class Differences(Switch, Transformation):
+class Differences(Switch):
     keyword = "differences"
     ordered = True
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from .._system.record import System
 from .._util import in_words
-from .base import Transformation
+from .base import Change
 
 
 @dataclass(frozen=True)
-class Logs(Transformation):
+class Logs(Change):
     names: tuple[str, ...] = ()
     keyword = "logs"
 

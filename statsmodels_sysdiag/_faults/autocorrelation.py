@@ -112,8 +112,7 @@ class AutoregressiveErrors(Autocorrelation):
 
     @classmethod
     def start(cls, scorer: Scorer) -> Candidate | None:
-        found = lowest([scorer.plain, *cls.candidates(scorer, scorer.plain)])
-        return None if found is scorer.plain else found
+        return cls.first_step(scorer)
 
     @classmethod
     def revised(cls, scorer: Scorer, model: Candidate, own_step: bool) -> Candidate:

@@ -11,7 +11,7 @@ from .._changes.base import Abilities, Change
 from .._changes.remedy import Remedy
 from .._scoring.errors import Residuals
 from .._scoring.influence import Influence
-from .._scoring.mean import Candidate, Scorer
+from .._scoring.mean import Candidate, Scorer, lowest
 from .._system.cov_type import Dependence
 from .._system.record import System
 from .._util import Array, as_number, show_label, storable
@@ -205,6 +205,12 @@ class MeanFault(Fault):
     def controlled(cls, scorer: Scorer, model: Candidate) -> Candidate:
         """A mended model, with what its series by themselves call for as a control."""
         return model
+
+    @classmethod
+    def first_step(cls, scorer: Scorer) -> Candidate | None:
+        """Its best candidate from the user's model, if that is better."""
+        found = lowest([scorer.plain, *cls.candidates(scorer, scorer.plain)])
+        return None if found is scorer.plain else found
 
     @classmethod
     def start(cls, scorer: Scorer) -> Candidate | None:

@@ -21,7 +21,7 @@ from .._scoring.alone import GROWING, MOST_SERIES, Alone, Autoregression
 from .._scoring.errors import gain_of
 from .._scoring.mean import UNPROMPTED, Candidate
 from .._system.record import System
-from .._system.terms import given_columns, uses
+from .._system.terms import given_to
 from .._util import Array, in_words
 from .base import Evidence, ScaleFault
 
@@ -82,7 +82,7 @@ def _gain(alone: Alone, y: Array, level: Autoregression, logs: Autoregression) -
 
 def _compare(system: System, alone: Alone, equation: int) -> _Choice:
     raw, y = system.raw, system.in_levels(equation)
-    columns = [j for j in given_columns(raw) if uses(raw)[j, equation]][:MOST_SERIES]
+    columns = given_to(raw, equation)[:MOST_SERIES]
     if 4 * (2 * len(columns) + 2) > len(alone.rows) + 8:
         return _Choice(0, [])
 

@@ -8,7 +8,7 @@ from .._changes.seasons import Seasons, positions, rules_for
 from .._data.cycles import Cycle
 from .._scoring.mean import Candidate, Scorer, lowest
 from .._statistics.seasonality import left_out
-from .._system.terms import given_columns, uses
+from .._system.terms import given_columns, given_to
 from .._util import Array, in_words
 from .._util.linalg import standardize
 from .base import MeanFault, Pattern
@@ -58,8 +58,7 @@ class Seasonality(MeanFault):
     @classmethod
     def start(cls, scorer: Scorer) -> Candidate | None:
         """Lags and dates can mimic seasons, and would leave no gain for them."""
-        found = lowest([scorer.plain, *cls.candidates(scorer, scorer.plain)])
-        return None if found is scorer.plain else found
+        return cls.first_step(scorer)
 
     @classmethod
     def revised(cls, scorer: Scorer, model: Candidate, own_step: bool) -> Candidate:
@@ -90,7 +89,7 @@ class Seasonality(MeanFault):
             rules = rules_for(cycle, at, centered=False)
             blocks.append(np.array([rule.at(at) for rule in rules]))
             grids.append((cycle, grid, np.array([rule.at(grid) for rule in rules])))
-        columns = [j for j in given_columns(raw) if uses(raw)[j, equation]]
+        columns = given_to(raw, equation)
         time = standardize(raw.rows.periods * 1.0) ** np.arange(4)[:, None]
         x = np.vstack([*blocks, time, standardize(raw.exog[columns])])
         coef = np.linalg.lstsq(x.T, raw.variables[raw.lhs[equation]], rcond=None)[0]

@@ -7,11 +7,11 @@ import numpy as np
 from .._changes.base import DatedChange
 from .._changes.trend import Trend
 from .._estimators.reduced_rank import ReducedRank
-from .._scoring.mean import Candidate, Scorer, lowest
+from .._scoring.mean import Candidate, Scorer
 from .._simulation.bias import persistent_root
 from .._simulation.process import Process
 from .._system.record import System
-from .._system.terms import given_columns, uses
+from .._system.terms import given_columns, given_to
 from .._util import Array
 from .._util.linalg import center, dot, gram, standardize, unit_length
 from .base import CLEAR_GAIN, MeanFault, Pattern
@@ -85,8 +85,7 @@ class OmittedTrend(MeanFault):
     @classmethod
     def start(cls, scorer: Scorer) -> Candidate | None:
         """Several shifts can mimic a trend, and would leave no gain for it."""
-        found = lowest([scorer.plain, *cls.candidates(scorer, scorer.plain)])
-        return None if found is scorer.plain else found
+        return cls.first_step(scorer)
 
     @classmethod
     def revised(cls, scorer: Scorer, model: Candidate, own_step: bool) -> Candidate:
@@ -100,7 +99,7 @@ class OmittedTrend(MeanFault):
     def _line(self, equation: int) -> tuple[Array, Array]:
         """The variable net of its regressors, and its trend."""
         raw = self.system.raw
-        columns = [j for j in given_columns(raw) if uses(raw)[j, equation]]
+        columns = given_to(raw, equation)
         y, x = (
             raw.variables[raw.lhs[equation]],
             standardize(np.vstack([raw.rows.periods, raw.exog[columns]])),

@@ -19,7 +19,7 @@ from .._data.transforms import is_deterministic
 from .._scoring.alone import GROWING, MOST_SERIES, criteria, nested_residuals
 from .._scoring.mean import Candidate
 from .._system.record import System
-from .._system.terms import given_columns, uses
+from .._system.terms import given_to
 from .._util import Array, in_words
 from .._util.linalg import center, standardize
 from .base import CLEAR_GAIN, Evidence, ScaleFault
@@ -96,7 +96,7 @@ def _equation(z: Array, fixed: Array, rows: Array, scale: Array, order: int) -> 
 def _lead(system: System, model: Candidate, equation: int) -> float:
     """If its errors have a unit root, by how much a model in levels misses beating differences."""
     raw = system.raw
-    columns = [j for j in given_columns(raw) if uses(raw)[j, equation]][:MOST_SERIES]
+    columns = given_to(raw, equation)[:MOST_SERIES]
     steady = [j for j in columns if is_deterministic(raw.exog[j], raw.rows.index)]
     z = np.vstack([raw.exog[[j for j in columns if j not in steady]], system.in_levels(equation)])
     order = min(_LONGEST_LAG, raw.nobs // (_ROWS_EACH * len(z)))

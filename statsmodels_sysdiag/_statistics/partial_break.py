@@ -17,8 +17,9 @@ from .._estimators.nested import ridged
 from .._estimators.reduced_rank import ReducedRank
 from .._simulation.schemes import random_signs
 from .._system.record import System
+from .._system.terms import with_constant
 from .._util import Array, InfeasibleTestError, linalg, listing
-from .._util.linalg import dot, gram, join, magnitude, sum_of_squares, transpose
+from .._util.linalg import dot, gram, join, sum_of_squares, transpose
 from .regimes import leading_products
 
 INTERCEPT = "intercept"
@@ -46,7 +47,7 @@ def _intercepts(system: System) -> list[Array | None]:
     """Each equation's regressor for its intercept, which a full set of dummies also amounts to."""
     raw, whitening = system.raw, system.whitening
     ones = np.ones((1, raw.neqs, raw.nobs))
-    has = magnitude(raw.design.residuals(ones)[0]) < 1e-7
+    has = with_constant(raw)
     has |= has.any() and system.estimator.simultaneous
     filtered = whitening and [f.whiten(ones[0, 0])[whitening.lost :] for f in whitening.filters]
     return [x if there else None for x, there in zip(filtered or ones[0], has)]

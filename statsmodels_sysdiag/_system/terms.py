@@ -94,6 +94,12 @@ def given_columns(system: System) -> Array:
     return np.setdiff1d(varying(system.raw), [link.column for link in system.raw.links])
 
 
+def given_to(system: System, equation: int) -> list[int]:
+    """Those of them that this equation has."""
+    columns = given_columns(system)
+    return list(columns[uses(system.raw)[columns, equation]].tolist())
+
+
 def without_far_rows(system: System, among: Sequence[int] | None = None) -> Array | None:
     """(1, 1, T) scales that all but leave out rows with a far-out exogenous regressor, if any.
 
