@@ -22,6 +22,7 @@ from ._changes.base import Abilities
 from ._changes.remedy import Remedy
 from ._data.expressions import caller_namespace
 from ._diagnostics.report import SystemDiagnostics
+from ._system.order import read_order, with_order
 from ._system.record import System
 from ._system.regressors import Source
 from ._system.units import formula_names
@@ -209,7 +210,15 @@ class WrappedResults(SystemDiagnostics):
         vars(self).update(state, _original=_Payload(state["_original"], state["_system"]))
 
 
-def wrap(results: Any, *, time: Any = None, groups: Any = None) -> WrappedResults:
+def _stated(time: Any, groups: Any, ordered: bool | None) -> Stated:
+    """A cross-section's index is read neither for dates nor for units."""
+    unread = ordered is False and time is None and groups is None
+    return Stated(False, False) if unread else Stated(time, groups)
+
+
+def wrap(
+    results: Any, *, time: Any = None, groups: Any = None, ordered: bool | None = None
+) -> WrappedResults:
     """Add the system diagnostics to fitted results.
 
     Parameters
@@ -227,13 +236,18 @@ def wrap(results: Any, *, time: Any = None, groups: Any = None) -> WrappedResult
     groups : str, array_like or False, optional
         What says which unit of a panel a row belongs to, given in the same way. False says that
         the rows are not a panel. By default the index is read.
+    ordered : bool, optional
+        True if the rows are a series, and False if they are a cross-section, which has no tests of
+        autocorrelation or breaks. By default dates, lags or a HAC covariance make them a series,
+        and names or clusters a cross-section. Other rows are taken as a series, with a warning if
+        a finding rests on that.
 
     Returns
     -------
     WrappedResults
         With the methods of `SystemDiagnostics`. Every other attribute is the original's, and
         ``original`` returns it. Results that already have the diagnostics come back as they are,
-        unless `time` or `groups` is given.
+        unless `time`, `groups` or `ordered` is given.
 
     Raises
     ------
@@ -251,16 +265,18 @@ def wrap(results: Any, *, time: Any = None, groups: Any = None) -> WrappedResult
     >>> res.k_ar, res.test_vector_autocorr(4).conclusion
     (2, 'reject')
     """
+    ordered = read_order(ordered, time)
     if isinstance(results, SystemDiagnostics):
         if time is None and groups is None:
-            return cast(WrappedResults, results)
+            return cast(WrappedResults, results._with_order(ordered))
         if not (isinstance(results, WrappedResults) and results._adapter):
             raise ValueError(
                 "These results have read their axes already. Give time= and groups= to from_resid "
                 "or SUR.from_formula, or put them in the index of the data."
             )
         results = results.original
-    return WrappedResults(upgraded(results), adapt(_unwrapped(results), Stated(time, groups)))
+    system = adapt(_unwrapped(results), _stated(time, groups, ordered))
+    return WrappedResults(upgraded(results), with_order(system, ordered))
 
 
 def _unwrapped(results: Any) -> Any:
@@ -279,6 +295,7 @@ def from_resid(
     missing: Missing = "drop",
     time: Any = None,
     groups: Any = None,
+    ordered: bool | None = None,
 ) -> WrappedResults:
     """Test the residuals of a model that `wrap` does not support.
 
@@ -300,14 +317,17 @@ def from_resid(
         use every cell of a panel that comes as one column.
     time, groups : str, array_like or False, optional
         What dates the rows, and what names the units of a panel; see `wrap`.
+    ordered : bool, optional
+        Whether the rows are a series, or else a cross-section; see `wrap`.
 
     Returns
     -------
     WrappedResults
         With the methods of `SystemDiagnostics`.
     """
-    system = from_residuals(resid, exog, var_order, missing, Stated(time, groups))
-    return WrappedResults(resid, system)
+    ordered = read_order(ordered, time)
+    system = from_residuals(resid, exog, var_order, missing, _stated(time, groups, ordered))
+    return WrappedResults(resid, with_order(system, ordered))
 
 
 def _attachable(name: str) -> Callable[..., Any]:

@@ -10,6 +10,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning, ValueWarning
 
 from .._changes.transformer import Transformer, on_rows_of
 from .._simulation.guessed_links import with_checked_links
+from .._system.order import with_groupings, with_order
 from .._system.record import System
 from .._util import DiagnosticWarning, InfeasibleTestError
 from .arima import ARIMA
@@ -63,9 +64,15 @@ def adapter_of(results: Any) -> Adapter | None:
     return next((adapter for adapter in ADAPTERS if adapter.matches(inner(results))), None)
 
 
+def _declared(results: Any, system: System) -> System:
+    """With the dependence between rows that the results' covariance allows for."""
+    adapter = adapter_of(results)
+    return with_groupings(system, adapter.groupings(inner(results), system) if adapter else ())
+
+
 def adapt(results: Any, stated: Stated) -> System:
     if adapter := adapter_of(results):
-        return with_checked_links(adapter.read(inner(results), stated))
+        return _declared(results, with_checked_links(adapter.read(inner(results), stated)))
     if isinstance(results, Mapping | list | tuple):
         other = next(fit for fit in members(results) if not is_equation(fit))
         raise _unsupported(other, " as one equation of a system")
@@ -93,6 +100,7 @@ def rebuilt(refit: Refit) -> tuple[Any, System]:
     assert adapter and adapter.rebuild, "Only an adapter that rebuilds declares abilities."
     with _fitting_again():
         new, system = adapter.rebuild(inner(refit.given), refit)
+        system = _declared(new, with_order(system, refit.old.stated_order))
     return prepared(new, system), system
 
 
@@ -106,7 +114,7 @@ def transformed(refit: Refit) -> tuple[Any, System]:
         new = adapter.transform(inner(refit.given), refit, how)
         how.require_found()
         warnings.simplefilter("ignore", DiagnosticWarning)
-        system = on_rows_of(old, how.noted(adapt(new, Stated(time, False))))
+        system = _declared(new, on_rows_of(old, how.noted(adapt(new, Stated(time, False)))))
     return prepared(new, system), system
 
 

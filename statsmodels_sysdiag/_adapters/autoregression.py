@@ -15,16 +15,17 @@ from .._changes.lags import Lagged
 from .._changes.transformer import Transformer
 from .._data.frames import as_matrix
 from .._data.timeline import Timeline
+from .._system.clusters import Grouping
 from .._system.cov_type import Covariance
 from .._system.record import System
 from .._system.regressors import Source
 from .._system.units import future_as_fitted
-from .._util import Array, InfeasibleTestError
+from .._util import Array, InfeasibleTestError, warn
 from .base import Adapter, inner
 from .common import Sample, Stated, by_variable, cancels, check_residuals, require_data
 from .equations import Regression, as_names, from_regressions
 from .exogenous import Exogenous, lagged_abilities
-from .least_squares import Data, fitted
+from .least_squares import Data, declared, fitted
 from .predicting import completing
 from .refitting import Refit, cut
 
@@ -81,6 +82,15 @@ def covariance_of(results: Any) -> Covariance | None:
             if matches(ols.get_robustcov_results(cov.kind, **cov.options).cov_params()):
                 return cov
     return None
+
+
+def _groupings(results: Any, system: System) -> list[Grouping]:
+    if (cov := covariance_of(results)) is None:
+        warn(
+            f"{type(results.model).__name__} does not record its clusters, so the tests cannot "
+            "allow for them. Fit the same lags by OLS."
+        )
+    return declared(cov) if cov and cov.kind == "HAC" else []
 
 
 def kept_covariance(results: Any, refit: Refit) -> Covariance:
@@ -249,4 +259,5 @@ AUTOREGRESSION = Adapter(
     transform=transform,
     sources=lambda results, system: [source(results, system, [0])],
     prepare=_prepare,
+    groupings=_groupings,
 )

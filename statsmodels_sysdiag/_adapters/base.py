@@ -11,6 +11,7 @@ from statsmodels.base.wrapper import ResultsWrapper
 
 from .._changes.base import Abilities
 from .._changes.transformer import Transformer
+from .._system.clusters import Grouping
 from .._system.record import System
 from .._system.regressors import Source
 from .common import Stated
@@ -58,6 +59,7 @@ class Adapter:
     sources : how the regressors of future rows come from the user's data, if it can forecast.
     prepare : lets refitted results predict from the user's own columns.
     terms : the names of the parameters.
+    groupings : the dependence between rows that their covariance allows for.
     refusals : the reason for each method that the model lacks although its System has it.
     """
 
@@ -71,6 +73,7 @@ class Adapter:
     sources: Callable[[Any, System], Sequence[Source]] | None = None
     prepare: Callable[[Any, System], None] = lambda results, system: None
     terms: Callable[[Any], list[list[str]]] = statsmodels_terms
+    groupings: Callable[[Any, System], Sequence[Grouping]] = lambda results, system: ()
     refusals: Mapping[str, str] = field(default_factory=dict)
 
     @property

@@ -11,6 +11,8 @@ from .._changes.base import TRANSFORMS, Abilities
 from .._changes.covariance import NewCovariance
 from .._changes.span import End
 from .._changes.transformer import Transformer
+from .._system.clusters import Grouping
+from .._system.cov_type import Covariance
 from .._system.record import System
 from .._system.regressors import Source
 from . import autoregression, least_squares
@@ -77,6 +79,21 @@ def _with_equations(fits: Any) -> list[tuple[Any, range]]:
     return [(results, range(*edge)) for results, edge in zip(members(fits), pairwise(edges))]
 
 
+def _groupings(fits: Any, system: System) -> list[Grouping]:
+    """All that any of them declares."""
+    found: dict[bytes, Grouping] = {}
+    for results, equations in _with_equations(fits):
+        if AUTOREGRESSION.matches(results):
+            each = AUTOREGRESSION.groupings(results, system)
+        else:
+            each = least_squares.groupings(results, system, equations, Covariance.of(results))
+        for new in each:
+            codes = () if new.codes is None else new.codes[system.raw.rows.positions[0]]
+            key = pd.factorize(np.asarray(codes))[0].tobytes()
+            found[key] = max(new, found.get(key, new), key=lambda grouping: grouping.maxlags)
+    return list(found.values())
+
+
 def _rebuild(fits: Any, refit: Refit) -> tuple[Any, System]:
     """An autoregression among them stays one if only its end or its covariance changes."""
     found, given = [], fits.values() if isinstance(fits, Mapping) else fits
@@ -132,5 +149,6 @@ FIT_LIST = Adapter(
     transform=_transform,
     sources=_sources,
     prepare=_prepare,
+    groupings=_groupings,
     terms=lambda fits: [terms for fit in members(fits) for terms in statsmodels_terms(fit)],
 )

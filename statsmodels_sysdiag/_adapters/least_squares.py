@@ -18,6 +18,7 @@ from .._changes.transformer import Transformer
 from .._data.filters import AutoregressiveFilter
 from .._data.frames import as_frame, as_matrix, unique_names
 from .._data.timeline import Timeline
+from .._system.clusters import Grouping, by_columns, by_lags
 from .._system.cov_type import Covariance
 from .._system.covariance import shared_sandwich
 from .._system.record import System
@@ -70,6 +71,32 @@ class Data(NamedTuple):
     @property
     def own(self) -> pd.DataFrame:
         return self.x.loc[:, ~self.x.columns.isin(self.added)]
+
+
+def declared(cov: Covariance) -> list[Grouping]:
+    """What a statsmodels covariance allows for, with codes for the rows that it was made from."""
+    options = cov.options
+    if cov.kind.startswith("cluster"):
+        groups = options["groups"]
+        return by_columns(np.column_stack(groups) if isinstance(groups, tuple) else groups)
+    if cov.kind == "hac-groupsum":
+        return [Grouping.by(options["time"], options["maxlags"])]
+    if cov.kind == "hac-panel":  # Whole units hold whatever its lags reach.
+        if (units := options.get("groups")) is None:
+            units = np.r_[0, np.cumsum(np.diff(np.asarray(options["time"])) < 0)]
+        return [Grouping.by(units)]
+    return by_lags(options.get("maxlags")) if cov.kind == "HAC" else []
+
+
+def groupings(
+    results: Any, system: System, equations: Sequence[int], cov: Covariance
+) -> list[Grouping]:
+    found = declared(cov)
+    if all(each.codes is None for each in found):
+        return found
+    where = Data.of(results.model, system, equations).where
+    lost = results.model.order if isinstance(results.model, GLSAR) else 0
+    return [each.at(system.raw.rows, (where - lost).clip(0)) for each in found]
 
 
 def _parts(formula: Formula, rows: Array, refit: Refit) -> Iterator[slice | Array]:

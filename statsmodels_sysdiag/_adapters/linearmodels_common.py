@@ -19,6 +19,7 @@ from .._data.rows import Rows
 from .._estimators.design import Design
 from .._estimators.least_squares import OLS
 from .._system.build import Pool, check_values, drop_aliased, whitened
+from .._system.clusters import Grouping, by_columns, by_lags
 from .._system.cov_type import Covariance
 from .._system.reading import annotate
 from .._system.record import System
@@ -105,6 +106,14 @@ def abilities(results: Any, system: System, weights: Any) -> Abilities:
         return Abilities(otherwise=reason)
     covariance = Covariance(_THEIRS.get(results._cov_type, results._cov_type))
     return Abilities(LEAST_SQUARES, covariance=covariance, cov_types=tuple(_KINDS))
+
+
+def groupings(results: Any, system: System) -> list[Grouping]:
+    if results._cov_type == "kernel":
+        return by_lags(results.cov_config["bandwidth"])
+    if (labels := results.cov_config.get("clusters")) is None:
+        return []
+    return [each.at(system.raw.rows, system.raw.rows.places) for each in by_columns(labels)]
 
 
 def _is_automatic(results: Any) -> bool:

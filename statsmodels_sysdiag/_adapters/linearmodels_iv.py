@@ -68,5 +68,6 @@ LINEARMODELS_IV = Adapter(
     rebuild=_rebuild,
     sources=lambda fit, system: [linear.source(system, 0, _parts(fit.model), fit.model.formula)],
     prepare=_prepare,
+    groupings=linear.groupings,
     terms=linearmodels_terms,
 )

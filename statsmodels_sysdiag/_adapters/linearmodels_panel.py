@@ -12,7 +12,9 @@ from .._changes.base import Abilities
 from .._data.cells import Cells
 from .._data.filters import VarianceFilter
 from .._estimators.panel import RandomEffects
+from .._system.clusters import Grouping, by_columns
 from .._system.cov_type import Covariance
+from .._system.covariance import newey_west_lags
 from .._system.panel import pooled_system
 from .._system.record import System
 from .._util import Array, InfeasibleTestError, check_memory
@@ -162,6 +164,17 @@ def _abilities(results: Any, system: System) -> Abilities:
     return panel.abilities(cov, kinds)
 
 
+def _groupings(results: Any, system: System) -> list[Grouping]:
+    kind, old = results._cov_type, _estimator(results)
+    found = by_columns(old._clusters) if kind == "Clustered" else []
+    if kind == "Driscoll-Kraay":
+        periods = len(np.unique(old._time_ids))
+        lags = newey_west_lags(periods) if old._bandwidth is None else int(old._bandwidth)
+        found = [Grouping.by(old._time_ids, lags)]
+    rows = system.raw.rows
+    return found if system.panel else [each.at(rows, rows.places) for each in found]
+
+
 def _kept_covariance(results: Any, system: System, rows: Array, index: pd.Index) -> dict[str, Any]:
     kind, old = results._cov_type, _estimator(results)
     if kind in ("Unadjusted", "Robust"):
@@ -285,5 +298,6 @@ LINEARMODELS_PANEL = Adapter(
     abilities=_abilities,
     rebuild=partial(panel.rebuild, fit=_fit, read=_from_kept_cells),
     prepare=_prepare,
+    groupings=_groupings,
     terms=linearmodels_terms,
 )

@@ -269,5 +269,6 @@ LINEARMODELS_SYSTEM = Adapter(
     rebuild=_rebuild,
     sources=_sources,
     prepare=_prepare,
+    groupings=linear.groupings,
     terms=linearmodels_terms,
 )

@@ -14,6 +14,7 @@ from .._data.cells import Cells
 from .._data.expressions import unquote
 from .._data.filters import AutoregressiveFilter, CovarianceFilter, VarianceFilter
 from .._data.frames import refuse_numbers_as_text
+from .._system.clusters import Grouping
 from .._system.cov_type import Covariance
 from .._system.record import System
 from . import least_squares, panel, pooled
@@ -97,6 +98,12 @@ def regression_abilities(results: Any, system: System) -> Abilities:
     return can.unweighted("MultivariateLS") if isinstance(results, _MULTIVARIATE) else can
 
 
+def _groupings(results: Any, system: System) -> list[Grouping]:
+    if system.present is not None:
+        return least_squares.declared(Covariance.of(results))
+    return least_squares.groupings(results, system, range(system.neqs), Covariance.of(results))
+
+
 def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
     if refit.old.present is not None:
         return panel.rebuild(results, refit, pooled.fit, pooled.read)
@@ -125,4 +132,5 @@ REGRESSION = Adapter(
     ),
     sources=lambda results, system: [least_squares.source(results, system, range(system.neqs))],
     prepare=_prepare,
+    groupings=_groupings,
 )

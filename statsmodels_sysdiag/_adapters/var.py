@@ -11,6 +11,7 @@ from .._changes.lags import Lags
 from .._changes.shifts import Step
 from .._changes.transformer import Transformer
 from .._data.frames import as_matrix
+from .._system.clusters import by_lags
 from .._system.cov_type import Covariance
 from .._system.record import System
 from .._system.regressors import Source
@@ -142,4 +143,5 @@ VAR = Adapter(
     transform=_transform,
     sources=sources,
     prepare=_prepare,
+    groupings=lambda results, system: by_lags(Covariance.of(results).options.get("maxlags")),
 )

@@ -12,6 +12,7 @@ import pandas as pd
 from .._data.cycles import as_dates
 from .._estimators.regimes import Regimes
 from .._system.cov_type import COV_TYPES, Covariance
+from .._system.order import NO_ORDER
 from .._system.record import System
 from .._system.terms import Term
 from .._util import Array, InfeasibleTestError, as_literal, show_label
@@ -100,7 +101,7 @@ class Change:
         """What in the system's own form rules the change out, if anything."""
         if cls.ordered and system.rows.table.stacked:
             return "The rows are a panel, not a single series. If they are one, pass groups=False."
-        return ""
+        return NO_ORDER if cls.ordered and system.stated_order is False else ""
 
     @classmethod
     def asked(cls, keywords: Mapping[str, Any]) -> Any:

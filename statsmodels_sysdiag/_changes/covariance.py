@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from .._system.cov_type import Covariance, spelled
+from .._system.order import NO_ORDER
 from .._system.record import System
 from .._util import CovType, InfeasibleTestError, PanelCovType, check_choice, listing
 from .base import Abilities, Change
@@ -31,6 +32,8 @@ class NewCovariance(Change):
             raise InfeasibleTestError(
                 f"This model has no cov_type='{kind}'. Use {listing(can.cov_types, 8)}."
             )
+        if kind == "HAC" and system.stated_order is False:
+            raise InfeasibleTestError(f"This model has no cov_type='HAC'. {NO_ORDER}")
         return cls(Covariance.parse(kind, options))
 
     def as_keywords(self, system: System) -> dict[str, Any]:

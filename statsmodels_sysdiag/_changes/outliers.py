@@ -20,6 +20,7 @@ from .weights import Weights
 class Pulse(Rule):
     period: int
     dated = True
+    ordered = False
 
     def values(self, rows: Columns, sample: Columns) -> Array:
         return 1.0 * (rows.period == self.period)

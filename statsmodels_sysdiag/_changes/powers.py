@@ -1,4 +1,4 @@
-"""Squares and cubes of regressors. The search scores them, and ``refit`` takes them as terms."""
+"""Squares and cubes of lagged dependent variables, which the search scores but cannot refit."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._data.filters import Filter, VarianceFilter
 from .._data.links import find_links
-from .._estimators.regimes import Regimes, fit_regimes
+from .._estimators.regimes import Regimes, SingleRows, fit_regimes
 from .._system.build import WHITENED, drop_aliased, whitened
 from .._system.cov_type import Covariance
 from .._system.instruments import before_estimation, completed, with_first_stage
@@ -142,6 +142,7 @@ def remedied(system: System, remedy: Remedy) -> System:
     terms, regimes = remedy.terms(system), remedy.regimes(remedy.rows(system))
     new = with_terms(system, remedy, terms)
     if any(regimes):
+        regimes = SingleRows(*regimes) if system.structure == "cross-section" else regimes
         start = without_far_rows(new, regimes.outliers)
         variance = fit_regimes(new.estimator, new.design, new.fit, regimes, start)
         new = with_terms(system, remedy, terms, np.sqrt(variance))

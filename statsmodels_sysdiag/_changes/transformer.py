@@ -157,7 +157,8 @@ class Transformer:
         if len(new.raw.exog) == len(old.exog):
             pairs += zip(new.raw.exog_names, old.exog_names)
         transforms = (*(x for x in dependent if x.logged or x.differenced), *self.regressors)
-        return new.in_both_forms(transforms=transforms, renamed={a: b for a, b in pairs if a != b})
+        renamed, stated = {a: b for a, b in pairs if a != b}, old.stated_order
+        return new.in_both_forms(transforms=transforms, renamed=renamed, stated_order=stated)
 
 
 def on_rows_of(old: System, new: System) -> System:

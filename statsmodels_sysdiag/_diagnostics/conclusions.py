@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from .._data.frames import unique_names
+from .._estimators.panel import Pooled
 from .._inference.bands import response_bands
 from .._inference.forecasts import forecast_bands, require_future
 from .._inference.run import run_tests
@@ -19,8 +21,9 @@ from .._results.result import DiagnosticResult
 from .._simulation.engine import Engine
 from .._statistics.rank import require_vecm
 from .._statistics.restrictions import to_hypotheses
-from .._statistics.wald import causal_pairs, require_least_squares
+from .._statistics.wald import causal_pairs, require_wald
 from .._system.regressors import Source
+from .._system.stacked import as_one_regression, by_unit
 from .._util import InfeasibleTestError, check_integer, check_signif, warn
 from .._util.types import Array, ErrorDist, Inference, Progress, RankMethod, Seed, Workers
 from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, Tested, read_shared
@@ -78,13 +81,17 @@ class Conclusions(Tested):
         ValueError
             If a name is unknown, or the restrictions repeat or contradict one another.
         InfeasibleTestError
-            If the model is not fitted by least squares, is a panel, or has too few rows.
+            If the model is not fitted by least squares, or has too few rows or clusters.
 
         Notes
         -----
         The statistic is Wald's, with the HC3 covariance within and across equations. The samples
         are drawn from the model with the restrictions imposed. The errors must be uncorrelated
         over time, and a note says if the residuals are not.
+
+        If the fit has a clustered or HAC covariance, the statistic has that, and a cluster or a
+        block of rows shares its random sign (Cameron, Gelbach and Miller 2008). A panel is
+        clustered by unit, and in any other way that its fit is.
 
         References
         ----------
@@ -100,11 +107,20 @@ class Conclusions(Tested):
         >>> res.wald_test_robust("income = 0").conclusion
         'reject'
         """
-        arguments = dict(locals())
-        require_least_squares(self._system)
+        arguments, system = dict(locals()), self._system
+        require_wald(system)
         self._require("wald_test_robust")
-        hypotheses = to_hypotheses(self._system, arguments.pop("r_matrix"), *self._parameters())
-        return self._test("wald", arguments | {"hypotheses": hypotheses})
+        parameters: tuple[list[str], Array | None]
+        if system.panel:
+            system, gather = as_one_regression(system)
+            names = list(unique_names(filter(None, cast(Pooled, self._system.estimator).names)))
+            names += [f"effect {j}" for j in range(len(names), gather.shape[1])]
+            parameters = names, gather
+        else:
+            system = by_unit(system) if system.rows.table.stacked else system
+            parameters = self._parameters()
+        hypotheses = to_hypotheses(system, arguments.pop("r_matrix"), *parameters)
+        return self._test("wald", arguments | {"hypotheses": hypotheses}, system)
 
     def test_causality_robust(
         self,

@@ -10,6 +10,7 @@ from .._changes import CHANGES
 from .._changes.base import TRANSFORMS, Abilities
 from .._changes.logs import Logs
 from .._changes.remedy import Remedy, remedied
+from .._system.order import with_order
 from .._system.record import System
 from .._util import CovType, InfeasibleTestError, PanelCovType
 from .base import Tested
@@ -163,6 +164,16 @@ class Refittable(Tested):
             new = self._changed(rest)
         vars(new)["_history"] = (first, *steps, keywords)
         return cast(_Self, new)
+
+    def _with_order(self: _Self, ordered: bool | None) -> _Self:
+        """These results if that changes nothing, and otherwise a copy."""
+        if (system := with_order(self._system, ordered)) is self._system:
+            return self
+        new = copy.copy(self)
+        vars(new)["_system"] = system
+        if self._history:
+            vars(new)["_history"] = (self._history[0]._with_order(ordered), *self._history[1:])
+        return new
 
     def _untouched(self) -> Abilities:
         """A refit that was stored by version 0.3.0, or wrapped anew, has lost its first model."""

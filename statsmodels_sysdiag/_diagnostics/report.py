@@ -142,7 +142,9 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
             rule = Stopping.for_report(settings.signif, len(chosen) - 1)
             settings = replace(settings, stopping=dict.fromkeys(chosen, rule))
         can, refused = self._abilities(), self._refusals()
-        return build_report(self._null_models, chosen, settings, engine, self.refit, can, refused)
+        unordered = self._with_order(False) if self._system.structure == "doubtful" else None
+        models, refit = self._null_models, self.refit
+        return build_report(models, chosen, settings, engine, refit, can, refused, unordered)
 
     def autocorr_by_order(
         self,
@@ -247,6 +249,8 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
                 "rejection_rates('autocorr', ...)."
             )
         keys = [test] if test else families_of(self._system)
+        if not test and self._system.structure == "cross-section":
+            keys = [key for key in keys if not FAMILIES[key].in_time]
         chosen = {key: _with_defaults(key, options) for key in keys}
         rates = rejection_rates(self._system, chosen, settings, engine, experiment)
         return rates.loc[test].rename_axis(None) if test else rates

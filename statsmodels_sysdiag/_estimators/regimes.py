@@ -31,9 +31,13 @@ class Regimes(NamedTuple):
     breaks: tuple[int, ...] = ()
     outliers: tuple[int, ...] = ()
 
+    @property
+    def episodes(self) -> list[Array]:
+        return runs(self.outliers)
+
     def penalty(self, nobs: int) -> float:
         """The penalty for searching: a date for each regime or single row, and two for a run."""
-        dates = len(self.breaks) + sum(min(len(run), 2) for run in runs(self.outliers))
+        dates = len(self.breaks) + sum(min(len(run), 2) for run in self.episodes)
         return float(PENALTY * np.log(nobs) * dates)
 
     def usual(self, squares: Array) -> Array:
@@ -47,9 +51,17 @@ class Regimes(NamedTuple):
 
     def variance(self, squares: Array) -> Array:
         variance = self.usual(squares)
-        for run in runs(self.outliers):
+        for run in self.episodes:
             variance[run] = max(squares[run].mean(), variance[run].max())
         return variance
+
+
+class SingleRows(Regimes):
+    """In a cross-section, outliers that are neighbours have nothing to do with each other."""
+
+    @property
+    def episodes(self) -> list[Array]:
+        return [np.array([row]) for row in self.outliers]
 
 
 def runs(rows: Sequence[int]) -> list[Array]:
@@ -99,7 +111,7 @@ def find_regimes(squares: Array, size: float, in_time: bool = True) -> Regimes:
     largest = np.argpartition(ratios, -min(_SINGLES, nobs))[-_SINGLES:]
     largest = largest[ratios[largest] > PENALTY * np.log(nobs) / size]  # Others cannot pay.
     kept = [run for run in (*short, *largest[:, None]) if _stands_out(ratios[run], size, nobs)]
-    return found._replace(outliers=_rows_in(kept))
+    return (Regimes if in_time else SingleRows)(found.breaks, _rows_in(kept))
 
 
 def _rows_in(episodes: list[Array]) -> tuple[int, ...]:

@@ -3,12 +3,13 @@
 from .autocorrelation import Autocorrelation, AutoregressiveErrors
 from .base import Fault
 from .coefficient_break import CoefficientBreak
-from .functional_form import FunctionalForm
 from .heteroskedasticity import Heteroskedasticity
 from .invalid_instruments import InvalidInstruments
 from .log_scale import LogScale
 from .mean_shift import MeanShift
+from .missing_term import MissingTerm
 from .non_normal import NonNormalErrors
+from .nonlinear_lags import NonlinearLags
 from .outliers import OutlyingRows
 from .panel.common_shocks import CommonShocks
 from .panel.lagged_dependent import LaggedDependent
@@ -27,13 +28,14 @@ from .volatility_clustering import VolatilityClustering
 FAULTS: tuple[type[Fault], ...] = (
     LogScale,
     UnitRoot,
+    MissingTerm,
     Seasonality,
     Autocorrelation,
     AutoregressiveErrors,
     MeanShift,
     OmittedTrend,
     CoefficientBreak,
-    FunctionalForm,
+    NonlinearLags,
     NonNormalErrors,
     Heteroskedasticity,
     VolatilityClustering,

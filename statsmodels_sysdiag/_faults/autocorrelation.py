@@ -30,6 +30,7 @@ class Autocorrelation(MeanFault):
     kind = "autocorrelation"
     tests = ("autocorr",)
     ordered = True
+    is_dependence = True
     mended_by: ClassVar[type[Change]] = Lags
 
     @classmethod
@@ -69,7 +70,7 @@ class Autocorrelation(MeanFault):
 
     @property
     def distorts(self) -> bool:
-        return not self.system.static or self.system.varmax
+        return not self.covered and (not self.system.static or self.system.varmax)
 
     @property
     def remedy_can_harm(self) -> bool:
@@ -86,6 +87,8 @@ class Autocorrelation(MeanFault):
         return self.located("the model has too few lags, so its errors are autocorrelated")
 
     def advice(self) -> str:
+        if self.covered:
+            return "The fit's standard errors allow for that."
         if self.system.varmax:
             return "Its AR and MA terms do not describe the series, so its forecasts are off too."
         if self.distorts:

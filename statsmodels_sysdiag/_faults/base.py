@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from .._changes.base import Abilities, Change
 from .._changes.remedy import Remedy
+from .._data.dates import are_years
 from .._scoring.errors import Residuals
 from .._scoring.influence import Influence
 from .._scoring.mean import Candidate, Scorer, lowest
@@ -61,16 +62,21 @@ class Fault(ABC):
     tests : the keys of those that are meant to find it.
     ordered : whether it needs rows that are one series.
     of_the_mean : whether it is in the conditional mean, and not in the errors.
+    is_dependence : whether it is what a clustered or HAC covariance may allow for.
+    self_tested : whether its candidates have passed a robust test, and so pay no surcharge.
     equations : where it is, strongest first.
     rows : when it is, as positions before any whitening.
     gain : what allowing for it gains in the criterion, by which findings are ranked.
     influence : how far its remedy moves the estimates.
+    covered : whether it is no more than the dependence that the fit declares.
     """
 
     kind: ClassVar[str]
     tests: ClassVar[tuple[str, ...]] = ()
     ordered: ClassVar[bool] = False
     of_the_mean: ClassVar[bool] = False
+    is_dependence: ClassVar[bool] = False
+    self_tested: ClassVar[bool] = False
 
     system: System
     equations: tuple[int, ...] = ()
@@ -79,6 +85,7 @@ class Fault(ABC):
     gain: float = 0.0
     remedy: Remedy = field(default_factory=Remedy)
     influence: Influence | None = None
+    covered: bool = False
 
     @classmethod
     def from_test(cls, system: System, equations: tuple[int, ...], rows: tuple[int, ...]) -> Fault:
@@ -119,6 +126,11 @@ class Fault(ABC):
         """Whether it is named whatever the tests say."""
         return False
 
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        """The names of those against which the residuals show it."""
+        return ()
+
     def patterns(self) -> list[Pattern]:
         """What the residuals do not show of it."""
         return []
@@ -128,8 +140,16 @@ class Fault(ABC):
 
     def date(self, row: int) -> str:
         label = self.system.raw.rows.label(row)
-        numbered = isinstance(label, int) and self.system.structure == "unknown"
-        return f"row {label}" if numbered else show_label(label)
+        numbered = isinstance(label, int) and not (
+            self.system.panel or are_years(self.system.raw.rows.index)
+        )
+        if numbered:
+            return f"row {label}"
+        return (
+            show_label(label)
+            if self.system.ordered or self.system.panel
+            else f"'{show_label(label)}'"
+        )
 
     def located(self, text: str) -> str:
         """A clause as a sentence, with the equation in which the fault is strongest."""

@@ -64,6 +64,10 @@ class Heteroskedasticity(ErrorFault):
                 return np.inf
         return super().margin(resid)
 
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        return (self.regressor,) if self.regressor else ()
+
     def describe(self) -> str:
         source = f"'{self.regressor}'" if self.regressor else "the regressors"
         return self.located(f"the error variance depends on {source}")

@@ -158,4 +158,5 @@ class LogScale(ScaleFault):
         return f"{names} move in proportion to their levels, so they fit better in logs."
 
     def advice(self) -> str:
-        return "That was seen in an autoregression of each series. Take the logs yourself."
+        seen = "That was seen in an autoregression of each series. " if self.system.ordered else ""
+        return f"{seen}Take the logs yourself."

@@ -12,7 +12,7 @@ from .._changes.remedy import Remedy, remedied
 from .._changes.variance_breaks import VarianceBreaks
 from .._changes.weights import Weights
 from .._estimators.path import LONG
-from .._estimators.regimes import EXTREME, Regimes, has_extreme, runs
+from .._estimators.regimes import EXTREME, Regimes, has_extreme
 from .._scoring.errors import Residuals, gain_of
 from .._scoring.influence import Influence, influence
 from .._system.record import System
@@ -39,7 +39,7 @@ class Episode(NamedTuple):
 def _episodes(resid: Residuals) -> list[Episode]:
     """The largest first."""
     ratios, found = resid.errors.squares[:-1] / resid.usual, []
-    for run in runs(resid.path.outliers):
+    for run in resid.path.episodes:
         means = ratios[:, run].mean(axis=1)
         rows, i = tuple(resid.model.rows[run].tolist()), int(means.argmax())
         found.append(Episode(rows, i, np.sqrt(means[i]), np.sqrt(ratios[:, run].max())))

@@ -4,11 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._simulation.blocks import BLOCKS
 from .._simulation.process import workspace
 from .._statistics.families import Family
 from .._statistics.plan import LARGE_SAMPLE, ROWS_PER_DF, Plan
 from .._util import Array, InfeasibleTestError, check_memory, listing
 
+# With so many clusters, a statistic that has their covariance is close to its limit.
+_MANY_GROUPS = 1000
+# A block of rows that is this many times as wide as the kernel loses about 3% of the variance.
+_WIDTHS = 10
 _COLLINEAR = (
     "The residuals, or the terms made from them, are collinear with one another or with the "
     "regressors. Use fewer lags, regressors or equations, or another method."
@@ -43,7 +48,7 @@ def observe(plan: Plan) -> Array:
 
 
 def is_exact_analytic(plan: Plan) -> bool:
-    return plan.analytic == "exact" and plan.system.fixed_regressors
+    return plan.analytic == "exact" and plan.system.fixed_regressors and not plan.system.clusters
 
 
 def _large_sample(plan: Plan) -> bool:
@@ -52,11 +57,23 @@ def _large_sample(plan: Plan) -> bool:
     return bool(plan.system.nobs >= max(LARGE_SAMPLE, ROWS_PER_DF * size))
 
 
+def _shortcuts_hold(family: Family, plan: Plan) -> bool:
+    """Whether blocks of rows, or the textbook's distribution, keep the declared dependence."""
+    if not (clusters := plan.system.clusters) or not family.keeps_clusters:
+        return True
+    if not plan.shortcut:
+        return plan.analytic == "robust" and clusters.coarsest.independent >= _MANY_GROUPS
+    widest = _WIDTHS * (clusters.coarsest.maxlags + 1)
+    return (
+        all(x.codes is None for x in plan.system.groupings) and plan.system.nobs >= BLOCKS * widest
+    )
+
+
 def prepare(family: Family, plan: Plan, requested: str) -> Pending:
     inference, by_blocks = requested, False
     if requested == "auto":
         inference = "analytic" if is_exact_analytic(plan) else family.schemes[0]
-        if _large_sample(plan):
+        if _large_sample(plan) and _shortcuts_hold(family, plan):
             trusted = plan.analytic == "robust" if family.of_the_mean else plan.analytic != "rough"
             if plan.shortcut:
                 inference, by_blocks = "wild" if "wild" in family.schemes else inference, True

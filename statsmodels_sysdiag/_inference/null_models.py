@@ -52,13 +52,15 @@ def monte_carlo(plan: Plan, family: Family, distribution: schemes.Draw | None) -
 
 
 def wild(plan: Plan, family: Family) -> NullModel:
-    if plan.system.scale is not None:  # The weights have dealt with large errors already.
+    clusters = plan.system.clusters if family.keeps_clusters else None
+    # Weights have dealt with large errors already, or would change the sums over clusters.
+    if plan.system.scale is not None or clusters:
         process, errors = robust_model(plan.system, plan.estimator, 0.5, steps=0)
     else:
         # Errors of prediction overstate the noise in rows of high leverage, which matters for
         # products across equations and not for products across time.
         process, errors = robust_model(plan.system, plan.estimator, 0.5 if family.across else 1)
-    scheme = schemes.Wild(np.vstack([errors, plan.system.latent_errors]), family.across)
+    scheme = schemes.Wild(np.vstack([errors, plan.system.latent_errors]), family.across, clusters)
     return NullModel(_corrected(process, errors, family), scheme)
 
 
@@ -66,7 +68,7 @@ def innovation_signs(plan: Plan) -> NullModel:
     """For a system that has been filtered and weighted already."""
     process, errors = robust_model(plan.system, None, 0.5, steps=0)
     process = _persistent(process, errors, share=1)
-    return NullModel(process, schemes.Wild(errors, apart=True))
+    return NullModel(process, schemes.Wild(errors, True, plan.system.clusters))
 
 
 def permutation(plan: Plan, family: Family) -> NullModel:
@@ -107,7 +109,13 @@ class NullModels:
         reusable = system is self.system or (test.textbook and system is self._weighted.system)
         if not reusable or plan.estimator or system.nobs >= LARGE_SAMPLE:
             return make(plan, family)
-        key = test.inference, test.textbook is None, family.across, family.of_the_mean
+        key: tuple[Any, ...] = (
+            test.inference,
+            test.textbook is None,
+            family.across,
+            family.of_the_mean,
+        )
+        key += (family.keeps_clusters and bool(system.clusters),)
         if key not in self._kept:
             self._kept[key] = make(plan, family)
         return self._kept[key]

@@ -12,6 +12,7 @@ from .._statistics.distributions import Reference
 from .._statistics.families import CONCLUSIONS, FAMILIES
 from .._statistics.panel.shocks import WIDE
 from .._statistics.plan import Plan
+from .._statistics.studentised import studentised
 from .._util import InfeasibleTestError
 from .choice import Pending, is_exact_analytic, prepare
 from .counting import Batch, Null, count, count_refits
@@ -71,6 +72,13 @@ def _transform(test: Pending, models: NullModels, namespace: Namespace, options:
     return test
 
 
+def _is_studentised(test: Pending) -> bool:
+    """Blocks of a long sample are so wide that it would make no difference."""
+    family, plan = test.family, test.plan
+    wanted = family.keeps_clusters and family.of_the_mean and plan.analytic != "robust"
+    return bool(wanted and plan.system.clusters and not test.by_blocks)
+
+
 def _find_nulls(
     tests: Batch, models: NullModels, settings: Settings, engine: Engine
 ) -> list[Null | InfeasibleTestError]:
@@ -78,7 +86,8 @@ def _find_nulls(
     groups: dict[Any, list[int]] = {}
     for i, (family, plan, _, inference, by_blocks, *_) in enumerate(tests):
         model = id(plan.system), id(plan.estimator), id(plan.errors)
-        shared = inference, model, family.across, family.of_the_mean
+        clustered = family.keeps_clusters and bool(plan.system.clusters)
+        shared = inference, model, family.across, family.of_the_mean, clustered
         groups.setdefault(i if by_blocks or inference == "analytic" else shared, []).append(i)
     found: dict[int, Null | InfeasibleTestError] = {}
     for members in groups.values():
@@ -122,7 +131,10 @@ def find_tested(
             family = (FAMILIES | CONCLUSIONS)[key]
             plan = family.plan(models.system, namespace, keywords)
             tests[key] = prepare(family, plan, settings.inference)
-            if settings.inference == "auto" and (plan.weighable or plan.stand_in):
+            if settings.inference == "auto" and _is_studentised(tests[key]):
+                new = prepare(family, studentised(plan), "auto")
+                tests[key] = new._replace(textbook=tests[key])
+            elif settings.inference == "auto" and (plan.weighable or plan.stand_in):
                 tests[key] = _transform(tests[key], models, namespace, keywords)
         except InfeasibleTestError as error:
             skipped[key] = error

@@ -50,7 +50,7 @@ def _downweighted(system: System, path: VariancePath) -> str:
         " to ".join(dict.fromkeys(show_label(system.rows.label(row)) for row in run[[0, -1]]))
         for run in sorted(larger[:_NAMED], key=lambda run: run[0])
     ]
-    if not parts:
+    if not parts or system.stated_order is False:
         return "rows with large errors were"
     if path.tails or len(larger) > _NAMED:
         return f"rows {', '.join(parts)} and others with large errors were"

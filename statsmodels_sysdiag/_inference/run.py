@@ -8,6 +8,7 @@ import pandas as pd
 from .._data.expressions import caller_namespace
 from .._results.result import DiagnosticResult, rescaled
 from .._simulation.engine import Engine
+from .._simulation.schemes import FEW_GROUPS
 from .._statistics.distributions import Reference
 from .._statistics.plan import Plan
 from .._util import Array, InfeasibleTestError, warn
@@ -45,7 +46,7 @@ def _details(test: Pending, pvalues: Array | None) -> pd.DataFrame:
         pvalue = analytic if pvalues is None else pvalues[1:]
         parts = {"statistic": observed[1:], "pvalue": pvalue, "pvalue_analytic": analytic}
         columns = {name: v for name, v in parts.items() if v is not None} | columns
-    if test.rows:
+    if test.rows or (test.textbook and plan.system.clusters):
         robust = test.observed[1:] if len(observed) > 1 else test.plan.columns.get("statistic")
         if robust is not None and np.array_equal(test.plan.index[1], plan.index[1]):
             columns["statistic_robust"] = robust
@@ -59,7 +60,27 @@ def _details(test: Pending, pvalues: Array | None) -> pd.DataFrame:
     return pd.DataFrame(columns, index)
 
 
+def _on_clusters(test: Pending, null: Null) -> list[str]:
+    """Whether the p-value keeps the dependence that the fit's covariance declares."""
+    if not (clusters := test.plan.system.clusters):
+        return []
+    robust = null.draws is None and test.plan.analytic == "robust"
+    if not (test.family.keeps_clusters and (null.inference == "wild" or robust)):
+        instead = " The default inference does." if test.family.keeps_clusters else ""
+        return [
+            f"The p-value does not allow for the fit's {clusters.in_words}, which alone can make "
+            f"the test reject.{instead}"
+        ]
+    note = f"The p-value allows for the fit's {clusters.in_words}."
+    if clusters.coarsest.independent < FEW_GROUPS:
+        few = "so short a sample" if clusters.coarsest.maxlags else "so few"
+        note += f" With {few} it is only approximate, and the test has little power."
+    return [note]
+
+
 def _is_exact(plan: Plan, null: Null, settings: Settings) -> bool:
+    if plan.system.clusters:
+        return False
     if null.draws is None:
         return is_exact_analytic(plan)
     pivotal = plan.pivotal or (plan.analytic == "exact" and settings.distribution is None)
@@ -70,6 +91,7 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
     (_, plan, observed, *_), draws, signif = test.textbook or test, null.draws, settings.signif
     reference, pvalue = plan.reference, float(null.pvalues[0])
     notes = [*plan.system.notes, *plan.notes, *filter(None, [test.rows]), *null.notes]
+    notes += _on_clusters(test, null)
     cautions, critical = list(plan.cautions), _critical_value(test.plan, draws, signif)
     same = not test.rows and np.isclose(test.observed[0], observed[0])
     robust = None if same else float(test.observed[0])

@@ -22,9 +22,11 @@ from .._results.summary import Grid, Summary, format_number, format_pvalue
 from .._simulation.guessed_links import with_checked_links
 from .._statistics.restrictions import read_restrictions
 from .._system.build import with_estimator
+from .._system.clusters import by_lags
 from .._system.cov_type import Covariance
 from .._system.covariance import covariance, variances
 from .._system.instruments import structural_matrix
+from .._system.order import with_groupings
 from .._system.record import System
 from .._system.regressors import Source
 from .._util import Array, CovType, InfeasibleTestError, check_signif, counted
@@ -70,11 +72,15 @@ class SystemResults(SystemDiagnostics):
         self._maxlags, self.cov_type = Covariance(cov_type, cov_kwds or {}).maxlags, cov_type
         self.model = model
         self.method = method
-        self._system = with_checked_links(system)
+        self._system = with_groupings(with_checked_links(system), by_lags(self._maxlags))
 
     def _state(self) -> dict[str, Any]:
         stored = "model", "method", "cov_type", "_maxlags", "_system"
         return {name: getattr(self, name) for name in (*stored, "_history")}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        super()._restore(state)
+        self._system = with_groupings(self._system, by_lags(self._maxlags))
 
     def __repr__(self) -> str:
         return f"<{_METHODS[self.method]}: {self.neqs} equations, {self.nobs} rows>"

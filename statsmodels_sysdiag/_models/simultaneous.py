@@ -23,6 +23,7 @@ from .._estimators.instrumental import Instrumental
 from .._estimators.least_squares import OLS
 from .._system import build
 from .._system.instruments import by_instruments, current_values, with_first_stage
+from .._system.order import read_order, with_order
 from .._system.reading import annotate
 from .._system.record import System
 from .._util import Array, CovType, check_choice, listing
@@ -70,6 +71,7 @@ class SimultaneousEquations(SystemModel):
         endog: Sequence[str] | None = None,
         identities: Sequence[str] = (),
         instruments: str | None = None,
+        ordered: bool | None = None,
     ) -> SimultaneousEquations:
         """Build the model from patsy formulas, which know ``lag(x, k=1)``.
 
@@ -88,6 +90,8 @@ class SimultaneousEquations(SystemModel):
         instruments : str, optional
             Instruments from outside the equations, such as ``"z1 + lag(z2)"``. The predetermined
             variables of the equations and identities are instruments already.
+        ordered : bool, optional
+            Whether the rows are a series, or else a cross-section; see `wrap`.
 
         Returns
         -------
@@ -98,8 +102,9 @@ class SimultaneousEquations(SystemModel):
         ValueError
             If an equation is not identified, or an identity does not hold in the data.
         """
-        namespace = caller_namespace()
-        formulas = Formulas.create(formula, data, None, None, namespace)
+        namespace, ordered = caller_namespace(), read_order(ordered, None)
+        axes = False if ordered is False else None
+        formulas = Formulas.create(formula, data, axes, axes, namespace)
         parsed = [parse_identity(text) for text in _as_list(identities)]
         listed = [] if endog is None else [str(name) for name in _as_list(endog)]
         codes = [*(term for identity in parsed for term in identity.weights), *listed]
@@ -110,7 +115,7 @@ class SimultaneousEquations(SystemModel):
         relations = [eq.name for eq in equations], lhs, names, len(parsed)
         check_complete(*relations, partial=True)
         system = _assemble(equations, rows, names, values, parsed, outside)
-        system, keep = build.drop_aliased(system)
+        system, keep = build.drop_aliased(with_order(system, ordered))
         if outside and not any(link.lag == 0 for link in system.links):
             raise ValueError(
                 "instruments are given, but no regressor is endogenous. List the regressors that "

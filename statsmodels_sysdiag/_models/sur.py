@@ -15,6 +15,7 @@ from .._estimators.panel import Pairwise
 from .._statistics.requirements import require_covariance
 from .._statistics.restrictions import read_restrictions
 from .._system.build import build_system, with_estimator
+from .._system.order import read_order, with_order
 from .._system.panel import pairwise_system
 from .._util import CovType, InfeasibleTestError, check_choice, counted
 from .._util.types import Missing, SURMethod, Usual
@@ -64,6 +65,7 @@ class SUR(SystemModel):
         groups: Any = None,
         time: Any = None,
         missing: Missing = "drop",
+        ordered: bool | None = None,
     ) -> SUR:
         """Build the model from patsy formulas.
 
@@ -89,12 +91,17 @@ class SUR(SystemModel):
             With "pairwise" each equation keeps its own rows, even if no period is common to all.
             The model is then fitted by "ols", and has only the contemporaneous "lm", "scaled-lm"
             and "cd".
+        ordered : bool, optional
+            Whether the rows are a series, or else a cross-section; see `wrap`.
 
         Returns
         -------
         SUR
         """
         check_choice("missing", missing, Missing)
+        ordered = read_order(ordered, time)
+        if ordered is False and groups is None and time is None:
+            groups = time = False
         formulas = Formulas.create(formula, data, groups, time, caller_namespace())
         pairwise = missing == "pairwise"
         equations, rows = formulas.pairwise_equations() if pairwise else formulas.equations()
@@ -105,7 +112,7 @@ class SUR(SystemModel):
             )
         model = cls.__new__(cls)
         built = pairwise_system(equations, rows) if pairwise else build_system(equations, rows)
-        model._setup(*built, equations, formulas)
+        model._setup(with_order(built[0], ordered), built[1], equations, formulas)
         return model
 
     def fit(

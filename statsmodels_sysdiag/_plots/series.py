@@ -70,7 +70,7 @@ def plot_series(resid: Residuals, shown: Array) -> Any:
     return figure
 
 
-def _rows(resid: Residuals, findings: Sequence[Finding], kind: str) -> dict[int, Finding]:
+def rows_of(resid: Residuals, findings: Sequence[Finding], kind: str) -> dict[int, Finding]:
     of_kind = (finding for finding in findings if finding.kind == kind)
     found = {locate(resid.labels, date): finding for finding in of_kind for date in finding.dates}
     return {row: found[row] for row in sorted(row for row in found if row is not None)}
@@ -129,13 +129,15 @@ def _legend(figure: Any, shifts: bool, regimes: bool, episodes: bool, shocks: bo
     figure.legend(handles=[handle for wanted, handle in keys if wanted], **style)
 
 
-def _title(resid: Residuals, findings: Sequence[Finding], shown: int) -> list[str]:
+def add_title(figure: Any, resid: Residuals, findings: Sequence[Finding], shown: int) -> None:
     lines = [f"Likeliest cause: {finding.description}" for finding in findings[:1]]
     if others := dict.fromkeys(finding.kind for finding in findings[1:]):
         lines.append(f"Also: {', '.join(others)}.")
     if shown < len(resid.names):
         lines.append(f"({shown} of {len(resid.names):,} {'units' if resid.panel else 'equations'})")
-    return lines or ["Residuals, with no finding"]
+    width, lines = int(12 * figure.get_figwidth()), lines or ["Residuals, with no finding"]
+    title = "\n".join(textwrap.fill(line, width) for line in lines)
+    figure.suptitle(title, fontsize="medium", **PLAIN)
 
 
 def plot_report(resid: Residuals, findings: Sequence[Finding], patterns: Sequence[Pattern]) -> Any:
@@ -143,7 +145,7 @@ def plot_report(resid: Residuals, findings: Sequence[Finding], patterns: Sequenc
     shown = np.sort(list(dict.fromkeys([*named, *range(len(resid.names))]))[:MAX_PANELS])
     figure, axes, time = _draw(resid, shown, patterns)
     kinds = "coefficient break", "variance break", "outliers", "common shocks"
-    shifts, regimes, outliers, shocks = (_rows(resid, findings, kind) for kind in kinds)
+    shifts, regimes, outliers, shocks = (rows_of(resid, findings, kind) for kind in kinds)
     for ax, i in zip(axes, shown):
         name, calm = resid.names[i], resid.values[i].copy()
         marked = _cells(resid, findings, name) if resid.panel else list(outliers)
@@ -158,7 +160,5 @@ def plot_report(resid: Residuals, findings: Sequence[Finding], patterns: Sequenc
         if undated := [f.kind for f in findings if name in f.equations and not f.dates]:
             ax.set_title("\n".join(undated), loc="right", color=ACCENT, fontsize="x-small")
     _legend(figure, bool(shifts), bool(regimes), bool(outliers) and not resid.panel, bool(shocks))
-    width = int(12 * figure.get_figwidth())
-    title = "\n".join(textwrap.fill(line, width) for line in _title(resid, findings, len(shown)))
-    figure.suptitle(title, fontsize="medium", **PLAIN)
+    add_title(figure, resid, findings, len(shown))
     return figure

@@ -68,10 +68,12 @@ class Outcome(NamedTuple):
     settled : whether nothing is left that could bias its estimates.
     robust : whether its standard errors are robust.
     postponed : whether it has a break that a report on it may mend.
-    undated : whether findings rest on the order of rows that have no dates.
+    undated : in version 0.3.0, whether findings rest on the order of rows that have no dates.
     changes : the remedies in words.
     methods : those whose conclusions hold in the model as it is.
     caveat : what they leave unmended in a panel.
+    ordered : whether the rows were taken as a series.
+    on_order : the warning, if findings rest on an order that nobody has stated.
     """
 
     verdict: str = ""
@@ -84,3 +86,5 @@ class Outcome(NamedTuple):
     changes: str = ""
     caveat: str = ""
     methods: tuple[str, ...] = ()
+    ordered: bool = True
+    on_order: str = ""

@@ -11,6 +11,7 @@ _VERDICTS = {
     "standard errors": "Only standard errors and intervals are off. Nothing found distorts the "
     "estimates.",
     "allowed for": "Nothing found distorts the estimates, and their standard errors are robust.",
+    "unknown": "Whether the estimates can be trusted depends on what the rows are.",
 }
 
 
@@ -28,10 +29,13 @@ def _after(outcome: Outcome) -> Iterator[str]:
         yield f"{_tests(outcome.remaining, 'still reject')}."
     if outcome.caveat:
         yield outcome.caveat
+    elif outcome.verdict == "unknown":
+        yield "That takes the rows as a cross-section."
     elif outcome.postponed:
         yield "Its estimates may still be distorted by the break: diagnose it in turn."
     elif not outcome.settled:
-        yield "Some distortion may remain, but no further lags or dates were seen to mend it."
+        tried = "lags or dates" if outcome.ordered else "terms"
+        yield f"Some distortion may remain, but no further {tried} were seen to mend it."
         yield "Stop repairing there, unless you can change the model itself."
     elif outcome.remaining:
         allowed = ", and the standard errors are robust" if outcome.robust else ""
@@ -52,11 +56,13 @@ def headline(findings: Sequence[Finding], outcome: Outcome) -> list[str]:
             "The rows have no dates, and are taken to be in time order. In a cross-section, "
             "ignore what is said of autocorrelation and breaks."
         )
+    if outcome.on_order:
+        lines.append(outcome.on_order)
     if outcome.changes:
         lines += ["Next: res.refit(**report.remedy)", "  " + " ".join(_after(outcome))]
     elif outcome.caveat and outcome.verdict == "allowed for":
         lines.append(outcome.caveat)
-    elif outcome.settled:
+    elif outcome.settled and outcome.verdict != "unknown":
         lines.append("Stop repairing: another model of the mean is not needed.")
     pointer = f"For conclusions that allow for this, use {in_words(outcome.methods)}."
     return [*lines, pointer] if outcome.methods else lines

@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 _LABELS = {key: family.label for key, family in FAMILIES.items()}
 # A verdict is marked if it changes within this many simulation standard errors.
 _MARGIN = 2.5
+_UNORDERED = (
+    "In a cross-section, tests that need an order are left out. For a series, pass ordered=True."
+)
 
 
 def holm(pvalues: list[float]) -> list[float]:
@@ -36,15 +39,28 @@ def holm(pvalues: list[float]) -> list[float]:
     return list(np.minimum(adjusted, 1)[order.argsort()].tolist())
 
 
+@storable("against")
+class Against(NamedTuple):
+    """The values of an equation's regressor, or without a name its fitted values."""
+
+    equation: int
+    name: str
+    values: Array
+
+
 @storable("residuals")
 class Residuals(NamedTuple):
-    """(n, T) residuals, with what it takes to draw them. In a `panel` the n are units."""
+    """(n, T) residuals, with what it takes to draw them. In a `panel` the n are units.
+
+    Those of a cross-section are drawn `against` regressors.
+    """
 
     values: Array
     names: tuple[str, ...]
     labels: pd.Index
     timeline: Timeline
     panel: bool = False
+    against: tuple[Against, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -87,6 +103,7 @@ class DiagnosticReport(Stored):
     _resid: Residuals | None = None
     _on_correlation: str = ""
     _pooled: bool = False
+    _unordered: bool = False
     _stopped: tuple[str, ...] = ()
     _most_reps: int = 0
     _candidates: tuple[Compared, ...] = ()
@@ -107,7 +124,8 @@ class DiagnosticReport(Stored):
 
         It is "distorted"; "standard errors" if only those are off; "allowed for" if the fit's
         covariance covers the faults; "nothing found"; or "unknown" if no test could have rejected,
-        or one did and no fault was named.
+        one did and no fault was named, or the findings rest on an order of the rows that is in
+        doubt.
         """
         if self._outcome.verdict:
             return self._outcome.verdict
@@ -149,8 +167,10 @@ class DiagnosticReport(Stored):
 
     @property
     def _left_out(self) -> list[str]:
-        """The tests that are not made for a panel."""
-        return [key for key in self._not_run if self._panel and not FAMILIES[key].on_panels]
+        """The tests that are not made for a panel, or for a cross-section."""
+        if self._panel:
+            return [key for key in self._not_run if not FAMILIES[key].on_panels]
+        return [key for key in self._not_run if self._unordered and FAMILIES[key].in_time]
 
     def __getitem__(self, key: str) -> DiagnosticResult:
         if key in self._run:
@@ -293,16 +313,20 @@ class DiagnosticReport(Stored):
     def plot(self) -> Figure:
         """Plot the residuals, with each finding marked on them. Needs matplotlib.
 
-        A seasonal pattern or a trend that the report names has further panels.
+        A seasonal pattern or a trend that the report names has further panels. The residuals of a
+        cross-section are drawn against its regressors.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
+        from .._plots.scatter import plot_cross_section
         from .._plots.series import plot_report
 
         if self._resid is None:
             raise ValueError("This report was stored without residuals. Run diagnose() again.")
+        if self._resid.against:
+            return plot_cross_section(self._resid, self.findings)
         return plot_report(self._resid, self.findings, self._patterns)
 
     def _headline(self) -> list[str]:
@@ -316,7 +340,8 @@ class DiagnosticReport(Stored):
             ]
         if self._pooled and self._rejected():
             return ["Nothing clear was found."]
-        which = " that could be run" if set(self._not_run) - self._harmless else ""
+        gone = set() if self._panel else set(self._left_out)
+        which = " that could be run" if set(self._not_run) - self._harmless - gone else ""
         return [
             f"Nothing was found: no misspecification test{which} rejects. That does not prove the "
             "model right: rejection_rates() shows what these tests could have detected."
@@ -357,7 +382,8 @@ class DiagnosticReport(Stored):
                 by_reason.setdefault(reason, []).append(_LABELS[key])
         lines = [f"{', '.join(names)}: not run. {why}" for why, names in by_reason.items()]
         left_out = ", ".join(_LABELS[key] for key in self._left_out)
-        return [*lines, f"Left out for a panel: {left_out}."] if left_out else lines
+        line = f"Left out for a panel: {left_out}." if self._panel else _UNORDERED
+        return [*lines, line] if left_out else lines
 
     def _methods(self) -> Grid | str:
         body = []

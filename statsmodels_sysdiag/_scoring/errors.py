@@ -16,7 +16,7 @@ from .._system.record import System
 from .._system.terms import exogenous_columns
 from .._util import Array
 from .._util.linalg import standardize, whiten_cholesky
-from .mean import MOST_REGRESSORS, Candidate
+from .mean import Candidate, likeliest_regressors
 
 # So many rows are enough to choose among the forms of one model.
 ENOUGH_ROWS = 20_000
@@ -103,7 +103,7 @@ def _best_path(errors: Errors, ordered: bool) -> tuple[Regimes, float]:
     # Weights are for whole rows, so their dates serve where they have any.
     breaks = next((found[i].breaks for i in (-1, *series) if found[i].breaks), ())
     rows = found[-1].outliers or (row for i in series for row in found[i].outliers)
-    return Regimes(breaks, tuple(sorted({*rows}))), gain
+    return type(found[-1])(breaks, tuple(sorted({*rows}))), gain
 
 
 class Residuals:
@@ -120,8 +120,8 @@ class Residuals:
     def regressors(self) -> dict[str, Array]:
         """The user's, on the errors' rows."""
         raw, columns = self.model.system.raw, exogenous_columns(self.model.system)
-        columns = columns[columns < len(self.system.raw.exog)][:MOST_REGRESSORS]
-        return {unquote(raw.exog_names[j]): raw.exog[j, -len(self.model.rows) :] for j in columns}
+        chosen = likeliest_regressors(raw, columns[columns < len(self.system.raw.exog)])
+        return {unquote(raw.exog_names[j]): raw.exog[j, -len(self.model.rows) :] for j in chosen}
 
     @cached_property
     def usual(self) -> Array:

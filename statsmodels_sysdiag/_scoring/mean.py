@@ -29,7 +29,7 @@ from .._estimators.weighting import Reweighted
 from .._system.record import System
 from .._system.terms import Term, endogenous, exogenous_columns, without_far_rows
 from .._util import Array, InfeasibleTestError
-from .._util.linalg import dot, gram, logdet
+from .._util.linalg import center, dot, gram, logdet, unit_length
 from .alone import Features, thinning
 
 # The path and the fit settle after about this many turns.
@@ -69,6 +69,24 @@ def lowest(candidates: Iterable[Candidate]) -> Candidate:
     return min(candidates, key=lambda candidate: candidate.criterion)
 
 
+def likeliest_regressors(raw: System, columns: Array, by_name: bool = False) -> list[int]:
+    """Those of these that are worth trying one by one, whatever the order of the user's columns.
+
+    Short lags come before long ones, and dummies last. Among the rest it is those that are most
+    correlated with a dependent variable. If `by_name`, regressors of one name count once.
+    """
+    lags, rows = {link.column: link.lag for link in raw.links}, slice(None, None, thinning(raw))
+    x, y = (unit_length(center(z[:, rows])) for z in (raw.exog[columns], raw.variables[raw.lhs]))
+    ties = np.nan_to_num(np.abs(x @ y.T)).max(axis=1).round(9)
+    dummies = [len(np.unique(values)) <= 2 for values in x]
+    order = columns[
+        np.lexsort(np.array([-ties, [lags.get(j, 0) for j in columns], dummies]))
+    ].tolist()
+    if not by_name:
+        return list(order[:MOST_REGRESSORS])
+    return list({raw.exog_names[j]: j for j in order}.values())[:MOST_REGRESSORS]
+
+
 def _problem(old: System, new: System) -> tuple[Estimator, Design, Array]:
     """Least squares, in which endogenous regressors keep the coefficients that they have."""
     endog = new.variables[None, new.lhs]
@@ -105,6 +123,7 @@ class Scorer:
     """Scores the remedies of one system. No test points to the `unprompted` kinds of change.
 
     The model `can` carry some changes. `controls` are wanted more than the criterion says.
+    Declared dependence multiplies the penalties by `inflation`, except of the `tested` changes.
     `compared` has the criterion of all that were fitted on the rows of `plain`.
     """
 
@@ -116,6 +135,7 @@ class Scorer:
     ) -> None:
         self.system, self.unprompted, self.can = system, unprompted, can
         self.features, self.controls = Features(system), set[type[Change]]()
+        self.inflation, self.tested = 1.0, set[type[Change]]()
         self.filters = system.static and not (system.whitening or can.refusal(ArErrors, system))
         self.weighs = not has_ties(system.raw.variables[system.lhs])
         self.compared: dict[tuple[Change, ...], float] = {}
@@ -136,8 +156,9 @@ class Scorer:
     @cached_property
     def regressors(self) -> list[str]:
         """Those that are tried one by one."""
-        names = (unquote(self.system.raw.exog_names[j]) for j in exogenous_columns(self.system))
-        return list(dict.fromkeys(names))[:MOST_REGRESSORS]
+        raw = self.system.raw
+        columns = likeliest_regressors(raw, exogenous_columns(self.system), by_name=True)
+        return list(dict.fromkeys(unquote(raw.exog_names[j]) for j in columns))
 
     @cached_property
     def _far(self) -> set[int]:
@@ -177,13 +198,16 @@ class Scorer:
     def _penalty(self, remedy: Remedy, terms: list[Term], new: System) -> float:
         added = new.raw.layout.column - len(self.system.raw.exog)
         counts = Counter(terms[j].keyword for j in added[added >= 0])
-        unprompted = len({*map(type, remedy.changes)} & {*self.unprompted} - self.controls)
+        unprompted = len(
+            {*map(type, remedy.changes)} & {*self.unprompted} - self.controls - self.tested
+        )
         surcharge = unprompted * UNPROMPTED + (
             _FOR_MEANING if self.filters and Lags in remedy else 0
         )
-        total = surcharge * np.log(self.system.nobs)
+        total = surcharge * self.inflation * np.log(self.system.nobs)
         for change in remedy.changes:
             full = change.penalty(counts[change.keyword] + change.parameters(new), new.nobs)
+            full *= 1 if type(change) in self.tested else self.inflation
             total += full * (CONTROL if type(change) in self.controls else 1)
         return float(total)
 

@@ -64,7 +64,9 @@ def _errors(chosen: Specification, named: list[Fault]) -> Iterator[Compared]:
     if any(resid.path):
         won = bool(faults) and all(fault.rows for fault in faults)
         keywords = together(faults).as_keywords(resid.system) if won else {}
-        words = "the variance has breaks or outliers"
+        words = (
+            "the variance has breaks or outliers" if resid.system.ordered else "some are outliers"
+        )
         yield Compared("errors", words, keywords, -resid.path_gain, won)
 
 

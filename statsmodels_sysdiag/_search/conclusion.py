@@ -9,15 +9,16 @@ from .._changes.remedy import Remedy
 from .._faults import faults_tested_by
 from .._faults.base import ErrorFault, Fault, MeanFault, ScaleFault, together
 from .._results.finding import Outcome
+from .._scoring.covered import lags_to_cover, reach
+from .._statistics.families import FAMILIES
 from .._system.cov_type import Covariance, Dependence
-from .._system.covariance import newey_west_lags
 from .state import Diagnosis, Search, verdict
 
 _OF_THE_VARIANCE = {"heteroskedasticity", "arch", "variance_break"}
 
 
 def _from_test(search: Search, key: str) -> Fault:
-    test, system = search.tests[key], search.system
+    test, system = {**search.tests, **search.excused}[key], search.system
     column = next((name for name in ("pvalue", "pvalue_analytic") if name in test.details), None)
     equations = tuple(range(system.neqs))
     if test.details.index.name == "equation" and column:
@@ -46,9 +47,13 @@ def _harmless(search: Search, faults: Sequence[Fault]) -> list[str]:
 
 def _with_covariance(search: Search, faults: list[Fault], failing: Sequence[str]) -> list[Fault]:
     """Robust standard errors for what the remedies leave."""
-    covers, hc3 = search.can.covariance.covers, "HC3" in search.can.cov_types
+    covers, hc3 = search.covers, "HC3" in search.can.cov_types
+    if any(grouping.codes is not None for grouping in search.system.groupings):
+        return faults  # Another covariance would give up the clusters.
     if set(failing) & set(_harmless(search, faults)) and Dependence.OVER_TIME not in covers:
-        new = Covariance("HAC", {"maxlags": newey_west_lags(search.system.nobs)})
+        refitted = search.trials.results(together(faults))
+        lags = lags_to_cover(refitted._system if refitted else search.system)
+        new = Covariance("HAC", {"maxlags": max(lags, reach(search.system))})
         needed = [fault.needs == Dependence.OVER_TIME for fault in faults]
     elif not covers:
         new, left = Covariance("HC3" if hc3 else "HC0"), bool(set(failing) & _OF_THE_VARIANCE)
@@ -62,14 +67,13 @@ def _with_covariance(search: Search, faults: list[Fault], failing: Sequence[str]
 def _outcome(
     search: Search, faults: Sequence[Fault], cleared: Sequence[str], failing: Sequence[str]
 ) -> Outcome:
-    remedy, covers, remaining = together(faults), search.can.covariance.covers, list(failing)
+    remedy, covers, remaining = together(faults), search.covers, list(failing)
     of_mean = [key for key in failing if key in search.mean_tests]
     if remedy.refits:  # Only what a report on that model would reject too.
         levels = dict.fromkeys(failing, search.signif / len(search.tests))
         found = search.trials.rejects(remedy, levels | dict.fromkeys(of_mean, search.signif))
         remaining = [key for key in found if found[key] or key in of_mean]
     unmended = [fault for fault in faults if fault.distorts and not fault.remedy]
-    dated = search.system.structure == "series" or search.system.varmax
     return Outcome(
         verdict(faults, all(fault.needs in covers for fault in faults)),
         tuple(cleared),
@@ -77,8 +81,16 @@ def _outcome(
         settled=not unmended and set(of_mean) <= set(_harmless(search, faults)),
         robust=bool(covers or remedy.covariance),
         postponed=any(fault.of_the_mean and fault.gain and fault.rows for fault in unmended),
-        undated=not dated and any(fault.ordered for fault in faults),
     )
+
+
+def _covered(search: Search, faults: list[Fault]) -> list[Fault]:
+    """Rejections of the mean that the fit's covariance allows for, unless they were symptoms."""
+    keys, remedy = [key for key in search.excused if FAMILIES[key].of_the_mean], together(faults)
+    found = (
+        search.trials.rejects(remedy, dict.fromkeys(keys, search.signif)) if remedy.refits else {}
+    )
+    return [replace(_from_test(search, key), covered=True) for key in keys if found.get(key, True)]
 
 
 def _refittable(search: Search, faults: list[Fault]) -> list[Fault]:
@@ -103,8 +115,15 @@ def conclude(
     failing = [key for key in failing if key in of_mean or key not in mean_tests]
     faults = faults + _unexplained(search, faults, failing, of_mean)
     faults = [_refittable(search, [x])[0] for x in _with_covariance(search, faults, failing)]
+    faults += _covered(search, faults)
+    undated = search.system.structure == "unknown"  # Then the order is a last resort.
     faults.sort(
-        key=lambda fault: (not isinstance(fault, ScaleFault), not fault.distorts, -fault.gain)
+        key=lambda x: (
+            undated and x.ordered,
+            not isinstance(x, ScaleFault),
+            not x.distorts,
+            -x.gain,
+        )
     )
     explains, left = [], cleared
     for fault in faults:

@@ -5,8 +5,6 @@ Each rule was measured by switching it off, and has a test that fails without it
 
 from dataclasses import replace
 
-import numpy as np
-
 from .._changes.base import DatedChange
 from .._changes.lags import Lags
 from .._changes.remedy import Remedy
@@ -35,7 +33,7 @@ def is_clear(search: Search, chosen: Specification) -> bool:
     dated = DatedChange in chosen.model.remedy and not any(map(_is_dated, search.untested))
     if dated and persistent_root(Process(search.system)):
         gain = 0  # Unit roots mimic breaks, which only the simulated tests allow for.
-    clear = max(gain, chosen.error_gain) >= CLEAR_GAIN * np.log(search.system.nobs)
+    clear = max(gain, chosen.error_gain) >= CLEAR_GAIN * search.unit
     return bool(clear or any(fault.extreme for fault in chosen.faults))
 
 
@@ -52,7 +50,7 @@ def without_needless_dates(search: Search, model: Candidate) -> Candidate:
         keys = search.mean_tests
         if simpler.remedy.without(DatedChange):  # Then only the dates' own tests count.
             keys = [key for key in keys if any(key in each.tests for each in dated)]
-        if simpler.criterion - model.criterion < UNPROMPTED * np.log(search.system.nobs):
+        if simpler.criterion - model.criterion < UNPROMPTED * search.unit:
             found = specify(search, simpler).faults
             if found and search.passes(found, keys):
                 search.pass_over(model, "its dates gain little, and no test rejects without them")
@@ -66,7 +64,7 @@ def is_needed(search: Search, chosen: Specification, new: Candidate, fault: type
     Weights can hide from the test the rows in which it shows, but lags may well stand in for it.
     """
     gain, remedy = chosen.model.criterion - new.criterion, together(chosen.faults)
-    large = gain > UNPROMPTED * np.log(search.system.nobs)
+    large = gain > UNPROMPTED * search.unit
     if not remedy.refits or (large and Lags not in chosen.model.remedy):
         return True
     if all(search.trials.rejects(remedy, dict.fromkeys(fault.tests, search.signif)).values()):
@@ -95,7 +93,7 @@ def _still_failing(search: Search, chosen: Specification) -> list[str]:
 
 
 def _helps(search: Search, found: Specification, failing: list[str]) -> bool:
-    loss = (found.model.criterion - search.scorer.plain.criterion) / np.log(search.system.nobs)
+    loss = (found.model.criterion - search.scorer.plain.criterion) / search.unit
     if not all(fault.remedy for fault in found.of_the_mean):
         search.pass_over(found.model, "refit has no remedy that would give it")
     elif loss > _HOPELESS and any(x.drops_rows for x in together(found.faults).changes):

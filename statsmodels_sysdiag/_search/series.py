@@ -15,6 +15,7 @@ import numpy as np
 from .._changes.remedy import Remedy
 from .._faults.base import CLEAR_GAIN, Fault, MeanFault, ScaleFault
 from .._results.finding import Compared
+from .._scoring.covered import covers_autocorrelation, has_overlap
 from .._scoring.mean import Candidate, lowest
 from .._statistics.plan import LARGE_SAMPLE
 from .._util import InfeasibleTestError
@@ -30,11 +31,11 @@ _SUSPECT = 0.2
 
 
 def diagnose_series(search: Search) -> Diagnosis:
-    if not _is_suspect(search):
+    if not _is_suspect(search := _under_its_covariance(search)):
         return Diagnosis()
     last, scales, best = _transformed(search)
     faults, candidates = _faults(last, best)
-    if faults is None and not scales:
+    if faults is None and not (scales or search.excused):
         return Diagnosis(candidates=candidates)
     if not scales:
         return conclude(search, faults or [])._replace(candidates=candidates)
@@ -45,10 +46,25 @@ def diagnose_series(search: Search) -> Diagnosis:
     return found._replace(candidates=[*transformations(scales), *candidates], system=last.system)
 
 
+def _under_its_covariance(search: Search) -> Search:
+    """Clusters or a HAC covariance stand in for a model of the dependence, if they cover it."""
+    if not (system := search.system).clusters:
+        return search
+    declared = search.as_declared()
+    serial = any(search.points_to(x.tests) for x in search.faults(Fault) if x.is_dependence)
+    if not serial or covers_autocorrelation(system):
+        return declared
+    # Overlapping sums around a mean that shifts look more persistent than they are.
+    with suppress(InfeasibleTestError):
+        if has_overlap(system) and covers_autocorrelation(_best_mean(declared).system):
+            return declared
+    return search
+
+
 def _is_suspect(search: Search) -> bool:
     # In a long sample, Holm's rule rejects whatever is clear.
     alone = search.system.nobs < LARGE_SAMPLE and search.points_to(search.able)
-    return bool(search.rejected or alone or search.untested)
+    return bool(search.rejected or alone or search.untested or search.excused)
 
 
 def _transformed(search: Search) -> tuple[Search, list[Fault], Callable[[], Candidate]]:
@@ -58,8 +74,9 @@ def _transformed(search: Search) -> tuple[Search, list[Fault], Callable[[], Cand
     for kind in search.faults(ScaleFault):
         with suppress(InfeasibleTestError):
             fault = kind.find(search.evidence, best)
-            if fault and fault.gain > least * np.log(search.system.nobs):
+            if fault and fault.gain + np.log(search.system.nobs) > (least + 1) * search.unit:
                 new = search.after(fault.remedy) if fault.remedy else None
+                new = new and _under_its_covariance(new)
                 found.append(fault if new else replace(fault, remedy=Remedy()))
                 if new:
                     search, best = new, cache(partial(_best_mean, new))
@@ -93,6 +110,8 @@ def _best_mean(search: Search) -> Candidate:
     starts = {fault: fault.start(search.scorer) for fault in search.faults(MeanFault)}
     seen: set[Remedy] = set()
     found = [_stepwise(search, x, faults, fault, seen) for fault, x in starts.items() if x]
+    if search.declared:  # No search sets out from the best lags.
+        found.append(_stepwise(search, search.scorer.plain, faults, None, seen))
     best = retests.without_needless_dates(search, lowest(found or [search.scorer.plain]))
     for fault in faults if best.remedy or search.system.transforms else ():
         if (controlled := fault.controlled(search.scorer, best)) is not best:
@@ -106,7 +125,7 @@ def _stepwise(
     search: Search,
     model: Candidate,
     faults: list[type[MeanFault]],
-    last: type[MeanFault],
+    last: type[MeanFault] | None,
     seen: set[Remedy],
 ) -> Candidate:
     """Take the best candidate of any fault but the `last`, while that lowers the criterion."""

@@ -10,7 +10,7 @@ from .._changes.base import DatedChange
 from .._changes.remedy import Remedy
 from .._faults.base import ErrorFault, Evidence, Fault, MeanFault
 from .._scoring.errors import Residuals, strongest
-from .._scoring.mean import Candidate
+from .._scoring.mean import UNPROMPTED, Candidate
 from .._util.linalg import dot
 from .state import Search
 
@@ -75,6 +75,9 @@ def specify(search: Search, model: Candidate) -> Specification:
     winner = best if best.gain > 0 and not path_won else None
     evidence = search.evidence._replace(can=whole.remedy.leaves(search.can))
     in_path = (kind.in_path(resid, evidence, path_won, winner) for kind in kinds)
-    faults = [*_mean_faults(search, whole, evidence), *filter(None, [winner, *in_path])]
-    gain = max(resid.path_gain if path_won else 0, winner.gain if winner else 0)
+    errors = list(filter(None, [winner, *in_path]))
+    if search.excused:  # No test vouches for them, and dependence alone makes sizes cluster.
+        errors = [x for x in errors if x.extreme or x.gain > UNPROMPTED * search.unit]
+    faults = [*_mean_faults(search, whole, evidence), *errors]
+    gain = max(resid.path_gain if path_won else 0, winner.gain if winner else 0) if errors else 0
     return Specification(model, _keeping_rows(faults), resid, alternatives, gain)

@@ -3,9 +3,11 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from .._changes.base import Abilities, Change
 from .._changes.remedy import Remedy
@@ -13,12 +15,16 @@ from .._faults import FAULTS
 from .._faults.base import Evidence, Fault, MeanFault, together
 from .._results.finding import Compared, Outcome
 from .._results.result import DiagnosticResult
+from .._scoring.covered import design_effect
 from .._scoring.mean import Candidate, Scorer
 from .._statistics.families import FAMILIES
+from .._system.cov_type import Dependence
 from .._system.record import System
 from .trials import Trials
 
 _Fault = TypeVar("_Fault", bound=Fault)
+# Dependence that inflates a variance by less than this hardly moves the size of a test.
+_SLIGHT = 1.25
 
 
 class Diagnosis(NamedTuple):
@@ -45,6 +51,8 @@ def verdict(faults: Sequence[Fault], allowed_for: bool) -> str:
 class Search:
     """Holm's rule has `rejected` some of the `tests`, and could have rejected those in `able`.
 
+    If the search takes the errors' dependence as `declared` by the fit, the tests that this alone
+    could make reject are not among those, and the ones that do reject are `excused`.
     `of_results` runs the same tests on other results, and begins a search in those.
     `passed_over` has the reason for each model of the mean that the tests spoke against, and
     `controls` the changes that were added although the criterion did not ask for them.
@@ -59,6 +67,36 @@ class Search:
     of_results: Callable[[Any, Trials], "Search"]
     passed_over: dict[tuple[Change, ...], str] = field(default_factory=dict)
     controls: set[type[Change]] = field(default_factory=set)
+    declared: bool = False
+    excused: Mapping[str, DiagnosticResult] = field(default_factory=dict)
+
+    def as_declared(self) -> "Search":
+        """The search that leaves to the fit's covariance what that allows for."""
+        new = replace(self, declared=True, passed_over={}, controls=set())
+        misled = [key for key in self.tests if not FAMILIES[key].keeps_clusters]
+        misled = [key for key in misled if FAMILIES[key].of_the_mean or new.inflation > _SLIGHT]
+        return replace(
+            new,
+            tests={key: test for key, test in self.tests.items() if key not in misled},
+            rejected=[key for key in self.rejected if key not in misled],
+            able=[key for key in self.able if key not in misled],
+            excused={key: self.tests[key] for key in self.rejected if key in misled},
+        )
+
+    @cached_property
+    def inflation(self) -> float:
+        return design_effect(self.system) if self.declared else 1
+
+    @property
+    def unit(self) -> float:
+        """That in which gains are judged: log T, and more if the rows tell less."""
+        return float(self.inflation * np.log(self.system.nobs))
+
+    @property
+    def covers(self) -> Dependence:
+        """What the fit's standard errors were seen to allow for."""
+        covers = self.can.covariance.covers
+        return covers if self.declared else covers & ~Dependence.OVER_TIME
 
     @property
     def signif(self) -> float:
@@ -71,6 +109,7 @@ class Search:
     def faults(self, base: type[_Fault]) -> list[type[_Fault]]:
         """Those of one sort that these rows can have."""
         possible = (fault for fault in FAULTS if self.system.ordered or not fault.ordered)
+        possible = (x for x in possible if not (self.declared and x.is_dependence))
         return [fault for fault in possible if issubclass(fault, base)]
 
     @cached_property
@@ -83,7 +122,8 @@ class Search:
     @cached_property
     def evidence(self) -> Evidence:
         hints = {key for key, test in self.tests.items() if test.pvalue <= self.signif}
-        hints |= {key for x in self.untested if x.of_the_mean for key in x.tests}
+        hinted = (x for x in self.untested if x.of_the_mean and not x.self_tested)
+        hints |= {key for fault in hinted for key in fault.tests}
         return Evidence(self.system, self.can, hints)
 
     def points_to(self, tests: Iterable[str]) -> bool:
@@ -91,9 +131,17 @@ class Search:
 
     @cached_property
     def scorer(self) -> Scorer:
-        silent = (x for x in self.faults(MeanFault) if not self.points_to(x.tests + x.prompts))
-        silent = (fault for fault in silent if fault not in self.untested)
+        every = [fault for fault in FAULTS if issubclass(fault, MeanFault)]
+        # What a fault's own test has found is no rejection by another one.
+        hints = {key for key, test in self.tests.items() if test.pvalue <= self.signif}
+        silent = [x for x in every if x.self_tested and hints.isdisjoint(x.tests)]
+        others = (x for x in every if not (x.self_tested or x in self.untested))
+        silent += [x for x in others if not self.points_to(x.tests + x.prompts)]
         scorer = Scorer(self.system, [fault.mended_by for fault in silent], self.can)
+        scorer.inflation, scorer.tested = (
+            self.inflation,
+            {x.mended_by for x in every if x.self_tested},
+        )
         scorer.controls |= {x.mended_by for x in self.faults(MeanFault) if x.confounds(scorer)}
         return scorer
 

@@ -76,8 +76,9 @@ class Trials:
             return {key: test for found in each for key, test in found.items()}
 
     def _pvalues(self, remedy: Remedy, rules: Mapping[str, Stopping]) -> dict[str, float]:
-        # The covariance of the estimates does not enter any test.
-        remedy = remedy.without(NewCovariance)
+        # Of the estimates' covariance, the tests keep only its clusters and lags.
+        if not (remedy.covariance and (remedy.covariance.options or self.system.clusters)):
+            remedy = remedy.without(NewCovariance)
         name, done = repr(self._keywords(remedy)), self._done
 
         def is_open(key: str) -> bool:

@@ -19,12 +19,12 @@ from .._util import Array, linalg
 from .._util.linalg import gram, transpose
 from .schemes import random_signs
 
-_BLOCKS = 1000
+BLOCKS = 1000
 AddedKernel = Callable[[Fit, Array], Array]
 
 
 def block_edges(nobs: int) -> Array:
-    return np.linspace(0, nobs, _BLOCKS + 1).astype(int)
+    return np.linspace(0, nobs, BLOCKS + 1).astype(int)
 
 
 def block_products(a: Array, b: Array, edges: Array) -> Array:

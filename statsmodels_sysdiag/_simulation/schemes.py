@@ -9,6 +9,7 @@ import numpy as np
 
 from .._data.filters import Filter
 from .._estimators.base import Fit
+from .._system.clusters import Clusters
 from .._util import Array, ErrorDist
 from .._util.linalg import dot, gram_factor
 from .recursion import Recursion
@@ -16,6 +17,9 @@ from .recursion import Recursion
 Draw = Callable[[np.random.Generator, tuple[int, ...]], Array]
 # Each round leaves about 2 / n of the gap between the sizes of n equations.
 _RESCALINGS = 6
+# With fewer clusters or blocks, signs give too few samples, and Webb's (2023) weights replace them.
+FEW_GROUPS = 12
+_WEBB = np.sqrt([1.5, 1, 0.5, 0.5, 1, 1.5]) * [-1, -1, -1, 1, 1, 1]
 
 
 class Scheme(Protocol):
@@ -78,14 +82,18 @@ class MonteCarlo:
 
 @dataclass(frozen=True, eq=False)
 class Wild:
-    """Residuals times random signs: one for each row, or if `apart` for each cell."""
+    """Residuals times random signs: one for each row, or for each of the `clusters`.
+
+    If `apart`, each equation has its own.
+    """
 
     resid: Array
     apart: bool
+    clusters: Clusters | None = None
 
     def draw(self, rng: np.random.Generator, reps: int) -> Array:
         n, nobs = self.resid.shape
-        return random_signs(rng, (reps, n if self.apart else 1, nobs)) * self.resid
+        return row_signs(rng, (reps, n if self.apart else 1, nobs), self.clusters) * self.resid
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,6 +190,20 @@ def read_error_dist(error_dist: ErrorDist) -> Draw | None:
         "error_dist must be None for normal errors, a frozen univariate scipy distribution such "
         f"as scipy.stats.t(5), or a function f(rng, shape); got {error_dist!r}."
     )
+
+
+def row_signs(rng: np.random.Generator, shape: tuple[int, ...], clusters: Clusters | None) -> Array:
+    """Random signs that a cluster shares, or a block of rows that starts at a random one."""
+    if clusters is None:
+        return random_signs(rng, shape)
+    groups = clusters.coarsest
+    weights = _WEBB if groups.independent < FEW_GROUPS else np.array([-1.0, 1.0])
+    uniform = rng.random((*shape[:-1], groups.count // groups.block + 3))
+    signs = weights[(len(weights) * uniform[..., 1:]).astype(int)]
+    if not groups.maxlags:
+        return np.asarray(signs[..., groups.codes])
+    start = (groups.block * uniform[..., :1]).astype(int)
+    return np.take_along_axis(signs, (groups.codes + start) // groups.block, axis=-1)
 
 
 def random_signs(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from .._data.expressions import Namespace
+from .._system.order import NO_ORDER
 from .._system.record import System
 from .._util import InfeasibleTestError, check_choice
 from .._util.types import HeteroskedasticityMethod, Usual
@@ -47,6 +48,7 @@ class Family:
     across : whether it asks about dependence across equations, which resampling must then break.
     on_panels : whether units may have their own rows.
     in_time : whether the rows must be one series.
+    keeps_clusters : whether its wild bootstrap keeps the dependence that a fit declares.
     belongs : whether a model's report has it.
     """
 
@@ -60,12 +62,21 @@ class Family:
     across: bool = False
     on_panels: bool = False
     in_time: bool = False
+    keeps_clusters: bool = False
     belongs: Callable[[System], Any] = lambda system: True
+
+    def uses_order(self, options: dict[str, Any]) -> bool:
+        """Whether the test or any of these options goes by the order of the rows."""
+        omega = not isinstance(options.get("omega", ""), str) or options.get("bandwidth")
+        return bool(self.in_time or options.get("method") == "break" or omega)
 
     def plan(self, system: System, namespace: Namespace, options: dict[str, Any]) -> Plan:
         if not self.on_panels:
             require_common_rows(system, "This test", _PANELS)
-        if system.rows.table.stacked and (self.in_time or options.get("method") == "break"):
+        in_time = self.in_time or options.get("method") == "break"
+        if in_time and system.stated_order is False:
+            raise InfeasibleTestError(NO_ORDER)
+        if in_time and system.rows.table.stacked:
             raise InfeasibleTestError(
                 "This test follows one series through time, and the rows are a panel. To take "
                 "them as one series, pass groups=False, or fit on data.reset_index(drop=True)."
@@ -95,7 +106,7 @@ def _plan_heteroskedasticity(
 _SIGNS, _SHUFFLES = ("wild", "mc", "permutation"), ("permutation", "mc")
 _of_the_mean = partial(Family, schemes=_SIGNS, of_the_mean=True)
 _of_the_variance = partial(Family, schemes=_SHUFFLES)
-_specification = partial(_of_the_mean, specification=True)
+_specification = partial(_of_the_mean, specification=True, keeps_clusters=True)
 _plan_mean_shift = partial(plan_stability, method="sup-lm", terms=INTERCEPT)
 _REPORTED = (
     _of_the_mean(
@@ -113,6 +124,7 @@ _REPORTED = (
         plan_contemporaneous,
         _SIGNS,
         across=True,
+        keeps_clusters=True,
         on_panels=True,
     ),
     Family("normality", "Normality", "test_normality_robust", plan_normality, ("mc",)),
@@ -154,7 +166,7 @@ _REPORTED = (
 FAMILIES = {family.key: family for family in _REPORTED}
 
 # Tests of the coefficients are drawn like those of the mean. No report lists or names them.
-_conclusion = partial(_of_the_mean, label="", method="", on_panels=True)
+_conclusion = partial(_of_the_mean, label="", method="", on_panels=True, keeps_clusters=True)
 CONCLUSIONS = {
     "wald": _conclusion("wald", planner=plan_wald),
     "causality": _conclusion("causality", planner=plan_causality),

@@ -104,7 +104,7 @@ def plan_normality(
     n, nobs = system.neqs, len(timeline.age)
     name, statistic = _STATISTICS[method]
     if method == "lomnicki":
-        usual = int(nobs**0.4 + 1e-9)
+        usual = 0 if system.stated_order is False else int(nobs**0.4 + 1e-9)
         lags = usual if bandwidth is None else check_integer("bandwidth", bandwidth, 0)
         if lags >= nobs:
             raise InfeasibleTestError(f"bandwidth must be below the number of rows, {nobs}.")

@@ -17,6 +17,7 @@ from .._estimators.design import Design, Layout
 from .._estimators.instrumental import Instrumental
 from .._simulation.recursion import Recursion
 from .._simulation.schemes import ErrorModel
+from .._system.order import NO_ORDER
 from .._system.record import System
 from .._util import Array, InfeasibleTestError, Stored, check_integer, linalg
 from .._util.linalg import gram, join, transpose
@@ -216,10 +217,12 @@ def read_omega(system: System, omega: Any, namespace: Namespace) -> Treatment:
     usual = math.isqrt(math.isqrt(system.nobs))
     if isinstance(omega, str) and omega in ("auto", "identity"):
         plain = omega == "identity" or not system.static or system.whitening is not None
-        if plain or _spare_rows(system, usual) < _SPARE_ROWS:
+        if plain or system.stated_order is False or _spare_rows(system, usual) < _SPARE_ROWS:
             return Treatment()
         omega = ARErrors()
     if isinstance(omega, ARErrors):
+        if system.stated_order is False:
+            raise InfeasibleTestError(NO_ORDER)
         order = omega.order or usual
         if _spare_rows(system, order) < 1:
             fits = [p for p in range(1, min(order, system.nobs)) if _spare_rows(system, p) >= 1]

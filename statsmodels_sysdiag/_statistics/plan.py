@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.base import Estimator
+from .._estimators.base import Estimator, Fit
 from .._simulation.blocks import AddedKernel, SignedBlocks
 from .._simulation.engine import Task
 from .._simulation.replicate import Kernel
@@ -46,6 +46,7 @@ class Plan:
     statistic : the observed value, if it is costly and known already.
     same_sizes : whether each equation's residuals must have their observed size in every sample.
     weighable : whether "auto" may simulate the statistic of weighted or filtered rows instead.
+    terms : for a test of the mean, those along which it looks, if not the regressors.
     remedy : advice for when the statistic does not exist for the observed data.
     cautions : notes that are also warnings.
     """
@@ -73,6 +74,7 @@ class Plan:
     statistic: float | None = None
     same_sizes: bool = False
     weighable: bool = False
+    terms: Callable[[Fit], Array] | None = None
     remedy: str = ""
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()

@@ -17,6 +17,7 @@ from .added import Form
 from .distributions import fisher
 from .plan import Plan
 from .requirements import exogenous_fitted, require_coefficients, require_covariance, varying_fitted
+from .studentised import net_of_regressors
 
 _REDUNDANT = 1e-6
 
@@ -29,6 +30,10 @@ def _powers(fit: Fit, equations: Array, power: int) -> Array:
 
 def reset(fit: Fit, form: Form, equations: Array, power: int, keep: Array) -> Array:
     return form.of_regressors(fit, _powers(fit, equations, power)[:, keep])
+
+
+def _tested(fit: Fit, equations: Array, power: int, keep: Array) -> Array:
+    return net_of_regressors(fit, _powers(fit, equations, power)[:, keep])
 
 
 def _new_terms(system: System, terms: Array) -> Array:
@@ -73,5 +78,6 @@ def plan_reset(system: System, power: int) -> Plan:
         part_reference=fisher(len(keep), form.dfd),
         shortcut=partial(SignedBlocks.of, fit, terms[:, keep], form.of_regressors),
         weighable=True,
+        terms=partial(_tested, equations=equations, power=power, keep=keep),
         cautions=cautions,
     )

@@ -17,6 +17,7 @@ from .added import Form
 from .distributions import fisher
 from .plan import Plan
 from .requirements import require_covariance
+from .studentised import net_of_regressors
 
 # The model has a term if its regressors leave less than this share of the term's length. Fourier
 # terms of its own may count the days of a year slightly otherwise.
@@ -95,5 +96,6 @@ def plan_seasonality(system: System, period: Any) -> Plan:
         part_reference=fisher(count, form.dfd),
         shortcut=partial(SignedBlocks.of, system.fit, scaled, form.of_regressors),
         weighable=True,
+        terms=partial(net_of_regressors, added=terms),
         cautions=cautions,
     )

@@ -101,11 +101,12 @@ class _Break(NamedTuple):
     columns: Array | None
     moving: Moving | None
 
-    def late(self, fit: Fit, row: int) -> Array:
+    def terms(self, fit: Fit) -> Array:
         x = fit.design.columns if self.columns is None else fit.design.columns[:, self.columns]
-        if self.moving:
-            x = self.moving.of(Design(x, fit.design.layout), fit.scale).columns
-        return x * (np.arange(x.shape[-1]) >= row)
+        return self.moving.of(Design(x, fit.design.layout), fit.scale).columns if self.moving else x
+
+    def late(self, fit: Fit, row: int) -> Array:
+        return self.terms(fit) * (np.arange(fit.resid.shape[-1]) >= row)
 
     def chow_added(self, fit: Fit, late: Array, keep: Array, form: Any) -> Array:
         design, u = _least_squares(fit, self.columns)
@@ -221,6 +222,7 @@ def plan_stability(system: System, method: str, break_at: Any, trim: float, term
         floats=(3 * int(design.layout.sizes.max()) + 4 * system.neqs) * system.nobs,
         pivotal=requirements.has_common_ols(system) and (moving is None or moving.layout.common),
         weighable=method != "chow-forecast",
+        terms=tested.terms,
         notes=notes,
         cautions=cautions,
     )

@@ -2,7 +2,7 @@
 
 The statistic is ``(R b - q)' inv(R V R') (R b - q)``. V sums the products of all equations' scores
 in each row, so it allows for any covariance of that row's errors. Samples are drawn from the model
-with the restrictions imposed.
+with the restrictions imposed. If the fit declares clusters or a HAC covariance, V is that instead.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,9 @@ from .._changes.remedy import Remedy, remedied
 from .._estimators.base import Fit
 from .._estimators.least_squares import Constraints, LeastSquares
 from .._estimators.moments import Moments
+from .._estimators.panel import Pooled
 from .._system.build import with_estimator
+from .._system.clusters import Clusters
 from .._system.covariance import inflation
 from .._system.record import System
 from .._system.terms import uses
@@ -29,6 +31,8 @@ from .plan import LARGE_SAMPLE, Plan, replanned_if_weighted
 
 # Residuals whose first autocorrelation is this rare among uncorrelated errors get a note.
 _CHANCE = 0.01
+# A clustered variance below this share of the HC3 one is rounding error.
+_SINGULAR = 1e-10
 _SERIAL = (
     "The residuals of {} are autocorrelated, which this method does not allow for. Run diagnose(), "
     "and take the model that it proposes."
@@ -48,7 +52,7 @@ def require_regression(system: System) -> None:
     if system.panel:
         raise InfeasibleTestError(
             "A panel's errors are usually correlated within units, which this method does not "
-            "allow for. Use the Wald test of refit(cov_type='clustered')."
+            "allow for. Use wald_test_robust after one regression on the whole panel."
         )
     if system.varmax or system.var_order or not system.rank:
         raise InfeasibleTestError(
@@ -69,6 +73,11 @@ def require_least_squares(system: System) -> None:
             "A VECM's long-run coefficients have no standard Wald test. Use test_coint_rank, or "
             "test a VAR in levels."
         )
+
+
+def require_wald(system: System) -> None:
+    if not (isinstance(pooled := system.estimator, Pooled) and pooled.regressors.size):
+        require_least_squares(system)
 
 
 def _scores(fit: Fit, matrix: Array, estimator: LeastSquares, u: Array | None = None) -> Array:
@@ -95,9 +104,38 @@ def _gaps(fit: Fit, hypotheses: Hypotheses) -> Array:
     return coefficients @ hypotheses.matrix.T - hypotheses.values
 
 
-def wald(fit: Fit, hypotheses: Hypotheses, estimator: LeastSquares) -> Array:
-    cov = gram(_scores(fit, hypotheses.matrix, estimator))
+def _covariance(
+    fit: Fit, matrix: Array, estimator: LeastSquares, clusters: Clusters | None
+) -> Array:
+    if clusters is None:
+        return gram(_scores(fit, matrix, estimator))
+    cov, groups = clusters.covariance(_scores(fit, matrix, estimator, fit.resid)), clusters.coarsest
+    if groups.maxlags:
+        return cov
+    nobs, rank = len(groups.codes), fit.design.layout.sizes.mean()  # As Stata and statsmodels do.
+    return np.asarray(cov * groups.count / max(groups.count - 1, 1) * (nobs - 1) / (nobs - rank))
+
+
+def wald(
+    fit: Fit, hypotheses: Hypotheses, estimator: LeastSquares, clusters: Clusters | None
+) -> Array:
+    cov = _covariance(fit, hypotheses.matrix, estimator, clusters)
     return quadratic_form(cov, _gaps(fit, hypotheses))[:, None]
+
+
+def _require_clusters(system: System, hypotheses: Hypotheses, clusters: Clusters) -> None:
+    """Scores that sum to zero in every cluster tell nothing of their variance."""
+    estimator, count = cast(LeastSquares, system.estimator), clusters.coarsest.count
+    robust, plain = (
+        _covariance(system.fit, hypotheses.matrix, estimator, x) for x in (clusters, None)
+    )
+    size = np.sqrt(diagonal(plain)).clip(1e-300)
+    if np.linalg.eigvalsh(robust / size / transpose(size[None])).min() < _SINGULAR:
+        raise InfeasibleTestError(
+            f"The covariance of {counted(len(hypotheses.values), 'restriction')} cannot be "
+            f"estimated from {counted(count, 'cluster')}: there are too few, or a restriction is "
+            "on dummies for the clusters. Test fewer restrictions, or use smaller clusters."
+        )
 
 
 def _restricted(system: System, hypotheses: Hypotheses) -> System:
@@ -125,6 +163,8 @@ def _rests_on_one_row(system: System, matrix: Array) -> bool:
 
 
 def serial_notes(system: System, equations: Array) -> tuple[str, ...]:
+    if system.stated_order is False or system.clusters:
+        return ()
     u, timeline = system.resid[equations], system.timeline
     products = timeline.take(u, 0, 1) * timeline.take(u, 1, 1)
     ratios = products.sum(axis=1) ** 2 / np.maximum(dot(products, products), 1e-300)
@@ -135,8 +175,10 @@ def serial_notes(system: System, equations: Array) -> tuple[str, ...]:
 def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan:
     """`granger` is the null hypothesis of a test of causality in words."""
     estimator, count = cast(LeastSquares, system.estimator), len(hypotheses.values)
-    free = system.nobs - system.rank
-    kernel = partial(wald, hypotheses=hypotheses, estimator=estimator)
+    free, clusters = system.nobs - system.rank, system.clusters
+    kernel = partial(wald, hypotheses=hypotheses, estimator=estimator, clusters=clusters)
+    if clusters:
+        _require_clusters(system, hypotheses, clusters)
     with np.errstate(all="ignore"):
         statistic = kernel(system.fit)[0, 0] if count < free else np.nan
     if not np.isfinite(statistic) or _rests_on_one_row(system, hypotheses.matrix):
@@ -145,12 +187,13 @@ def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan
             f"{counted(free, 'row')} to estimate it, or a restriction is on a dummy for one row. "
             "Test fewer restrictions, or use more rows."
         )
-    scores = _scores(system.fit, hypotheses.matrix, estimator)[0]
-    gaps, errors = _gaps(system.fit, hypotheses)[0], np.sqrt(dot(scores, scores))
+    errors = np.sqrt(diagonal(_covariance(system.fit, hypotheses.matrix, estimator, clusters))[0])
+    gaps = _gaps(system.fit, hypotheses)[0]
+    kind = "hc3" if not clusters else "hac" if clusters.coarsest.maxlags else "cluster"
     for_gls = 0 if estimator.is_ols(system.layout) else 4 * len(system.coef)
     plan = Plan(
         _restricted(system, hypotheses),
-        "wald-hc3",
+        f"wald-{kind}",
         f"{'Granger causality' if granger else 'Linear restrictions'}, robust Wald test",
         granger or (hypotheses.labels[0] if count == 1 else f"All {count} restrictions hold"),
         kernel,
@@ -164,7 +207,7 @@ def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan
         notes=serial_notes(system, np.unique(system.layout.owner[hypotheses.matrix.any(axis=0)])),
     )
     # Only dynamic models need weights to hold their size, and weights change the estimates.
-    if system.static or system.nobs >= LARGE_SAMPLE or system.scale is not None:
+    if system.static or system.nobs >= LARGE_SAMPLE or system.scale is not None or clusters:
         return plan
     return replanned_if_weighted(plan, system, partial(plan_wald, hypotheses=hypotheses))
 

@@ -119,6 +119,8 @@ def innovations(system: System) -> Innovations:
     timeline, common = system.timeline, system.estimator.absorbs_periods
     partials = np.empty((0, system.neqs))
     most = 1 if system.nobs < _FEW_ROWS and system.resid.size < _FEW_CELLS else _MAX_ORDER
+    if system.stated_order is False:
+        return Innovations(_with_filter(system, system.resid, partials))
     if system.nobs >= LONG:
         partials = _partials(resistant(system.fit.resid, system.present)[0], timeline, common)
         filtered = _with_filter(system, system.resid, partials) if len(partials) else system

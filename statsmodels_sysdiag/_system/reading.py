@@ -22,7 +22,7 @@ def calendar_notes(system: System) -> list[str]:
             f"The rows are a panel of {units:,} units, whose errors are taken as independent. If "
             "they are one series, pass groups=False."
         )
-    elif system.timeline.holes:
+    elif system.timeline.holes and system.stated_order is not False:
         first = show_label(system.rows.index[system.timeline.runs[1][0]])
         notes.append(
             f"The sample has {counted(system.timeline.holes, 'hole')} (missing rows or skipped "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data.dates import are_years
 from .._data.filters import Filter, VarianceFilter
 from .._data.links import Link
 from .._data.rows import Rows
@@ -19,7 +21,14 @@ from .._estimators.design import Design, Layout
 from .._estimators.least_squares import OLS, LeastSquares
 from .._util import Array, InfeasibleTestError, Record, listing, storable
 from .._util.types import Structure
+from .clusters import Clusters, Grouping
 from .rules import Rule
+
+# Rows are sorted by a variable if this share of its steps go one way, and there are so many rows.
+_SORTED, _ROWS_TO_TELL = 0.95, 15
+# Labels that repeat, as after files were joined, are shuffled if this share of their steps go back.
+_SHUFFLED = 0.25
+_LAG = re.compile(r"\b(lag|shift|diff)\(|^L\d+\.|\.L\d+$")
 
 
 @storable("whitening")
@@ -50,6 +59,22 @@ class Whitening(Record):
             columns = self.equation == i
             regressors[:, columns] = filter_.whiten(exog[:, self.column[columns]])
         return endog[..., self.lost :], regressors[..., self.lost :]
+
+
+def _is_sorted(values: Array) -> bool:
+    up, down = (np.count_nonzero(sign * np.diff(values) > 0) for sign in (1, -1))
+    return bool(len(values) >= _ROWS_TO_TELL and 0 < _SORTED * (up + down) <= max(up, down))
+
+
+def _are_names(labels: pd.Index) -> bool:
+    levels = getattr(labels, "levels", [labels])
+    return any(getattr(x, "categories", x).inferred_type == "string" for x in levels)
+
+
+def _are_shuffled(labels: pd.Index) -> bool:
+    if labels.dtype.kind not in "iuf" or labels.is_monotonic_increasing:
+        return False
+    return bool(labels.is_unique or np.mean(labels[1:] < labels[:-1]) > _SHUFFLED)
 
 
 def level_column(name: str) -> str:
@@ -86,6 +111,8 @@ class System(Record):
     added : the regressors that refits have added, and how each is made on other rows.
     transforms : the variables that a refit has put in logs or differences.
     renamed : for the equations and regressors that it has named anew, their old names.
+    stated_order : whether the user has said that the rows have an order, or that they have none.
+    groupings : the dependence between rows that the fit's covariance allows for.
     """
 
     names: tuple[str, ...]
@@ -115,6 +142,8 @@ class System(Record):
     added: dict[int, Rule] = field(default_factory=dict)
     transforms: tuple[Transform, ...] = ()
     renamed: dict[str, str] = field(default_factory=dict)
+    stated_order: bool | None = None
+    groupings: tuple[Grouping, ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.variables, self.exog):
@@ -158,21 +187,54 @@ class System(Record):
         """If the equations are the units of a panel, the system that has all its cells."""
         return self.whole or (None if self.present is None else self)
 
+    @property
+    def has_lags(self) -> bool:
+        """Whether the model goes from row to row, beyond what was only guessed."""
+        raw = self.raw
+        if any(link.lag and link.column not in raw.guessed for link in raw.links):
+            return True
+        return bool(self.varmax or self.var_order or self.nobs < raw.nobs or self.levels)
+
     @cached_property
     def structure(self) -> Structure:
-        """What the rows are. Years count as dates, and other numbers leave it unknown."""
-        table, first = self.rows.table, self.rows.label(0)
+        """What the rows are. Years count as dates, and other numbers leave it unknown.
+
+        Their order is "doubtful" if the file seems to have been shuffled, or sorted by an outcome.
+        """
+        raw, table, labels = self.raw, self.rows.table, self.rows.index
         if self.panel or table.stacked:
             return "panel"
-        year = isinstance(first, int | float) and 1500 < first < 2200
-        if table.description or self.timeline.season or year:
+        if self.stated_order is not None:
+            return "series" if self.stated_order else "cross-section"
+        lags = self.has_lags or not self.static or any(map(_LAG.search, raw.exog_names))
+        hac = any(x.codes is None for x in self.groupings)
+        if lags or hac or any(rule.dated and rule.ordered for rule in raw.added.values()):
             return "series"
-        return "cross-section" if table.labels.inferred_type == "string" else "unknown"
+        dates = (
+            self.timeline.season or are_years(labels) or table.description.startswith("The dates")
+        )
+        # Clusters on dates that repeat are a panel that was not indexed as one.
+        if dates and (labels.is_unique or not self.groupings):
+            return "series"
+        if self.groupings or (_are_names(labels) and not table.description):
+            return "cross-section"
+        if table.description and labels.dtype.kind not in "iuf":
+            return "series"
+        # If a regressor rises steadily too, it is more likely that both grow.
+        by_outcome = any(map(_is_sorted, raw.variables[raw.lhs]))
+        by_outcome = by_outcome and not any(_is_sorted(x) and len({*x}) > 2 for x in raw.exog)
+        return "doubtful" if by_outcome or _are_shuffled(labels) else "unknown"
+
+    @cached_property
+    def clusters(self) -> Clusters | None:
+        """The declared dependence on these rows. A panel's tests have their own ways."""
+        declared = self.groupings and self.present is None
+        return Clusters(self.groupings, self.rows.positions[0]) if declared else None
 
     @property
     def ordered(self) -> bool:
         """Whether the rows are taken as one series."""
-        return self.structure in ("series", "unknown")
+        return self.structure in ("series", "unknown", "doubtful")
 
     @property
     def latent_errors(self) -> Array:

@@ -26,9 +26,12 @@ class Columns(NamedTuple):
 
 @dataclass(frozen=True)
 class Rule(Record):
-    """If it is `dated`, the regressor depends on the period alone."""
+    """If it is `dated`, the regressor depends on the period alone, and unless it just marks one
+    row it needs them to be `ordered`.
+    """
 
     dated: ClassVar[bool] = False
+    ordered: ClassVar[bool] = True
 
     def values(self, rows: Columns, sample: Columns) -> Array:
         """On these `rows`, which have all earlier regressors of the pool."""

@@ -37,7 +37,7 @@ TestName: TypeAlias = Literal[
     "autocorr", "contemporaneous", "normality", "heteroskedasticity", "arch",
     "stability", "reset", "variance_break", "overidentification", "mean_shift", "seasonality",
 ]  # fmt: skip
-Structure: TypeAlias = Literal["series", "cross-section", "panel", "unknown"]
+Structure: TypeAlias = Literal["series", "cross-section", "panel", "unknown", "doubtful"]
 CovType: TypeAlias = Literal["nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"]
 PanelCovType: TypeAlias = Literal["clustered", "driscoll-kraay"]
 PlotKind: TypeAlias = Literal["series", "correlogram", "correlation", "qq"]

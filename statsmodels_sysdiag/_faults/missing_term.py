@@ -1,0 +1,116 @@
+"""A relation that is not linear in its exogenous regressors."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from .._changes.curves import Curves
+from .._estimators.path import LONG, is_lopsided
+from .._estimators.reduced_rank import ReducedRank
+from .._scoring.mean import Candidate, Scorer, lowest
+from .._scoring.missing import Missing, missing_term
+from .._system.record import System
+from .._system.terms import given_columns
+from .._util import in_words
+from .base import MeanFault
+
+# The level of the terms' own test. It is outside Holm's adjustment, and so must add little to the
+# false alarms, unless RESET has rejected.
+_LEVEL, _AFTER_RESET = 0.01, 0.1
+_MOST_TERMS = 6
+
+
+def _is_tested(system: System) -> bool:
+    """Random signs leave out the error in endogenous regressors' and long-run coefficients."""
+    return not (system.estimator.simultaneous or isinstance(system.estimator, ReducedRank))
+
+
+def _missing(scorer: Scorer, model: Candidate, first: bool) -> Missing | None:
+    system, prompted = model.system, Curves not in scorer.unprompted
+    if not len(given_columns(scorer.system)) or not (prompted or _is_tested(system)):
+        return None
+    # Weights from the sizes of skewed errors would move their mean.
+    scale = np.ones(1) if is_lopsided(system.resid) else model.weighted.scale[0, 0]
+    level = _AFTER_RESET if prompted and first else _LEVEL
+    return missing_term(system, scorer.system, scale, level, model.remedy.stride)
+
+
+class MissingTerm(MeanFault):
+    kind = "functional form"
+    tests = ("reset",)
+    mended_by = Curves
+    self_tested = True
+    distorts = True
+
+    @classmethod
+    def escapes_tests(cls, system: System, passed: Collection[str]) -> bool:
+        if not (len(given_columns(system)) and _is_tested(system)):
+            return False
+        if system.nobs > LONG:
+            system = Scorer(system, [Curves]).plain.system
+        return (
+            missing_term(system, system, np.ones(1), _LEVEL, -(-system.raw.nobs // system.nobs))
+            is not None
+        )
+
+    @classmethod
+    def candidates(cls, scorer: Scorer, model: Candidate) -> Iterator[Candidate]:
+        """One more term at a time, while that lowers the criterion."""
+        while len(taken := model.remedy[Curves].curves) < _MOST_TERMS:
+            if not (found := _missing(scorer, model, not taken)):
+                return
+            new = Curves.of(list(dict.fromkeys([*taken, *found.curves])))
+            if not (larger := next(scorer.changed(model, new), None)):
+                return
+            yield larger
+            if larger.criterion >= model.criterion:
+                return
+            model = larger
+
+    @classmethod
+    def start(cls, scorer: Scorer) -> Candidate | None:
+        """Dates can mimic a curve in a regressor that moves slowly, or by which rows are sorted."""
+        found = cls.first_step(scorer)
+        return found and cls._pruned(scorer, found)
+
+    @classmethod
+    def revised(cls, scorer: Scorer, model: Candidate, own_step: bool) -> Candidate:
+        """Errors that are autocorrelated or shifted mislead the test, until that is mended."""
+        if Curves in model.remedy and not own_step:
+            plain = scorer.without(model, Curves)
+            if not _missing(scorer, plain, True):
+                return plain
+        return cls._pruned(scorer, model)
+
+    @classmethod
+    def _pruned(cls, scorer: Scorer, model: Candidate) -> Candidate:
+        """A term that paid when it was added may no longer do so beside later ones."""
+        curves = model.remedy[Curves].curves
+        free = [x for x in curves if x.form != "square" or x._replace(form="cube") not in curves]
+        fewer = (Curves.of([x for x in curves if x != curve]) for curve in free)
+        best = lowest([model, *(x for change in fewer for x in scorer.changed(model, change))])
+        return model if best is model else cls._pruned(scorer, best)
+
+    @property
+    def extreme(self) -> bool:
+        return self.change is not None
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        curves = self.change.curves if isinstance(self.change, Curves) else ()
+        return tuple(dict.fromkeys(name for curve in curves for name in curve.names))
+
+    def describe(self) -> str:
+        curves = self.change.curves if isinstance(self.change, Curves) else ()
+        bent = dict.fromkeys(f"'{x.names[0]}'" for x in curves if x.form != "product")
+        parts = [f"the relation is not linear in {in_words([*bent])}"] if bent else []
+        pairs = (x.names for x in curves if x.form == "product")
+        parts += [f"the effect of '{a}' depends on '{b}'" for a, b in pairs]
+        return self.located(", and ".join(parts) or "the relation is not linear")
+
+    def advice(self) -> str:
+        if self.change is None:
+            return "A linear model only approximates it."
+        return f"The model fits better with {self.change.in_words(self.system)}."
