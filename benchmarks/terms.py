@@ -44,7 +44,9 @@ TERMS = {
 def sample(rng, errors, term):
     nobs, has = DESIGN.nobs, lambda name: errors in (name, "all four")
     z = rng.standard_normal((nobs, DESIGN.others + 1))
-    z = np.sqrt(1 - DESIGN.correlation) * z + np.sqrt(DESIGN.correlation) * rng.normal(size=(nobs, 1))
+    z = np.sqrt(1 - DESIGN.correlation) * z + np.sqrt(DESIGN.correlation) * rng.normal(
+        size=(nobs, 1)
+    )
     z = np.exp(0.7 * z) if has("skewed regressors") else np.logaddexp(0, 3 + z)
     data = pd.DataFrame(z, columns=["x", *(f"z{j}" for j in range(DESIGN.others))])
     data["d"] = 1.0 * (rng.random(nobs) < 0.3)

@@ -50,6 +50,9 @@ def read_var(results: Any, stated: Stated) -> System:
     endog = levels[:, order:]
     system = vector_system(results, stated, levels, endog, exog, names, links, weights)[0]
     system = check_residuals(system, resid, collinear=cancels(exog, results.params, resid))
+    own = {names[link.column] for link in links}
+    if given := {x.column for x in system.raw.links if system.raw.exog_names[x.column] not in own}:
+        system = system.in_both_forms(given_lags=tuple(sorted(given)))
     # A refit that is wrapped anew still knows its shifts.
     kinds, raw = getattr(results, "_sources", (0, ()))[1], system.raw
     shifts = {names[results.k_trend + c] for c, kind in enumerate(kinds) if kind == SHIFT}

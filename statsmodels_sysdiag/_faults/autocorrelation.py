@@ -6,8 +6,9 @@ from typing import ClassVar
 from .._changes.ar_errors import ArErrors
 from .._changes.base import Change
 from .._changes.lags import Lags
+from .._estimators.least_squares import LeastSquares
 from .._scoring.mean import Candidate, Scorer, lowest
-from .._scoring.screening import likeliest_lags, likeliest_order
+from .._scoring.screening import lags_alone, likeliest_lags, likeliest_order
 from .._system.cov_type import Dependence
 from .base import MeanFault
 
@@ -50,6 +51,23 @@ class Autocorrelation(MeanFault):
 
     @classmethod
     def controlled(cls, scorer: Scorer, model: Candidate) -> Candidate:
+        return cls._with_own_lags(scorer, cls._with_seasonal_lags(scorer, model))
+
+    @classmethod
+    def _with_own_lags(cls, scorer: Scorer, model: Candidate) -> Candidate:
+        """Any slow series can stand in for the long lags that another needs of itself."""
+        system, present = scorer.system, model.remedy[Lags]
+        plain = isinstance(system.estimator, LeastSquares) and system.nobs == system.raw.nobs
+        if not (plain and scorer.features.feedback) or present.only:
+            return model
+        if (
+            more := lags_alone(system, scorer.without(model, Lags), scorer.most_lags)
+        ) <= present.more:
+            return model
+        return next(scorer.changed(model, Lags(more)), model)
+
+    @classmethod
+    def _with_seasonal_lags(cls, scorer: Scorer, model: Candidate) -> Candidate:
         """Seasons that drift in two series need the lag of one cycle, beside their dummies."""
         system, features = scorer.system, scorer.features
         season, present = system.timeline.season or 0, model.remedy[Lags]
@@ -70,18 +88,21 @@ class Autocorrelation(MeanFault):
 
     @property
     def distorts(self) -> bool:
-        return not self.covered and (not self.system.static or self.system.varmax)
+        dynamic = not self.system.static or self.system.varmax
+        return dynamic and not (self.covered or self.control)
 
     @property
     def remedy_can_harm(self) -> bool:
         """Lags with autocorrelation left would bias a static model, which had no bias before."""
-        return not self.distorts
+        return self.system.static and not self.system.varmax
 
     @property
     def needs(self) -> Dependence:
         return Dependence.OVER_TIME
 
     def describe(self) -> str:
+        if self.control and not self.system.static:
+            return "some series need more lags of their own, for which another could stand in."
         if not self.distorts:
             return self.located("the errors are autocorrelated")
         return self.located("the model has too few lags, so its errors are autocorrelated")

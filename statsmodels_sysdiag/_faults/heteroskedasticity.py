@@ -59,7 +59,7 @@ class Heteroskedasticity(ErrorFault):
     def margin(self, resid: Residuals) -> float:
         """A row with a large error and an outlying regressor can pass for it all alone."""
         if rows := resid.path.outliers:
-            regressors = {name: np.delete(x, rows) for name, x in resid.regressors.items()}
+            regressors = {self.regressor: np.delete(resid.regressors[self.regressor], rows)}
             if _best(resid.errors.without(rows), regressors)[0].gain <= 0:
                 return np.inf
         return super().margin(resid)

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._changes.curves import Curves
 from .._changes.logs import Logs
 from .._changes.remedy import Remedy
 from .._data.expressions import term_variables, unquote
 from .._data.transforms import is_deterministic
 from .._estimators.path import has_ties
 from .._estimators.regimes import find_regimes
-from .._scoring.alone import GROWING, MOST_SERIES, Alone, Autoregression
+from .._scoring.alone import GROWING, MOST_SERIES, Alone, Autoregression, nested_residuals
 from .._scoring.errors import gain_of
 from .._scoring.mean import UNPROMPTED, Candidate
 from .._system.record import System
@@ -80,15 +81,54 @@ def _gain(alone: Alone, y: Array, level: Autoregression, logs: Autoregression) -
     return 0 if has_regimes else max(min(gain, gain + in_logs - in_levels) - surcharge, 0)
 
 
-def _compare(system: System, alone: Alone, equation: int) -> _Choice:
+def _lead_in_mean(y: Array, in_levels: Array, in_logs: Array) -> float:
+    """What an exponential mean gains over a linear one, with errors in proportion to the first.
+
+    Unlike the likelihood, that cannot be won by skew or by unequal variances.
+    """
+    ones = np.ones((1, len(y)))
+    in_levels, in_logs = np.vstack([ones, in_levels]), np.vstack([ones, in_logs])
+    ratio = np.exp(nested_residuals(np.log(y), in_logs)[0][-1])
+    ratio /= ratio.mean()
+    linear, exponential = (
+        nested_residuals(ratio, x)[0][-1] for x in (in_levels * ratio / y, in_logs)
+    )
+    return float(len(y) * np.log((linear @ linear) / (exponential @ exponential)))
+
+
+def _without_time(
+    alone: Alone, y: Array, x: Array, logged: Array, gain: float, terms: Callable[[], Array]
+) -> float:
+    """The `gain` of logs in rows that look independent, where missing `terms` can mimic them."""
+    unit = np.log(len(alone.rows))
+    if not gain > 0 and _lead_in_mean(y, x, logged) < unit:
+        return 0
+    x, logged = (np.vstack([z, terms()]) for z in (x, logged))
+    if (lead := _lead_in_mean(y, x, logged)) < -unit:
+        return 0
+    plain = alone.fit(y, x).criterion - alone.fit(np.log(y), logged).criterion
+    plain -= 2 * np.log(y[alone.rows]).sum() + (1 + UNPROMPTED) * unit
+    return max(min(gain, plain), plain if lead > 0 else 0, 0)
+
+
+def _compare(
+    system: System, alone: Alone, equation: int, model: Callable[[], Candidate]
+) -> _Choice:
     raw, y = system.raw, system.in_levels(equation)
     columns = given_to(raw, equation)[:MOST_SERIES]
     if 4 * (2 * len(columns) + 2) > len(alone.rows) + 8:
         return _Choice(0, [])
 
-    def in_logs(logged: list[int]) -> Autoregression:
+    def regressors(logged: list[int]) -> Array:
         x = [np.log(raw.exog[j]) if j in logged else raw.exog[j] for j in columns]
-        return alone.fit(np.log(y), np.reshape(x, (-1, raw.nobs)))
+        return np.reshape(x, (-1, raw.nobs))
+
+    def in_logs(logged: list[int]) -> Autoregression:
+        return alone.fit(np.log(y), regressors(logged))
+
+    def terms() -> Array:
+        found = model().remedy[Curves].terms(raw, alone.rows, ())
+        return np.reshape([x.values for x in found if x.equations[equation]], (-1, raw.nobs))
 
     able = [j for j in columns if _could_take_logs(raw, j)]
     logged, best, clear = able, in_logs(able), _OVERRULING * np.log(len(alone.rows))
@@ -98,7 +138,11 @@ def _compare(system: System, alone: Alone, equation: int) -> _Choice:
         wanted = abs(lead) < clear and _gain(alone, x, alone.fit(x), alone.fit(np.log(x))) > 0
         if lead > -clear and not wanted:
             logged, best = fewer, other
-    return _Choice(_gain(alone, y, alone.fit(y, raw.exog[columns]), best), logged)
+    level = alone.fit(y, raw.exog[columns])
+    gain, timeless = _gain(alone, y, level, best), min(level.order, best.order) == 0
+    if columns and system.static and timeless and not (best.grows or best.seasonal):
+        gain = _without_time(alone, y, regressors([]), regressors(logged), gain, terms)
+    return _Choice(gain, logged)
 
 
 def _variable(system: System, equation: int) -> str:
@@ -137,7 +181,7 @@ class LogScale(ScaleFault):
             return None
         alone, gains, logged = Alone(system), {}, dict[str, None]()
         for name, equations in groups.items():
-            choices = [_compare(system, alone, i) for i in equations]
+            choices = [_compare(system, alone, i, best) for i in equations]
             # Groups share their formula, so most of them must want logs.
             if 2 * sum(choice.gain > 0 for choice in choices) > len(choices):
                 gains[name] = sum(choice.gain for choice in choices)

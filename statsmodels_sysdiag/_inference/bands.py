@@ -24,7 +24,7 @@ from .._simulation.schemes import Wild
 from .._statistics.requirements import require_covariance
 from .._statistics.wald import lags_by_regime, require_regression, serial_notes
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, check_memory
+from .._util import Array, InfeasibleTestError, check_memory, listing
 from .._util.linalg import cholesky, diagonal, gram, invert_lower, solve_lower
 from .settings import Settings
 
@@ -205,6 +205,8 @@ def response_bands(
     if has_extreme(system.resid):
         notes.append(EXTREME)
     notes += serial_notes(system, np.arange(system.neqs))
+    if given := listing(system.raw.exog_names[j] for j in system.raw.given_lags):
+        notes.append(f"{given}: a lag in the VAR's exog. Unlike irf, these responses include it.")
     n, free = system.neqs, system.nobs - system.rank
     if free < 2 * n + 8:
         raise InfeasibleTestError(

@@ -15,7 +15,7 @@ from .._data.cycles import calendar_cycles
 from .._data.transforms import is_deterministic
 from .._estimators.path import LONG
 from .._system.record import System
-from .._system.terms import given_columns
+from .._system.terms import given_columns, uses
 from .._util import Array
 from .._util.linalg import diagonal, orthonormalize, standardize
 
@@ -41,6 +41,7 @@ class Autoregression(NamedTuple):
     trending: bool
     drifting: bool
     grows: bool
+    order: int
 
 
 def thinning(system: System) -> int:
@@ -101,7 +102,9 @@ class Alone:
             best = int(each.argmin())
             total = each[best] + trending * (np.log(nobs) - hannan_quinn(1, nobs))
             drifting = self._drifts(y, np.vstack([fixed, lags[:_SHORT_LAGS]]), lags)
-            yield Autoregression(float(total), resid[best], seasonal, trending, drifting, grows)
+            yield Autoregression(
+                float(total), resid[best], seasonal, trending, drifting, grows, best
+            )
 
     def _drifts(self, y: Array, given: Array, lags: Array) -> bool:
         if not _SHORT_LAGS < self.season <= len(lags):
@@ -143,7 +146,12 @@ class Features:
         return [self._alone.fit(x) for x in given if not is_deterministic(x, raw.rows.index)]
 
     @property
+    def feedback(self) -> bool:
+        """Whether some equation has lags of another's variable."""
+        raw, used = self.system.raw, uses(self.system.raw)
+        return any(x.lag and (raw.lhs[used[x.column]] != x.variable).any() for x in raw.links)
+
+    @property
     def explaining(self) -> list[Autoregression]:
         """The series whose effect on another the model estimates."""
-        feedback = self.system.neqs > 1 and not self.system.static and self.system.rank
-        return [*self.regressors, *(self.dependent if feedback else ())]
+        return [*self.regressors, *(self.dependent if self.feedback else ())]

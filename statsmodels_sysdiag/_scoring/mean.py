@@ -148,7 +148,9 @@ class Scorer:
         """They may take a third of the spare rows, and their first values a tenth of all rows."""
         system = self.system
         wanted = max(_MORE_LAGS, _LONGEST_LAG - system.order)
-        wanted = _UNPROMPTED_LAGS if Lags in self.unprompted else wanted
+        if Lags in self.unprompted:
+            alone = self.features.dependent if self.features.feedback else ()
+            wanted = max([_UNPROMPTED_LAGS, *(series.order - system.order for series in alone)])
         each = (system.neqs if system.layout.common else 1) + (system.rank - 1) * system.static
         room = min((system.nobs - system.rank) // (3 * max(each, 1)), system.nobs // 10)
         return max(min(wanted, room), 1) if system.ordered else 0

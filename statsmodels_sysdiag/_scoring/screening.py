@@ -10,7 +10,7 @@ from .._changes.lags import Lags
 from .._system.record import System
 from .._util import Array
 from .._util.linalg import gram, unit_length
-from .alone import criteria, nested_residuals
+from .alone import MOST_SERIES, criteria, nested_residuals
 from .mean import Candidate
 
 # So many are fitted, since their own weights can change the order of close ones.
@@ -41,6 +41,23 @@ def likeliest_lags(system: System, base: Candidate, options: Sequence[Lags]) -> 
         return float(nobs * np.linalg.slogdet(rest)[1] + hannan_quinn(len(u) * count, nobs) + small)
 
     return sorted(options, key=criterion)[:_KEPT]
+
+
+def lags_alone(system: System, base: Candidate, most: int) -> int:
+    """How many more lags some equation of a `base` model wants, if it may have only its own."""
+    raw, new, scale = system.raw, base.system, base.weighted.scale[0]
+    more = Lags(most).terms(raw, base.rows, ())
+    lags = {x.lag: x.values[base.rows] for x in more if x.lag}
+    given = {(x.variable, x.lag): new.exog[x.column] for x in new.links if x.lag}
+    wanted = 0
+    for i, v in enumerate(new.lhs[:MOST_SERIES]):
+        columns = new.layout.column[new.layout.owner == i]
+        fixed = new.exog[np.setdiff1d(columns, [link.column for link in new.links])]
+        own, further = ([x[key] for key in sorted(x) if key[0] == v] for x in (given, lags))
+        x = np.vstack([fixed, *own, *further]) * scale
+        each = criteria(*nested_residuals(new.variables[v] * scale[0], x))
+        wanted = max(wanted, int(each[-len(further) - 1 :].argmin()))
+    return wanted
 
 
 def likeliest_order(base: Candidate, longest: int) -> int:

@@ -261,6 +261,8 @@ def plan_causality(system: System, caused: Any, causing: Any, extra_lags: int) -
     causes = others if causing is None else system.positions(causing, "causing")
     raw, variables = system.raw, system.lhs[causes]
     columns = [j for j in _lags_of(raw, variables) if j < size]
+    untested = listing(raw.exog_names[j] for j in raw.given_lags if j in columns)
+    columns = [j for j in columns if j not in raw.given_lags]
     tested = np.isin(raw.layout.owner, effects) & np.isin(raw.layout.column, columns)
     if (imposed := getattr(system.estimator, "constraints", None)) is not None:
         every = np.vstack([imposed.matrix, np.eye(len(tested))[tested]])
@@ -281,4 +283,6 @@ def plan_causality(system: System, caused: Any, causing: Any, extra_lags: int) -
     matrix[np.arange(len(labels)), np.flatnonzero(tested)] = 1
     hypotheses = Hypotheses(matrix, np.zeros(len(labels)), labels)
     first, second = (in_words([system.names[i] for i in side]) for side in (causes, effects))
-    return plan_wald(system, hypotheses, f"No Granger causality from {first} to {second}")
+    plan = plan_wald(system, hypotheses, f"No Granger causality from {first} to {second}")
+    note = f"{untested}: a lag in the VAR's exog, which is fitted but not tested."
+    return replace(plan, notes=(*plan.notes, note)) if untested else plan

@@ -111,6 +111,7 @@ class System(Record):
     added : the regressors that refits have added, and how each is made on other rows.
     transforms : the variables that a refit has put in logs or differences.
     renamed : for the equations and regressors that it has named anew, their old names.
+    given_lags : the lags of dependent variables that a VAR was given as exogenous regressors.
     stated_order : whether the user has said that the rows have an order, or that they have none.
     groupings : the dependence between rows that the fit's covariance allows for.
     """
@@ -142,6 +143,7 @@ class System(Record):
     added: dict[int, Rule] = field(default_factory=dict)
     transforms: tuple[Transform, ...] = ()
     renamed: dict[str, str] = field(default_factory=dict)
+    given_lags: tuple[int, ...] = ()
     stated_order: bool | None = None
     groupings: tuple[Grouping, ...] = ()
 
