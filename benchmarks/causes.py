@@ -120,7 +120,7 @@ def sample(rng, faults, scope, design):
         coefs.append(np.diag(np.isin(range(n), where) * (-0.5 if order else 0.5)))
     y = pd.DataFrame(autoregress(y, *coefs), columns=list("abcd"[:n]))
     fit = VAR(y, x).fit(order) if order else sd.SUR(y, sm.add_constant(x)).fit()
-    return sd.wrap(fit), y.columns[where], dates[0] if dates else []
+    return sd.wrap(fit, ordered=True), y.columns[where], dates[0] if dates else []
 
 
 def right_dates(finding, dates):

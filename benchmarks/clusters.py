@@ -54,7 +54,7 @@ def monthly(y, x, z, maxlags):
 def overlapping(rng, nobs, maxlags=12, changes=False, hard=False):
     """Sums of twelve months. x is persistent, or with `changes` such a sum itself."""
     shocks = rng.standard_t(5, (3, nobs + 60)) if hard else rng.standard_normal((3, nobs + 60))
-    y, x, z = lfilter(np.ones(12), [1], shocks)[:, 60:]
+    y, x = lfilter(np.ones(12), [1], shocks[:2])[:, 60:]
     x = x if changes else lfilter([1], [1, -0.9], shocks[1])[60:]
     return monthly(y, x, shocks[2, 60:], maxlags)
 

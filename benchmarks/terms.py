@@ -1,4 +1,4 @@
-"""How often diagnose() names a missing term in a cross-section: python benchmarks/terms.py [samples]
+"""How often a cross-section's missing term is named: python benchmarks/terms.py [samples]
 
 The search was built on the TUNED design, which DESIGNS=tuned runs. The published figures are from
 the FRESH one. A missing term has a robust t ratio of about seven. ERRORS is a pattern that selects

@@ -25,6 +25,8 @@ from .trials import Trials
 _Fault = TypeVar("_Fault", bound=Fault)
 # Dependence that inflates a variance by less than this hardly moves the size of a test.
 _SLIGHT = 1.25
+# A cross-section has one test of the mean, but its terms and its scale can raise false alarms too.
+_FEWEST_TESTS = 3
 
 
 class Diagnosis(NamedTuple):
@@ -106,6 +108,11 @@ class Search:
     def mean_tests(self) -> list[str]:
         return [key for key in self.tests if FAMILIES[key].of_the_mean]
 
+    @property
+    def strict(self) -> float:
+        """Bonferroni's level for a test of the mean."""
+        return self.signif / max(len(self.mean_tests), _FEWEST_TESTS)
+
     def faults(self, base: type[_Fault]) -> list[type[_Fault]]:
         """Those of one sort that these rows can have."""
         possible = (fault for fault in FAULTS if self.system.ordered or not fault.ordered)
@@ -132,8 +139,7 @@ class Search:
     @cached_property
     def scorer(self) -> Scorer:
         every = [fault for fault in FAULTS if issubclass(fault, MeanFault)]
-        # What a fault's own test has found is no rejection by another one.
-        hints = {key for key, test in self.tests.items() if test.pvalue <= self.signif}
+        hints = {key for key, test in self.tests.items() if test.pvalue <= self.strict}
         silent = [x for x in every if x.self_tested and hints.isdisjoint(x.tests)]
         others = (x for x in every if not (x.self_tested or x in self.untested))
         silent += [x for x in others if not self.points_to(x.tests + x.prompts)]
@@ -164,10 +170,11 @@ class Search:
         A new rejection, and if `firmly` any, must survive Bonferroni's bound. Otherwise one of
         several tests would too often send the search after another fault.
         """
-        remedy, strict = together(faults), self.signif / max(len(self.mean_tests), 1)
+        remedy, strict = together(faults), self.strict
         levels = {k: self.signif if k in self.rejected and not firmly else strict for k in keys}
         found = self.trials.rejects(remedy, levels) if remedy.refits else {}
-        failing = [key for key in levels if found.get(key, key in self.rejected)]
+        before = [k for k in levels if k in self.rejected and self.tests[k].pvalue <= levels[k]]
+        failing = [key for key in levels if found.get(key, key in before)]
         return [k for k in failing if k in found or not (remedy and self.trials.is_moot(remedy, k))]
 
     def passes(self, faults: Sequence[Fault], keys: Iterable[str]) -> bool:
