@@ -44,7 +44,9 @@ def _autocorrelations(u: Array, lags: int) -> Array:
 
 def overlap(u: Array, lags: int) -> int:
     """The rows in a sum, if these errors are overlapping sums that so many lags cover, or zero."""
-    rho = _autocorrelations(np.diff(u), lags + 1)[2:]
+    changes = np.diff(u)
+    limit = np.quantile(np.abs(changes), 0.98)  # A shift or an outlier would drown the others.
+    rho = _autocorrelations(changes.clip(-limit, limit), lags + 1)[2:]
     clear = len(rho) and rho.min() < min(_SPIKE, -_SPIKE_ERRORS / np.sqrt(len(u)))
     return int(rho.argmin()) + 2 if clear else 0
 

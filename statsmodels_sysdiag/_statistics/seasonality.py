@@ -66,7 +66,10 @@ def seasonality(fit: Fit, form: Form, terms: Array) -> Array:
 
 
 def _whitened(system: System, terms: Array) -> Array:
-    """As the rows are. If the equations have their own filters, the first one's stands for all."""
+    """As the rows are. If the equations have their own filters, the first one's stands for all.
+
+    Any fixed terms give a valid test, and a filter only mixes those of one cycle among themselves.
+    """
     given = system.whitening
     return given.filters[0].whiten(terms)[:, given.lost :] if given else terms
 

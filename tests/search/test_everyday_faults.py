@@ -172,3 +172,12 @@ def test_the_plot_shows_the_pattern_and_the_trend():
     panels = {ax.get_title(): ax.lines[-1].get_ydata() for ax in report.plot().axes if ax.lines}
     assert np.allclose(panels["y: yearly pattern"], 4 * (np.arange(12) == 11) - 1 / 3, atol=0.15)
     assert np.ptp(panels["y: trend"]) == pytest.approx(10, abs=0.5)
+
+
+@mostly
+def test_a_var_keeps_the_lags_that_a_series_needs_by_itself():
+    """Three more lags in all equations do not pay, but another series could stand in for them."""
+    data = noise().assign(z=generator(1).standard_normal(120))
+    data["y"] = lfilter([1], [1, 0, 0, 0, -0.5], data.y) + 4 * DECEMBER
+    remedy = sd.wrap(VAR(data).fit(1)).diagnose().remedy
+    assert remedy["seasonal"] and remedy["add_lags"] >= 3

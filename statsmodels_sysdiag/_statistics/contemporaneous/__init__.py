@@ -32,9 +32,10 @@ def plan_contemporaneous(
     if method != "harvey-phillips" and not (equation is None and against is None):
         raise ValueError("equation and against apply only to method='harvey-phillips'.")
     if system.neqs < 2:
+        panel = ", or if the rows are a panel, pass groups= and time=" if system.ordered else ""
         raise InfeasibleTestError(
             "Correlation across equations needs at least two equations; this model has one. "
-            "Wrap a list of fits, or if the rows are a panel, pass groups= and time=."
+            f"Wrap a list of fits{panel}."
         )
     instead = "See sigma_u for the structural covariance, or fit the reduced form with SUR."
     require_least_squares(system, "This test of contemporaneous correlation", instead)
