@@ -50,6 +50,7 @@ def read_var(results: Any, stated: Stated) -> System:
     endog = levels[:, order:]
     system = vector_system(results, stated, levels, endog, exog, names, links, weights)[0]
     system = check_residuals(system, resid, collinear=cancels(exog, results.params, resid))
+    system = system if order else system.in_both_forms(stated_order=True)
     own = {names[link.column] for link in links}
     if given := {x.column for x in system.raw.links if system.raw.exog_names[x.column] not in own}:
         system = system.in_both_forms(given_lags=tuple(sorted(given)))

@@ -23,6 +23,8 @@ _RETURNS, _EACH_REGRESSOR, _MOST_REGRESSORS, _CALM = 23, 6, 6, 0.5
 # The changes in sums of h rows have an autocorrelation of -0.5 at lag h. It must reach the first
 # figure, and the second in standard errors.
 _SPIKE, _SPIKE_ERRORS = -0.25, 3.5
+# Dependence that inflates a variance by less than this hardly moves the size of a test.
+SLIGHT = 1.25
 # What chance leaves of the autocorrelation of such sums beyond their overlap, in ten of them.
 _BEYOND = 0.4
 
@@ -86,7 +88,7 @@ def covers_autocorrelation(system: System) -> bool:
 
 def has_overlap(system: System) -> bool:
     lags = reach(system) if system.ordered else 0
-    return bool(lags) and any(overlap(u, lags) for u in system.resid)
+    return bool(lags) and any(overlap(u, lags) for u in (*system.resid, *system.fit.endog[0]))
 
 
 def design_effect(system: System) -> float:

@@ -31,6 +31,7 @@ from .._system.terms import Term, endogenous, exogenous_columns, without_far_row
 from .._util import Array, InfeasibleTestError
 from .._util.linalg import center, dot, gram, logdet, unit_length
 from .alone import Features, thinning
+from .covered import SLIGHT
 
 # The path and the fit settle after about this many turns.
 _ROUNDS = 3
@@ -245,12 +246,14 @@ class Scorer:
             weighted = robust_start(estimator, design, estimator.fit(design, endog))
         else:
             weighted = fitted(start)
+        # Dependent errors are large in stretches by chance, and weights would then hide a shift.
+        stretches = old.ordered and self.inflation <= SLIGHT
         rounds = _ROUNDS if new.nobs < LONG else 1
         for _ in range(rounds if refine and self.weighs else 0):
             squares = row_sizes(weighted)[0]
             if not np.isfinite(squares).all():
                 raise InfeasibleTestError("The residuals of this model cannot be weighted.")
-            before, regimes = regimes, find_regimes(squares, new.neqs, old.ordered)
+            before, regimes = regimes, find_regimes(squares, new.neqs, stretches)
             if before == regimes == Regimes():
                 break
             weighted = fitted(regimes.variance(squares)[None, None] ** -0.5)

@@ -15,7 +15,7 @@ from .._faults import FAULTS
 from .._faults.base import Evidence, Fault, MeanFault, together
 from .._results.finding import Compared, Outcome
 from .._results.result import DiagnosticResult
-from .._scoring.covered import design_effect
+from .._scoring.covered import SLIGHT, design_effect
 from .._scoring.mean import Candidate, Scorer
 from .._statistics.families import FAMILIES
 from .._system.cov_type import Dependence
@@ -23,8 +23,6 @@ from .._system.record import System
 from .trials import Trials
 
 _Fault = TypeVar("_Fault", bound=Fault)
-# Dependence that inflates a variance by less than this hardly moves the size of a test.
-_SLIGHT = 1.25
 # A cross-section has one test of the mean, but its terms and its scale can raise false alarms too.
 _FEWEST_TESTS = 3
 
@@ -76,7 +74,7 @@ class Search:
         """The search that leaves to the fit's covariance what that allows for."""
         new = replace(self, declared=True, passed_over={}, controls=set())
         misled = [key for key in self.tests if not FAMILIES[key].keeps_clusters]
-        misled = [key for key in misled if FAMILIES[key].of_the_mean or new.inflation > _SLIGHT]
+        misled = [key for key in misled if FAMILIES[key].of_the_mean or new.inflation > SLIGHT]
         return replace(
             new,
             tests={key: test for key, test in self.tests.items() if key not in misled},

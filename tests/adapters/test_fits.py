@@ -275,7 +275,7 @@ def test_linearmodels_lags_stop_at_dropped_rows(index):
     formulas = {text.split()[0]: text.replace("~", "~ 1 +") for text in STATIC}
     fit = system.SUR.from_formula(formulas, data.set_axis(index)).fit(method="ols")
     own = sd.SUR.from_formula(STATIC, data).fit("ols")
-    assert_allclose(outcomes(sd.wrap(fit)), outcomes(own), rtol=1e-6)
+    assert_allclose(outcomes(sd.wrap(fit, ordered=True)), outcomes(own), rtol=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore:\\s*Inputs contain missing values")

@@ -484,8 +484,8 @@ def test_no_option_is_left_out():
             functions |= {case.build, getattr(model, case.method)}
             options |= {*case.model, *case.fit}
     assert len(tried) >= 18
-    # The first has its own test, and statsmodels' regressions share their code for the others.
-    elsewhere = {"ic", "old_names"}
+    # These have their own tests, and statsmodels' regressions share their code for the others.
+    elsewhere = {"ic", "old_names", "ordered"}
     for model, (functions, options) in tried.items():
         shared = (
             tried[sm.OLS][1]

@@ -65,7 +65,7 @@ def test_a_fault_is_complete(fault):
     assert not inspect.isabstract(fault)  # So it has a verdict and a description.
     assert f'"{fault.kind}"' in " ".join(sd.Finding.__doc__.split())
     assert {*fault.tests, *getattr(fault, "prompts", ())} <= set(TESTS)
-    assert not issubclass(fault, MeanFault) or fault.mended_by in CHANGES.values()
+    assert not issubclass(fault, MeanFault) or fault.mended_by.keyword in CHANGES
 
 
 def test_every_test_has_its_fault():

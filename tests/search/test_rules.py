@@ -136,7 +136,7 @@ def test_a_shift_that_is_undone_gets_both_dates():
 def test_a_short_shift_is_no_change_in_variance(first, stop):
     report = regression(normal(160) + 20 * between(160, first, stop)).diagnose(reps=199)
     assert report.remedy.get("shifts") == [row for row in (first, stop) if 0 < row < 160]
-    assert "In a cross-section" in " ".join(str(report).split())
+    assert "ordered=False for a cross-section" in " ".join(str(report).split())
 
 
 @mostly
@@ -177,9 +177,11 @@ def test_a_curve_in_a_persistent_regressor_is_no_autocorrelation():
 
 
 @mostly
-def test_a_power_beside_lags_needs_its_test(told):
-    x = 2 * normal(300, seed=1).clip(-1.5, 1.5)
-    res = regression(ar(normal(300) + x + 0.15 * x**2, 0.8) - x, x)
+def test_a_power_of_a_lag_beside_more_lags_needs_its_test(told):
+    y = normal(400)
+    for t in range(3, 400):
+        y[t] += -0.5 * y[t - 3] + 0.5 * abs(y[t - 1])
+    res = sd.wrap(sm.tsa.AutoReg(y, 1).fit())
     # Nine samples cannot reject.
     found = [kinds(told(res, reps, autocorr=CLEAR, reset=0.03)) for reps in (9, 199)]
     assert ["functional form" in each for each in found] == [False, True]

@@ -231,15 +231,17 @@ def test_size_under_a_variance_break(test):
 def test_each_method_works_or_says_why_not(name):
     res = family(name)
     system = res._system
+    pooled = name == "linearmodels' panels"
+    size = len(res.params if pooled else system.coef)
     calls = {
-        "wald": lambda: res.wald_test_robust(np.eye(len(system.coef))[-1:], reps=19),
+        "wald": lambda: res.wald_test_robust(np.eye(size)[-1:], reps=19),
         "granger": lambda: res.test_causality_robust(0, reps=19),
         "rank": lambda: res.test_coint_rank(reps=19),
         "bands": lambda: res.irf_bands(3, reps=39),
     }
     unfit = system.panel or system.estimator.simultaneous or system.varmax or name == "from_resid"
     works = {
-        "wald": not unfit and name != "VECM",
+        "wald": pooled or (not unfit and name != "VECM"),
         "granger": not unfit and name != "VECM" and system.order and system.neqs > 1,
         "rank": name == "VECM",
         "bands": not unfit and system.order and name not in ("SVAR", "GLSAR"),
