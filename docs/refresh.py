@@ -80,7 +80,7 @@ def size_map():
     rates = pd.read_csv(RESULTS / "faults.csv", index_col=[0, 1, 2])
     titles = {"ours": "Default p-value", "textbook": "Textbook p-value of the same statistic"}
     panels = {title: (by_fault(rates, column),) * 2 for column, title in titles.items()}
-    return heat_maps(panels, [BLUE, "#ffffff", *REDS], [0, 2.95, 8.05, 12, 25, 50, 101], 11)
+    return heat_maps(panels, [BLUE, "#ffffff", *REDS], [0, 2.95, 8.05, 12, 25, 50, 101], 12)
 
 
 def power_map():

@@ -13,6 +13,7 @@ from ._adapters import ADAPTERS, adapt, adapter_of, prepared, rebuilt, transform
 from ._adapters.base import Adapter, inner
 from ._adapters.common import Stated
 from ._adapters.fit_list import FIT_LIST
+from ._adapters.linearmodels_panel import LINEARMODELS_PANEL
 from ._adapters.panel import estimates
 from ._adapters.parameters import parameters
 from ._adapters.refitting import Refit
@@ -274,8 +275,10 @@ def wrap(
                 "These results have read their axes already. Give time= and groups= to from_resid "
                 "or SUR.from_formula, or put them in the index of the data."
             )
+        ordered = results._system.stated_order if ordered is None else ordered
         results = results.original
-    system = adapt(_unwrapped(results), _stated(time, groups, ordered))
+    panel = adapter_of(_unwrapped(results)) is LINEARMODELS_PANEL  # It has used its units.
+    system = adapt(_unwrapped(results), _stated(time, groups, None if panel else ordered))
     return WrappedResults(upgraded(results), with_order(system, ordered))
 
 

@@ -90,7 +90,7 @@ def _groupings(results: Any, system: System) -> list[Grouping]:
             f"{type(results.model).__name__} does not record its clusters, so the tests cannot "
             "allow for them. Fit the same lags by OLS."
         )
-    return declared(cov) if cov and cov.kind == "HAC" else []
+    return declared(cov, system.nobs) if cov and cov.kind == "HAC" else []
 
 
 def kept_covariance(results: Any, refit: Refit) -> Covariance:

@@ -20,7 +20,7 @@ from .._data.frames import as_frame, as_matrix, unique_names
 from .._data.timeline import Timeline
 from .._system.clusters import Grouping, by_columns, by_lags
 from .._system.cov_type import Covariance
-from .._system.covariance import shared_sandwich
+from .._system.covariance import newey_west_lags, shared_sandwich
 from .._system.record import System
 from .._system.regressors import NewRows, Source, added_columns, changed_columns, columns_of
 from .._system.terms import added_terms
@@ -73,25 +73,37 @@ class Data(NamedTuple):
         return self.x.loc[:, ~self.x.columns.isin(self.added)]
 
 
-def declared(cov: Covariance) -> list[Grouping]:
+def _within_units(units: Array, maxlags: int) -> Grouping:
+    """Lags that stay within each run of a unit's rows. Short runs are taken whole, as clusters."""
+    runs = np.r_[0, np.cumsum(units[1:] != units[:-1])]
+    if np.bincount(runs).max() <= 2 * (maxlags + 1):
+        return Grouping(runs)
+    return Grouping(np.arange(len(runs)) + maxlags * runs, maxlags)
+
+
+def declared(cov: Covariance, nobs: int) -> list[Grouping]:
     """What a statsmodels covariance allows for, with codes for the rows that it was made from."""
-    options = cov.options
+    options, maxlags = cov.options, cov.options.get("maxlags")
     if cov.kind.startswith("cluster"):
         groups = options["groups"]
         return by_columns(np.column_stack(groups) if isinstance(groups, tuple) else groups)
     if cov.kind == "hac-groupsum":
-        return [Grouping.by(options["time"], options["maxlags"])]
-    if cov.kind == "hac-panel":  # Whole units hold whatever its lags reach.
+        periods = len(np.unique(options["time"]))
+        return [
+            Grouping.by(options["time"], newey_west_lags(periods) if maxlags is None else maxlags)
+        ]
+    maxlags = newey_west_lags(nobs) if maxlags is None else maxlags
+    if cov.kind == "hac-panel" and maxlags:
         if (units := options.get("groups")) is None:
             units = np.r_[0, np.cumsum(np.diff(np.asarray(options["time"])) < 0)]
-        return [Grouping.by(units)]
-    return by_lags(options.get("maxlags")) if cov.kind == "HAC" else []
+        return [_within_units(np.asarray(units), maxlags)]
+    return by_lags(maxlags) if cov.kind == "HAC" else []
 
 
 def groupings(
     results: Any, system: System, equations: Sequence[int], cov: Covariance
 ) -> list[Grouping]:
-    found = declared(cov)
+    found = declared(cov, int(results.nobs))
     if all(each.codes is None for each in found):
         return found
     where = Data.of(results.model, system, equations).where

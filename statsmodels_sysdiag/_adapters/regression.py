@@ -100,7 +100,7 @@ def regression_abilities(results: Any, system: System) -> Abilities:
 
 def _groupings(results: Any, system: System) -> list[Grouping]:
     if system.present is not None:
-        return least_squares.declared(Covariance.of(results))
+        return least_squares.declared(Covariance.of(results), int(results.nobs))
     return least_squares.groupings(results, system, range(system.neqs), Covariance.of(results))
 
 

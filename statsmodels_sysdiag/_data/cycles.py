@@ -118,6 +118,13 @@ def _by_clock(dates: pd.DatetimeIndex, name: str, step: float) -> Cycle:
 
 def calendar_cycles(rows: Rows, repeated: bool = True) -> list[Cycle]:
     """Shortest first, and if `repeated` only those that the rows cover twice."""
+    kept = vars(rows).setdefault("_cycles", {})  # A search asks at every step.
+    if repeated not in kept:
+        kept[repeated] = _calendar_cycles(rows, repeated)
+    return list(kept[repeated])
+
+
+def _calendar_cycles(rows: Rows, repeated: bool) -> list[Cycle]:
     dates, season, periods = as_dates(rows.index), rows.table.season, rows.periods
     if dates is None or dates.hasnans:
         return []

@@ -27,13 +27,13 @@ def _is_tested(system: System) -> bool:
     return not (system.estimator.simultaneous or isinstance(system.estimator, ReducedRank))
 
 
-def _missing(scorer: Scorer, model: Candidate, first: bool) -> Missing | None:
+def _missing(scorer: Scorer, model: Candidate) -> Missing | None:
     system, prompted = model.system, Curves not in scorer.unprompted
     if not len(given_columns(scorer.system)) or not (prompted or _is_tested(system)):
         return None
     # Weights from the sizes of skewed errors would move their mean.
     scale = np.ones(1) if is_lopsided(system.resid) else model.weighted.scale[0, 0]
-    level = _AFTER_RESET if prompted and first else _LEVEL
+    level = _AFTER_RESET if prompted else _LEVEL
     return missing_term(system, scorer.system, scale, level, model.remedy.stride)
 
 
@@ -59,7 +59,7 @@ class MissingTerm(MeanFault):
     def candidates(cls, scorer: Scorer, model: Candidate) -> Iterator[Candidate]:
         """One more term at a time, while that lowers the criterion."""
         while len(taken := model.remedy[Curves].curves) < _MOST_TERMS:
-            if not (found := _missing(scorer, model, not taken)):
+            if not (found := _missing(scorer, model)):
                 return
             new = Curves.of(list(dict.fromkeys([*taken, *found.curves])))
             if not (larger := next(scorer.changed(model, new), None)):
@@ -80,7 +80,7 @@ class MissingTerm(MeanFault):
         """Errors that are autocorrelated or shifted mislead the test, until that is mended."""
         if Curves in model.remedy and not own_step:
             plain = scorer.without(model, Curves)
-            if not _missing(scorer, plain, True):
+            if not _missing(scorer, plain):
                 return plain
         return cls._pruned(scorer, model)
 
@@ -106,7 +106,8 @@ class MissingTerm(MeanFault):
         curves = self.change.curves if isinstance(self.change, Curves) else ()
         bent = dict.fromkeys(f"'{x.names[0]}'" for x in curves if x.form != "product")
         parts = [f"the relation is not linear in {in_words([*bent])}"] if bent else []
-        pairs = (x.names for x in curves if x.form == "product")
+        # A category has no effect to speak of, and comes second.
+        pairs = (sorted(x.names, key=lambda n: "[" in n) for x in curves if x.form == "product")
         parts += [f"the effect of '{a}' depends on '{b}'" for a, b in pairs]
         return self.located(", and ".join(parts) or "the relation is not linear")
 

@@ -12,6 +12,7 @@ import numpy as np
 from statsmodels.tsa.adfvalues import mackinnonp
 
 from .._changes.base import DatedChange, hannan_quinn
+from .._changes.curves import Curves
 from .._changes.differences import Differences
 from .._changes.remedy import Remedy
 from .._changes.seasons import Seasons
@@ -98,7 +99,12 @@ def _lead(system: System, model: Candidate, equation: int) -> float:
     raw = system.raw
     columns = given_to(raw, equation)[:MOST_SERIES]
     steady = [j for j in columns if is_deterministic(raw.exog[j], raw.rows.index)]
-    z = np.vstack([raw.exog[[j for j in columns if j not in steady]], system.in_levels(equation)])
+    # In rows that are sorted by a regressor, a missing curve in it wanders too.
+    curves = [
+        x.values for x in model.remedy[Curves].terms(raw, model.rows, ()) if x.equations[equation]
+    ]
+    moving = raw.exog[[j for j in columns if j not in steady]]
+    z = np.vstack([moving, *curves, system.in_levels(equation)])
     order = min(_LONGEST_LAG, raw.nobs // (_ROWS_EACH * len(z)))
     rows = np.flatnonzero(raw.timeline.age > order)[:: model.remedy.stride]
     # An outlier is in two changes, and its second would pass for a return.

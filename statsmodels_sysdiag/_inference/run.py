@@ -71,7 +71,7 @@ def _on_clusters(test: Pending, null: Null) -> list[str]:
             f"The p-value does not allow for the fit's {clusters.in_words}, which alone can make "
             f"the test reject.{instead}"
         ]
-    note = f"The p-value allows for the fit's {clusters.in_words}."
+    note = f"The p-value allows for {clusters.in_words}."
     if clusters.coarsest.independent < FEW_GROUPS:
         few = "so short a sample" if clusters.coarsest.maxlags else "so few"
         note += f" With {few} it is only approximate, and the test has little power."

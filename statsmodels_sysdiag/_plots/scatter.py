@@ -15,7 +15,7 @@ from .canvas import ACCENT, MAIN, MUTED, PLAIN, SHIFT, label_date
 from .series import add_title, rows_of
 
 # The line goes through the means of at most so many groups, of at least so many rows.
-_GROUPS, _ROWS_EACH = 12, 10
+_GROUPS, _ROWS_EACH = 8, 15
 _LABELLED = 3
 # Beyond this many rows, the points are drawn as one picture.
 _VECTOR = 5000

@@ -11,8 +11,9 @@ _VERDICTS = {
     "standard errors": "Only standard errors and intervals are off. Nothing found distorts the "
     "estimates.",
     "allowed for": "Nothing found distorts the estimates, and their standard errors are robust.",
-    "unknown": "Whether the estimates can be trusted depends on what the rows are.",
+    "unknown": "The estimates may be distorted: a test of the mean rejects, but only narrowly.",
 }
+_IN_DOUBT = "Whether the estimates can be trusted depends on what the rows are."
 
 
 def _tests(keys: Sequence[str], verb: str) -> str:
@@ -30,7 +31,7 @@ def _after(outcome: Outcome) -> Iterator[str]:
     if outcome.caveat:
         yield outcome.caveat
     elif outcome.verdict == "unknown":
-        yield "That takes the rows as a cross-section."
+        yield "That takes the rows as a cross-section." if outcome.on_order else "Diagnose it too."
     elif outcome.postponed:
         yield "Its estimates may still be distorted by the break: diagnose it in turn."
     elif not outcome.settled:
@@ -46,10 +47,11 @@ def _after(outcome: Outcome) -> Iterator[str]:
 
 def headline(findings: Sequence[Finding], outcome: Outcome) -> list[str]:
     """A report from version 0.2.0 has no outcome, and its advice has the calls."""
-    lines = [_VERDICTS[outcome.verdict]] if outcome.verdict else []
+    in_doubt = outcome.verdict == "unknown" and outcome.on_order
+    lines = [_IN_DOUBT if in_doubt else _VERDICTS[outcome.verdict]] if outcome.verdict else []
     for i, finding in enumerate(findings):
         lines.append(f"{'Also' if i else 'Likeliest cause'}: {finding.description}")
-        if not finding.remedy:
+        if not (finding.remedy or (in_doubt and finding.description.startswith("if "))):
             lines.append(f"  {finding.advice}")
     if outcome.undated:
         lines.append(

@@ -130,4 +130,9 @@ def conclude(
         still = search.failing([fault], left)
         explains.append(tuple(key for key in left if key not in still))
         left = still
-    return Diagnosis(faults, explains, _outcome(search, faults, cleared, failing))
+    outcome = _outcome(search, faults, cleared, failing)
+    # A rejection that stands in the table, but is too narrow to name, leaves the verdict open.
+    narrow = {*search.rejected} & {*mean_tests} - {*cleared, *failing, *_harmless(search, faults)}
+    if narrow and not any(fault.distorts or fault.of_the_mean for fault in faults):
+        outcome = outcome._replace(verdict="unknown", settled=False)
+    return Diagnosis(faults, explains, outcome)

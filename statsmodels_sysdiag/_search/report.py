@@ -41,7 +41,7 @@ _DOUBTFUL = (
     "The rows seem to have been shuffled, or sorted by a dependent variable, so no remedy uses "
     "their order. Pass ordered=False for a cross-section, or ordered=True if they are a series."
 )
-_WITHHELD = "Sorting a cross-section would give the same."
+_WITHHELD = "That is no fault if the rows have no order."
 # So many equations of a cross-section are drawn, each against so many regressors.
 _PLOTTED = 4
 
@@ -106,9 +106,16 @@ def _against(system: System, faults: Sequence[Fault]) -> Iterator[Against]:
         columns = raw.layout.column[raw.layout.owner == i]
         columns = np.intersect1d(columns, varying(raw))
         values = {unquote(raw.exog_names[j]): raw.exog[j] for j in columns}
-        named = [x for fault in faults if i in fault.equations for x in fault.regressors]
+        named = [
+            unquote(fault.system.renamed.get(name, name))
+            for fault in faults
+            for name in fault.regressors
+            if i in fault.equations
+        ]
         named += [unquote(raw.exog_names[j]) for j in likeliest_regressors(raw, columns)]
-        shown = [name for name in dict.fromkeys(named) if name in values][:_PLOTTED]
+        shown = [name for name in dict.fromkeys(named) if name in values]
+        # Residuals average zero at both values of a dummy, so it has least to show.
+        shown = sorted(shown, key=lambda name: len(np.unique(values[name])) <= 2)[:_PLOTTED]
         yield from (Against(i, name, values[name]) for name in shown)
         if len(shown) < _PLOTTED:
             yield Against(i, "", (system.fitted[0, i]) / np.sqrt(system.weights(i)))
@@ -127,7 +134,8 @@ def _with_findings(
     changes = together(faults).in_words(found.system or system)
     outcome = found.outcome._replace(changes=changes + found.remark, ordered=system.ordered)
     # Those methods allow for any variance, but for no autocorrelation beyond the fit's covariance.
-    if not any(x.distorts or (x.of_the_mean and not x.covered) for x in faults):
+    sound = not any(x.distorts or (x.of_the_mean and not x.covered) for x in faults)
+    if sound and outcome.verdict != "unknown":
         outcome = outcome._replace(methods=tuple(_robust_methods(system, refused)))
     before = together(fault for fault in faults if isinstance(fault, ScaleFault))
     findings = [_finding(*pair, system.names, before) for pair in zip(faults, found.explains)]

@@ -62,7 +62,7 @@ def require_regression(system: System) -> None:
     if system.estimator.simultaneous:
         raise InfeasibleTestError(
             "This method is for least squares, which is inconsistent in simultaneous equations. "
-            "Use the fit's own tests after refit(cov_type='HC0'), or fit the reduced form."
+            "Use the fit's own tests with a robust covariance, or fit the reduced form."
         )
 
 

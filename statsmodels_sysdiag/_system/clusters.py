@@ -51,31 +51,34 @@ def by_lags(maxlags: int | None) -> list[Grouping]:
 
 
 class Groups:
-    """One grouping on some rows, with its codes counted from zero."""
+    """One grouping on some rows, with its codes counted from zero. Lags keep the gaps in them."""
 
     def __init__(self, codes: Array, maxlags: int = 0) -> None:
-        self.codes = np.unique(codes, return_inverse=True)[1]
+        self.codes = codes - codes.min() if maxlags else np.unique(codes, return_inverse=True)[1]
         self.count = int(self.codes.max()) + 1
         self.maxlags = min(maxlags, self.count - 1)
         self.block = int(np.ceil(_BLOCK * (self.maxlags + 1))) if self.maxlags else 1
         ready = (np.diff(self.codes) >= 0).all()
         self._order = slice(None) if ready else np.argsort(self.codes, kind="stable")
-        self._starts = np.searchsorted(self.codes[self._order], np.arange(self.count))
+        self._used, self._starts = np.unique(self.codes[self._order], return_index=True)
 
     @property
     def independent(self) -> float:
         """How many clusters or blocks there are."""
-        return self.count / self.block
+        return len(self._used) / self.block
 
     def sums(self, scores: Array) -> Array:
         """Sums over the last axis whose cross-products are the clustered or Bartlett's sum."""
         sums = scores[..., self._order]
-        if self.count < len(self.codes):
+        if len(self._used) < len(self.codes):
             sums = np.add.reduceat(sums, self._starts, axis=-1)
         if not self.maxlags:
             return sums
         width = self.maxlags + 1
-        total = np.pad(sums, [*[(0, 0)] * (sums.ndim - 1), (width, self.maxlags)]).cumsum(axis=-1)
+        total = np.zeros((*sums.shape[:-1], width + self.count + self.maxlags))
+        whole = len(self._used) == self.count
+        total[..., slice(width, width + self.count) if whole else width + self._used] = sums
+        total = total.cumsum(axis=-1)
         return np.asarray((total[..., width:] - total[..., :-width]) / np.sqrt(width))
 
 

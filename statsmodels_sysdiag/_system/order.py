@@ -31,23 +31,31 @@ def read_order(ordered: Any, time: Any) -> bool | None:
     return bool(ordered)
 
 
-def with_order(system: System, ordered: bool | None) -> System:
-    if ordered is None or ordered is system.stated_order:
-        return system
-    if not ordered and (system.has_lags or any(x.maxlags for x in system.groupings)):
+def _checked(system: System) -> System:
+    hac = any(grouping.codes is None for grouping in system.groupings)
+    if system.stated_order is False and (system.has_lags or hac):
         has = "lags or autoregressive errors" if system.has_lags else "a HAC covariance"
         raise ValueError(
             f"This model has {has}, and so has taken its rows as a series. Leave out "
             "ordered=False, or fit it without."
         )
+    return system
+
+
+def with_order(system: System, ordered: bool | None) -> System:
+    if ordered is None or ordered is system.stated_order:
+        return system
     whole = system.whole and replace(system.whole, stated_order=ordered)
-    return system.in_both_forms(stated_order=ordered, whole=whole)
+    return _checked(system.in_both_forms(stated_order=ordered, whole=whole))
 
 
 def with_groupings(system: System, groupings: Sequence[Grouping]) -> System:
     if not (groupings or system.groupings):
         return system
-    return system.in_both_forms(groupings=tuple(groupings))
+    new = _checked(system.in_both_forms(groupings=tuple(groupings)))
+    # Another covariance does not turn a cross-section into a series.
+    lost = system.structure == "cross-section" and new.structure in ("unknown", "doubtful")
+    return with_order(new, False) if lost else new
 
 
 def _hashed(values: Array, salt: int = 0) -> Array:

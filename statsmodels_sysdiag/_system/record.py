@@ -28,6 +28,7 @@ from .rules import Rule
 _SORTED, _ROWS_TO_TELL = 0.95, 15
 # Labels that repeat, as after files were joined, are shuffled if this share of their steps go back.
 _SHUFFLED = 0.25
+_YEAR = r"(?<!\d)(\d{4})(?!\d)"
 _LAG = re.compile(r"\b(lag|shift|diff)\(|^L\d+\.|\.L\d+$")
 
 
@@ -64,6 +65,17 @@ class Whitening(Record):
 def _is_sorted(values: Array) -> bool:
     up, down = (np.count_nonzero(sign * np.diff(values) > 0) for sign in (1, -1))
     return bool(len(values) >= _ROWS_TO_TELL and 0 < _SORTED * (up + down) <= max(up, down))
+
+
+def _as_numbers(labels: pd.Index) -> pd.Index:
+    """Text that is a number, or that counts years as "FY1960" and "1960/61" do, as those."""
+    if labels.inferred_type != "string":
+        return labels
+    if labels.str.isdecimal().all():
+        return pd.Index(pd.to_numeric(labels))
+    years = pd.Index(pd.to_numeric(labels.str.extract(_YEAR, expand=False)))
+    rising = not years.hasnans and years.is_monotonic_increasing and years[0] < years[-1]
+    return years if rising and are_years(years) else labels
 
 
 def _are_names(labels: pd.Index) -> bool:
@@ -203,7 +215,7 @@ class System(Record):
 
         Their order is "doubtful" if the file seems to have been shuffled, or sorted by an outcome.
         """
-        raw, table, labels = self.raw, self.rows.table, self.rows.index
+        raw, table, labels = self.raw, self.rows.table, _as_numbers(self.rows.index)
         if self.panel or table.stacked:
             return "panel"
         if self.stated_order is not None:
@@ -216,7 +228,7 @@ class System(Record):
             self.timeline.season or are_years(labels) or table.description.startswith("The dates")
         )
         # Clusters on dates that repeat are a panel that was not indexed as one.
-        if dates and (labels.is_unique or not self.groupings):
+        if dates and (self.rows.index.is_unique or not self.groupings):
             return "series"
         if self.groupings or (_are_names(labels) and not table.description):
             return "cross-section"

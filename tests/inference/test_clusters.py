@@ -57,6 +57,15 @@ FITS = {
     "refitted": lambda: sd.wrap(by_school(with_holes())).refit(add_terms="x:z"),
     "stored": lambda: pickle.loads(pickle.dumps(sd.wrap(by_school(schools())))),
     "HAC": lambda: hac(sums(), formula="y ~ x + z"),
+    "automatic lags": lambda: hac(sums(), None, "y ~ x + z"),
+    "lags within units": lambda: smf.ols("y ~ x + z", sums().reset_index()).fit(
+        cov_type="hac-panel",
+        cov_kwds={"groups": np.arange(240) // 80, "maxlags": 3, "use_correction": False},
+    ),
+    "lags across units": lambda: smf.ols("y ~ x + z", sums().reset_index()).fit(
+        cov_type="hac-groupsum",
+        cov_kwds={"time": np.arange(240) % 80, "maxlags": None, "use_correction": False},
+    ),
     "new HAC": lambda: sd.wrap(smf.ols("y ~ x + z", sums()).fit()).refit(
         cov_type="HAC", cov_kwds={"maxlags": 5}
     ),
@@ -73,7 +82,7 @@ def test_the_wald_statistic_is_that_of_the_fit(name):
         res.wald_test(matrix, use_f=False, scalar=True).statistic
     )
     assert list(test.details.se) == pytest.approx(list(res.bse[1:3]))
-    assert any("allows for the fit's" in note for note in test.notes)
+    assert any("p-value allows for" in note for note in test.notes)
 
 
 def test_two_ways_of_clustering_and_other_libraries():
@@ -144,6 +153,12 @@ def test_a_panel_is_clustered_by_unit(name):
     ratios = test.details.se.to_numpy() / fit.std_errors[["x", "z"]].to_numpy()
     # The libraries differ in their factor for the degrees of freedom.
     assert ratios[0] == pytest.approx(ratios[1]) and 0.9 < ratios[0] < 1.1
+
+
+def test_a_panel_without_an_order_keeps_its_units():
+    fit = PANELS["fixed"](firms()).fit()
+    first, second = (sd.wrap(fit, ordered=x).wald_test_robust("x", reps=19) for x in (None, False))
+    assert first.statistic == second.statistic
 
 
 def test_a_panel_keeps_larger_clusters_of_its_own():

@@ -53,7 +53,12 @@ ROWS = {
     "wrapped again": (lambda d: sd.wrap(wrapped(d), ordered=False), False),
     "refitted": (lambda d: wrapped(d, ordered=False).refit(logs="size", outliers=3), False),
     "stored": (lambda d: pickle.loads(pickle.dumps(wrapped(d, ordered=False))), False),
+    "other axes": (lambda d: sd.wrap(wrapped(d, ordered=False), groups=False), False),
+    "clusters given up": (lambda d: wrapped(d, cov=CLUSTERS).refit(cov_type="HC3"), False),
     "numbers": (wrapped, True),
+    "numbers as text": (lambda d: wrapped(d.rename(index=str)), True),
+    "years as text": (lambda d: wrapped(d.rename(index=lambda i: str(1860 + i))), True),
+    "fiscal years": (lambda d: wrapped(d.rename(index=lambda i: f"FY{1860 + i}/x")), True),
     "names, stated": (lambda d: wrapped(d.set_axis(NAMES), ordered=True), True),
     "names and HAC": (lambda d: wrapped(d.set_axis(NAMES), cov=HAC), True),
     "names and lags": (lambda d: wrapped(d.set_axis(NAMES), "y ~ y.shift()"), True),
@@ -90,6 +95,8 @@ def test_a_model_that_uses_the_order_is_no_cross_section():
     for fit in (sm.tsa.AutoReg(draw().y, 1).fit(), smf.ols("y ~ x", draw()).fit(**HAC)):
         with pytest.raises(ValueError, match="ordered=False"):
             sd.wrap(fit, ordered=False)
+    with pytest.raises(ValueError, match="ordered=False"):
+        sd.SUR.from_formula(["y ~ x", "z ~ x"], draw(), ordered=False).fit(**HAC)
     with pytest.raises(ValueError, match="True, False or None"):
         wrapped(draw(), ordered="no")
 
@@ -193,9 +200,20 @@ def test_true_models_with_awkward_errors_seldom_get_a_term():
 
 
 @mostly
-def test_a_curve_in_rows_that_are_sorted_by_it_is_no_break():
+def test_the_picture_has_a_regressor_at_fault_under_its_own_name():
+    data = draw()
+    data["y"] = np.exp(
+        0.3 * np.log(data["size"]) ** 2 + np.log(data["size"]) + data.x / 3 + data.u / 4
+    )
+    report = wrapped(data, ordered=False).diagnose()
+    assert "logs" in report.remedy and report.plot().axes[0].get_xlabel() == "size"
+
+
+@pytest.mark.parametrize("size", [1, 8])
+@mostly
+def test_a_curve_in_rows_that_are_sorted_by_it_is_no_break_or_unit_root(size):
     data = draw().sort_values("x", ignore_index=True)
-    assert wrapped(data.assign(y=data.y + data.x**2)).diagnose().remedy == {
+    assert wrapped(data.assign(y=data.y + size * data.x**2)).diagnose().remedy == {
         "add_terms": ["I(x ** 2)"]
     }
 
