@@ -13,6 +13,7 @@ import pandas as pd
 from .._data.dates import are_years
 from .._data.filters import Filter, VarianceFilter
 from .._data.links import Link
+from .._data.order import are_names, are_shuffled, as_numbers, is_sorted
 from .._data.rows import Rows
 from .._data.timeline import Timeline
 from .._data.transforms import Transform
@@ -24,11 +25,6 @@ from .._util.types import Structure
 from .clusters import Clusters, Grouping
 from .rules import Rule
 
-# Rows are sorted by a variable if this share of its steps go one way, and there are so many rows.
-_SORTED, _ROWS_TO_TELL = 0.95, 15
-# Labels that repeat, as after files were joined, are shuffled if this share of their steps go back.
-_SHUFFLED = 0.25
-_YEAR = r"(?<!\d)(\d{4})(?!\d)"
 _LAG = re.compile(r"\b(lag|shift|diff)\(|^L\d+\.|\.L\d+$")
 
 
@@ -60,33 +56,6 @@ class Whitening(Record):
             columns = self.equation == i
             regressors[:, columns] = filter_.whiten(exog[:, self.column[columns]])
         return endog[..., self.lost :], regressors[..., self.lost :]
-
-
-def _is_sorted(values: Array) -> bool:
-    up, down = (np.count_nonzero(sign * np.diff(values) > 0) for sign in (1, -1))
-    return bool(len(values) >= _ROWS_TO_TELL and 0 < _SORTED * (up + down) <= max(up, down))
-
-
-def _as_numbers(labels: pd.Index) -> pd.Index:
-    """Text that is a number, or that counts years as "FY1960" and "1960/61" do, as those."""
-    if labels.inferred_type != "string":
-        return labels
-    if labels.str.isdecimal().all():
-        return pd.Index(pd.to_numeric(labels))
-    years = pd.Index(pd.to_numeric(labels.str.extract(_YEAR, expand=False)))
-    rising = not years.hasnans and years.is_monotonic_increasing and years[0] < years[-1]
-    return years if rising and are_years(years) else labels
-
-
-def _are_names(labels: pd.Index) -> bool:
-    levels = getattr(labels, "levels", [labels])
-    return any(getattr(x, "categories", x).inferred_type == "string" for x in levels)
-
-
-def _are_shuffled(labels: pd.Index) -> bool:
-    if labels.dtype.kind not in "iuf" or labels.is_monotonic_increasing:
-        return False
-    return bool(labels.is_unique or np.mean(labels[1:] < labels[:-1]) > _SHUFFLED)
 
 
 def level_column(name: str) -> str:
@@ -215,7 +184,7 @@ class System(Record):
 
         Their order is "doubtful" if the file seems to have been shuffled, or sorted by an outcome.
         """
-        raw, table, labels = self.raw, self.rows.table, _as_numbers(self.rows.index)
+        raw, table, labels = self.raw, self.rows.table, as_numbers(self.rows.index)
         if self.panel or table.stacked:
             return "panel"
         if self.stated_order is not None:
@@ -230,14 +199,14 @@ class System(Record):
         # Clusters on dates that repeat are a panel that was not indexed as one.
         if dates and (self.rows.index.is_unique or not self.groupings):
             return "series"
-        if self.groupings or (_are_names(labels) and not table.description):
+        if self.groupings or (are_names(labels) and not table.description):
             return "cross-section"
         if table.description and labels.dtype.kind not in "iuf":
             return "series"
         # If a regressor rises steadily too, it is more likely that both grow.
-        by_outcome = any(map(_is_sorted, raw.variables[raw.lhs]))
-        by_outcome = by_outcome and not any(_is_sorted(x) and len({*x}) > 2 for x in raw.exog)
-        return "doubtful" if by_outcome or _are_shuffled(labels) else "unknown"
+        by_outcome = any(map(is_sorted, raw.variables[raw.lhs]))
+        by_outcome = by_outcome and not any(is_sorted(x) and len({*x}) > 2 for x in raw.exog)
+        return "doubtful" if by_outcome or are_shuffled(labels) else "unknown"
 
     @cached_property
     def clusters(self) -> Clusters | None:
