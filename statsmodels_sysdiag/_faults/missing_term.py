@@ -6,11 +6,12 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from .._changes.curves import Curves
-from .._estimators.path import LONG, is_lopsided
+from .._changes.curves import Curve, Curves
+from .._estimators.path import is_lopsided
 from .._estimators.reduced_rank import ReducedRank
+from .._scoring.alone import thinning
 from .._scoring.mean import Candidate, Scorer, lowest
-from .._scoring.missing import Missing, missing_term
+from .._scoring.missing import missing_term
 from .._system.record import System
 from .._system.terms import given_columns
 from .._util import in_words
@@ -27,10 +28,10 @@ def _is_tested(system: System) -> bool:
     return not (system.estimator.simultaneous or isinstance(system.estimator, ReducedRank))
 
 
-def _missing(scorer: Scorer, model: Candidate) -> Missing | None:
+def _missing(scorer: Scorer, model: Candidate) -> tuple[Curve, ...]:
     system, prompted = model.system, Curves not in scorer.unprompted
     if not len(given_columns(scorer.system)) or not (prompted or _is_tested(system)):
-        return None
+        return ()
     # Weights from the sizes of skewed errors would move their mean.
     scale = np.ones(1) if is_lopsided(system.resid) else model.weighted.scale[0, 0]
     level = _AFTER_RESET if prompted else _LEVEL
@@ -48,12 +49,8 @@ class MissingTerm(MeanFault):
     def escapes_tests(cls, system: System, passed: Collection[str]) -> bool:
         if not (len(given_columns(system)) and _is_tested(system)):
             return False
-        if system.nobs > LONG:
-            system = Scorer(system, [Curves]).plain.system
-        return (
-            missing_term(system, system, np.ones(1), _LEVEL, -(-system.raw.nobs // system.nobs))
-            is not None
-        )
+        part = Scorer(system, [Curves]).plain.system if thinning(system) > 1 else system
+        return bool(missing_term(part, system, np.ones(1), _LEVEL))
 
     @classmethod
     def candidates(cls, scorer: Scorer, model: Candidate) -> Iterator[Candidate]:
@@ -61,7 +58,7 @@ class MissingTerm(MeanFault):
         while len(taken := model.remedy[Curves].curves) < _MOST_TERMS:
             if not (found := _missing(scorer, model)):
                 return
-            new = Curves.of(list(dict.fromkeys([*taken, *found.curves])))
+            new = Curves.of(list(dict.fromkeys([*taken, *found])))
             if not (larger := next(scorer.changed(model, new), None)):
                 return
             yield larger

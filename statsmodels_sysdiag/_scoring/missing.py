@@ -16,6 +16,7 @@ from scipy import special
 from .._changes.curves import Curve, regressors_of
 from .._data.expressions import term_variables, unquote
 from .._simulation.schemes import row_signs
+from .._system.clusters import Clusters
 from .._system.record import System
 from .._system.terms import with_constant
 from .._util import Array
@@ -27,15 +28,8 @@ _VALUES = 6
 # all equations have at most so many cells.
 _PAIRED, _CELLS = 24, 2**23
 # A term is new if the regressors leave this share of its length.
-_NEW = 1e-6
-_SAMPLES, _CHUNK = 1000, 200
-
-
-class Missing(NamedTuple):
-    """The significant term that lowers the sum of squares most, with any that it presupposes."""
-
-    curves: tuple[Curve, ...]
-    pvalue: float
+_NEW, _TINY = 1e-6, 1e-300
+_SAMPLES, _CHUNK = 1000, 100
 
 
 def _own(raw: System, equation: int) -> dict[str, Array]:
@@ -58,74 +52,107 @@ def _curves(raw: System, own: Mapping[str, Array], effects: Mapping[str, float])
     yield from (Curve("product", pair) for pair in combinations(paired, 2))
 
 
-def _in_equation(
-    system: System, users: System, equation: int, scale: Array, stride: int
-) -> tuple[list[Curve], Array, Array]:
-    """Its terms net of its regressors, and its residuals, each of length one."""
-    raw, layout = system.raw, system.layout
-    names = _own(users.raw, equation)
-    own = {name: x for name, x in regressors_of(raw, equation).items() if name in names}
-    if not own:
-        return [], np.empty((0, system.nobs)), np.zeros(system.nobs)
-    q = orthonormalize(system.exog[None, layout.column[layout.owner == equation]] * scale)[0][0]
-    u = system.resid[equation] * scale
-    u = unit_length(u - q @ u @ q)
-    y = unit_length(center(raw.variables[raw.lhs[equation]]))
+class _Equation(NamedTuple):
+    """Its terms `z` net of its regressors' basis `q`, and its residuals `u`, all of length one."""
+
+    curves: list[Curve]
+    z: Array
+    q: Array
+    u: Array
+
+    @property
+    def slack(self) -> Array:
+        """One less each row's leverage."""
+        return np.asarray(1 - (self.q**2).sum(axis=0)).clip(_NEW)
+
+    def _variances(self, u: Array, slopes: Array, clusters: Clusters | None) -> Array:
+        z = self.z
+        if clusters is None:  # HC3, with its square multiplied out.
+            weights = (z / (self.slack - z**2).clip(_NEW)) ** 2
+            total = u**2 @ weights.T - 2 * slopes * (u @ (weights * z).T)
+            return np.asarray(total + slopes**2 * dot(weights, z**2))
+        if clusters.coarsest.maxlags or clusters.others:
+            return np.array(
+                [clusters.variances(z * (x - b[:, None] * z)) for x, b in zip(u, slopes)]
+            )
+        parts = ((u[:, at], z[:, at]) for at in clusters.coarsest.members)
+        return np.asarray(sum((x @ own.T - slopes * dot(own, own)) ** 2 for x, own in parts))
+
+    def ratios(self, u: Array, clusters: Clusters | None) -> Array:
+        """Squared t ratios, by sample of residuals and term.
+
+        The variance is that of the residuals beside the term. With those before it, a term that a
+        few rows carry could not become significant, however large it is.
+        """
+        slopes = u @ self.z.T
+        variances = self._variances(u, slopes, clusters)
+        # A term that is confined to one row or cluster fits it exactly, and shows no error.
+        shares = (
+            clusters.coarsest.sums(self.z**2)
+            if clusters and not clusters.coarsest.maxlags
+            else self.z**2 / self.slack
+        )
+        return np.asarray(slopes**2 / variances.clip(_TINY) * (shares.max(axis=1) < 1 - _NEW))
+
+    def sample(self, signs: Array) -> Array:
+        errors = signs * self.u / self.slack
+        return np.asarray(errors - errors @ self.q.T @ self.q)
+
+
+def _equation(system: System, users: System, i: int, scale: Array, stride: int) -> _Equation | None:
+    raw, layout, names = system.raw, system.layout, _own(users.raw, i)
+    own = {name: x for name, x in sorted(regressors_of(raw, i).items()) if name in names}
+    y = unit_length(center(raw.variables[raw.lhs[i]]))
     effects = {name: abs(float(unit_length(center(x)) @ y)) for name, x in own.items()}
-    curves, centred = (
-        list(_curves(raw, dict(sorted(own.items())), effects)),
-        bool(with_constant(raw).all()),
-    )
-    z = np.reshape([x.of([own[name] for name in x.names], centred) for x in curves], (-1, raw.nobs))
+    if not (curves := list(_curves(raw, own, effects))):
+        return None
+    centred = bool(with_constant(raw).all())
+    z = np.array([curve.of([own[name] for name in curve.names], centred) for curve in curves])
     if given := system.whitening:
-        z = given.filters[equation].whiten(z)[:, given.lost :]
+        z = given.filters[i].whiten(z)[:, given.lost :]
     z = unit_length(z[:, :: stride if z.shape[1] > system.nobs else 1] * scale)
+    q = orthonormalize(system.exog[None, layout.column[layout.owner == i]] * scale)[0][0]
     z = np.nan_to_num(z - gram(z, q) @ q)
     for j in (j for j, curve in enumerate(curves) if curve.form == "cube"):
         if (length := z[j - 1] @ z[j - 1]) > _NEW**2:  # It comes with the square.
             z[j] -= z[j] @ z[j - 1] / length * z[j - 1]
-    new = dot(z, z) > _NEW**2
-    return [x for x, kept in zip(curves, new) if kept], unit_length(z[new]), u
+    new, u = dot(z, z) > _NEW**2, system.resid[i] * scale
+    curves = [curve for curve, kept in zip(curves, new) if kept]
+    return _Equation(curves, unit_length(z[new]), q, unit_length(u - q @ u @ q)) if curves else None
 
 
-def _largest(system: System, scores: Array, errors: Array) -> Array:
+def _largest(system: System, equations: list[_Equation]) -> Iterator[Array]:
     """The largest squared t ratio in each sample of signs. The seed is no part of the model."""
-    rng, found, clusters = np.random.default_rng(0), [], system.clusters
+    rng, clusters = np.random.default_rng(0), system.clusters
     for _ in range(_SAMPLES // _CHUNK):
         signs = row_signs(rng, (_CHUNK, system.nobs), clusters)
-        sums = signs @ scores.T
-        if clusters and (clusters.coarsest.maxlags or clusters.others or np.ptp(signs**2)):
-            errors = np.array([clusters.variances(scores * each) for each in signs]).clip(1e-300)
-        found.append((sums**2 / errors).max(axis=1))
-    return np.concatenate(found)
+        yield np.hstack([x.ratios(x.sample(signs), clusters) for x in equations]).max(axis=1)
 
 
 def missing_term(
     system: System, users: System, scale: Array, level: float, stride: int = 1
-) -> Missing | None:
-    """In a `system` that was made from the `users` one, with its rows multiplied by `scale`."""
-    curves: list[Curve] = []
-    blocks: list[Array] = []
-    for equation in range(system.neqs):
-        own, z, u = _in_equation(system, users, equation, scale, stride)
-        curves, blocks = curves + own, [*blocks, z * u]
-    if not curves:
-        return None
-    scores, clusters = np.vstack(blocks), system.clusters
-    errors = (clusters.variances(scores) if clusters else dot(scores, scores)).clip(1e-300)
-    ratios = scores.sum(axis=1) ** 2 / errors
+) -> tuple[Curve, ...]:
+    """If any is significant, the term that lowers the sum of squares most, and those it needs.
+
+    The `system` was made from the `users` one, and its rows are multiplied by `scale`.
+    """
+    each = (_equation(system, users, i, scale, stride) for i in range(system.neqs))
+    if not (equations := [equation for equation in each if equation is not None]):
+        return ()
+    clusters, curves = system.clusters, [curve for x in equations for curve in x.curves]
+    ratios = np.hstack([x.ratios(x.u[None], clusters)[0] for x in equations])
     if special.chdtrc(1, ratios.max()) > 2 * level:  # Even alone it would not be significant.
-        return None
-    largest = _largest(system, scores, errors)
-    pvalues = (1 + (largest >= ratios[:, None] * (1 - 1e-9)).sum(axis=1)) / (len(largest) + 1)
-    if pvalues.min() > level:
-        return None
+        return ()
+    beyond, allowed = np.zeros(len(ratios)), level * (_SAMPLES + 1) - 1
+    for largest in _largest(system, equations):
+        beyond += (largest >= ratios[:, None] * (1 - 1e-9)).sum(axis=1)
+        if beyond.min() > allowed:
+            return ()
     gains = dict.fromkeys(curves, 0.0)
-    for curve, share in zip(curves, scores.sum(axis=1) ** 2):
-        gains[curve] -= np.log1p(-min(share, 1 - 1e-12))
+    for curve, slope in zip(curves, np.hstack([x.z @ x.u for x in equations])):
+        gains[curve] -= np.log1p(-min(slope**2, 1 - 1e-12))
     # Without clusters the gain is a safe guide, and tells close terms apart better.
-    eligible = [x for x, p in zip(curves, pvalues) if p <= level or not clusters]
+    eligible = [x for x, count in zip(curves, beyond) if count <= allowed or not clusters]
     best = max(eligible, key=lambda curve: round(gains[curve], 9))
     square = best._replace(form="square")
-    both = (square, best) if best.form == "cube" and square in gains else (best,)
-    return Missing(both, float(pvalues.min()))
+    return (square, best) if best.form == "cube" and square in gains else (best,)

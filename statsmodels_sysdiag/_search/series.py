@@ -13,7 +13,7 @@ from functools import cache, partial
 import numpy as np
 
 from .._changes.remedy import Remedy
-from .._faults.base import CLEAR_GAIN, Fault, MeanFault, ScaleFault
+from .._faults.base import CLEAR_GAIN, Fault, MeanFault, ScaleFault, together
 from .._results.finding import Compared
 from .._scoring.covered import covers_autocorrelation, has_overlap
 from .._scoring.mean import Candidate, lowest
@@ -107,7 +107,13 @@ def _best_mean(search: Search) -> Candidate:
     if not (hinted or any(search.tests[key].pvalue <= level for key in tests)):
         return search.scorer.plain
     faults = [fault for fault in search.faults(MeanFault) if not fault.last_resort_after]
-    starts = {fault: fault.start(search.scorer) for fault in search.faults(MeanFault)}
+    first = {x: x.start(search.scorer) for x in search.faults(MeanFault) if x.self_tested}
+    # A missing term sets off the tests of order too, and makes every other change look cheap.
+    for model in filter(None, first.values() if search.system.ordered else ()):
+        named = specify(search, model)
+        if together(named.of_the_mean) and search.passes(named.faults, tests):
+            return model
+    starts = first | {x: x.start(search.scorer) for x in search.faults(MeanFault) if x not in first}
     seen: set[Remedy] = set()
     found = [_stepwise(search, x, faults, fault, seen) for fault, x in starts.items() if x]
     if search.declared:  # No search sets out from the best lags.

@@ -67,6 +67,11 @@ class Groups:
         """How many clusters or blocks there are."""
         return len(self._used) / self.block
 
+    @cached_property
+    def members(self) -> list[Array]:
+        """The rows of each code."""
+        return np.split(np.arange(len(self.codes))[self._order], self._starts[1:])
+
     def sums(self, scores: Array) -> Array:
         """Sums over the last axis whose cross-products are the clustered or Bartlett's sum."""
         sums = scores[..., self._order]
