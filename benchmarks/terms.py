@@ -29,7 +29,7 @@ class Design(NamedTuple):
     level: float
 
 
-TUNED, FRESH = Design(250, 2, 0.3, 0), Design(400, 4, 0.4, 30)
+TUNED, FRESH = Design(250, 2, 0.3, 0), Design(300, 3, 0.35, 20)
 DESIGN = TUNED if os.environ.get("DESIGNS") == "tuned" else FRESH
 SAMPLES, BLOCK, RATIO = 200, 10, 7
 ERRORS = ("normal", "t(4)", "unequal variances", "skewed regressors", "skewed errors", "all four")

@@ -18,7 +18,7 @@ _OFFSET = 0.05
 _LOG_RANGE = 12
 
 
-def _best(errors: Errors, regressors: Mapping[str, Array]) -> tuple[VarianceModel, str]:
+def best_variance(errors: Errors, regressors: Mapping[str, Array]) -> tuple[VarianceModel, str]:
     names, squares = list(regressors), errors.squares
 
     def form(j: int) -> Array:
@@ -53,14 +53,14 @@ class Heteroskedasticity(ErrorFault):
     @classmethod
     def candidates(cls, resid: Residuals) -> Iterator[ErrorFault]:
         if resid.regressors:
-            (gain, equations, variance, _), name = _best(resid.errors, resid.regressors)
+            (gain, equations, variance, _), name = best_variance(resid.errors, resid.regressors)
             yield cls(resid.system, equations, gain=gain, variance=variance, regressor=name)
 
     def margin(self, resid: Residuals) -> float:
         """A row with a large error and an outlying regressor can pass for it all alone."""
         if rows := resid.path.outliers:
             regressors = {self.regressor: np.delete(resid.regressors[self.regressor], rows)}
-            if _best(resid.errors.without(rows), regressors)[0].gain <= 0:
+            if best_variance(resid.errors.without(rows), regressors)[0].gain <= 0:
                 return np.inf
         return super().margin(resid)
 

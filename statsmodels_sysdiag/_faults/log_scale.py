@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._changes.base import CHOICE_PENALTY, hannan_quinn
 from .._changes.curves import Curves
 from .._changes.logs import Logs
 from .._changes.remedy import Remedy
@@ -19,18 +20,22 @@ from .._data.transforms import is_deterministic
 from .._estimators.path import has_ties
 from .._estimators.regimes import find_regimes
 from .._scoring.alone import GROWING, MOST_SERIES, Alone, Autoregression, nested_residuals
-from .._scoring.errors import gain_of
+from .._scoring.errors import Errors, gain_of
 from .._scoring.mean import UNPROMPTED, Candidate
 from .._system.record import System
 from .._system.terms import given_to
 from .._util import Array, in_words
 from .base import Evidence, ScaleFault
+from .heteroskedasticity import best_variance
 
 # Over a narrower range than this ratio, a log is all but a straight line.
 _RANGE = 1.5
 # In units of log T: by how much the equation must fit better to overrule a regressor's own scale.
 # With less, it would pick the form in which a regressor that has no effect looks most significant.
 _OVERRULING = 2
+# In the same units: by how much logs must beat missing terms, which keep the other coefficients'
+# meaning. Doing without one term is not enough, unless they also mend the variance.
+_OVER_TERMS = 2.5
 
 
 class _Choice(NamedTuple):
@@ -96,6 +101,14 @@ def _lead_in_mean(y: Array, in_levels: Array, in_logs: Array) -> float:
     return float(len(y) * np.log((linear @ linear) / (exponential @ exponential)))
 
 
+def _with_variance(alone: Alone, model: Autoregression, x: Array, terms: Array) -> float:
+    """Its criterion if the variance may depend on one regressor, less its penalty for `terms`."""
+    regressors = {str(j): values for j, values in enumerate(x[:, alone.rows])}
+    gain = best_variance(Errors.of(model.resid[None]), regressors)[0].gain
+    counted = len(terms) * (2 if alone.order else 1)  # In a series they came with their lags.
+    return float(model.criterion - max(gain, 0) - hannan_quinn(counted, len(alone.rows)))
+
+
 def _without_time(
     alone: Alone, y: Array, x: Array, logged: Array, gain: float, terms: Callable[[], Array]
 ) -> float:
@@ -103,11 +116,19 @@ def _without_time(
     unit = np.log(len(alone.rows))
     if not gain > 0 and _lead_in_mean(y, x, logged) < unit:
         return 0
-    x, logged = (np.vstack([z, terms()]) for z in (x, logged))
-    if (lead := _lead_in_mean(y, x, logged)) < -unit:
+    found = terms()
+    more, more_logged = (np.vstack([z, found]) for z in (x, logged))
+    if (lead := _lead_in_mean(y, more, more_logged)) < -unit:
         return 0
-    plain = alone.fit(y, x).criterion - alone.fit(np.log(y), logged).criterion
-    plain -= 2 * np.log(y[alone.rows]).sum() + (1 + UNPROMPTED) * unit
+    level, logs = alone.fit(y, more), alone.fit(np.log(y), more_logged)
+    jacobian = 2 * np.log(y[alone.rows]).sum()
+    if len(found):  # Then each side gets its best variance, and logs may do without the terms.
+        cost = len(found) * (1 + CHOICE_PENALTY) * unit
+        in_logs = _with_variance(alone, logs, x, found) + cost
+        in_logs = min(in_logs, _with_variance(alone, alone.fit(np.log(y), logged), x, found[:0]))
+        if _with_variance(alone, level, x, found) + cost - in_logs - jacobian < _OVER_TERMS * unit:
+            return 0
+    plain = level.criterion - logs.criterion - jacobian - (1 + UNPROMPTED) * unit
     return max(min(gain, plain), plain if lead > 0 else 0, 0)
 
 
