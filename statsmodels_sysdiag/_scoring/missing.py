@@ -15,6 +15,7 @@ from scipy import special
 
 from .._changes.curves import Curve, regressors_of
 from .._data.expressions import term_variables, unquote
+from .._data.transforms import is_deterministic
 from .._simulation.schemes import row_signs
 from .._system.clusters import Clusters
 from .._system.record import System
@@ -37,7 +38,9 @@ def _own(raw: System, equation: int) -> dict[str, Array]:
     given = regressors_of(raw, equation)
     added = {unquote(raw.exog_names[j]) for j in raw.added}
     made = {x for x in given if (used := term_variables(x) - {x}) and used <= set(given)}
-    return {name: given[name] for name in sorted(set(given) - added - made)}
+    # A series near a unit root seems to bend around any trend.
+    timed = {x for x in given if not raw.static and is_deterministic(given[x], raw.rows.index)}
+    return {name: given[name] for name in sorted(set(given) - added - made - timed)}
 
 
 def _curves(raw: System, own: Mapping[str, Array], effects: Mapping[str, float]) -> Iterator[Curve]:

@@ -244,3 +244,11 @@ def test_an_order_that_is_in_doubt_gets_no_remedy(how):
     assert report.verdict == "unknown" and set(report.remedy) <= {"add_terms", "cov_type"}
     assert report.remedy["add_terms"] == ["I(x ** 2)"]
     assert report.findings[-1].description.startswith("if the rows are in time order")
+
+
+def test_random_walks_do_not_bend_around_their_trend():
+    def bends():
+        walks = generator(0).standard_normal((60, 2)).cumsum(axis=0)
+        return "add_terms" in sd.wrap(sm.tsa.VAR(walks).fit(1, trend="ct")).diagnose(reps=19).remedy
+
+    assert rate(bends, 12) == 0
