@@ -233,6 +233,18 @@ class MeanFault(Fault):
         return None if found is scorer.plain else found
 
     @classmethod
+    def reduced(cls, model: Candidate) -> Iterable[Change]:
+        """Its change in this model, without one part after another."""
+        return ()
+
+    @classmethod
+    def pruned(cls, scorer: Scorer, model: Candidate) -> Candidate:
+        """A part that paid when it was added may no longer do so beside later ones."""
+        fewer = (x for change in cls.reduced(model) for x in scorer.changed(model, change))
+        best = lowest([model, *fewer])
+        return model if best is model else cls.pruned(scorer, best)
+
+    @classmethod
     def start(cls, scorer: Scorer) -> Candidate | None:
         """A model from which a search should set out."""
         return None

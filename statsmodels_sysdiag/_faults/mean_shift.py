@@ -61,16 +61,12 @@ class MeanShift(DatedFault):
 
     @classmethod
     def revised(cls, scorer: Scorer, model: Candidate, own_step: bool) -> Candidate:
-        return cls._pruned(scorer, super().revised(scorer, model, own_step))
+        return cls.pruned(scorer, super().revised(scorer, model, own_step))
 
     @classmethod
-    def _pruned(cls, scorer: Scorer, model: Candidate) -> Candidate:
-        """A date that paid when it was added may no longer do so beside later ones."""
-        if len(rows := model.remedy[Shifts].rows) < 2:
-            return model
-        fewer = (Shifts(rows[:i] + rows[i + 1 :]) for i in range(len(rows)))
-        best = lowest([model, *(x for change in fewer for x in scorer.changed(model, change))])
-        return model if best is model else cls._pruned(scorer, best)
+    def reduced(cls, model: Candidate) -> list[Shifts]:
+        rows = model.remedy[Shifts].rows
+        return [Shifts(rows[:i] + rows[i + 1 :]) for i in range(len(rows)) if len(rows) > 1]
 
     @classmethod
     def _with_short_shifts(cls, scorer: Scorer, model: Candidate) -> Candidate:

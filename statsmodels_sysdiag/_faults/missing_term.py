@@ -10,7 +10,7 @@ from .._changes.curves import Curve, Curves
 from .._estimators.path import is_lopsided
 from .._estimators.reduced_rank import ReducedRank
 from .._scoring.alone import thinning
-from .._scoring.mean import Candidate, Scorer, lowest
+from .._scoring.mean import Candidate, Scorer
 from .._scoring.missing import missing_term
 from .._system.record import System
 from .._system.terms import given_columns
@@ -70,7 +70,7 @@ class MissingTerm(MeanFault):
     def start(cls, scorer: Scorer) -> Candidate | None:
         """Dates can mimic a curve in a regressor that moves slowly, or by which rows are sorted."""
         found = cls.first_step(scorer)
-        return found and cls._pruned(scorer, found)
+        return found and cls.pruned(scorer, found)
 
     @classmethod
     def revised(cls, scorer: Scorer, model: Candidate, own_step: bool) -> Candidate:
@@ -79,16 +79,13 @@ class MissingTerm(MeanFault):
             plain = scorer.without(model, Curves)
             if not _missing(scorer, plain):
                 return plain
-        return cls._pruned(scorer, model)
+        return cls.pruned(scorer, model)
 
     @classmethod
-    def _pruned(cls, scorer: Scorer, model: Candidate) -> Candidate:
-        """A term that paid when it was added may no longer do so beside later ones."""
+    def reduced(cls, model: Candidate) -> list[Curves]:
         curves = model.remedy[Curves].curves
         free = [x for x in curves if x.form != "square" or x._replace(form="cube") not in curves]
-        fewer = (Curves.of([x for x in curves if x != curve]) for curve in free)
-        best = lowest([model, *(x for change in fewer for x in scorer.changed(model, change))])
-        return model if best is model else cls._pruned(scorer, best)
+        return [Curves.of([x for x in curves if x != curve]) for curve in free]
 
     @property
     def extreme(self) -> bool:

@@ -18,7 +18,8 @@ _CAUGHT = 0.5
 # The autoregression in the errors reaches one past a year of months, with ten rows for each lag.
 _LONGEST_LAG, _ROWS_EACH = 13, 10
 # T (1 - persistence) passes the first number plus the second for each regressor in about one
-# spurious regression of a hundred (Phillips and Ouliaris 1990), and those are never so calm.
+# simulated spurious regression of a hundred, and those are never so calm. The statistic is that of
+# Phillips and Ouliaris (1990).
 _RETURNS, _EACH_REGRESSOR, _MOST_REGRESSORS, _CALM = 23, 6, 6, 0.5
 # The changes in sums of h rows have an autocorrelation of -0.5 at lag h. It must reach the first
 # figure, and the second in standard errors.

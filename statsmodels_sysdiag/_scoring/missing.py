@@ -44,10 +44,10 @@ def _own(raw: System, equation: int) -> dict[str, Array]:
 
 
 def _curves(raw: System, own: Mapping[str, Array], effects: Mapping[str, float]) -> Iterator[Curve]:
+    every = [regressors_of(raw, i) for i in range(raw.neqs)]
     for name, x in own.items():
         if len(np.unique(x[:: -(-len(x) // 10_000)])) >= _VALUES:
-            each = [regressors_of(raw, i).get(name, x) for i in range(raw.neqs) if x.min() > 0]
-            positive = bool(each) and all(z.min() > 0 for z in each)
+            positive = all(each.get(name, x).min() > 0 for each in every)
             forms = ["square", "cube", "log"] if positive else ["square", "cube"]
             yield from (Curve(form, (name,)) for form in forms)
     most = min(_PAIRED, int(np.sqrt(2 * _CELLS / raw.variables[raw.lhs].size)))
@@ -70,10 +70,9 @@ class _Equation(NamedTuple):
 
     def _variances(self, u: Array, slopes: Array, clusters: Clusters | None) -> Array:
         z = self.z
-        if clusters is None:  # HC3, with its square multiplied out.
-            weights = (z / (self.slack - z**2).clip(_NEW)) ** 2
-            total = u**2 @ weights.T - 2 * slopes * (u @ (weights * z).T)
-            return np.asarray(total + slopes**2 * dot(weights, z**2))
+        if clusters is None:  # HC0, multiplied out. HC3 would hide a term that far rows carry.
+            total = u**2 @ (z**2).T - 2 * slopes * (u @ (z**3).T)
+            return np.asarray(total + slopes**2 * dot(z**2, z**2))
         if clusters.coarsest.maxlags or clusters.others:
             return np.array(
                 [clusters.variances(z * (x - b[:, None] * z)) for x, b in zip(u, slopes)]
@@ -98,7 +97,7 @@ class _Equation(NamedTuple):
         return np.asarray(slopes**2 / variances.clip(_TINY) * (shares.max(axis=1) < 1 - _NEW))
 
     def sample(self, signs: Array) -> Array:
-        errors = signs * self.u / self.slack
+        errors = signs * self.u / np.sqrt(self.slack)
         return np.asarray(errors - errors @ self.q.T @ self.q)
 
 

@@ -163,7 +163,7 @@ def _rests_on_one_row(system: System, matrix: Array) -> bool:
 
 
 def serial_notes(system: System, equations: Array) -> tuple[str, ...]:
-    if system.stated_order is False or system.clusters:
+    if system.stated_order is False:
         return ()
     u, timeline = system.resid[equations], system.timeline
     products = timeline.take(u, 0, 1) * timeline.take(u, 1, 1)
@@ -191,6 +191,7 @@ def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan
     gaps = _gaps(system.fit, hypotheses)[0]
     kind = "hc3" if not clusters else "hac" if clusters.coarsest.maxlags else "cluster"
     for_gls = 0 if estimator.is_ols(system.layout) else 4 * len(system.coef)
+    tested = np.unique(system.layout.owner[hypotheses.matrix.any(axis=0)])
     plan = Plan(
         _restricted(system, hypotheses),
         f"wald-{kind}",
@@ -204,7 +205,7 @@ def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan
         analytic="robust",
         estimator=estimator,
         statistic=float(statistic),
-        notes=serial_notes(system, np.unique(system.layout.owner[hypotheses.matrix.any(axis=0)])),
+        notes=() if clusters else serial_notes(system, tested),
     )
     # Only dynamic models need weights to hold their size, and weights change the estimates.
     if system.static or system.nobs >= LARGE_SAMPLE or system.scale is not None or clusters:

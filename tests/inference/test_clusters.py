@@ -239,3 +239,10 @@ def test_a_lag_in_the_exog_of_a_var_is_not_tested():
     test = sd.wrap(fit).test_causality_robust("y", "x", reps=19)
     assert test.df == 2 and any("x_extra" in note for note in test.notes)
     assert any("x_extra" in note for note in sd.wrap(fit).irf_bands(2, reps=39).notes)
+
+
+def test_bands_warn_of_the_autocorrelation_that_only_the_covariance_allows_for():
+    res = sd.wrap(hac(sums()))
+    assert not any("autocorrelated" in x for x in res.wald_test_robust("x = 0", reps=99).notes)
+    bands = res.forecast_bands(2, pd.DataFrame({"x": [0.0, 0.0]}), reps=99)
+    assert any("autocorrelated" in note for note in bands.notes)
