@@ -1,6 +1,5 @@
 """Between other libraries' results and a System. Only these modules know their private parts."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -12,7 +11,7 @@ from .._changes.transformer import Transformer, on_rows_of
 from .._simulation.guessed_links import with_checked_links
 from .._system.order import with_groupings, with_order
 from .._system.record import System
-from .._util import DiagnosticWarning, InfeasibleTestError
+from .._util import DiagnosticWarning, InfeasibleTestError, silenced
 from .arima import ARIMA
 from .autoregression import AUTOREGRESSION
 from .base import Adapter, inner
@@ -81,10 +80,8 @@ def adapt(results: Any, stated: Stated) -> System:
 
 @contextmanager
 def _fitting_again() -> Iterator[None]:
-    with warnings.catch_warnings():
-        # The user has seen these already, about the same index and the same terms.
-        warnings.simplefilter("ignore", ValueWarning)
-        warnings.simplefilter("ignore", SpecificationWarning)
+    # The user has seen these already, about the same index and the same terms.
+    with silenced(ValueWarning, SpecificationWarning):
         try:
             yield
         except np.linalg.LinAlgError as error:
@@ -113,8 +110,8 @@ def transformed(refit: Refit) -> tuple[Any, System]:
     with _fitting_again():
         new = adapter.transform(inner(refit.given), refit, how)
         how.require_found()
-        warnings.simplefilter("ignore", DiagnosticWarning)
-        system = _declared(new, on_rows_of(old, how.noted(adapt(new, Stated(time, False)))))
+        with silenced(DiagnosticWarning):
+            system = _declared(new, on_rows_of(old, how.noted(adapt(new, Stated(time, False)))))
     return prepared(new, system), system
 
 

@@ -1,6 +1,5 @@
 """statsmodels' AutoReg, ARDL and UECM."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -20,7 +19,7 @@ from .._system.cov_type import Covariance
 from .._system.record import System
 from .._system.regressors import Source
 from .._system.units import future_as_fitted
-from .._util import Array, InfeasibleTestError, warn
+from .._util import Array, InfeasibleTestError, silenced, warn
 from .base import Adapter, inner
 from .common import Sample, Stated, by_variable, cancels, check_residuals, require_data
 from .equations import Regression, as_names, from_regressions
@@ -72,8 +71,7 @@ def covariance_of(results: Any) -> Covariance | None:
     def matches(cov: Array) -> bool:
         return bool(np.isclose(cov, given, 0, 1e-7 * np.nan_to_num(size), equal_nan=True).all())
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The user has been told of any collinearity.
+    with silenced():  # The user has been told of any collinearity.
         ols = OLS(np.ravel(model._y), model._x).fit()
     if any(matches(ols.cov_params() * share) for share in (1, 1 - len(given) / ols.nobs)):
         return Covariance()

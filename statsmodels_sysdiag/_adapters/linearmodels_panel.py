@@ -210,10 +210,11 @@ def _new_covariance(cov: Covariance, cells: Cells, model: Any, index: Any) -> di
     }
 
 
-def _model(old: Any, cells: Cells, rows: Array, time: bool) -> Any:
+def _model(old: Any, cells: Cells, rows: Array, time: bool, sweep: Any) -> Any:
     kind = type(old)
     options: dict[str, Any] = {"check_rank": old._check_rank}
     y, x, weights = (part.dataframe.iloc[rows] for part in (old.dependent, old.exog, old.weights))
+    y, x = sweep(y, weights), sweep(x, weights)
     options |= {"weights": weights} if old._is_weighted else {}
     others = None
     if getattr(old, "other_effects", False):
@@ -253,9 +254,9 @@ def _degrees_of_freedom(results: Any) -> dict[str, Any]:
     return {"auto_df": False, "count_effects": not usual} if stated else {}
 
 
-def _fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> Any:
+def _fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool, sweep: Any) -> Any:
     old = results.model
-    model = _model(old, cells, rows, time)
+    model = _model(old, cells, rows, time, sweep)
     options: dict[str, Any] = {"debiased": results._debiased}
     if refit.cov is None:
         options |= _kept_covariance(results, refit.old, rows, old.dependent.index[rows])

@@ -1,6 +1,8 @@
 """What statsmodels' and linearmodels' fits on a (unit, time) index share."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 
 from .._changes.base import Abilities
 from .._changes.outliers import OutlyingCells
-from .._changes.time_effects import TimeEffects
+from .._changes.time_effects import SweptTimeEffects, TimeEffects
 from .._data.cells import Cells
 from .._estimators.panel import Pooled, RandomEffects
 from .._system.build import require_periods, require_rows
@@ -19,6 +21,9 @@ from .._util import Array, InfeasibleTestError, listing, show_label
 from .._util.linalg import sum_of_squares
 from .common import NOT_REPRODUCED, disagreement
 from .refitting import Refit
+
+# The most cells of time dummies in a model that is only tried.
+_MOST_DUMMIES = 2**20
 
 
 def require_cells(cells: Cells) -> Cells:
@@ -137,10 +142,21 @@ def cluster_codes(cov: Covariance, cells: Cells) -> dict[str, Array]:
     return {axis: codes[axis] for axis in cov.clusters}
 
 
+def _without_period_means(period: Array, values: pd.DataFrame, weights: Array) -> pd.DataFrame:
+    """A constant stays as it is."""
+    weights, x = np.ravel(weights)[:, None], values.to_numpy(float)
+    sums = pd.DataFrame(np.hstack([weights, weights * x])).groupby(period).transform("sum")
+    means = sums.to_numpy()[:, 1:] / sums.to_numpy()[:, :1].clip(1e-300)
+    return values - means * (np.ptp(x, axis=0) > 0)
+
+
 def rebuild(
     results: Any, refit: Refit, fit: Callable[..., Any], read: Callable[[Any, Cells], System]
 ) -> tuple[Any, System]:
-    """`fit(results, refit, cells, rows, time)` fits these rows, and if `time` with time effects."""
+    """`fit(results, refit, cells, rows, time, sweep)` fits these rows, if `time` with time effects.
+
+    It passes its data through `sweep(values, weights)`.
+    """
     system, outlying, cells = refit.old, refit.remedy[OutlyingCells].cells, model_cells(refit.old)
     time = TimeEffects in refit.remedy and not system.estimator.absorbs_periods
     if time:
@@ -150,5 +166,12 @@ def rebuild(
         dropped[unit, period] = True
     rows = np.flatnonzero(~dropped[cells.unit, cells.period])
     cells = cells.take(rows) if outlying else cells
-    new = fit(results, refit, cells, rows, time)
+    large = len(rows) * len(cells.rows.index) > _MOST_DUMMIES
+    if time and large and SweptTimeEffects in refit.remedy:
+        new = fit(results, refit, cells, rows, False, partial(_without_period_means, cells.period))
+        system = read(new, cells)
+        estimator = replace(cast(Pooled, system.estimator), time_effects=True)
+        as_panel = system.as_panel and replace(estimator, centered=True)
+        return new, replace(system, estimator=estimator, as_panel=as_panel)
+    new = fit(results, refit, cells, rows, time, lambda values, weights: values)
     return new, read(new, cells) if time or outlying else system

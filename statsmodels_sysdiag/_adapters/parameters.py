@@ -1,6 +1,5 @@
 """The names under which users know a fit's coefficients."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from .._data.frames import unique_names
 from .._estimators.design import Design
 from .._system.record import System
 from .._system.terms import in_terms_of
-from .._util import Array, InfeasibleTestError
+from .._util import Array, InfeasibleTestError, silenced
 from . import adapt
 from .base import Adapter, inner
 from .common import Stated
@@ -37,8 +36,7 @@ def _rebased(original: Any, system: System) -> Array | None:
 
     A refit's library may place the new regressors elsewhere, or start its trend at another row.
     """
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with silenced():
         ours, theirs = system.raw, adapt(original, Stated(False, False)).raw
     if ours.nobs != theirs.nobs or not np.array_equal(ours.layout.sizes, theirs.layout.sizes):
         return None

@@ -57,7 +57,7 @@ def _new_covariance(cov: Covariance, cells: Cells) -> Covariance:
     return cov
 
 
-def fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> Any:
+def fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool, sweep: Any) -> Any:
     old, length = results.model, len(results.model.endog)
     y, x = (
         pd.DataFrame({old.endog_names: old.endog}),
@@ -72,6 +72,7 @@ def fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool) -> An
     }
     y, x, formula = rebuilt_data(old, Data(y, x, rows, before), refit, rows, added)
     weights = [] if isinstance(old, OLS) else [np.broadcast_to(old.weights, length)[rows]]
+    y, x = (sweep(z, weights[0] if weights else np.ones(len(rows))) for z in (y, x))
     model = new_model(type(old), old, y, x, formula, *weights)
     model._time_dummies = list(added)
     if refit.cov is None:

@@ -1,6 +1,5 @@
 """Residuals of a model that we know nothing else about."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,7 +18,7 @@ from .._simulation.guessed_links import with_checked_links
 from .._system.build import build_system, require_periods, with_estimator
 from .._system.panel import pairwise_system
 from .._system.record import System
-from .._util import Array, DiagnosticWarning, InfeasibleTestError, counted, warn
+from .._util import Array, DiagnosticWarning, InfeasibleTestError, counted, silenced, warn
 from .._util.checks import check_choice, check_integer
 from .._util.types import Missing
 from .common import Stated, disagreement, matched
@@ -60,8 +59,7 @@ def from_residuals(resid: Any, exog: Any, var_order: int, missing: str, stated: 
         "missing='pairwise'."
     )
     system = read(missing="drop")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DiagnosticWarning)
+    with silenced(DiagnosticWarning):
         return replace(system, whole=read(missing="pairwise"))
 
 

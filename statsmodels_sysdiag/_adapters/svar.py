@@ -1,10 +1,11 @@
 """statsmodels' SVAR, which is tested in its reduced form."""
 
 from .._changes.base import Abilities
+from .._util import Routine
 from .base import Adapter
 from .var import read_var, sources
 
-_FIXED = "An SVAR's structure is not estimated again here."
+_FIXED = Routine("An SVAR's structure is not estimated again here.")
 
 SVAR = Adapter(
     "statsmodels' SVAR",

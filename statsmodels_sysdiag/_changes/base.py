@@ -189,8 +189,7 @@ class DatedChange(Change):
 
     @classmethod
     def read(cls, asked: Mapping[str, Any], system: System, can: Abilities) -> Change:
-        firsts = {find_rows(system.raw, cls.keyword, label)[0] for label in asked[cls.keyword]}
-        return cls(tuple(sorted(firsts)))
+        return cls(first_rows(system.raw, cls.keyword, asked[cls.keyword]))
 
     def as_keywords(self, system: System) -> dict[str, Any]:
         return {self.keyword: [*map(system.raw.rows.label, self.rows)]}
@@ -201,6 +200,10 @@ class DatedChange(Change):
 
     def penalty(self, coefficients: int, nobs: int) -> float:
         return float((coefficients + DATE_PENALTY * len(self.rows)) * np.log(nobs))
+
+
+def first_rows(raw: System, keyword: str, labels: Iterable[Any]) -> tuple[int, ...]:
+    return tuple(sorted({find_rows(raw, keyword, label)[0] for label in labels}))
 
 
 def find_rows(raw: System, keyword: str, label: Any) -> list[int]:

@@ -1,7 +1,8 @@
 """New coefficients from some dates on."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from .._data.expressions import unquote
 from .._system.record import System
 from .._system.rules import Columns, Rule
 from .._system.terms import Term, extended, named, uses
-from .._util import Array, InfeasibleTestError, show_label, storable
-from .base import CHOICE_PENALTY, DatedChange
+from .._util import Array, InfeasibleTestError, listing, show_label, storable
+from .base import CHOICE_PENALTY, Abilities, Change, DatedChange, first_rows
 from .shifts import step
 from .trend import Trend
 
@@ -33,10 +34,34 @@ class AfterBreak(Rule):
 
 @dataclass(frozen=True)
 class Breaks(DatedChange):
-    """All coefficients change, or in the search perhaps only that of the regressor `slope`."""
+    """All coefficients change, or only that of the regressor `slope` and those of `others`."""
 
     slope: str | None = None
+    others: tuple["Breaks", ...] = ()
     keyword = "breaks"
+
+    @classmethod
+    def asked(cls, keywords: Mapping[str, Any]) -> Any:
+        if not isinstance(given := keywords.get(cls.keyword), Mapping):
+            return super().asked(keywords)
+        each = {name: cls.asked({cls.keyword: dates}) for name, dates in given.items()}
+        return {name: dates for name, dates in each.items() if dates} or None
+
+    @classmethod
+    def read(cls, asked: Mapping[str, Any], system: System, can: Abilities) -> Change:
+        if not isinstance(given := asked[cls.keyword], Mapping):
+            return super().read(asked, system, can)
+        first, *others = (
+            cls(first_rows(system.raw, cls.keyword, dates), _regressor(system.raw, name))
+            for name, dates in given.items()
+        )
+        return replace(first, others=tuple(others))
+
+    def as_keywords(self, system: System) -> dict[str, Any]:
+        if self.slope is None:
+            return super().as_keywords(system)
+        each = {x.slope: [*map(system.raw.rows.label, x.rows)] for x in (self, *self.others)}
+        return {self.keyword: each}
 
     @classmethod
     def obstacle(cls, system: System) -> str:
@@ -74,10 +99,26 @@ class Breaks(DatedChange):
                 name = f"{unquote(model.exog_names[j])}:{late.name}"
                 rule = AfterBreak(in_pool[j], int(raw.rows.periods[row]))
                 yield Term(name, late.values * model.exog[j], used[j], None, j in lags, rule)
+        for other in self.others:
+            yield from other.terms(raw, rows, earlier)
 
     def penalty(self, coefficients: int, nobs: int) -> float:
         choice = 0 if self.slope is None else CHOICE_PENALTY * np.log(nobs)
         return float(super().penalty(coefficients, nobs) + choice)
+
+
+def _regressor(raw: System, name: Any) -> str:
+    """Its name in the model, which may be new since logs or differences were taken."""
+    names = [unquote(raw.exog_names[j]) for j in named(raw, None)]
+    known = {unquote(raw.renamed.get(raw.exog_names[j], "")): j for j in named(raw, None)}
+    if (wanted := unquote(str(name))) in names:
+        return wanted
+    if wanted and wanted in known:
+        return unquote(raw.exog_names[known[wanted]])
+    raise ValueError(
+        f"breaks has {name!r}, which is none of the regressors {listing(dict.fromkeys(names))}. "
+        "For a new intercept, use shifts=."
+    )
 
 
 def _require_rows(model: System, rows: Array, dates: list[int]) -> None:

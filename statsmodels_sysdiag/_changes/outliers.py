@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .._data.expressions import caller_namespace
 from .._estimators.regimes import Regimes
 from .._system.record import System
 from .._system.rules import Columns, Rule
@@ -26,6 +28,10 @@ class Pulse(Rule):
         return 1.0 * (rows.period == self.period)
 
 
+def _is_mask(values: Any) -> bool:
+    return len(values) > 1 and all(isinstance(x, bool | np.bool_) for x in values)
+
+
 @dataclass(frozen=True)
 class Outliers(DatedChange):
     """Each run of these rows gets an estimated weight, or if `dummies` each row a dummy."""
@@ -33,6 +39,16 @@ class Outliers(DatedChange):
     dummies: bool = False
     keyword = "outliers"
     ordered = False
+    by_label = False
+
+    @classmethod
+    def asked(cls, keywords: Mapping[str, Any]) -> Any:
+        given, labels = keywords.get(cls.keyword), super().asked(keywords)
+        if not (labels and _is_mask(labels)):
+            return labels
+        return (
+            (given if isinstance(given, pd.Series) else np.array(labels)) if any(labels) else None
+        )
 
     @classmethod
     def at(cls, rows: Sequence[int], system: System, can: Abilities) -> "Outliers":
@@ -42,9 +58,24 @@ class Outliers(DatedChange):
     def read(cls, asked: Mapping[str, Any], system: System, can: Abilities) -> Change:
         labels = asked[cls.keyword]
         if system.present is not None:
-            return OutlyingCells(_find_cells(system.levels or system, labels))
+            return OutlyingCells(_find_cells(system.levels or system, list(labels)))
+        if _is_mask(labels):
+            mask = system.raw.rows.select(labels * 1.0, cls.keyword, caller_namespace())
+            return cls.at(np.flatnonzero(mask.any(axis=0)).tolist(), system, can)
         rows = [row for label in labels for row in find_rows(system.raw, cls.keyword, label)]
         return cls.at(rows, system, can)
+
+    def as_keywords(self, system: System) -> dict[str, Any]:
+        rows = system.raw.rows
+        if not rows.index.duplicated(keep=False)[list(self.rows)].any():
+            return super().as_keywords(system)
+        mask = np.isin(np.arange(system.raw.nobs), self.rows)
+        return {self.keyword: rows.as_given(mask).tolist()}
+
+    def as_arguments(self, system: System) -> str:
+        if not _is_mask(mask := self.as_keywords(system)[self.keyword]):
+            return super().as_arguments(system)
+        return f"outliers=[i in {np.flatnonzero(mask).tolist()} for i in range({len(mask)})]"
 
     def in_words(self, system: System) -> str:
         return "the outlying rows discounted"

@@ -16,3 +16,7 @@ class TimeEffects(Switch):
 
     def in_words(self, system: System) -> str:
         return "time effects"
+
+
+class SweptTimeEffects(TimeEffects):
+    """The data may lose their periods' means instead, where dummies would fill the memory."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._util import Array, listing, warn
-from .dates import AmbiguousDates, are_dates, are_years, as_times, count_days
+from .dates import AmbiguousDates, are_dates, as_times, count_days, count_years
 
 _DAY = 86400
 # A market that is shut for more working days than this has a hole.
@@ -203,7 +203,7 @@ def read_index(labels: pd.Index, fitted: pd.Index | None = None) -> Calendar:
         return Calendar(rows, None, warn(f"{error} Until then the rows are taken as consecutive."))
     if times is None:
         return Calendar(rows)
-    known, dated = times.dropna(), are_dates(times) or are_years(times)
+    known, dated = times.dropna(), are_dates(times) or count_years(times.rename(labels.name))
     if not (known.is_unique and (known.is_monotonic_increasing or known.is_monotonic_decreasing)):
         period = np.where(times.isna(), -1, rows)
         return Calendar(period, None, warn(_DISORDER)) if dated else Calendar(rows)

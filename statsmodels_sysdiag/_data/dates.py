@@ -26,7 +26,7 @@ _FORMATS = [
     *[("%d %m %Y", "%m %d %Y"), ("%d %m %y", "%m %d %y")],
 ]
 _CLOCKS = (" %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
-_OFFSET = r"(?<=:\d\d)(\.\d+)? ?(?:Z|[-+]\d\d:?\d\d)$"
+_OFFSET = r"(?<=:\d\d)(\.\d+)? ?(?:Z|[-+]\d\d(?::?\d\d)?)$"
 _YEAR, _PART = r"(?P<year>\d{4}|\d{2})", r"(?P<part>\d\d?)"
 _UNITS = {"(?:Q|QTR|QUARTER|T)": 4, "M": 12, "[HS]": 2, "(?:W|WK|WEEK)": 53}
 _ORDERS = ("{0} ?:?{1} ?{2}", "{1} ?{2}[ :']{0}", "(?P<part>\\d) ?{1} ?'?{0}")
@@ -83,6 +83,15 @@ def are_dates(times: pd.Index | None) -> bool:
 
 def are_years(times: Any) -> bool:
     return times.dtype.kind in "if" and bool(1500 < times.min() <= times.max() < 2200)
+
+
+def count_years(labels: pd.Index) -> bool:
+    """Whether rows that are labelled so are dated. Without a name, only modern years can be told
+    from the numbers of some rows of a longer file."""
+    if not are_years(labels):
+        return False
+    named = re.search(r"year|yr|date|time|period|jahr|ann|año", str(labels.name).lower())
+    return bool(named or (labels.min() >= 1700 and 1900 <= labels.max() <= 2100))
 
 
 def _mostly(flags: Any) -> bool:

@@ -91,7 +91,7 @@ def _matches(labels: pd.Index, value: Any) -> Any:
     elif not are_dates(labels) and any(same := [text in (show_label(x), str(x)) for x in labels]):
         return same
     labels = _as_periods(labels)
-    if re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", text) and getattr(as_times(labels), "tz", None):
+    if re.search(r":\d\d ?(Z|[-+]\d\d(:?\d\d)?)$", text) and getattr(as_times(labels), "tz", None):
         return as_times(labels) == pd.Timestamp(text)
     return _in_period(labels, text, value)
 

@@ -10,6 +10,7 @@ from .._changes import CHANGES
 from .._changes.base import TRANSFORMS, Abilities
 from .._changes.logs import Logs
 from .._changes.remedy import Remedy, remedied
+from .._changes.time_effects import SweptTimeEffects, TimeEffects
 from .._system.order import with_order
 from .._system.record import System
 from .._util import CovType, InfeasibleTestError, PanelCovType
@@ -92,14 +93,16 @@ class Refittable(Tested):
             lags. The first rows are lost.
         shifts : label or sequence of labels, optional
             New intercepts from each of these rows on.
-        breaks : label or sequence of labels, optional
-            New values of all coefficients from each of these rows on.
+        breaks : label, sequence of labels or dict, optional
+            New values of all coefficients from each of these rows on. A dict, such as
+            ``{"x": ["1990Q1"]}``, gives new coefficients to these regressors alone.
         variance_breaks : label or sequence of labels, optional
             The first rows of new regimes. The rows are weighted by one estimated scale for each.
         outliers : label or sequence of labels, optional
             Rows to weight down, by one estimated scale for each run of them. "2020" stands for all
             rows of that year. A model that cannot weight its rows gives each a dummy instead. In a
-            panel, pairs of a unit and a date, which are left out.
+            panel, pairs of a unit and a date, which are left out. If labels repeat, give a boolean
+            for each row instead.
         weights : array_like, Series or str, optional
             The inverse variance of each row, up to a factor, aligned like the data or named as a
             column. They multiply any weights that the model has. A zero leaves the row out.
@@ -164,6 +167,13 @@ class Refittable(Tested):
             new = self._changed(rest)
         vars(new)["_history"] = (first, *steps, keywords)
         return cast(_Self, new)
+
+    def _on_trial(self: _Self, **keywords: Any) -> _Self:
+        """A refit of which only the slopes, their errors and the tests are needed."""
+        if not keywords.get(TimeEffects.keyword):
+            return self.refit(**keywords)
+        remedy = Remedy.read(_defaults() | keywords, self._system, self._abilities())
+        return self._like(self._system, remedy.plus(SweptTimeEffects()))
 
     def _with_order(self: _Self, ordered: bool | None) -> _Self:
         """These results if that changes nothing, and otherwise a copy."""

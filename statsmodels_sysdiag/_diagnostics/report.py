@@ -17,6 +17,7 @@ from .._plots.residuals import plot_residuals
 from .._results.report import DiagnosticReport
 from .._search.report import build_report
 from .._simulation.engine import Engine
+from .._simulation.progress import progress_bar
 from .._statistics.families import FAMILIES, families_of
 from .._util import ErrorDist, Inference, Progress, Seed, Workers, listing
 from .._util.checks import check_choice, check_integer
@@ -143,8 +144,9 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
             settings = replace(settings, stopping=dict.fromkeys(chosen, rule))
         can, refused = self._abilities(), self._refusals()
         unordered = self._with_order(False) if self._system.structure == "doubtful" else None
-        models, refit = self._null_models, self.refit
-        return build_report(models, chosen, settings, engine, refit, can, refused, unordered)
+        models, refit = self._null_models, self._on_trial
+        with progress_bar(engine.progress, None, "diagnose"):
+            return build_report(models, chosen, settings, engine, refit, can, refused, unordered)
 
     def autocorr_by_order(
         self,

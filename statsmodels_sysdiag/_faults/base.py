@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from .._changes.base import Abilities, Change
 from .._changes.remedy import Remedy
-from .._data.dates import are_years
+from .._data.dates import count_years
 from .._scoring.errors import Residuals
 from .._scoring.influence import Influence
 from .._scoring.mean import Candidate, Scorer, lowest
@@ -141,7 +141,7 @@ class Fault(ABC):
     def date(self, row: int) -> str:
         label = self.system.raw.rows.label(row)
         numbered = isinstance(label, int) and not (
-            self.system.panel or are_years(self.system.raw.rows.index)
+            self.system.panel or count_years(self.system.raw.rows.index)
         )
         if numbered:
             return f"row {label}"

@@ -74,7 +74,7 @@ class CoefficientBreak(DatedFault):
         system = evidence.system
         edges = [0, *change.rows, system.raw.nobs]
         sizes, least = np.diff(edges), system.rank + system.neqs
-        if sizes.min() > least and (remedy := evidence.offer(Breaks(change.rows))):
+        if (change.slope or sizes.min() > least) and (remedy := evidence.offer(change)):
             return remedy
         enough = sizes >= max(_ALONE * edges[-1], _ROWS_EACH * system.rank, least + 2, _FEWEST)
         if not enough.any():

@@ -13,7 +13,7 @@ from .._statistics.families import CONCLUSIONS, FAMILIES
 from .._statistics.panel.shocks import WIDE
 from .._statistics.plan import Plan
 from .._statistics.studentised import studentised
-from .._util import InfeasibleTestError
+from .._util import InfeasibleTestError, Routine
 from .choice import Pending, is_exact_analytic, prepare
 from .counting import Batch, Null, count, count_refits
 from .null_models import NullModels
@@ -37,7 +37,7 @@ def _analytic(test: Pending, settings: Settings) -> Null:
     null = Null("analytic", None, np.array([cast(Reference, plan.reference).sf(test.observed[0])]))
     if settings.inference != "auto" or is_exact_analytic(plan):
         return null
-    note = (
+    note = Routine(
         f"With {plan.system.nobs:,} rows the analytic p-value is used; pass "
         f"inference='{test.family.schemes[0]}' to simulate."
     )
@@ -64,7 +64,9 @@ def _transform(test: Pending, models: NullModels, namespace: Namespace, options:
         if stand_in or rows or (family.across and test.inference != "analytic"):
             plan = stand_in(system) if stand_in else family.plan(system, namespace, options)
             added = [note for note in plan.notes if stand_in and note not in test.plan.notes]
-            rows = " ".join(filter(None, [rows, *added]))
+            parts = [*filter(None, [rows, *added])]
+            routine = all(isinstance(part, Routine) for part in parts)
+            rows = (Routine if routine else str)(" ".join(parts))
             plan = replace(plan, analytic="rough")
             if memory > _SLIGHT:
                 test = test._replace(plan=_beyond_the_filter(test.plan))
@@ -111,7 +113,7 @@ def _nulls_of(tests: Batch, models: NullModels, settings: Settings, engine: Engi
     if first.by_blocks and first.plan.shortcut:
         task = first.plan.shortcut()
         (null,) = count(tests, lambda _: task, _BLOCK_CHUNK, _BLOCK_CHUNK, settings, engine)
-        note = (
+        note = Routine(
             f"With {first.plan.system.nobs:,} rows, blocks of rows are resampled and the "
             f"regressors held fixed; pass inference='{first.inference}' to refit whole samples."
         )

@@ -16,7 +16,7 @@ from .._simulation.bias import persistent_root
 from .._simulation.process import Process
 from .._system.innovations import Innovations, innovations
 from .._system.record import System
-from .._util import in_words, show_label
+from .._util import Routine, in_words, show_label
 
 # So many stretches are named in the line that describes the weights.
 _NAMED = 3
@@ -78,6 +78,5 @@ def transformed(system: System, across: bool) -> Transformed:
     note = f"For the p-value, {', and '.join(steps)}." if steps else ""
     if partials:
         note += " So the test is of the errors' innovations."
-    if too_short:
-        note += _CYCLES
+    note = note + _CYCLES if too_short else Routine(note)
     return Transformed(new, max(map(abs, partials), default=0), note)

@@ -1,5 +1,6 @@
 """From planned tests to their results."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._simulation.engine import Engine
 from .._simulation.schemes import FEW_GROUPS
 from .._statistics.distributions import Reference
 from .._statistics.plan import Plan
-from .._util import Array, InfeasibleTestError, warn
+from .._util import Array, InfeasibleTestError, Routine, warn
 from .choice import Pending, is_exact_analytic
 from .counting import Null, is_settled
 from .null_models import NullModels
@@ -74,8 +75,8 @@ def _on_clusters(test: Pending, null: Null) -> list[str]:
     note = f"The p-value allows for {clusters.in_words}."
     if clusters.coarsest.independent < FEW_GROUPS:
         few = "so short a sample" if clusters.coarsest.maxlags else "so few"
-        note += f" With {few} it is only approximate, and the test has little power."
-    return [note]
+        return [f"{note} With {few} it is only approximate, and the test has little power."]
+    return [Routine(note)]
 
 
 def _is_exact(plan: Plan, null: Null, settings: Settings) -> bool:
@@ -87,7 +88,9 @@ def _is_exact(plan: Plan, null: Null, settings: Settings) -> bool:
     return null.inference == "mc" and pivotal and plan.system.fixed_regressors and not null.failed
 
 
-def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
+def _result(
+    test: Pending, null: Null, settings: Settings, known: Sequence[str]
+) -> DiagnosticResult:
     (_, plan, observed, *_), draws, signif = test.textbook or test, null.draws, settings.signif
     reference, pvalue = plan.reference, float(null.pvalues[0])
     notes = [*plan.system.notes, *plan.notes, *filter(None, [test.rows]), *null.notes]
@@ -112,7 +115,8 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
             draws = rescaled(draws, robust, observed[0], plan.two_sided)
             critical = rescaled(critical, robust, observed[0], plan.two_sided)
     for caution in cautions:
-        warn(caution)
+        if not caution.startswith(tuple(known)):
+            warn(caution)
     return DiagnosticResult(
         statistic=float(observed[0]),
         df=reference and reference.df,
@@ -137,8 +141,15 @@ def _result(test: Pending, null: Null, settings: Settings) -> DiagnosticResult:
     )
 
 
-def run_tests(models: NullModels, options: Options, settings: Settings, engine: Engine) -> Outcomes:
+def run_tests(
+    models: NullModels,
+    options: Options,
+    settings: Settings,
+    engine: Engine,
+    known: Sequence[str] = (),
+) -> Outcomes:
+    """The caller has dealt with the cautions that begin with one of the `known` texts."""
     done, skipped = find_tested(models, options, settings, engine, caller_namespace())
-    results = {key: _result(*found, settings) for key, found in done.items()}
+    results = {key: _result(*found, settings, known) for key, found in done.items()}
     early = (key for key, found in done.items() if not is_settled(*found, settings.reps, None))
     return Outcomes(results, skipped, tuple(early))

@@ -1,7 +1,6 @@
 """What SUR and SimultaneousEquations share: named parameters, some of them perhaps redundant."""
 
 import copy
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -27,7 +26,7 @@ from .._system.record import System
 from .._system.regressors import NewRows, Source, added_columns, changed_columns
 from .._system.terms import added_terms, in_terms_of
 from .._system.units import as_fitted, user_names
-from .._util import Array, DiagnosticWarning, Stored, listing
+from .._util import Array, DiagnosticWarning, Stored, listing, silenced
 from .._util.linalg import sparse_diagonal
 
 _Model = TypeVar("_Model", bound="SystemModel")
@@ -80,8 +79,7 @@ class SystemModel(Stored):
             part = replace(
                 formulas, part=np.flatnonzero((period >= first - lead) & (period <= last))
             )
-            with suppress(ValueError), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with suppress(ValueError), silenced():
                 equations, rows = part.equations()
                 if (at := pd.Index(rows.positions[0]).get_indexer(positions[0])).min() >= 0:
                     return part, [
@@ -140,8 +138,7 @@ class SystemModel(Stored):
                 texts.append(how.formula(text, data, [given[i] for i in own]))
             formulas = replace(formulas, formulas=texts, differences=how.differences)
             how.require_found()
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DiagnosticWarning)  # The user has seen them.
+            with silenced(DiagnosticWarning):  # The user has seen them.
                 equations, rows = formulas.equations()
         how.require_found()
         system, keep = build_system(equations, rows)

@@ -26,6 +26,7 @@ from .._estimators.path import LONG, has_ties, robust_start, row_sizes
 from .._estimators.reduced_rank import ReducedRank
 from .._estimators.regimes import Regimes, find_regimes
 from .._estimators.weighting import Reweighted
+from .._simulation.progress import advance
 from .._system.record import System
 from .._system.terms import Term, endogenous, exogenous_columns, without_far_rows
 from .._util import Array, InfeasibleTestError
@@ -232,6 +233,7 @@ class Scorer:
     def _score(
         self, remedy: Remedy, start: Array | None, regimes: Regimes | None, refine: bool
     ) -> Candidate:
+        advance()
         old, (new, terms) = self.system, self._system(remedy)
         if remedy.stride > 1 and ArErrors in remedy:
             new = _thinned(new, remedy.stride)

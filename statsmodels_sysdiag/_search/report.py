@@ -1,6 +1,5 @@
 """Running every test, and naming the cause."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -50,10 +49,8 @@ def _tested(
     models: NullModels, options: Mapping[str, dict[str, Any]], settings: Settings, engine: Engine
 ) -> DiagnosticReport:
     system = models.system
-    with warnings.catch_warnings():
-        if system.panel:  # Its report allows for that, and says so.
-            warnings.filterwarnings("ignore", TOO_WIDE)
-        results, errors, stopped = run_tests(models, options, settings, engine)
+    allowed_for = [TOO_WIDE] if system.panel else []  # Its report says so.
+    results, errors, stopped = run_tests(models, options, settings, engine, allowed_for)
     reasons = {key: str(errors[key]) for key in options if key in errors}
 
     def split(every: Mapping[str, Any], specification: bool) -> dict[str, Any]:

@@ -1,8 +1,6 @@
 """What a search knows: the first tests, the faults that could be there, and the remedies tried."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -20,6 +18,7 @@ from .._scoring.mean import Candidate, Scorer
 from .._statistics.families import FAMILIES
 from .._system.cov_type import Dependence
 from .._system.record import System
+from .._util import on_trial
 from .trials import Trials
 
 _Fault = TypeVar("_Fault", bound=Fault)
@@ -152,8 +151,7 @@ class Search:
     def after(self, remedy: Remedy) -> "Search | None":
         """The search in the model that this remedy gives, if it can be fitted and tested."""
         if results := self.trials.results(remedy):
-            with suppress(ValueError), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with on_trial():
                 return self.of_results(results, self.trials.after(remedy, results._system))
         return None
 

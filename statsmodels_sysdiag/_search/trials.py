@@ -1,9 +1,7 @@
 """Trying a remedy: refitting as the user would, and running tests on the result."""
 
 import copy
-import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,8 +15,10 @@ from .._inference.pvalues import find_tested
 from .._inference.settings import Settings
 from .._inference.stopping import Stopping
 from .._simulation.engine import Engine
+from .._simulation.progress import advance
 from .._statistics.families import FAMILIES
 from .._system.record import System
+from .._util import on_trial
 
 
 class Trials:
@@ -59,8 +59,8 @@ class Trials:
         """None if the model cannot be refitted so."""
         if (name := repr(keywords := self._keywords(remedy))) not in self._results:
             self._results[name] = None
-            with suppress(ValueError), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            advance()
+            with on_trial():
                 self._results[name] = self.refit(**keywords)
         return self._results[name]
 
@@ -69,11 +69,11 @@ class Trials:
     ) -> dict[str, tuple[Pending, Null]]:
         options = {key: self.options[key] for key in rules}
         settings = replace(self.settings, stopping=rules)
-        try:
+        with on_trial():
             return find_tested(models, options, settings, self.engine, caller_namespace())[0]
-        except ValueError:  # An option, such as an array, was for the old rows.
-            each = [self._run(models, {key: rules[key]}) for key in rules] if len(rules) > 1 else []
-            return {key: test for found in each for key, test in found.items()}
+        # An option, such as an array, may have been for the old rows.
+        each = [self._run(models, {key: rules[key]}) for key in rules] if len(rules) > 1 else []
+        return {key: test for found in each for key, test in found.items()}
 
     def _pvalues(self, remedy: Remedy, rules: Mapping[str, Stopping]) -> dict[str, float]:
         # Of the estimates' covariance, the tests keep only its clusters and lags.

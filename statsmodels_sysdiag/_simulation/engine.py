@@ -16,6 +16,7 @@ import numpy as np
 
 from .._util import Progress, Seed, Workers
 from .blas import single_threaded_blas
+from .progress import progress_bar
 
 Output = TypeVar("Output")
 # Takes a generator and a number of samples. For a part of a chunk, it also takes their slice.
@@ -28,7 +29,6 @@ Numbered = tuple[int, Any]
 _CHUNK_FLOATS = 2**22
 _MAX_CHUNK = 1000
 _KEPT_BYTES = 30 * 2**20
-_PROGRESS_DELAY = 2.0
 # Sending work to another process costs about as much as a chunk, so chunks travel together.
 _REMOTE_BATCH = 4
 _REMOTE_WINDOW = 256
@@ -86,7 +86,7 @@ class Engine:
                     advance(chunks[number][2] - chunks[number][1])
             return [outputs[number] for number in chunks]
 
-        with _progress_bar(self.progress, total, label) as advance:
+        with progress_bar(self.progress, total, label) as advance:
             yield draw
 
     def _results(self, task: Task[Any], chunks: list[Chunk]) -> Generator[Numbered, None, None]:
@@ -156,23 +156,6 @@ def _read_workers(workers: Any) -> Workers:
         "workers must be a number of threads, -1 for all cores, or a "
         f"concurrent.futures.Executor; got {workers!r}."
     )
-
-
-@contextmanager
-def _progress_bar(progress: Progress, total: int, label: str) -> Iterator[Callable[[int], Any]]:
-    """Yields the function that counts finished samples."""
-    automatic = progress == "auto"
-    watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    if not progress or (automatic and not watched):
-        yield lambda count: None
-        return
-    if "ipywidgets" in sys.modules:
-        from tqdm.auto import tqdm
-    else:  # tqdm.auto warns in a notebook without widgets.
-        from tqdm import tqdm
-    delay = _PROGRESS_DELAY if automatic else 0
-    with tqdm(total=total, desc=label, unit=" samples", delay=delay, leave=not automatic) as bar:
-        yield bar.update
 
 
 def _work(task: Task[Any], entropy: Sequence[int], chunks: Sequence[Chunk]) -> list[Numbered]:

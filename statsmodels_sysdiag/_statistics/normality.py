@@ -14,7 +14,7 @@ from .._data.timeline import Timeline
 from .._estimators.base import Fit
 from .._simulation.schemes import covariance_factor
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, check_choice, check_integer, linalg
+from .._util import Array, InfeasibleTestError, Routine, check_choice, check_integer, linalg
 from .._util.linalg import center, dot, gram, standardize, vech_products
 from .._util.types import NormalityMethod
 from .distributions import chi_square
@@ -125,7 +125,7 @@ def plan_normality(
     floats = (6 + (n if method == "mardia" else 0)) * n * nobs
     if treatment.label:
         floats += (4 * len(system.layout.column) + 4 * n) * nobs
-    notes = [treatment.label] if treatment.label else []
+    notes: list[str] = [Routine(treatment.label)] if treatment.label else []
     if treatment.estimated and not system.static:
         notes.append("With lags among the regressors, dependent errors make the fit inconsistent.")
     invariant = n == 1 or method != "doornik-hansen"

@@ -13,7 +13,7 @@ from .._estimators.base import Fit
 from .._estimators.nested import shortest_regime
 from .._simulation.replicate import Kernel
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, show_label
+from .._util import Array, InfeasibleTestError, Routine, show_label
 from .._util.linalg import gram
 from .plan import LARGE_SAMPLE, Plan
 
@@ -93,7 +93,7 @@ def plan_search(plan: Plan, shortest: int, every: Kernel, at: _AtDates, blocks: 
             near = np.unique(np.linspace(low, high, _GRID).astype(int))
             best = int(np.argmax(at(system.fit, near)[0]))
     if near is not dates:
-        plan = replace(plan, notes=(*plan.notes, _REFINED.format(len(dates))))
+        plan = replace(plan, notes=(*plan.notes, Routine(_REFINED.format(len(dates)))))
     index = ("date", rows.table.labels[rows.positions[0, dates]].to_flat_index())
     kernel, label = partial(largest, path=path), rows.label(int(near[best]))
     return replace(plan, kernel=kernel, index=index, columns={"statistic": values}, break_at=label)

@@ -21,7 +21,15 @@ from .._simulation.blocks import SignedBlocks
 from .._simulation.engine import Task
 from .._simulation.schemes import random_signs
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, check_choice, check_memory, linalg, show_label
+from .._util import (
+    Array,
+    InfeasibleTestError,
+    Routine,
+    check_choice,
+    check_memory,
+    linalg,
+    show_label,
+)
 from .._util.linalg import dot, gram, join, sum_of_squares, transpose
 from .._util.types import StabilityMethod
 from . import requirements
@@ -209,7 +217,9 @@ def plan_stability(system: System, method: str, break_at: Any, trim: float, term
     system, notes = system.by_ols()
     columns = requirements.instrument_columns(system) if system.estimator.simultaneous else None
     if columns is not None:
-        notes += ("The structural residuals are tested against the predetermined variables.",)
+        notes += (
+            Routine("The structural residuals are tested against the predetermined variables."),
+        )
     design = _least_squares(system.fit, columns)[0]
     moving = None if terms is None else read_terms(system, design, columns, terms)
     tested = _Break(columns, moving)

@@ -12,7 +12,7 @@ from .._estimators.base import Fit
 from .._simulation.bias import persistent_root
 from .._simulation.process import Process
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, check_memory, linalg
+from .._util import Array, InfeasibleTestError, Routine, check_memory, linalg
 from .._util.linalg import center, dot, gram, join, magnitude, standardize, vech_products
 from .distributions import Rao, chi_square, fisher, joint_statistic
 from .plan import Plan, with_parts
@@ -133,7 +133,7 @@ def plan_white(system: System, namespace: Namespace, method: str, exog_het: Any)
     if too_many and (shrunk := _shrunk(system)):
         terms, source = shrunk
         problem = f"{nobs} rows cannot carry all regressors and their squares"
-        notes += (f"{problem}, so the test uses {source}.",)
+        notes += (Routine(f"{problem}, so the test uses {source}."),)
     g, h = n if squares_only else n * (n + 1) // 2, len(terms.first)
     rao = _auxiliary_rao(system, method, g, h)
     regenerated = h + 2 * len(x) if terms.basis is None else 0

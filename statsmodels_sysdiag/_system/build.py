@@ -14,14 +14,14 @@ from .._data.rows import Rows
 from .._estimators.base import Estimator
 from .._estimators.design import Layout
 from .._estimators.least_squares import OLS
-from .._util import Array, InfeasibleTestError, counted, listing, warn
+from .._util import Array, InfeasibleTestError, Routine, counted, listing, warn
 from .._util.linalg import dot, magnitude
 from .reading import annotate
 from .record import System, Whitening
 
 # Fourth powers of anything beyond this range would overflow or vanish.
 _RANGE = 1e60
-WHITENED = "The fit is tested in whitened form, with its weights taken as known."
+WHITENED = Routine("The fit is tested in whitened form, with its weights taken as known.")
 
 
 class Pool:

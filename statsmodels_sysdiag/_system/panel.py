@@ -10,15 +10,19 @@ from .._data.equations import Equation
 from .._data.rows import Rows
 from .._estimators.base import Estimator
 from .._estimators.panel import Pairwise, Pooled
-from .._util import Array, InfeasibleTestError, check_memory, listing
+from .._util import Array, InfeasibleTestError, Routine, check_memory, listing
 from .build import drop_aliased, require_rows, static_system
 from .record import System
 
-_NOTE = "In a panel the regressors are held fixed in the simulation, even if they are lags."
+_NOTE = Routine(
+    "In a panel the regressors are held fixed in the simulation, even if they are lags."
+)
+# Residuals below this share of the data are rounding errors.
+_EXACT = 1e-12
 
 
 def _system(equations: Sequence[Equation], rows: Rows, estimator: Estimator) -> System:
-    notes = tuple(filter(None, [rows.table.description, _NOTE]))
+    notes = tuple(filter(None, [Routine(rows.table.description), _NOTE]))
     return replace(static_system(equations, rows), estimator=estimator, notes=notes, complete=False)
 
 
@@ -52,6 +56,13 @@ def pooled_system(grid: Cells, endog: Array, estimator: Pooled) -> System:
     none = np.empty((0, endog.shape[1]))
     equations = [Equation(name, row, none, []) for name, row in zip(grid.names, endog)]
     system = _system(equations, grid.rows, estimator)
+    if np.abs(system.resid).max() <= _EXACT * np.abs(endog).max():
+        constant = not np.ptp(endog[estimator.present] / estimator.scale[estimator.present])
+        cause = "is the same in every cell" if constant else "is fitted exactly"
+        raise InfeasibleTestError(
+            f"The dependent variable {cause}, so there are no errors to test. Check its values, "
+            "and that no regressor or effect repeats it."
+        )
     # Correlations are centred, so the units' means must not count among the simulated errors.
     if estimator.unit_effects:
         return system

@@ -10,7 +10,7 @@ from .._data.expressions import term_variables, unquote
 from .._data.feedback import Feedback, declared_links, find_feedback
 from .._data.links import Link
 from .._estimators.design import Design
-from .._util import counted, listing, show_label
+from .._util import Routine, counted, listing, show_label
 from .._util.linalg import dot
 from .record import System
 
@@ -29,7 +29,9 @@ def calendar_notes(system: System) -> list[str]:
             f"periods), the first before {first}. No lag in the tests reaches across a hole; "
             "time=False takes the rows as consecutive."
         )
-    return [" ".join(filter(None, notes))] if any(notes) else []
+    text = " ".join(filter(None, notes))
+    regular = len(notes) == 1 and system.timeline.season
+    return [Routine(text) if regular else text] if text else []
 
 
 def _feedback(system: System, endog_names: Sequence[str]) -> tuple[list[Link], Feedback]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.dates import are_years
+from .._data.dates import count_years
 from .._data.filters import Filter, VarianceFilter
 from .._data.links import Link
 from .._data.order import are_names, are_shuffled, as_numbers, is_sorted
@@ -20,7 +20,7 @@ from .._data.transforms import Transform
 from .._estimators.base import Estimator, Fit
 from .._estimators.design import Design, Layout
 from .._estimators.least_squares import OLS, LeastSquares
-from .._util import Array, InfeasibleTestError, Record, listing, storable
+from .._util import Array, InfeasibleTestError, Record, Routine, listing, storable
 from .._util.types import Structure
 from .clusters import Clusters, Grouping
 from .rules import Rule
@@ -194,7 +194,7 @@ class System(Record):
         if lags or hac or any(rule.dated and rule.ordered for rule in raw.added.values()):
             return "series"
         dates = (
-            self.timeline.season or are_years(labels) or table.description.startswith("The dates")
+            self.timeline.season or count_years(labels) or table.description.startswith("The dates")
         )
         # Clusters on dates that repeat are a panel that was not indexed as one.
         if dates and (self.rows.index.is_unique or not self.groupings):
@@ -313,4 +313,4 @@ class System(Record):
         if not ordinary or self.estimator.is_ols(self.layout):
             return self, ()
         note = "This test starts from unconstrained OLS residuals, not from the fit's own."
-        return replace(self, estimator=OLS), (note,)
+        return replace(self, estimator=OLS), (Routine(note),)

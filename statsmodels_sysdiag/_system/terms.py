@@ -14,13 +14,13 @@ from .._estimators.design import Design, Layout
 from .._estimators.fiml import FIML
 from .._estimators.instrumental import Instrumental
 from .._estimators.reduced_rank import ReducedRank
-from .._util import Array, InfeasibleTestError, listing
+from .._util import Array, InfeasibleTestError, Routine, listing
 from .record import System
 from .rules import Rule
 
 # In median distances from the median: five standard deviations. Such rows start with this scale.
 _FAR, _FAINT = 7.5, 0.01
-_FIXED = (
+_FIXED = Routine(
     "The products of lags with a step are held fixed in the simulation, and the lags themselves "
     "are generated."
 )

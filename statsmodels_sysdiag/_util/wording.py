@@ -52,4 +52,6 @@ def as_literal(value: Any) -> str:
     """A keyword's value as the user would type it."""
     if isinstance(value, list):
         return f"[{', '.join(map(as_literal, value))}]"
-    return repr(value if type(value) in (bool, int, float, str, dict) else show_label(value))
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {as_literal(x)}" for key, x in value.items()) + "}"
+    return repr(value if type(value) in (bool, int, float, str) else show_label(value))

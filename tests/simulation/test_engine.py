@@ -18,7 +18,6 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import statsmodels_sysdiag as sd
-from statsmodels_sysdiag._simulation import engine
 
 
 def draws(workers):
@@ -126,7 +125,7 @@ def test_ctrl_c_leaves_the_rest_undone(workers):
 )
 def test_progress(progress, terminal, delay, shown, capsys, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
-    monkeypatch.setattr(engine, "_PROGRESS_DELAY", delay)
+    monkeypatch.setattr("statsmodels_sysdiag._simulation.progress._DELAY", delay)
     case("var1").test_vector_autocorr(reps=19, progress=progress)
     out, err = capsys.readouterr()
     assert ("/19" in err, out) == (shown, "")

@@ -1,8 +1,6 @@
 """A panel's slopes and standard errors under remedies, and the covariance that its faults need."""
 
-import warnings
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,7 @@ from ..._scoring.influence import Influence
 from ..._statistics.panel.grid import Grid, is_long
 from ..._system.cov_type import FEW_CLUSTERS, Covariance, Dependence
 from ..._system.record import System
+from ..._util import on_trial
 
 _BY_UNIT, _KRAAY = Covariance("clustered"), Covariance("driscoll-kraay")
 _TWO_WAY = Covariance("clustered", {"cluster_time": True})
@@ -38,8 +37,7 @@ class Refits:
         if (name := repr(remedy)) not in self._tables:
             self._tables[name] = None
             # linearmodels computes its covariance only now, and that can fail too.
-            with suppress(ValueError), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with on_trial():
                 if results := self._results(remedy):
                     table = results._estimates()
                     self._tables[name] = table if np.isfinite(table).all(axis=None) else None

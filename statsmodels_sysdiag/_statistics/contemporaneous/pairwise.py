@@ -16,13 +16,15 @@ import numpy as np
 from ..._estimators.base import Fit
 from ..._simulation.replicate import Kernel
 from ..._system.record import System
-from ..._util import Array, InfeasibleTestError, counted
+from ..._util import Array, InfeasibleTestError, Routine, counted
 from ..._util.linalg import gram, unit_length
 from ..plan import Plan
 from .pairs import H0, MAX_PAIRED, TITLES, pair_table, pairs_reference, plan_pairs, scaled
 
 _TILE = 160
-_FILLED = "With so many pairs, the p-value comes from the statistic with zeros in the empty cells."
+_FILLED = Routine(
+    "With so many pairs, the p-value comes from the statistic with zeros in the empty cells."
+)
 
 
 def _centered(u: Array, present: Array) -> Array:

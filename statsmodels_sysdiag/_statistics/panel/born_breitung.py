@@ -19,7 +19,7 @@ import numpy as np
 from ..._estimators.base import Fit
 from ..._simulation.schemes import Scheme, Shuffled, Wild
 from ..._system.record import System
-from ..._util import Array, InfeasibleTestError, describe_lags
+from ..._util import Array, InfeasibleTestError, Routine, describe_lags
 from ..._util.linalg import center, dot, gram, quadratic_form
 from ..distributions import chi_square
 from ..plan import Plan
@@ -30,7 +30,7 @@ from .shocks import short_panel_notes
 # A unit's own variance counts as much as the common one at this many units for each period. With
 # more, the small bias of dividing by it would add up over the units.
 _UNITS_PER_PERIOD = 5
-_PERSISTENT = (
+_PERSISTENT = Routine(
     "For the p-value, noisy units were weighted down, and unit effects were removed in a way that "
     "keeps its power against persistent errors."
 )

@@ -14,7 +14,7 @@ import numpy as np
 from ..._estimators.base import Fit
 from ..._simulation.schemes import Scheme, Shuffled
 from ..._system.record import System
-from ..._util import Array, InfeasibleTestError
+from ..._util import Array, InfeasibleTestError, Routine
 from ..._util.linalg import dot
 from ..distributions import chi_square
 from ..plan import Plan
@@ -31,7 +31,7 @@ _DIFFERENCES = (
     "The differenced errors are persistent, which passes for unequal variances. The p-value may be "
     "far too small."
 )
-_CHANGES = (
+_CHANGES = Routine(
     "For the p-value, units were compared by how much their residuals change from one period to "
     "the next."
 )
