@@ -92,7 +92,8 @@ class WrappedResults(SystemDiagnostics):
         except RuntimeError as error:
             return Abilities(otherwise=str(error))
         if adapter is None:
-            return Abilities(otherwise="Only its residuals are known. Change their model itself.")
+            reason = "Only its residuals are known. Change their model itself."
+            return Abilities(otherwise=reason, has_estimates=False)
         return adapter.abilities(inner(_unwrapped(self.original)), self._system)
 
     def _like(self, system: System, remedy: Remedy) -> "WrappedResults":

@@ -34,7 +34,7 @@ class Abilities(NamedTuple):
 
     It also refuses those that have `reasons`. `otherwise` says what to do about the rest. The
     model has `covariance` now, and can have those in `cov_types`. If it `skips_lags`, it can have
-    a lag without all the shorter ones.
+    a lag without all the shorter ones. Residuals alone are no model that `has_estimates`.
     """
 
     keywords: Sequence[str] = ()
@@ -43,6 +43,7 @@ class Abilities(NamedTuple):
     covariance: Covariance = Covariance()
     cov_types: tuple[str, ...] = COV_TYPES
     skips_lags: bool = True
+    has_estimates: bool = True
 
     def without(self, keywords: Sequence[str], reason: str) -> Abilities:
         return self._replace(reasons={**dict.fromkeys(keywords, reason), **self.reasons})

@@ -13,6 +13,7 @@ from .._data.links import find_links
 from .._estimators.regimes import Regimes, SingleRows, fit_regimes
 from .._system.build import WHITENED, drop_aliased, whitened
 from .._system.cov_type import Covariance
+from .._system.gross import gross_rows, scale_of
 from .._system.instruments import before_estimation, completed, with_first_stage
 from .._system.reading import calendar_notes
 from .._system.record import System
@@ -144,7 +145,9 @@ def remedied(system: System, remedy: Remedy) -> System:
     if any(regimes):
         regimes = SingleRows(*regimes) if system.structure == "cross-section" else regimes
         start = without_far_rows(new, regimes.outliers)
-        variance = fit_regimes(new.estimator, new.design, new.fit, regimes, start)
+        wild = [x for x in gross_rows(new) if x.row in regimes.outliers] if regimes.outliers else []
+        faint = scale_of(wild, new.raw.nobs)[-new.nobs :]
+        variance = fit_regimes(new.estimator, new.design, new.fit, regimes, start, faint)
         new = with_terms(system, remedy, terms, np.sqrt(variance))
     if order := remedy[ArErrors].order:
         new = with_ar_errors(drop_aliased(new)[0], order)

@@ -13,7 +13,7 @@ from .._util import Array
 from .base import Estimator, Fit
 from .design import Design
 from .partition import best_partition
-from .weighting import Reweighted, distances, reweight
+from .weighting import ALL, Reweighted, distances, reweight
 
 # Weights and fit settle after about this many turns.
 _ROUNDS = 3
@@ -73,15 +73,21 @@ def _tail_factors(squares: Array, size: Array) -> Array | None:
     return factors if gain * tried / len(squares) > np.log(tried) else None
 
 
-def robust_start(estimator: Estimator, design: Design, fit: Fit, apart: bool = False) -> Reweighted:
-    return reweight(estimator, design, fit, 0 if fit.resid.shape[-1] >= LONG else _ROUNDS, apart)
+def robust_start(
+    estimator: Estimator, design: Design, fit: Fit, apart: bool = False, among: Array | slice = ALL
+) -> Reweighted:
+    steps = 0 if fit.resid.shape[-1] >= LONG else _ROUNDS
+    return reweight(estimator, design, fit, steps, apart, among)
 
 
 def row_sizes(
-    current: Reweighted, present: Array | None = None, apart: bool = False
+    current: Reweighted,
+    present: Array | None = None,
+    apart: bool = False,
+    among: Array | slice = ALL,
 ) -> tuple[Array, Array]:
     """Each row's mean squared error, in units of the weighted covariance, and how many it has."""
-    lengths, size = distances(current.errors(0.5), current.scale, present, apart)
+    lengths, size = distances(current.errors(0.5)[:, among], current.scale, present, apart)
     size = np.broadcast_to(np.maximum(size, 1), lengths.shape[-1])
     squares = lengths[0, 0] / size
     # A row that a dummy fits exactly says nothing about its variance.
@@ -89,13 +95,15 @@ def row_sizes(
     return np.where(exact, np.median(squares[~exact]), squares) if exact.any() else squares, size
 
 
+def tied(endog: Array) -> Array:
+    """In which variables one value is so common that a weighted fit would settle on it."""
+    each = (values[np.isfinite(values)] for values in endog[:, :LONG])
+    most = ((np.unique(x, return_counts=True)[1].max(), len(x)) for x in each)
+    return np.array([count > max(_TIED * size, 5) for count, size in most], dtype=bool)
+
+
 def has_ties(endog: Array) -> bool:
-    """Whether one value is so common, as in counts, that a weighted fit would settle on it."""
-    for values in endog[:, :LONG]:
-        values = values[np.isfinite(values)]
-        if np.unique(values, return_counts=True)[1].max() > max(_TIED * len(values), 5):
-            return True
-    return False
+    return bool(tied(endog).any())
 
 
 def is_lopsided(resid: Array) -> bool:

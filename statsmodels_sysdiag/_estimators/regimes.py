@@ -119,19 +119,34 @@ def _rows_in(episodes: list[Array]) -> tuple[int, ...]:
 
 
 def fit_regimes(
-    estimator: Estimator, design: Design, fit: Fit, regimes: Regimes, start: Array | None = None
+    estimator: Estimator,
+    design: Design,
+    fit: Fit,
+    regimes: Regimes,
+    start: Array | None,
+    faint: Array,
 ) -> Array:
-    """Each row's variance, as a multiple of the last regime's. The rows may `start` with scales."""
+    """Each row's variance, as a multiple of the last regime's. The rows may `start` with scales.
+
+    Where `faint` is below one, a row's scale is at most that, whatever its error.
+    """
+
+    def variances(current: Reweighted) -> Array:
+        squares = row_sizes(current)[0]
+        return np.maximum(regimes.variance(squares), regimes.usual(squares) / faint**2)
+
+    if faint.min() < 1:
+        start = np.minimum(faint[None, None], 1 if start is None else start)
     with np.errstate(all="ignore"):
         current = robust_start(estimator, design, fit)
         if start is not None:
             current = Reweighted(estimator.fit_weighted(design, fit.endog, start, fit), start)
         # A long sample's residuals hardly change with the weights.
         for _ in range(1 if fit.resid.shape[-1] >= LONG else _ROUNDS - 1):
-            scale = regimes.variance(row_sizes(current)[0])[None, None] ** -0.5
+            scale = variances(current)[None, None] ** -0.5
             weighted = estimator.fit_weighted(design, fit.endog, scale, current.fit)
             current = Reweighted(weighted, scale)
-        variance = regimes.variance(row_sizes(current)[0])
+        variance = variances(current)
     if not np.isfinite(variance).all():
         raise InfeasibleTestError(
             "The sizes of the errors cannot be estimated for these regimes and outliers. Give "

@@ -15,6 +15,7 @@ from .design import Design
 
 _DEGREES = 4
 _EXACT = 1e-8
+ALL = slice(None)
 
 
 class Reweighted(NamedTuple):
@@ -57,14 +58,23 @@ def resistant(resid: Array, present: Array | None) -> Array:
 
 
 def reweight(
-    estimator: Estimator, design: Design, fit: Fit, steps: int, apart: bool = False
+    estimator: Estimator,
+    design: Design,
+    fit: Fit,
+    steps: int,
+    apart: bool = False,
+    among: Array | slice = ALL,
 ) -> Reweighted:
-    """Refit `steps` times. `fit` is that of `estimator` on `design`."""
+    """Refit `steps` times. `fit` is that of `estimator` on `design`.
+
+    The weights come from the errors `among` these equations.
+    """
     known = np.ones((1, 1, fit.resid.shape[-1])) if fit.scale is None else fit.scale
     current, endog = Reweighted(fit, known), fit.endog / known
     present = getattr(estimator, "present", None)
     for _ in range(steps):
-        lengths, n = distances(current.errors() * known, current.scale / known, present, apart)
+        errors = current.errors()[:, among] * known
+        lengths, n = distances(errors, current.scale / known, present, apart)
         scale = known * np.sqrt((_DEGREES + n) / (_DEGREES + lengths))
         current = Reweighted(estimator.fit_weighted(design, endog, scale, current.fit), scale)
     return current

@@ -15,7 +15,8 @@ from .._scoring.influence import Influence
 from .._scoring.mean import Candidate, Scorer, lowest
 from .._system.cov_type import Dependence
 from .._system.record import System
-from .._util import Array, as_number, show_label, storable
+from .._system.terms import varying
+from .._util import Array, as_bound, as_number, show_label, storable
 
 # In units of log T: the gain beyond its penalty at which a fault is named although no test rejects
 # after Holm's adjustment. True models seldom reach it.
@@ -25,12 +26,30 @@ CLEAR_GAIN = 2
 _FOR_DATES = 0.05
 
 
+def show_row(system: System, row: int) -> str:
+    """A row before any whitening, as a date, a name or a number."""
+    rows = system.raw.rows
+    label = rows.label(row)
+    if isinstance(label, int) and not (system.panel or count_years(rows.index)):
+        text = f"row {label}"
+    else:
+        text = show_label(label) if system.ordered or system.panel else f"'{show_label(label)}'"
+    repeated = rows.index.duplicated(keep=False)[row]
+    return f"{text} (position {rows.places[row]})" if repeated else text
+
+
 class Evidence(NamedTuple):
     """A model, what it `can` carry, and the keys of the tests that reject each by itself."""
 
     system: System
     can: Abilities
     hints: Collection[str]
+
+    @property
+    def measures(self) -> bool:
+        """Whether the system's coefficients move as the user's estimates would."""
+        known = self.can.has_estimates or len(varying(self.system.raw))
+        return bool(known) and not self.system.varmax
 
     def offer(self, *changes: Change) -> Remedy:
         """These changes, if ``refit`` can make them all."""
@@ -68,6 +87,7 @@ class Fault(ABC):
     rows : when it is, as positions before any whitening.
     gain : what allowing for it gains in the criterion, by which findings are ranked.
     influence : how far its remedy moves the estimates.
+    alternative : in words, a remedy that costs too much to be proposed.
     covered : whether it is no more than the dependence that the fit declares.
     """
 
@@ -85,6 +105,7 @@ class Fault(ABC):
     gain: float = 0.0
     remedy: Remedy = field(default_factory=Remedy)
     influence: Influence | None = None
+    alternative: str = ""
     covered: bool = False
 
     @classmethod
@@ -127,6 +148,11 @@ class Fault(ABC):
         return False
 
     @property
+    def unmeasured(self) -> bool:
+        """Whether it may distort the estimates, and that could not be measured."""
+        return False
+
+    @property
     def regressors(self) -> tuple[str, ...]:
         """The names of those against which the residuals show it."""
         return ()
@@ -139,17 +165,7 @@ class Fault(ABC):
         return self.influence is not None and self.influence.large
 
     def date(self, row: int) -> str:
-        label = self.system.raw.rows.label(row)
-        numbered = isinstance(label, int) and not (
-            self.system.panel or count_years(self.system.raw.rows.index)
-        )
-        if numbered:
-            return f"row {label}"
-        return (
-            show_label(label)
-            if self.system.ordered or self.system.panel
-            else f"'{show_label(label)}'"
-        )
+        return show_row(self.system, row)
 
     def located(self, text: str) -> str:
         """A clause as a sentence, with the equation in which the fault is strongest."""
@@ -165,7 +181,7 @@ class Fault(ABC):
         if self.distorts:
             before, after = as_number(moves.before), as_number(moves.after)
             return f" {step} moves {moves.estimate} from {before} to {after}."
-        most = f"{moves.standard_errors + 0.05:.1f}"  # Rounded up.
+        most = as_bound(moves.standard_errors)
         return f" {step} moves no {moves.kind} by more than {most} standard errors."
 
 

@@ -12,6 +12,7 @@ from .._estimators.reduced_rank import ReducedRank
 from .._scoring.alone import thinning
 from .._scoring.mean import Candidate, Scorer
 from .._scoring.missing import missing_term
+from .._system.gross import scale_of
 from .._system.record import System
 from .._system.terms import given_columns
 from .._util import in_words
@@ -20,6 +21,8 @@ from .base import MeanFault
 # The level of the terms' own test. It is outside Holm's adjustment, and so must add little to the
 # false alarms, unless RESET has rejected.
 _LEVEL, _AFTER_RESET = 0.01, 0.1
+# The test is run again after other changes, and those runs share that level.
+_LATER = _LEVEL / 5
 _MOST_TERMS = 6
 
 
@@ -32,10 +35,15 @@ def _missing(scorer: Scorer, model: Candidate) -> tuple[Curve, ...]:
     system, prompted = model.system, Curves not in scorer.unprompted
     if not len(given_columns(scorer.system)) or not (prompted or _is_tested(system)):
         return ()
+    level = _AFTER_RESET if prompted else _LATER if model.remedy.without(Curves) else _LEVEL
+    stride = model.remedy.stride
     # Weights from the sizes of skewed errors would move their mean.
-    scale = np.ones(1) if is_lopsided(system.resid) else model.weighted.scale[0, 0]
-    level = _AFTER_RESET if prompted else _LEVEL
-    return missing_term(system, scorer.system, scale, level, model.remedy.stride)
+    scales = [] if is_lopsided(system.resid) else [model.weighted.scale[0, 0]]
+    # A far row that carries much of a term passes for an outlier, and has then lost its weight.
+    if not scales or scorer.far.intersection(model.rows[list(model.regimes.outliers)].tolist()):
+        scales.append(scale_of(scorer.gross, scorer.system.raw.nobs)[model.rows])
+    found = (missing_term(system, scorer.system, scale, level, stride) for scale in scales)
+    return next(filter(None, found), ())
 
 
 class MissingTerm(MeanFault):

@@ -15,9 +15,10 @@ from .._estimators.path import LONG
 from .._estimators.regimes import EXTREME, Regimes, has_extreme
 from .._scoring.errors import Residuals, gain_of
 from .._scoring.influence import Influence, influence
+from .._system.gross import Gross, gross_rows, scale_of
 from .._system.record import System
 from .._system.terms import without_far_rows
-from .._util import as_multiple, counted, in_words
+from .._util import Array, as_multiple, as_number, counted, in_words
 from .base import ErrorFault, Evidence, Fault
 from .variance_break import find_breaks
 
@@ -25,24 +26,40 @@ from .variance_break import find_breaks
 _MOST_EPISODES = 10
 # A description has room for so many more episodes than the first.
 _LISTED = 3
+# Sizes whose logs differ by less than this look the same in a picture.
+_ALIKE = 0.2
 
 
 class Episode(NamedTuple):
-    """A run of rows whose errors are `size` times the usual in `equation`, and `peak` at most."""
+    """A run of rows whose errors are `size` times the usual in `equation`, and `peak` at most.
+
+    In the residuals of the user's own fit, the size is `plotted`.
+    """
 
     rows: tuple[int, ...]
     equation: int
     size: float
     peak: float
+    plotted: float
 
 
-def _episodes(resid: Residuals) -> list[Episode]:
+def _plotted(resid: Residuals, equation: int, run: Array) -> float:
+    u = resid.system.resid[equation]
+    at = resid.model.rows - (resid.system.raw.nobs - len(u))
+    squares = u[at.clip(0)] ** 2 / resid.usual[equation]
+    calm = np.delete(squares, [*run, *resid.path.outliers])
+    return float(np.sqrt(squares[run].mean() / calm.mean()))
+
+
+def _episodes(resid: Residuals, path: Regimes) -> list[Episode]:
     """The largest first."""
-    ratios, found = resid.errors.squares[:-1] / resid.usual, []
-    for run in resid.path.episodes:
+    spread = (resid.errors.values**2).mean(axis=1, keepdims=True)
+    ratios, found = resid.as_they_are**2 / spread / resid.usual, []
+    for run in path.episodes:
         means = ratios[:, run].mean(axis=1)
         rows, i = tuple(resid.model.rows[run].tolist()), int(means.argmax())
-        found.append(Episode(rows, i, np.sqrt(means[i]), np.sqrt(ratios[:, run].max())))
+        peak = np.sqrt(ratios[:, run].max())
+        found.append(Episode(rows, i, np.sqrt(means[i]), peak, _plotted(resid, i, run)))
     return sorted(found, key=lambda episode: -(episode.size**2) * len(episode.rows))
 
 
@@ -71,14 +88,31 @@ def _influence(system: System, outliers: Outliers, breaks: tuple[int, ...]) -> I
 
 @dataclass(frozen=True)
 class OutlyingRows(ErrorFault):
+    """Among the rows of its `episodes`, some may be `gross` whatever their errors."""
+
     episodes: tuple[Episode, ...] = ()
+    gross: tuple[Gross, ...] = ()
     kind = "outliers"
     tests = ("normality",)
-    distorts = property(Fault.moves_estimates)
+
+    @property
+    def distorts(self) -> bool:
+        """A wild regressor pulls its coefficient to zero, and its standard error too."""
+        return self.moves_estimates() or (self.influence is not None and self._wild is not None)
+
+    @property
+    def _wild(self) -> Gross | None:
+        return next((x for x in self.gross if x.name), None)
+
+    @property
+    def unmeasured(self) -> bool:
+        return bool(self.episodes) and self.influence is None
 
     @classmethod
     def escapes_tests(cls, system: System, passed: Collection[str]) -> bool:
         """Also if rows with far-out regressors have such errors in a fit without them."""
+        if gross_rows(system):
+            return True
         scale = without_far_rows(system) if system.estimator.is_ols(system.layout) else None
         if scale is None or system.nobs >= LONG:
             return has_extreme(system.resid)
@@ -90,47 +124,70 @@ class OutlyingRows(ErrorFault):
         cls, resid: Residuals, evidence: Evidence, path_won: bool, winner: ErrorFault | None
     ) -> Fault | None:
         """Under another model of the errors, only the extreme episodes."""
-        episodes = _episodes(resid)
+        episodes = _episodes(resid, resid.path)
         if not path_won:
             extreme = [episode for episode in episodes if episode.peak >= EXTREME][:_MOST_EPISODES]
             episodes = [episode for episode in extreme if _is_unexpected(episode, resid, winner)]
-        if not episodes:
+        system, rows = resid.system, [row for x in episodes for row in x.rows]
+        if not (rows := rows + [x.row for x in resid.gross]):
             return None
-        system, rows = resid.system, [row for episode in episodes for row in episode.rows]
+        alone = type(resid.path)(
+            (), tuple(np.flatnonzero(np.isin(resid.model.rows, rows)).tolist())
+        )
+        episodes = _episodes(resid, alone) if resid.gross else episodes
         change = Outliers.at(rows, system, evidence.can)
         breaks = find_breaks(resid, evidence)[0] if path_won else ()
         ratios = resid.errors.squares[:-1] / resid.usual
-        alone = Regimes((), tuple(np.flatnonzero(np.isin(resid.model.rows, rows)).tolist()))
+        gain = gain_of(ratios, np.array([Regimes(*alone).variance(x) for x in ratios])).sum()
+        gain -= 2 * np.log(scale_of(resid.gross, system.raw.nobs)).sum()
+        equations = [*(x.equation for x in resid.gross[:1]), *(x.equation for x in episodes)]
         found = cls(
             system,
-            tuple(dict.fromkeys(episode.equation for episode in episodes)),
+            tuple(dict.fromkeys(equations)),
             rows=change.rows,
-            gain=gain_of(ratios, np.array([alone.variance(x) for x in ratios])).sum(),
+            gain=gain,
             remedy=evidence.offer(change),
-            influence=_influence(system, change, breaks),
+            influence=_influence(system, change, breaks) if evidence.measures else None,
             episodes=tuple(episodes),
+            gross=tuple(resid.gross),
         )
         # If they move nothing, the model that accounts for all the errors comes first.
-        return replace(found, gain=0, remedy=Remedy()) if winner and not found.distorts else found
+        minor = winner and not (found.distorts or found.gross or found.unmeasured)
+        return replace(found, gain=0, remedy=Remedy()) if minor else found
 
     @property
     def extreme(self) -> bool:
-        return any(episode.peak >= EXTREME for episode in self.episodes)
+        return bool(self.gross) or any(episode.peak >= EXTREME for episode in self.episodes)
 
     def _span(self, episode: Episode) -> str:
         first, last = self.date(episode.rows[0]), self.date(episode.rows[-1])
         return f"at {first}" if len(episode.rows) == 1 else f"from {first} to {last}"
 
+    def _size(self, episode: Episode) -> str:
+        where = "" if self.system.neqs == 1 else f" in '{self.system.names[episode.equation]}'"
+        same = abs(np.log(episode.plotted / episode.size)) < _ALIKE and not self.system.transforms
+        size = as_multiple(episode.plotted if same else episode.size)
+        model = "" if same else " in the mended model"
+        return f"{self._span(episode)} the errors{where} are {size} times their usual size{model}."
+
+    def _value(self, wild: Gross, episode: Episode) -> str:
+        value = f"'{wild.name}' is {as_number(wild.value)}"
+        text = f"at {self.date(wild.row)}, {value}, far beyond its other values"
+        if episode.rows[-1] == wild.row:
+            return f"{text}."
+        return f"{text}, and the rows up to {self.date(episode.rows[-1])} are upset too."
+
     def describe(self) -> str:
-        first, *others = self.episodes
-        where = "" if self.system.neqs == 1 else f" in '{self.system.names[first.equation]}'"
-        size = as_multiple(first.size)
-        text = f"{self._span(first)} the errors{where} are {size} times their usual size."
+        wild = self._wild
+        first, *others = sorted(self.episodes, key=lambda x: not (wild and wild.row in x.rows))
+        text = self._value(wild, first) if wild else self._size(first)
         spans = [self._span(episode) for episode in sorted(others[:_LISTED])]
         if len(others) > _LISTED:
             spans.append(f"in {counted(len(others) - _LISTED, 'more place')}")
         if spans:
-            text += f" Errors are also large {in_words(spans)}."
+            text += (
+                f" {'Rows also stand out' if wild else 'Errors are also large'} {in_words(spans)}."
+            )
         rows = "that row" if len(self.rows) == 1 else "those rows"
         return text + self.moved_by(f"Discounting {rows}")
 

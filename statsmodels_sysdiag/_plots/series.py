@@ -2,13 +2,13 @@
 
 import textwrap
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._data.labels import locate
+from .._data.labels import locate, matching
 from .._estimators.regimes import runs
 from .._faults.base import Pattern
 from .._results.finding import Finding
@@ -71,9 +71,13 @@ def plot_series(resid: Residuals, shown: Array) -> Any:
 
 
 def rows_of(resid: Residuals, findings: Sequence[Finding], kind: str) -> dict[int, Finding]:
-    of_kind = (finding for finding in findings if finding.kind == kind)
-    found = {locate(resid.labels, date): finding for finding in of_kind for date in finding.dates}
-    return {row: found[row] for row in sorted(row for row in found if row is not None)}
+    found = {}
+    for finding in (finding for finding in findings if finding.kind == kind):
+        for date, later in zip_longest(finding.dates, finding._repeats):
+            rows = matching(resid.labels, date)
+            if len(rows) > (later or 0):
+                found[int(rows[0 if later is None else -1 - later])] = finding
+    return {row: found[row] for row in sorted(found)}
 
 
 def _cells(resid: Residuals, findings: Sequence[Finding], unit: str) -> list[int]:
@@ -130,7 +134,7 @@ def _legend(figure: Any, shifts: bool, regimes: bool, episodes: bool, shocks: bo
 
 
 def add_title(figure: Any, resid: Residuals, findings: Sequence[Finding], shown: int) -> None:
-    lines = [f"Likeliest cause: {finding.description}" for finding in findings[:1]]
+    lines = [x.description[:1].upper() + x.description[1:] for x in findings[:1]]
     if others := dict.fromkeys(finding.kind for finding in findings[1:]):
         lines.append(f"Also: {', '.join(others)}.")
     if shown < len(resid.names):

@@ -40,6 +40,8 @@ class Finding(Stored):
     advice: str
     description: str = ""
     remedy: dict[str, Any] = field(default_factory=dict, hash=False)
+    # For each date, how many later rows have the same label.
+    _repeats: tuple[int, ...] = field(default=(), repr=False)
 
     def _restore(self, state: dict[str, Any]) -> None:
         super()._restore({"remedy": {}} | state)
@@ -63,13 +65,17 @@ class Outcome(NamedTuple):
 
     Attributes
     ----------
-    verdict : "distorted", "standard errors", "allowed for" if those are robust, or empty.
+    verdict : "distorted", "standard errors", "allowed for", "unknown", or empty.
+    grounds : the measurement behind it, or why there is none.
+    sure, close : whether a fault is beyond doubt; and if its influence is a close call, how close.
     cleared, remaining : the tests that were run on that model, and passed or rejected.
     settled : whether nothing is left that could bias its estimates.
     robust : whether its standard errors are robust.
     postponed : whether it has a break that a report on it may mend.
     undated : in version 0.3.0, whether findings rest on the order of rows that have no dates.
-    changes : the remedies in words.
+    changes, call : the remedies in words, and as the user would type them.
+    mean_passes : whether tests of the mean were run on that model, and none rejects.
+    narrowly : whether that is so only after Holm's adjustment.
     methods : those whose conclusions hold in the model as it is.
     caveat : what they leave unmended in a panel.
     ordered : whether the rows were taken as a series.
@@ -88,3 +94,9 @@ class Outcome(NamedTuple):
     methods: tuple[str, ...] = ()
     ordered: bool = True
     on_order: str = ""
+    grounds: str = ""
+    sure: bool = True
+    close: str = ""
+    call: str = ""
+    mean_passes: bool = False
+    narrowly: bool = False

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 _LABELS = {key: family.label for key, family in FAMILIES.items()}
 # A verdict is marked if it changes within this many simulation standard errors.
 _MARGIN = 2.5
+# A p-value within this factor of the level is a close call.
+_CLOSE = 2
 _UNORDERED = (
     "In a cross-section, tests that need an order are left out. For a series, pass ordered=True."
 )
@@ -106,6 +108,8 @@ class DiagnosticReport(Stored):
     _unordered: bool = False
     _stopped: tuple[str, ...] = ()
     _most_reps: int = 0
+    _routine: tuple[str, ...] = ()
+    _simulates: bool = False
     _candidates: tuple[Compared, ...] = ()
     _patterns: tuple[Pattern, ...] = ()
     _outcome: Outcome = Outcome()  # noqa: RUF009 - it is immutable
@@ -123,9 +127,10 @@ class DiagnosticReport(Stored):
         """What the findings mean for the estimates.
 
         It is "distorted"; "standard errors" if only those are off; "allowed for" if the fit's
-        covariance covers the faults; "nothing found"; or "unknown" if no test could have rejected,
-        one did and no fault was named, or the findings rest on an order of the rows that is in
-        doubt.
+        covariance covers the faults; "nothing found"; or "unknown". The last is for a model in
+        which the effect on the estimates could not be measured, no test could have rejected, one
+        did and no fault was named, or the order of the rows is in doubt. The printed report's
+        first line has the measurement, or the reason, and says if it is a close call.
         """
         if self._outcome.verdict:
             return self._outcome.verdict
@@ -263,14 +268,16 @@ class DiagnosticReport(Stored):
         return pd.DataFrame(list(body.values()), pd.Index(list(body), name="test"), columns)
 
     def summary(self) -> Summary:
-        """The printed report, and also each test's null hypothesis and method.
+        """The printed report, where each test rejects, and how its p-value was computed.
 
         Returns
         -------
         Summary
             Prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv`` methods.
         """
-        return self._summary(self._methods())
+        return self._summary(
+            *self._reading(), self._methods(), *self._notes(routine=True), *self._remarks()
+        )
 
     def __repr__(self) -> str:
         return self._summary().as_text()
@@ -289,6 +296,8 @@ class DiagnosticReport(Stored):
                 continue
             test, holm = self[key], None if key in self._harmless else adjusted[key]
             conclusion = "rejected" if key in rejected else "not rejected"
+            if key in rejected and key in self._harmless:
+                conclusion += ", no fault"
             if key in unsure:
                 conclusion += " *"
             statistic = format_number(test.statistic), describe_distribution(test)
@@ -301,7 +310,7 @@ class DiagnosticReport(Stored):
         if self._resid and self._panel:
             size = f"{counted(self.neqs, 'unit')}, {counted(len(self._resid.labels), 'period')}"
         seed = ["* Another seed could change this verdict: raise reps."] if unsure else []
-        below = [*seed, *self._reading(), *self._gaps(), *more, *self._notes()]
+        below = [*seed, *self._unplaced(), *self._gaps(), *self._notes(routine=False), *more]
         return Summary(f"Residual diagnostics: {size}", [*self._headline(), table, *below])
 
     def as_csv(self) -> str:
@@ -329,23 +338,47 @@ class DiagnosticReport(Stored):
             return plot_cross_section(self._resid, self.findings)
         return plot_report(self._resid, self.findings, self._patterns)
 
+    def _close_call(self) -> str:
+        """In words, if the smallest adjusted p-value is near the level and could have been less."""
+        adjusted = {k: p for k, p in self._adjusted().items() if k not in self._harmless}
+        key = min(adjusted, key=adjusted.__getitem__, default=None)
+        if key is None or not self.signif / _CLOSE < adjusted[key] < self.signif * _CLOSE:
+            return ""
+        if self[key].reps and self[key].pvalue * (self[key].reps + 1) < 1.5:  # No sample beat it.
+            return ""
+        return f"the smallest Holm p-value is {adjusted[key]:.2g}"
+
     def _headline(self) -> list[str]:
-        family = self._run.keys() - self._harmless
-        if self.findings or not family or set(self._rejected()) - {"contemporaneous"}:
-            return headline(self.findings, self._outcome)
+        family, outcome, close = (
+            self._run.keys() - self._harmless,
+            self._outcome,
+            self._close_call(),
+        )
+        if self.findings or outcome.verdict:
+            return headline(self.findings, outcome, close)
+        unknown = outcome._replace(verdict="unknown")
+        if not family:
+            return headline((), unknown._replace(grounds="No test for a fault could be run."), "")
         if not self._able():
-            return [
-                f"reps is too small for any test to reject after Holm's adjustment. Use "
-                f"reps={math.ceil(len(family) / self.signif) - 1} or more."
-            ]
-        if self._pooled and self._rejected():
-            return ["Nothing clear was found."]
+            enough = math.ceil(len(family) / self.signif) - 1
+            reason = (
+                "reps is too small for any test to reject after Holm's adjustment. Use "
+                f"reps={enough} or more."
+            )
+            return headline((), unknown._replace(grounds=reason), "")
+        if set(self._rejected()) - self._harmless:
+            reason = "A test rejects, but no fault could be named."
+            return headline((), unknown._replace(grounds=reason), "")
         gone = set() if self._panel else set(self._left_out)
         which = " that could be run" if set(self._not_run) - self._harmless - gone else ""
-        return [
-            f"Nothing was found: no misspecification test{which} rejects. That does not prove the "
-            "model right: rejection_rates() shows what these tests could have detected."
+        parts = [
+            f"Nothing was found: no misspecification test{which} rejects.",
+            f"That is a close call: {close}." if close else "",
+            outcome.grounds,
+            "That does not prove the model right.",
+            "rejection_rates() shows what the tests could have found." if self._simulates else "",
         ]
+        return [" ".join(filter(None, parts))]
 
     def _reading(self) -> list[str]:
         rejected, lines = self._rejected(), []
@@ -362,11 +395,6 @@ class DiagnosticReport(Stored):
             if where:
                 remark = self._advice(key) if key == "contemporaneous" else ""
                 lines.append(f"{_LABELS[key]}: rejected, {where}. {remark}".strip())
-        if self._pooled and "contemporaneous" in rejected and not self._behind("contemporaneous"):
-            lines.append(
-                "Contemporaneous: with so many units to a period, other faults make this test "
-                "reject too, and no common shock could be told from them."
-            )
         by_itself = [key for key, test in self._run.items() if test.conclusion == "reject"]
         if alone := [_LABELS[key] for key in by_itself if key not in rejected]:
             lines.append(
@@ -374,6 +402,15 @@ class DiagnosticReport(Stored):
                 "adjustment allows for running several tests."
             )
         return lines
+
+    def _unplaced(self) -> list[str]:
+        key = "contemporaneous"
+        if not (self._pooled and key in self._rejected()) or self._behind(key):
+            return []
+        return [
+            "Contemporaneous: with so many units to a period, other faults make this test reject "
+            "too, and no common shock could be told from them."
+        ]
 
     def _gaps(self) -> list[str]:
         by_reason: dict[str, list[str]] = {}
@@ -393,18 +430,19 @@ class DiagnosticReport(Stored):
         header = ["null hypothesis", "method", "p-value from"]
         return Grid(header, body, (0, 1, 2)) if body else "No test could be run."
 
-    def _notes(self) -> list[str]:
+    def _notes(self, routine: bool) -> Iterator[str]:
+        """Those on how the p-values were computed, or those that change how to read them."""
         by_note: dict[str, list[str]] = {}
         for key, test in self._run.items():
             for note in test.notes:
                 by_note.setdefault(note, []).append(_LABELS[key])
-        notes = []
         for note, names in by_note.items():
             which = "" if len(names) == len(self._run) else f" ({', '.join(names)})"
-            notes.append(f"Note{which}: {note}")
+            if (note in self._routine) == routine:
+                yield f"Note{which}: {note}"
+
+    def _remarks(self) -> Iterator[str]:
         if self._stopped:
-            notes.append(
-                "Note: Tests stop once their verdict is clear. For finer p-values, pass reps=1999."
-            )
-        guide = "Note: Causes and remedies were chosen on these data, so they are only a guide."
-        return [*notes, guide] if self.findings else notes
+            yield "Note: Tests stop once their verdict is clear. For finer p-values, use reps=1999."
+        if self.findings:
+            yield "Note: Causes and remedies were chosen on these data, so they are only a guide."

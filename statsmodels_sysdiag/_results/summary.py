@@ -136,6 +136,11 @@ class Summary(Stored):
         self._blocks = tuple(blocks)
 
     @property
+    def _filled(self) -> list[Grid | str]:
+        """Without the blank lines that only plain text needs."""
+        return [block for block in self._blocks if block]
+
+    @property
     def tables(self) -> list[pd.DataFrame]:
         """The tables, as frames of text."""
         grids = [block for block in self._blocks if isinstance(block, Grid)]
@@ -151,14 +156,20 @@ class Summary(Stored):
             if isinstance(block, Grid):
                 lines += block.text()
             else:
-                indent = "    " if block.startswith(" ") else "  "
+                indent = (
+                    "    "
+                    if block.startswith(" ")
+                    else "   "
+                    if re.match(r"\d\. ", block)
+                    else "  "
+                )
                 wrapper = textwrap.TextWrapper(WIDTH, "", indent, break_on_hyphens=False)
-                lines += wrapper.wrap(_plain(block))
+                lines += wrapper.wrap(_plain(block)) or [""]
         return "\n".join(lines)
 
     def as_html(self) -> str:
         """An HTML fragment."""
-        blocks = [b.html() if isinstance(b, Grid) else _paragraph(b) for b in self._blocks]
+        blocks = [b.html() if isinstance(b, Grid) else _paragraph(b) for b in self._filled]
         title = f"<p><strong>{_html(self._title)}</strong></p>"
         opening = '<div class="tex2jax_ignore mathjax_ignore" style="max-width:62em">'
         return "\n".join([opening, title, *blocks, "</div>"])
@@ -167,7 +178,7 @@ class Summary(Stored):
         """A LaTeX fragment that needs no package."""
         blocks = [
             b.latex() if isinstance(b, Grid) else r"\noindent " + _plain(b).translate(_LATEX)
-            for b in self._blocks
+            for b in self._filled
         ]
         title = rf"\noindent\textbf{{{_plain(self._title).translate(_LATEX)}}}"
         return "\n\n\\smallskip\n".join([title, *blocks]) + "\n"
@@ -175,7 +186,7 @@ class Summary(Stored):
     def as_csv(self) -> str:
         """Comma-separated values, with a line for each row of a table and for each paragraph."""
         out = io.StringIO()
-        for block in (self._title, *self._blocks):
+        for block in (self._title, *self._filled):
             lines = block.lines if isinstance(block, Grid) else [[_plain(block).strip()]]
             csv.writer(out, lineterminator="\n").writerows([map(csv_text, line) for line in lines])
         return out.getvalue()

@@ -101,6 +101,7 @@ class Alone:
             each = criteria(resid, sizes)
             best = int(each.argmin())
             total = each[best] + trending * (np.log(nobs) - hannan_quinn(1, nobs))
+            total += seasonal * np.log(nobs)  # Or one white noise in fifty would have quarters.
             drifting = self._drifts(y, np.vstack([fixed, lags[:_SHORT_LAGS]]), lags)
             yield Autoregression(
                 float(total), resid[best], seasonal, trending, drifting, grows, best

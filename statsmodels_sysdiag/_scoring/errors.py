@@ -4,19 +4,20 @@ Each is tried on the rows as a whole, on the equation where it does best, and on
 apart. Its gain is twice that in log likelihood, less its penalty.
 """
 
+import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.expressions import unquote
-from .._estimators.path import has_ties, row_sizes
-from .._estimators.regimes import Regimes, find_regimes
-from .._system.record import System
+from .._estimators.path import row_sizes
+from .._estimators.regimes import Regimes, SingleRows, find_regimes
+from .._estimators.weighting import ALL
 from .._system.terms import exogenous_columns
 from .._util import Array
 from .._util.linalg import standardize, whiten_cholesky
-from .mean import Candidate, likeliest_regressors
+from .mean import Candidate, Scorer, likeliest_regressors
 
 # So many rows are enough to choose among the forms of one model.
 ENOUGH_ROWS = 20_000
@@ -107,21 +108,46 @@ def _best_path(errors: Errors, ordered: bool) -> tuple[Regimes, float]:
 
 
 class Residuals:
-    """The errors of a `model` of the user's `system`, with their variance `path` and its gain."""
+    """The errors of a `model` of the user's `system`, with their variance `path` and its gain.
 
-    def __init__(self, system: System, model: Candidate) -> None:
-        self.system, self.model = system, model
-        self.errors = Errors.of(model.weighted.errors(0.5)[0], row_sizes(model.weighted)[0])
-        self.path, self.path_gain = Regimes(), 0.0
-        if not has_ties(system.raw.variables[system.lhs]):  # A rare count is no outlier.
-            self.path, self.path_gain = _best_path(self.errors, system.ordered)
+    The path comes from the equations without ties, since a rare count is no outlier. In `errors`
+    the `gross` rows have the usual size, and in `as_they_are` their own.
+    """
+
+    def __init__(self, scorer: Scorer, model: Candidate) -> None:
+        self.system, self.model, self._untied = scorer.system, model, scorer.untied
+        self.gross = [x for x in scorer.gross if x.row in model.rows]
+        self.silenced = np.isin(model.rows, [x.row for x in self.gross])
+        self.as_they_are = values = model.weighted.errors(0.5)[0]
+        if self.gross:
+            usual = np.median(np.abs(values), axis=1, keepdims=True)
+            values = np.where(self.silenced, usual * np.sign(values), values)
+        self.errors = Errors.of(values, self._sizes(ALL))
+        self.path, self.path_gain = (Regimes if self.system.ordered else SingleRows)(), 0.0
+        if len(self._untied):
+            self.path, self.path_gain = _best_path(self.without_ties().errors, self.system.ordered)
+
+    def _sizes(self, among: Array | slice) -> Array:
+        sizes = row_sizes(self.model.weighted, among=among)[0]
+        return np.where(self.silenced, np.median(sizes), sizes)
+
+    def without_ties(self) -> "Residuals":
+        """With only the equations that the path comes from, if there are any."""
+        if len(self._untied) in (0, len(self.errors.values)):
+            return self
+        part = copy.copy(self)
+        part.errors = Errors.of(self.errors.values[self._untied], self._sizes(self._untied))
+        return part
 
     @cached_property
     def regressors(self) -> dict[str, Array]:
         """The user's, on the errors' rows."""
         raw, columns = self.model.system.raw, exogenous_columns(self.model.system)
         chosen = likeliest_regressors(raw, columns[columns < len(self.system.raw.exog)])
-        return {unquote(raw.exog_names[j]): raw.exog[j, -len(self.model.rows) :] for j in chosen}
+        found = {unquote(raw.exog_names[j]): raw.exog[j, -len(self.model.rows) :] for j in chosen}
+        if not self.gross:
+            return found
+        return {name: np.where(self.silenced, np.median(x), x) for name, x in found.items()}
 
     @cached_property
     def usual(self) -> Array:

@@ -1,17 +1,30 @@
-"""How far a remedy moves the estimates."""
+"""How far a remedy, or a single row, moves the estimates."""
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._data.expressions import unquote
+from .._estimators.design import Design
+from .._estimators.least_squares import LeastSquares
+from .._estimators.panel import Pooled
 from .._estimators.reduced_rank import ReducedRank
 from .._system.covariance import covariance
 from .._system.record import System
+from .._system.terms import with_constant
 from .._util import Array
+from .._util.linalg import dot, gram, invert_lower, orthonormalize, unit_length
+from .covered import design_effect, lags_to_cover
 
 # An estimate that moves by more standard errors than this has left its confidence interval.
-_DISTORTING = 2.0
+DISTORTING = 2.0
+# Two fits of a right model differ by more than is allowed, in any estimate, at most this often.
+_CHANCE = 0.01
+# Beyond so many coefficients, an equation's standard errors are those of least squares.
+_JOINTLY = 1500
+_EXACT = 1e-8
 
 
 class Influence(NamedTuple):
@@ -22,46 +35,204 @@ class Influence(NamedTuple):
     estimate: str
     before: float
     after: float
+    limit: float = DISTORTING
 
     @property
     def large(self) -> bool:
-        return bool(self.standard_errors > _DISTORTING)
+        return bool(self.standard_errors > self.limit)
 
 
-def _table(system: System, size: int) -> Array:
-    """(n, size): each equation's coefficients on the first regressors of the pool."""
-    layout = system.raw.layout
-    table = np.zeros((system.neqs, len(system.raw.exog)))
-    table[layout.owner, layout.column] = system.coef
-    return table[:, :size]
+class Row(NamedTuple):
+    """Leaving it out moves an estimate so far. In a panel it is a cell, of the unit `equation`."""
+
+    standard_errors: float
+    row: int
+    equation: int = 0
+
+
+class _Move(NamedTuple):
+    """Of those that move far, the one of the highest `rank` says most."""
+
+    standard_errors: float
+    rank: int
+    estimate: str
+    before: float
+    after: float
+
+
+def _own(system: System, equation: int) -> Array:
+    return np.asarray(system.layout.owner == equation)
+
+
+def _pulls(x: Array) -> tuple[Array, Array]:
+    """(k, T): what each row's error adds to each least-squares coefficient; and the leverages."""
+    basis, lower = orthonormalize(x[None])
+    return invert_lower(lower)[0].T @ basis[0], (basis[0] ** 2).sum(axis=0)
+
+
+class _StandardErrors:
+    """Those of an equation's contrasts. With `maxlags` they are Newey and West's."""
+
+    def __init__(self, system: System, maxlags: int | None = None) -> None:
+        self.system, self.maxlags, estimator, layout = (
+            system,
+            maxlags,
+            system.estimator,
+            system.layout,
+        )
+        jointly = isinstance(estimator, LeastSquares) and not estimator.is_ols(layout)
+        jointly = estimator.simultaneous or (jointly and len(layout.column) <= _JOINTLY)
+        self.joint = covariance(system, maxlags, "HC3") if jointly else None
+        self.shared = self._pulls(0) if layout.identical and not jointly else None
+
+    def _pulls(self, equation: int) -> tuple[Array, Array]:
+        return _pulls(self.system.exog[self.system.layout.column[_own(self.system, equation)]])
+
+    def of(self, equation: int, contrasts: Array) -> Array:
+        own, u = _own(self.system, equation), self.system.resid[equation]
+        if self.joint is not None:
+            return np.asarray(
+                np.sqrt(dot(contrasts @ self.joint[np.ix_(own, own)], contrasts).clip(0))
+            )
+        pulls, leverage = self.shared or self._pulls(equation)
+        pulls = contrasts @ pulls
+        if self.maxlags is None:
+            return np.asarray(np.sqrt(dot(pulls, pulls) * (u @ u) / (len(u) - own.sum())))
+        # Bartlett's weights are those in the squares of moving sums.
+        width, scores = self.maxlags + 1, pulls * u / (1 - leverage).clip(_EXACT)
+        sums = np.pad(scores, [(0, 0), (width, width - 1)]).cumsum(axis=1)
+        sums = sums[:, width:] - sums[:, :-width]
+        return np.asarray(np.sqrt(dot(sums, sums) / width))
+
+
+def _intercepts(raw: System) -> Array:
+    """Which coefficients make up a constant, and so depend on where the variables have zero."""
+    ones = np.ones((1, raw.neqs, raw.nobs))
+    sizes = np.abs(raw.exog).max(axis=1)[raw.layout.column]
+    found = (np.abs(raw.design.coefficients(ones)[0]) * sizes > 1e-6) & with_constant(raw)[
+        raw.layout.owner
+    ]
+    return np.asarray(
+        found & (np.ptp(raw.exog, axis=1) == 0)[raw.layout.column] if raw.static else found
+    )
+
+
+def _contrasts(old: System, new: System, i: int, intercepts: Array) -> list[tuple[int, str, Array]]:
+    """An equation's estimates, each with its rank and as weights on the new pool."""
+    raw, pool, name = old.raw, np.arange(len(new.raw.exog)), old.names[i]
+    kept = np.isin(raw.layout.column, new.raw.layout.column[_own(new.raw, i)]) & _own(raw, i)
+    where, columns = f" in '{name}'" if old.neqs > 1 else "", raw.layout.column[kept & ~intercepts]
+    found = [
+        (1, f"the coefficient of '{unquote(raw.exog_names[j])}'{where}", pool == j) for j in columns
+    ]
+    lags = {x.column for x in raw.links if x.lag and not x.cumulative and x.variable == raw.lhs[i]}
+    if len(lags := lags & set(columns.tolist())) > 1:
+        found.append((2, f"the sum of the own lags of '{name}'", np.isin(pool, [*lags])))
+    if intercepts[kept].any():
+        pulses = new.raw.exog[np.count_nonzero(new.raw.exog, axis=1) == 1].any(axis=0)
+        means = np.average(new.raw.exog, axis=1, weights=new.weights(i) * ~pulses)
+        found.append((0, f"the fitted mean of '{name}'", means))
+    return found
+
+
+def _on(system: System, equation: int, weights: Sequence[Array]) -> Array:
+    """Weights on the pool, as weights on an equation's coefficients."""
+    return np.array(weights, float)[:, system.raw.layout.column[_own(system, equation)]]
+
+
+def _moves(
+    old: System, new: System, between: System | None, errors: list[_StandardErrors]
+) -> Iterator[_Move]:
+    intercepts = _intercepts(old.raw)
+    for i in range(old.neqs):
+        if not (found := _contrasts(old, new, i, intercepts)):
+            continue
+        ranks, names, weights = zip(*found)
+        fits = (old, between or old, new)
+        before, middle, after = (_on(x, i, weights) @ x.coef[_own(x, i)] for x in fits)
+        scale = np.max([each.of(i, _on(each.system, i, weights)) for each in errors], axis=0)
+        moves = np.abs(after - middle) / np.where(scale > 0, scale, np.inf)
+        yield from map(_Move, moves, ranks, names, before, after)
+
+
+def _largest(moves: list[_Move], system: System, limit: float) -> Influence | None:
+    if not moves or np.isnan([move.standard_errors for move in moves]).any():
+        return None
+    shown = max(moves, key=lambda x: (x.standard_errors > limit and x.rank, x.standard_errors))
+    # A VECM's cointegrating vectors and loadings are not compared.
+    vecm = isinstance(system.estimator, ReducedRank)
+    kind = "coefficient on the lagged levels or changes" if vecm else "estimate"
+    return Influence(max(moves).standard_errors, kind, *shown[2:], limit)
 
 
 def influence(old: System, new: System, between: System | None = None) -> Influence | None:
     """From `old` to `new`, in the latter's standard errors. Only that beyond `between` counts."""
-    size, layout = len(old.raw.exog), new.raw.layout
-    shared = np.flatnonzero(layout.column < size)
-    if not len(shared):
+    if not old.rank:
         return None
-    lags = {(x.column, x.variable) for x in old.raw.links if x.lag and not x.cumulative}
-    own_lag = np.array([(j, new.lhs[i]) in lags for i, j in zip(layout.owner, layout.column)])
-    sums = (own_lag & (layout.owner == np.arange(new.neqs)[:, None])) * 1.0
-    several = np.flatnonzero(sums.sum(axis=1) > 1)
-    contrasts = np.vstack([np.eye(len(layout.column))[shared], sums[several]])
-    before, middle, after = (
-        contrasts[:, shared] @ _table(s, size)[layout.owner[shared], layout.column[shared]]
-        for s in (old, between or old, new)
+    return _largest([*_moves(old, new, between, [_StandardErrors(new)])], old, DISTORTING)
+
+
+def disagreement(old: System, new: System, serial: bool) -> Influence | None:
+    """The same where both should be consistent, so that it is large only beyond chance.
+
+    If the new fit is efficient, the old one's robust variance bounds that of their difference
+    (Hausman 1978). That allows for autocorrelation if `serial`.
+    """
+    if not old.rank:
+        return None
+    errors = [_StandardErrors(new), _StandardErrors(old, lags_to_cover(old) if serial else 0)]
+    moves = [*_moves(old, new, None, errors)]
+    limit = -special.ndtri(_CHANCE / 2 / max(len(moves), 1)) * np.sqrt(design_effect(old))
+    return _largest(moves, old, limit)
+
+
+def _dfbetas(pulls: Array, leverage: Array, u: Array) -> Array:
+    """For each residual, the largest move in standard errors (Belsley, Kuh and Welsch 1980)."""
+    slack = np.where(leverage < 1 - _EXACT, 1 - leverage, np.inf)  # A dummy's row moves no other.
+    variance = (dot(u, u)[..., None] - u**2 / slack) / max(np.sum(1 - leverage) - 1, 1)
+    return np.asarray(
+        np.abs(unit_length(pulls)).max(axis=0) * np.abs(u) / slack / np.sqrt(variance.clip(1e-300))
     )
-    errors = np.sqrt(np.maximum((contrasts @ covariance(new, None) * contrasts).sum(axis=1), 0))
-    moves = np.abs(after - middle) / np.where(errors > 0, errors, np.inf)
-    # Persistence says more than a single coefficient does, so it is shown if it moves far.
-    first = len(shared) if (moves[len(shared) :] > _DISTORTING).any() else 0
-    i = first + int(moves[first:].argmax())
-    if i >= len(shared):
-        estimate = f"the sum of the own lags of '{old.names[several[i - len(shared)]]}'"
-    else:
-        estimate = f"the coefficient of '{unquote(new.raw.exog_names[layout.column[shared[i]]])}'"
-        estimate += f" in '{old.names[layout.owner[shared[i]]]}'" if old.neqs > 1 else ""
-    # A VECM's cointegrating vectors and loadings are not compared.
-    vecm = isinstance(old.estimator, ReducedRank)
-    kind = "coefficient on the lagged levels or changes" if vecm else "estimate"
-    return Influence(moves.max(), kind, estimate, before[i], after[i])
+
+
+def _in_panel(system: System, pooled: Pooled) -> Row | None:
+    x, y = (pooled.transformed(z)[:, pooled.present] for z in (pooled.regressors, system.fit.endog))
+    kept = np.flatnonzero(dot(x, x) > _EXACT**2 * (pooled.regressors**2).sum(axis=(1, 2)))
+    kept = kept[~Design.shared(x[None, kept], 1).aliased()] if len(kept) else kept
+    if not pooled.slopes[kept].any():
+        return None
+    pulls, leverage = _pulls(x[kept])[0], pooled.leverage(system.fit, np.ones(1))[0][pooled.present]
+    u = y[0] - pulls @ y[0] @ x[kept]
+    moves = _dfbetas(pulls[pooled.slopes[kept]], leverage, u)
+    unit, row = np.argwhere(pooled.present)[moves.argmax()]
+    return Row(moves.max(), row, unit)
+
+
+def _by_least_squares(system: System) -> Array:
+    """Each row's largest move. Instruments stand in for endogenous regressors."""
+    layout, found = system.layout, np.zeros(system.nobs)
+    intercepts, x = _intercepts(system.raw), system.exog
+    if system.estimator.simultaneous:
+        basis = orthonormalize(system.estimator.predetermined(system.design))[0][0]
+        x = gram(x, basis) @ basis
+    for i in range(1 if layout.identical else system.neqs):
+        if (own := _own(system, i)).any():
+            pulls, leverage = _pulls(x[layout.column[own]])
+            mean = system.raw.exog[system.raw.layout.column[own]].mean(axis=1) @ pulls
+            pulls = np.vstack([pulls[~intercepts[own]], *([mean] if intercepts[own].any() else [])])
+            u = system.resid if layout.identical else system.resid[[i]]
+            found = np.maximum(found, _dfbetas(pulls, leverage, u).max(axis=0))
+    return found
+
+
+def largest_row(system: System) -> Row | None:
+    """The most influential one, if there are estimates.
+
+    For an estimator of the whole system, that is judged equation by equation.
+    """
+    if isinstance(system.estimator, Pooled):
+        return _in_panel(system, system.estimator) if system.estimator.regressors.size else None
+    if not system.rank or system.varmax:
+        return None
+    moves = _by_least_squares(system)
+    return Row(moves.max(), int(moves.argmax()) + system.raw.nobs - system.nobs)

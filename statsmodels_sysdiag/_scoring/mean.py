@@ -22,11 +22,12 @@ from .._data.expressions import unquote
 from .._estimators.base import Estimator
 from .._estimators.design import Design
 from .._estimators.least_squares import OLS
-from .._estimators.path import LONG, has_ties, robust_start, row_sizes
+from .._estimators.path import LONG, robust_start, row_sizes, tied
 from .._estimators.reduced_rank import ReducedRank
-from .._estimators.regimes import Regimes, find_regimes
+from .._estimators.regimes import Regimes, find_regimes, runs
 from .._estimators.weighting import Reweighted
 from .._simulation.progress import advance
+from .._system.gross import Gross, gross_rows, scale_of
 from .._system.record import System
 from .._system.terms import Term, endogenous, exogenous_columns, without_far_rows
 from .._util import Array, InfeasibleTestError
@@ -139,7 +140,8 @@ class Scorer:
         self.features, self.controls = Features(system), set[type[Change]]()
         self.inflation, self.tested = 1.0, set[type[Change]]()
         self.filters = system.static and not (system.whitening or can.refusal(ArErrors, system))
-        self.weighs = not has_ties(system.raw.variables[system.lhs])
+        self.untied = np.flatnonzero(~tied(system.raw.variables[system.lhs]))
+        self.weighs = bool(len(self.untied))
         self.compared: dict[tuple[Change, ...], float] = {}
         self._scored: dict[Remedy, Candidate] = {}
         # A filter needs consecutive rows. Otherwise a long sample is thinned to LONG rows.
@@ -165,7 +167,13 @@ class Scorer:
         return list(dict.fromkeys(unquote(raw.exog_names[j]) for j in columns))
 
     @cached_property
-    def _far(self) -> set[int]:
+    def gross(self) -> list[Gross]:
+        """The rows that have no say in any candidate."""
+        return gross_rows(self.system)
+
+    @cached_property
+    def far(self) -> set[int]:
+        """The rows in which a regressor is far out."""
         scale = without_far_rows(self.system.raw)
         return set() if scale is None else set(np.flatnonzero(scale < 1).tolist())
 
@@ -238,35 +246,41 @@ class Scorer:
         if remedy.stride > 1 and ArErrors in remedy:
             new = _thinned(new, remedy.stride)
         estimator, design, endog = _problem(old, new)
+        rows = remedy.rows(old)[-new.nobs :]
+        faint = scale_of(self.gross, old.raw.nobs)[rows]
 
         def fitted(scale: Array) -> Reweighted:
+            scale = np.where(faint < 1, faint * np.median(scale), scale) if self.gross else scale
             return Reweighted(estimator.fit_weighted(design, endog, scale, None), scale)
 
-        if not self.weighs:
+        if not self.weighs or (start is None and self.gross):
             weighted = fitted(np.ones((1, 1, new.nobs)))
         elif start is None:
-            weighted = robust_start(estimator, design, estimator.fit(design, endog))
+            weighted = robust_start(
+                estimator, design, estimator.fit(design, endog), among=self.untied
+            )
         else:
             weighted = fitted(start)
         # Dependent errors are large in stretches by chance, and weights would then hide a shift.
         stretches = old.ordered and self.inflation <= SLIGHT
         rounds = _ROUNDS if new.nobs < LONG else 1
         for _ in range(rounds if refine and self.weighs else 0):
-            squares = row_sizes(weighted)[0]
+            squares = row_sizes(weighted, among=self.untied)[0]
+            squares = np.where(faint < 1, np.median(squares), squares)
             if not np.isfinite(squares).all():
                 raise InfeasibleTestError("The residuals of this model cannot be weighted.")
-            before, regimes = regimes, find_regimes(squares, new.neqs, stretches)
+            before, regimes = regimes, find_regimes(squares, len(self.untied), stretches)
             if before == regimes == Regimes():
                 break
             weighted = fitted(regimes.variance(squares)[None, None] ** -0.5)
             if before == regimes:
                 break
         regimes = regimes or Regimes()
-        rows = remedy.rows(old)[-new.nobs :]
-        # Where a regressor is far out, the date of an episode is given, and was not searched for.
-        searched = tuple(t for t in regimes.outliers if rows[t] not in self._far)
+        # Where a regressor is far out, an episode pays for its size alone: its date is given.
+        searched = tuple(t for t in regimes.outliers if rows[t] not in self.far)
         total = _deviance(weighted) + Regimes(regimes.breaks, searched).penalty(new.nobs)
-        total += self._penalty(remedy, terms, new)
+        given = runs([t for t in regimes.outliers if rows[t] in self.far])
+        total += len(given) * np.log(new.nobs) + self._penalty(remedy, terms, new)
         total = np.inf if np.isnan(total) else total
         if refine and (remedy.presample, remedy.stride) == (self.most_lags, self.stride):
             self.compared[remedy.changes] = min(total, self.compared.get(remedy.changes, np.inf))

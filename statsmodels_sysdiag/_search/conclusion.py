@@ -12,9 +12,13 @@ from .._results.finding import Outcome
 from .._scoring.covered import lags_to_cover, reach
 from .._statistics.families import FAMILIES
 from .._system.cov_type import Covariance, Dependence
+from .._util import in_words
 from .state import Diagnosis, Search, verdict
 
 _OF_THE_VARIANCE = {"heteroskedasticity", "arch", "variance_break"}
+# Whether to give up this share of the rows is for the user to decide.
+_TOO_MANY_ROWS = 1 / 3
+_NARROW = "A test of the mean rejects, but too narrowly to name a fault."
 
 
 def _from_test(search: Search, key: str) -> Fault:
@@ -74,11 +78,15 @@ def _outcome(
         found = search.trials.rejects(remedy, levels | dict.fromkeys(of_mean, search.signif))
         remaining = [key for key in found if found[key] or key in of_mean]
     unmended = [fault for fault in faults if fault.distorts and not fault.remedy]
+    levels = dict.fromkeys(search.mean_tests if remedy.refits else (), search.signif)
+    alone = search.trials.rejects(remedy, levels)
     return Outcome(
         verdict(faults, all(fault.needs in covers for fault in faults)),
         tuple(cleared),
         tuple(remaining),
         settled=not unmended and set(of_mean) <= set(_harmless(search, faults)),
+        mean_passes=bool(alone) and not (of_mean or unmended),
+        narrowly=any(alone.values()),
         robust=bool(covers or remedy.covariance),
         postponed=any(fault.of_the_mean and fault.gain and fault.rows for fault in unmended),
     )
@@ -100,11 +108,28 @@ def _refittable(search: Search, faults: list[Fault]) -> list[Fault]:
     return [replace(fault, remedy=Remedy()) for fault in faults]
 
 
+def _keeping_most_rows(search: Search, faults: list[Fault]) -> list[Fault]:
+    """A remedy that gives up a large part of the sample is only named, as an alternative."""
+    remedy, system = together(faults), search.system
+    if (lost := 1 - len(remedy.rows(system)) / system.raw.nobs) < _TOO_MANY_ROWS:
+        return faults
+    span = Remedy(tuple(change for change in remedy.changes if change.drops_rows))
+    call = span.as_call(system).replace("(", "(**report.remedy, " if span != remedy else "(", 1)
+    text = f"As an alternative, {call} fits one regime, without {lost:.0%} of the rows."
+    if failing := search.failing(faults, search.mean_tests, firmly=True):
+        text += f" It is still rejected by {in_words([FAMILIES[key].label for key in failing])}."
+    drops = [any(change.drops_rows for change in fault.remedy.changes) for fault in faults]
+    return [
+        replace(x, remedy=Remedy(), alternative=text) if d else x for x, d in zip(faults, drops)
+    ]
+
+
 def conclude(
     search: Search, faults: list[Fault], first_rejected: Sequence[str] | None = None
 ) -> Diagnosis:
     """If the search went on in a transformed model, the user's own had `first_rejected` tests."""
-    faults, mean_tests = _refittable(search, faults), search.mean_tests
+    faults = _refittable(search, _keeping_most_rows(search, _refittable(search, faults)))
+    mean_tests = search.mean_tests
     watched = [key for key in search.tests if key in search.rejected or key in mean_tests]
     failing = search.failing(faults, watched)
     of_mean = search.failing(faults, mean_tests, firmly=True)
@@ -134,5 +159,5 @@ def conclude(
     # A rejection that stands in the table, but is too narrow to name, leaves the verdict open.
     narrow = {*search.rejected} & {*mean_tests} - {*cleared, *failing, *_harmless(search, faults)}
     if narrow and not any(fault.distorts or fault.of_the_mean for fault in faults):
-        outcome = outcome._replace(verdict="unknown", settled=False)
+        outcome = outcome._replace(verdict="unknown", grounds=_NARROW, settled=False)
     return Diagnosis(faults, explains, outcome)

@@ -15,7 +15,7 @@ from .._results.finding import Finding
 from .._results.report import Against, DiagnosticReport
 from .._scoring.mean import likeliest_regressors
 from .._statistics.rank import require_vecm
-from .._statistics.wald import require_lags, require_wald
+from .._statistics.wald import causal_pairs, require_wald
 from .._system.record import System
 from .._system.terms import varying
 from .._util import InfeasibleTestError, warn
@@ -29,19 +29,19 @@ _DOUBTFUL = (
     "The rows seem to have been shuffled, or sorted by a dependent variable, so no remedy uses "
     "their order. Pass ordered=False for a cross-section, or ordered=True if they are a series."
 )
-_WITHHELD = "That is no fault if the rows have no order."
+_IN_DOUBT = "That depends on what the rows are."
 # So many equations of a cross-section are drawn, each against so many regressors.
 _PLOTTED = 4
 
 
-def _robust_methods(system: System, refused: Mapping[str, str]) -> Iterator[str]:
-    """Those that this model has."""
+def _robust_methods(system: System, refused: Mapping[str, str], serial: bool) -> Iterator[str]:
+    """Those that this model has. Only the Wald tests allow for `serial` correlation."""
     checks: dict[str, Callable[[System], Any]] = {
         "wald_test_robust": require_wald,
-        "test_causality_robust": require_lags,
-        "test_coint_rank": require_vecm,
-        "irf_bands": require_dynamics,
+        "test_causality_robust": causal_pairs,
     }
+    if not serial:
+        checks |= {"test_coint_rank": require_vecm, "irf_bands": require_dynamics}
     for name, check in checks.items():
         with suppress(InfeasibleTestError):
             check(system)
@@ -53,7 +53,8 @@ def _finding(
     fault: Fault, explains: tuple[str, ...], names: Sequence[str], before: Remedy
 ) -> Finding:
     """`names` are the user's for the equations. It was found after the remedy `before`."""
-    system, remedy, advice = fault.system, fault.remedy, fault.advice()
+    system, remedy, advice = fault.system, fault.remedy, f"{fault.advice()} {fault.alternative}"
+    labels = system.raw.rows.index
     if remedy:
         whole = remedy if isinstance(fault, ScaleFault) else before.plus(*remedy.changes)
         advice = f"Fit it with {remedy.in_words(system)}. Next: {whole.as_call(system)}"
@@ -62,9 +63,12 @@ def _finding(
         equations=tuple(names[i] for i in fault.equations),
         dates=tuple(map(system.raw.rows.label, fault.rows)),
         explains=explains,
-        advice=advice,
+        advice=advice.strip(),
         description=fault.describe(),
         remedy=remedy.as_keywords(system),
+        _repeats=()
+        if labels.is_unique
+        else tuple(int(labels[row + 1 :].isin([labels[row]]).sum()) for row in fault.rows),
     )
 
 
@@ -103,13 +107,15 @@ def with_findings(
             report, _resid=report._resid._replace(against=(*_against(system, faults),))
         )
     if not (faults or found.outcome.verdict):
-        return report
-    changes = together(faults).in_words(found.system or system)
-    outcome = found.outcome._replace(changes=changes + found.remark, ordered=system.ordered)
+        return replace(report, _outcome=found.outcome)
+    remedy, last = together(faults), found.system or system
+    changes, call = remedy.in_words(last) + found.remark, remedy.as_call(last)
+    outcome = found.outcome._replace(changes=changes, call=call, ordered=system.ordered)
     # Those methods allow for any variance, but for no autocorrelation beyond the fit's covariance.
     sound = not any(x.distorts or (x.of_the_mean and not x.covered) for x in faults)
-    if sound and outcome.verdict != "unknown":
-        outcome = outcome._replace(methods=tuple(_robust_methods(system, refused)))
+    if sound and outcome.verdict not in ("unknown", "distorted"):
+        serial = any(fault.covered for fault in faults)
+        outcome = outcome._replace(methods=tuple(_robust_methods(system, refused, serial)))
     before = together(fault for fault in faults if isinstance(fault, ScaleFault))
     findings = [_finding(*pair, system.names, before) for pair in zip(faults, found.explains)]
     if system.structure == "unknown" and any(fault.ordered for fault in faults):
@@ -125,6 +131,8 @@ def in_doubt(report: DiagnosticReport, in_order: Diagnosis, system: System) -> D
     if not faults:
         return report
     found = (_if_ordered(_finding(fault, (), system.names, Remedy())) for fault in faults)
-    findings = (*report.findings, *(replace(x, advice=_WITHHELD) for x in found))
-    outcome = report._outcome._replace(verdict="unknown", methods=(), on_order=warn(_DOUBTFUL))
+    findings = (*report.findings, *(replace(x, advice=_DOUBTFUL) for x in found))
+    outcome = report._outcome._replace(
+        verdict="unknown", grounds=_IN_DOUBT, methods=(), on_order=warn(_DOUBTFUL)
+    )
     return replace(report, findings=findings, _outcome=outcome)

@@ -12,15 +12,18 @@ from .._inference.null_models import NullModels
 from .._inference.pvalues import TOO_WIDE
 from .._inference.run import run_tests
 from .._inference.settings import Settings
+from .._results.finding import Outcome
 from .._results.report import DiagnosticReport, Residuals
 from .._simulation.engine import Engine
 from .._statistics.families import FAMILIES
 from .._system.record import System
+from .._util import Routine, warn
 from .findings import in_doubt, with_findings
 from .panel import diagnose_panel
 from .series import diagnose_series
-from .state import Search
+from .state import Diagnosis, Search
 from .trials import Trials
+from .verdict import with_grounds
 
 
 def _on_correlation(system: System) -> str:
@@ -69,6 +72,10 @@ def _tested(
         _on_correlation=_on_correlation(system),
         _stopped=stopped,
         _most_reps=settings.reps,
+        _routine=tuple(
+            x for test in results.values() for x in test.notes if isinstance(x, Routine)
+        ),
+        _simulates=not system.var_order,
         _pooled=bool(panel and not panel.rank),
         _unordered=system.stated_order is False,
     )
@@ -80,6 +87,16 @@ def _search(report: DiagnosticReport, can: Abilities, trials: Trials) -> Search:
     tests = {k: test for k, test in report._run.items() if system.panel or not FAMILIES[k].across}
     rejected = [key for key in report._rejected() if key in tests]
     return Search(system, can, tests, rejected, report._able(), trials, _search_in)
+
+
+def _diagnosis(search: Search) -> Diagnosis:
+    """The tests stand even if the search breaks down."""
+    try:
+        found = diagnose_panel(search) if search.system.panel else diagnose_series(search)
+        return with_grounds(search, found)
+    except (ArithmeticError, MemoryError, ValueError) as error:
+        reason = warn(f"The search for a cause failed: {str(error) or type(error).__name__}")
+        return Diagnosis(outcome=Outcome("unknown", grounds=reason))
 
 
 def _search_in(results: Any, trials: Trials) -> Search:
@@ -107,11 +124,11 @@ def build_report(
     )
     search = _search(report, can, Trials(refit, system, options, settings, engine))
     with np.errstate(all="ignore"):
-        found = diagnose_panel(search) if system.panel else diagnose_series(search)
+        found = _diagnosis(search)
         if unordered is None:
             return with_findings(report, found, system, refused)
         other = unordered._null_models.system
         trials = Trials(unordered.refit, other, options, settings, engine)
-        plain = diagnose_series(_search_in(unordered, trials))
+        plain = _diagnosis(_search_in(unordered, trials))
         report = replace(report, _resid=_residuals(other))
         return in_doubt(with_findings(report, plain, other, refused), found, system)

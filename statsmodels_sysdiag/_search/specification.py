@@ -64,14 +64,23 @@ def _keeping_rows(faults: list[Fault]) -> list[Fault]:
     ]
 
 
+def _models_of(
+    resid: Residuals, kinds: list[type[ErrorFault]]
+) -> tuple[list[ErrorFault], ErrorFault]:
+    """All but the path, and the best of them."""
+    found = [other for kind in kinds for other in kind.candidates(resid)]
+    return found, max(found, key=lambda other: other.gain).or_cause(resid, found)
+
+
 def specify(search: Search, model: Candidate) -> Specification:
     whole, kinds = search.scorer.on_all_rows(model), search.faults(ErrorFault)
     for fault in search.faults(MeanFault):
         whole = fault.refined(search.scorer, whole)
-    resid = Residuals(search.system, whole)
-    alternatives = [other for kind in kinds for other in kind.candidates(resid)]
-    best = max(alternatives, key=lambda other: other.gain).or_cause(resid, alternatives)
-    path_won = any(resid.path) and resid.path_gain + best.margin(resid) > best.gain
+    resid = Residuals(search.scorer, whole)
+    alternatives, best = _models_of(resid, kinds)
+    part = resid.without_ties()  # The path must beat the others on its own equations.
+    rival = best if part is resid or not any(resid.path) else _models_of(part, kinds)[1]
+    path_won = any(resid.path) and resid.path_gain + rival.margin(part) > rival.gain
     winner = best if best.gain > 0 and not path_won else None
     evidence = search.evidence._replace(can=whole.remedy.leaves(search.can))
     in_path = (kind.in_path(resid, evidence, path_won, winner) for kind in kinds)

@@ -5,6 +5,7 @@ from .errors import DiagnosticWarning, InfeasibleTestError, Routine, on_trial, s
 from .storage import PublicName, Record, Stored, storable
 from .types import Array, CovType, ErrorDist, Inference, PanelCovType, Progress, Seed, Workers
 from .wording import (
+    as_bound,
     as_literal,
     as_multiple,
     as_number,

@@ -42,6 +42,11 @@ def as_multiple(factor: float) -> str:
     return f"{factor:,.0f}" if factor >= 9.95 else f"{factor:.1f}"
 
 
+def as_bound(value: float) -> str:
+    """Rounded up to one decimal."""
+    return f"{value + 0.05:.1f}"
+
+
 def as_number(value: float) -> str:
     if 0.095 <= abs(value) < 100:
         return f"{value:,.2f}"

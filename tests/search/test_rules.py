@@ -54,7 +54,7 @@ def kinds(report):
 
 
 def residuals(res):
-    return Residuals(res._system, Scorer(res._system, []).plain)
+    return Residuals(scorer := Scorer(res._system, []), scorer.plain)
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 """Cells that stand out in their own unit, in their period and in the whole panel."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +8,12 @@ from scipy import special
 
 from ..._changes.outliers import OutlyingCells
 from ..._changes.remedy import Remedy
+from ..._estimators.gaps import gross_errors, wild_values
+from ..._estimators.panel import Pooled
+from ..._estimators.path import has_ties
 from ..._statistics.panel.grid import LONG_PANEL, Grid
 from ..._system.record import System
-from ..._util import as_multiple, counted, in_words
+from ..._util import Array, as_multiple, as_number, counted, in_words
 from .base import CROWD, NAMED, RARE, PanelFault, around_medians, quantile
 from .refits import Refits
 
@@ -18,35 +21,91 @@ from .refits import Refits
 _OUTLYING = 6.0
 
 
+def _sizes(system: System, grid: Grid, rejected: Collection[str]) -> Array:
+    """Each cell's error, as a multiple of the usual one."""
+    size, quartile = np.abs(around_medians(system, grid)), special.ndtri(0.875)
+    # The tails of the whole panel vouch for what a unit's few cells cannot show.
+    usual = max(np.nanquantile(size, 0.9) / special.ndtri(0.95), 1e-6 * np.nanmax(size))
+    in_unit, df = quantile(size, 0.75, 1) / quartile, np.maximum(grid.counts - 2, 1)
+    # A quartile of a few cells is often far too small, so all but the largest have a say.
+    others = (np.nansum(size**2, axis=1) - quantile(size, 1, 1)[:, 0] ** 2).clip(0)
+    others = np.sqrt(others / df) * (grid.counts < LONG_PANEL)
+    if "heteroskedasticity" in rejected:  # Then Student's t must vouch for it.
+        others *= np.maximum(-special.stdtrit(df, RARE / 2) / _OUTLYING, 1)
+    size /= np.maximum(np.maximum(in_unit, others[:, None]), usual)
+    crowded = grid.present.sum(axis=0) >= CROWD
+    size /= np.maximum(crowded * quantile(size, 0.75, 0) / quartile, 1)
+    return np.asarray(np.nan_to_num(size) * (grid.counts > 2)[:, None])
+
+
+def _sizes_with_ties(system: System, grid: Grid) -> Array:
+    """Zero, except beyond a gap: a rare count is no outlier."""
+    errors = np.nan_to_num(around_medians(system, grid))[grid.present]
+    far = gross_errors(errors, (system.variables * grid.inverse)[grid.present])[0]
+    size = np.zeros(grid.present.shape)
+    cells = tuple(axis[far] for axis in np.nonzero(grid.present))
+    size[cells] = np.abs(errors[far]) / np.delete(errors, far).std()
+    return size
+
+
+def _wild(system: System, grid: Grid) -> Iterator[tuple[float, int, int, str, float]]:
+    """How far out a regressor is from its unit's median, the cell, and its name and value."""
+    if not isinstance(pooled := system.estimator, Pooled):
+        return
+
+    def distances(z: Array) -> Array:
+        values = np.where(grid.present, z * grid.inverse, np.nan)
+        # Of two cells, the smaller is taken for the median.
+        middle = np.stack([quantile(values, 0.5, 1), -quantile(-values, 0.5, 1)])
+        middle = np.take_along_axis(middle, np.abs(middle).argmin(axis=0)[None], 0)[0]
+        return np.asarray((np.abs(values - middle) * grid.scale)[grid.present])
+
+    outcome, (units, rows) = distances(system.variables)[None], np.nonzero(grid.present)
+    for name, x in zip(pooled.names, pooled.regressors):
+        far, ratio = wild_values(distances(x), outcome) if name else (np.arange(0), 1)
+        for i, t in zip(units[far].tolist(), rows[far].tolist()):
+            yield ratio, i, t, name, x[i, t] / grid.scale[i, t]
+
+
 @dataclass(frozen=True)
 class OutliersInPanel(PanelFault):
-    """Its units and rows are those of the cells, from the largest, whose `size` it has."""
+    """Its units and rows are those of the cells, from the largest, whose `size` it has.
+
+    If the first has a wild value of a `regressor`, that value is the size.
+    """
 
     size: float = 0
+    regressor: str = ""
     kind = "outliers"
-    distorts = property(PanelFault.moves_estimates)
+
+    @property
+    def distorts(self) -> bool:
+        return self.moves_estimates() or bool(self.regressor)
+
+    @property
+    def unmeasured(self) -> bool:
+        return self.influence is None
 
     @classmethod
     def find(cls, system: System, grid: Grid, rejected: Collection[str]) -> PanelFault | None:
-        size, quartile = np.abs(around_medians(system, grid)), special.ndtri(0.875)
-        # The tails of the whole panel vouch for what a unit's few cells cannot show.
-        usual = np.nanquantile(size, 0.9) / special.ndtri(0.95)
-        if not usual > 1e-6 * np.nanmax(size):  # As with counts that are mostly zero.
-            return None
-        in_unit, df = quantile(size, 0.75, 1) / quartile, np.maximum(grid.counts - 2, 1)
-        # A quartile of a few cells is often far too small, so all but the largest have a say.
-        others = (np.nansum(size**2, axis=1) - quantile(size, 1, 1)[:, 0] ** 2).clip(0)
-        others = np.sqrt(others / df) * (grid.counts < LONG_PANEL)
-        if "heteroskedasticity" in rejected:  # Then Student's t must vouch for it.
-            others *= np.maximum(-special.stdtrit(df, RARE / 2) / _OUTLYING, 1)
-        size /= np.maximum(np.maximum(in_unit, others[:, None]), usual)
-        crowded = grid.present.sum(axis=0) >= CROWD
-        size /= np.maximum(crowded * quantile(size, 0.75, 0) / quartile, 1)
-        far = (size > _OUTLYING) & (grid.counts > 2)[:, None]
+        wild = sorted(_wild(system, grid), key=lambda cell: -cell[0])
+        ties = has_ties((system.variables * grid.inverse)[None, grid.present])
+        size = _sizes_with_ties(system, grid) if ties else _sizes(system, grid, rejected)
+        far, signs = size > _OUTLYING, np.sign(system.resid)
+        for _, unit, row, _, value in wild:
+            far[unit, row], signs[unit, row] = True, np.sign(value)
         if system.levels:  # One bad level spoils the next difference too.
-            far[:, 1:] &= ~(far[:, :-1] & (system.resid[:, 1:] * system.resid[:, :-1] < 0))
-        units, rows = (tuple(x[np.argsort(-size[far])].tolist()) for x in np.nonzero(far))
-        return cls(system, units, rows=rows, size=size[far].max()) if units else None
+            far[:, 1:] &= ~(far[:, :-1] & (signs[:, 1:] * signs[:, :-1] < 0))
+        if not far.any():
+            return None
+        named = [x for x in wild if far[x[1], x[2]]][:1]
+        order = np.argsort(-size[far], kind="stable")
+        cells = dict.fromkeys(
+            [*(x[1:3] for x in named), *map(tuple, np.argwhere(far)[order].tolist())]
+        )
+        units, rows = zip(*cells)
+        name, value = named[0][3:] if named else ("", size[far].max())
+        return cls(system, units, rows=rows, size=value, regressor=name)
 
     def with_remedy(self, refits: Refits, model: Remedy, cov: Remedy) -> PanelFault:
         cells, both = OutlyingCells(tuple(zip(self.equations, self.rows))), model.plus(*cov.changes)
@@ -56,7 +115,14 @@ class OutliersInPanel(PanelFault):
     def describe(self) -> str:
         cells = zip(self.equations[:NAMED], self.rows)
         first, *others = (f"'{self.system.names[i]}' in {self.date(row)}" for i, row in cells)
-        text = f"the error of {first} is {as_multiple(self.size)} times the usual size."
+        text = (
+            f"beside its unit and its period, the error of {first} is {as_multiple(self.size)} "
+            "times the usual size."
+        )
+        if self.regressor:
+            verb = "changes by" if self.system.levels else "is"
+            value = f"'{self.regressor}' {verb} {as_number(self.size)}"
+            text = f"for {first}, {value}, far beyond its other values."
         if len(self.rows) > NAMED:
             others.append(counted(len(self.rows) - NAMED, "more cell"))
         if others:

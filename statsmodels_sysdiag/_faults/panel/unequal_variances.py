@@ -19,6 +19,7 @@ class UnequalVariances(PanelFault):
     kind = "heteroskedasticity"
     tests = ("heteroskedasticity",)
     distorts = False
+    calls_for_robust_errors = True
 
     @classmethod
     def find(cls, system: System, grid: Grid, rejected: Collection[str]) -> PanelFault | None:

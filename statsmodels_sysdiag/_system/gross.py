@@ -1,0 +1,100 @@
+"""Gross errors that leave no large residual, or that no weights may be estimated for.
+
+Least squares passes through a row in which a regressor has a missing-value code. And where a
+dependent variable has ties, weights from its errors would settle on the tied value.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.expressions import unquote
+from .._estimators.gaps import gross_errors, wild_values
+from .._estimators.least_squares import OLS
+from .._estimators.path import tied
+from .._estimators.weighting import Reweighted
+from .._util import Array
+from .record import System
+from .terms import uses
+
+# Such a row is scaled down to this fraction of the next largest, so that it has no say even among
+# regressors that are nearly collinear.
+_FAINT = 1 / 30
+
+
+class Gross(NamedTuple):
+    """A row before any whitening, and a `scale` that silences it.
+
+    If the variable of this `name` has a wild `value` there, it shows most in `equation`.
+    """
+
+    row: int
+    scale: float
+    equation: int
+    name: str = ""
+    value: float = 0.0
+
+
+def _distances(values: Array, scale: Array) -> Array:
+    return np.asarray(np.abs(values - np.median(values, axis=-1, keepdims=True)) * scale)
+
+
+def _known_scale(system: System) -> Array:
+    weights = system.weights(0)
+    return np.asarray(np.sqrt(weights / np.median(weights)))
+
+
+def _in_regressors(system: System) -> Iterator[Gross]:
+    raw, scale, used = system.raw, _known_scale(system), uses(system.raw)
+    outcomes, equation = (
+        _distances(raw.variables[raw.lhs], scale),
+        dict(zip(raw.lhs, range(raw.neqs))),
+    )
+    lags = {x.column: x for x in raw.links if x.lag and not x.cumulative and x.variable in equation}
+    for j, x in enumerate(raw.exog):
+        rows, ratio = wild_values(_distances(x, scale), outcomes[used[j] | ~used[j].any()])
+        for row in rows.tolist():
+            found = Gross(row, _FAINT / ratio, int(used[j].argmax()))
+            if (link := lags.get(j)) is None or raw.timeline.age[row] < link.lag:
+                yield found._replace(name=unquote(raw.exog_names[j]), value=x[row])
+            else:  # The value itself is in an earlier row.
+                i, y = equation[link.variable], raw.variables[link.variable, row - link.lag]
+                yield from (Gross(row - link.lag, found.scale, i, raw.names[i], y), found)
+
+
+def _in_tied_equations(system: System, scale: Array) -> Iterator[Gross]:
+    """By least squares on rows with this `scale`, and without each equation's worst one."""
+    raw = system.raw
+    endog, known = raw.variables[None, raw.lhs], _known_scale(system)
+
+    def errors(scale: Array) -> Array:
+        fit = OLS.fit_weighted(raw.design, endog, (scale * known)[None, None], None)
+        return np.asarray(Reweighted(fit, scale[None, None]).errors(0.5)[0])
+
+    if not (equations := np.flatnonzero(tied(endog[0])).tolist()):
+        return
+    worst = np.abs(errors(scale)[equations] * scale).argmax(axis=1)
+    sizes = errors(np.where(np.isin(np.arange(raw.nobs), worst), _FAINT**2, scale)) * (scale == 1)
+    for i in equations:
+        rows, ratio = gross_errors(sizes[i], endog[0, i])
+        yield from (Gross(row, _FAINT / ratio, i) for row in rows.tolist())
+
+
+def _has_dummy(raw: System, row: int) -> bool:
+    return bool((np.count_nonzero(raw.exog[raw.exog[:, row] != 0], axis=1) == 1).any())
+
+
+def scale_of(found: list[Gross], nobs: int) -> Array:
+    scale = np.ones(nobs)
+    for each in found:
+        scale[each.row] = min(each.scale, scale[each.row])
+    return scale
+
+
+def gross_rows(system: System) -> list[Gross]:
+    """Those with a named value first, and the wildest of them first. A row can come twice."""
+    raw, found = system.raw, [*_in_regressors(system)]
+    found += _in_tied_equations(system, scale_of(found, raw.nobs))
+    kept = (x for x in found if not _has_dummy(raw, x.row))
+    return sorted(kept, key=lambda x: (not x.name, round(x.scale, 12), x.name))
