@@ -93,9 +93,7 @@ def is_named(report, label):
     for finding in (x for x in report.findings if x.kind == "outliers"):
         if not isinstance(label, tuple):
             return label is None or label in finding.dates
-        # In first differences, a unit's first level shows in its second period.
-        cells = set(zip(finding.equations, finding.dates))
-        return any((str(label[0]), year) in cells for year in (label[1], max(label[1], 2002)))
+        return (str(label[0]), label[1]) in zip(finding.equations, finding.dates)
     return False
 
 

@@ -99,6 +99,7 @@ class OutlyingCells(Change):
     keyword = "outliers"
 
     def as_keywords(self, system: System) -> dict[str, Any]:
+        system = system.levels or system
         return {self.keyword: [(system.names[i], system.rows.label(t)) for i, t in self.cells]}
 
     def as_arguments(self, system: System) -> str:

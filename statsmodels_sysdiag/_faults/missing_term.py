@@ -41,7 +41,7 @@ def _missing(scorer: Scorer, model: Candidate) -> tuple[Curve, ...]:
     scales = [] if is_lopsided(system.resid) else [model.weighted.scale[0, 0]]
     # A far row that carries much of a term passes for an outlier, and has then lost its weight.
     if not scales or scorer.far.intersection(model.rows[list(model.regimes.outliers)].tolist()):
-        scales.append(scale_of(scorer.gross, scorer.system.raw.nobs)[model.rows])
+        scales.append(scale_of(scorer.gross(model.remedy), scorer.system.raw.nobs)[model.rows])
     found = (missing_term(system, scorer.system, scale, level, stride) for scale in scales)
     return next(filter(None, found), ())
 

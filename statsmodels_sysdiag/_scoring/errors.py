@@ -116,7 +116,7 @@ class Residuals:
 
     def __init__(self, scorer: Scorer, model: Candidate) -> None:
         self.system, self.model, self._untied = scorer.system, model, scorer.untied
-        self.gross = [x for x in scorer.gross if x.row in model.rows]
+        self.gross = [x for x in scorer.gross(model.remedy) if x.row in model.rows]
         self.silenced = np.isin(model.rows, [x.row for x in self.gross])
         self.as_they_are = values = model.weighted.errors(0.5)[0]
         if self.gross:

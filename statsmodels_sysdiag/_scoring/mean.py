@@ -167,9 +167,15 @@ class Scorer:
         return list(dict.fromkeys(unquote(raw.exog_names[j]) for j in columns))
 
     @cached_property
-    def gross(self) -> list[Gross]:
-        """The rows that have no say in any candidate."""
+    def _gross(self) -> list[Gross]:
         return gross_rows(self.system)
+
+    def gross(self, remedy: Remedy) -> list[Gross]:
+        """The rows that have no say in a candidate, with those that its lags or a filter reach."""
+        system, found = self.system, self._gross
+        reach = range(1, remedy.presample + system.raw.nobs - system.nobs + 1)
+        later = [x._replace(row=x.row + lag, name="") for x in found for lag in reach]
+        return found + [x for x in later if x.row < system.raw.nobs]
 
     @cached_property
     def far(self) -> set[int]:
@@ -247,13 +253,13 @@ class Scorer:
             new = _thinned(new, remedy.stride)
         estimator, design, endog = _problem(old, new)
         rows = remedy.rows(old)[-new.nobs :]
-        faint = scale_of(self.gross, old.raw.nobs)[rows]
+        faint = scale_of(self.gross(remedy), old.raw.nobs)[rows]
 
         def fitted(scale: Array) -> Reweighted:
-            scale = np.where(faint < 1, faint * np.median(scale), scale) if self.gross else scale
+            scale = np.where(faint < 1, faint * np.median(scale), scale) if self._gross else scale
             return Reweighted(estimator.fit_weighted(design, endog, scale, None), scale)
 
-        if not self.weighs or (start is None and self.gross):
+        if not self.weighs or (start is None and self._gross):
             weighted = fitted(np.ones((1, 1, new.nobs)))
         elif start is None:
             weighted = robust_start(

@@ -54,7 +54,7 @@ def _finding(
 ) -> Finding:
     """`names` are the user's for the equations. It was found after the remedy `before`."""
     system, remedy, advice = fault.system, fault.remedy, f"{fault.advice()} {fault.alternative}"
-    labels = system.raw.rows.index
+    labels, names = system.raw.rows.index, system.names if system.panel else names
     if remedy:
         whole = remedy if isinstance(fault, ScaleFault) else before.plus(*remedy.changes)
         advice = f"Fit it with {remedy.in_words(system)}. Next: {whole.as_call(system)}"

@@ -128,7 +128,6 @@ def build_report(
         if unordered is None:
             return with_findings(report, found, system, refused)
         other = unordered._null_models.system
-        trials = Trials(unordered.refit, other, options, settings, engine)
-        plain = _diagnosis(_search_in(unordered, trials))
+        plain = _diagnosis(_search_in(unordered, search.trials.anew(unordered)))
         report = replace(report, _resid=_residuals(other))
         return in_doubt(with_findings(report, plain, other, refused), found, system)

@@ -18,12 +18,13 @@ from .._results.finding import Compared
 from .._scoring.covered import covers_autocorrelation, has_overlap
 from .._scoring.mean import Candidate, lowest
 from .._statistics.plan import LARGE_SAMPLE
-from .._util import InfeasibleTestError
+from .._util import InfeasibleTestError, on_trial
 from . import retests
 from .candidates import compared, transformations
 from .conclusion import conclude
 from .specification import Specification, specify
 from .state import Diagnosis, Search
+from .verdict import with_grounds
 
 # After a rejection, the mean is searched if one of its tests has a p-value below this. Beyond it
 # another mean hardly ever wins, and the search takes most of a report's time.
@@ -31,6 +32,28 @@ _SUSPECT = 0.2
 
 
 def diagnose_series(search: Search) -> Diagnosis:
+    """A remedied model in which some test rejects is searched too, before it is called finished."""
+    found = _diagnosis(search)
+    outcome, remedy = found.outcome, together(found.faults)
+    if not (outcome.settled and remedy.refits and (outcome.remaining or outcome.narrowly)):
+        return found
+    left: list[str] = []
+    with on_trial():
+        trials = search.trials.after(Remedy(), found.system or search.system)
+        again = search.of_results(results := trials.results(remedy), trials.anew(results))
+        more = with_grounds(again, _diagnosis(again))
+        if more.outcome.verdict == "distorted":
+            left = [x.kind for x in [x for x in more.faults if x.distorts] or more.faults]
+    if not left:
+        return found
+    caveat = (
+        f"The search was cut short there: that model's own report finds more "
+        f"({', '.join(dict.fromkeys(left))})."
+    )
+    return found._replace(outcome=outcome._replace(settled=False, caveat=caveat))
+
+
+def _diagnosis(search: Search) -> Diagnosis:
     if not _is_suspect(search := _under_its_covariance(search)):
         return Diagnosis()
     last, scales, best = _transformed(search)

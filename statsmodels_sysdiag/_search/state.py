@@ -43,6 +43,8 @@ class Diagnosis(NamedTuple):
 def verdict(faults: Sequence[Fault], allowed_for: bool) -> str:
     if any(fault.distorts for fault in faults):
         return "distorted"
+    if not faults:
+        return ""
     return "allowed for" if allowed_for else "standard errors"
 
 

@@ -52,6 +52,11 @@ class Trials:
         other.given = Remedy()
         return other
 
+    def anew(self, results: Any) -> "Trials":
+        """Those of a report on other results."""
+        system = results._null_models.system
+        return Trials(results._on_trial, system, self.options, self.settings, self.engine)
+
     def _keywords(self, remedy: Remedy) -> dict[str, Any]:
         return self.given.plus(*remedy.changes).as_keywords(self.system)
 

@@ -52,8 +52,9 @@ def _in_regressors(system: System) -> Iterator[Gross]:
         dict(zip(raw.lhs, range(raw.neqs))),
     )
     lags = {x.column: x for x in raw.links if x.lag and not x.cumulative and x.variable in equation}
+    count = max(len(raw.exog) - len(lags) + len({x.variable for x in lags.values()}) - 1, 1)
     for j, x in enumerate(raw.exog):
-        rows, ratio = wild_values(_distances(x, scale), outcomes[used[j] | ~used[j].any()])
+        rows, ratio = wild_values(_distances(x, scale), outcomes[used[j] | ~used[j].any()], count)
         for row in rows.tolist():
             found = Gross(row, _FAINT / ratio, int(used[j].argmax()))
             if (link := lags.get(j)) is None or raw.timeline.age[row] < link.lag:

@@ -38,20 +38,26 @@ def _sizes(system: System, grid: Grid, rejected: Collection[str]) -> Array:
     return np.asarray(np.nan_to_num(size) * (grid.counts > 2)[:, None])
 
 
-def _sizes_with_ties(system: System, grid: Grid) -> Array:
-    """Zero, except beyond a gap: a rare count is no outlier."""
+def _beyond_a_gap(system: System, grid: Grid) -> Array:
+    """The same where the whole panel has nothing like them, and otherwise zero.
+
+    One error can upset the slopes, and so all the others. With ties the values show it better.
+    """
+    y, size = (system.variables * grid.inverse)[grid.present], np.zeros(grid.present.shape)
     errors = np.nan_to_num(around_medians(system, grid))[grid.present]
-    far = gross_errors(errors, (system.variables * grid.inverse)[grid.present])[0]
-    size = np.zeros(grid.present.shape)
-    cells = tuple(axis[far] for axis in np.nonzero(grid.present))
-    size[cells] = np.abs(errors[far]) / np.delete(errors, far).std()
+    for z in [y - np.median(y), errors] if has_ties(y[None]) else [errors]:
+        far = gross_errors(z, y)[0]
+        cells = tuple(axis[far] for axis in np.nonzero(grid.present))
+        size[cells] = np.maximum(size[cells], np.abs(z[far]) / np.delete(z, far).std())
     return size
 
 
-def _wild(system: System, grid: Grid) -> Iterator[tuple[float, int, int, str, float]]:
+def _wild(system: System) -> Iterator[tuple[float, int, int, str, float]]:
     """How far out a regressor is from its unit's median, the cell, and its name and value."""
     if not isinstance(pooled := system.estimator, Pooled):
         return
+
+    grid = Grid.of(system)
 
     def distances(z: Array) -> Array:
         values = np.where(grid.present, z * grid.inverse, np.nan)
@@ -62,14 +68,28 @@ def _wild(system: System, grid: Grid) -> Iterator[tuple[float, int, int, str, fl
 
     outcome, (units, rows) = distances(system.variables)[None], np.nonzero(grid.present)
     for name, x in zip(pooled.names, pooled.regressors):
-        far, ratio = wild_values(distances(x), outcome) if name else (np.arange(0), 1)
+        far, ratio = (
+            wild_values(distances(x), outcome, len(pooled.names)) if name else (np.arange(0), 1)
+        )
         for i, t in zip(units[far].tolist(), rows[far].tolist()):
             yield ratio, i, t, name, x[i, t] / grid.scale[i, t]
 
 
+def _in_levels(system: System, unit: int, row: int) -> tuple[int, int]:
+    """The cell behind a large error. In differences a bad level spoils two, in opposite ways."""
+    if system.levels is None:
+        return unit, row
+    before, here, after = np.pad(system.observed_resid[unit], 1, constant_values=np.nan)[
+        row : row + 3
+    ]
+    earlier = not after / here < -0.5 and not before / here > -0.5
+    at = system.levels.rows.index.get_loc(system.rows.index[row])
+    return system.levels.names.index(system.names[unit]), at - earlier
+
+
 @dataclass(frozen=True)
 class OutliersInPanel(PanelFault):
-    """Its units and rows are those of the cells, from the largest, whose `size` it has.
+    """Its units and rows are those of the cells, in levels, from the largest, of this `size`.
 
     If the first has a wild value of a `regressor`, that value is the size.
     """
@@ -88,24 +108,18 @@ class OutliersInPanel(PanelFault):
 
     @classmethod
     def find(cls, system: System, grid: Grid, rejected: Collection[str]) -> PanelFault | None:
-        wild = sorted(_wild(system, grid), key=lambda cell: -cell[0])
-        ties = has_ties((system.variables * grid.inverse)[None, grid.present])
-        size = _sizes_with_ties(system, grid) if ties else _sizes(system, grid, rejected)
-        far, signs = size > _OUTLYING, np.sign(system.resid)
-        for _, unit, row, _, value in wild:
-            far[unit, row], signs[unit, row] = True, np.sign(value)
-        if system.levels:  # One bad level spoils the next difference too.
-            far[:, 1:] &= ~(far[:, :-1] & (signs[:, 1:] * signs[:, :-1] < 0))
-        if not far.any():
+        levels, size = system.levels or system, _beyond_a_gap(system, grid)
+        wild = sorted(_wild(levels), key=lambda cell: -cell[0])
+        if not has_ties((system.variables * grid.inverse)[None, grid.present]):  # Or rare counts.
+            usual = _sizes(system, grid, rejected)
+            size = np.where(usual > _OUTLYING, usual, size)
+        far = np.argwhere(size > _OUTLYING)[np.argsort(-size[size > _OUTLYING], kind="stable")]
+        cells = [cell[1:3] for cell in wild] + [_in_levels(system, *cell) for cell in far.tolist()]
+        if not cells:
             return None
-        named = [x for x in wild if far[x[1], x[2]]][:1]
-        order = np.argsort(-size[far], kind="stable")
-        cells = dict.fromkeys(
-            [*(x[1:3] for x in named), *map(tuple, np.argwhere(far)[order].tolist())]
-        )
-        units, rows = zip(*cells)
-        name, value = named[0][3:] if named else ("", size[far].max())
-        return cls(system, units, rows=rows, size=value, regressor=name)
+        units, rows = zip(*dict.fromkeys(cells))
+        name, value = wild[0][3:] if wild else ("", size.max())
+        return cls(levels, units, rows=rows, size=value, regressor=name)
 
     def with_remedy(self, refits: Refits, model: Remedy, cov: Remedy) -> PanelFault:
         cells, both = OutlyingCells(tuple(zip(self.equations, self.rows))), model.plus(*cov.changes)
@@ -120,8 +134,7 @@ class OutliersInPanel(PanelFault):
             "times the usual size."
         )
         if self.regressor:
-            verb = "changes by" if self.system.levels else "is"
-            value = f"'{self.regressor}' {verb} {as_number(self.size)}"
+            value = f"'{self.regressor}' is {as_number(self.size)}"
             text = f"for {first}, {value}, far beyond its other values."
         if len(self.rows) > NAMED:
             others.append(counted(len(self.rows) - NAMED, "more cell"))
