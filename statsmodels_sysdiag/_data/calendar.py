@@ -192,6 +192,11 @@ def _calendar(labels: pd.Index, times: pd.Index, fitted: pd.Index | None) -> Cal
     return Calendar(period, rule.season, rule.description, bool(rule.step and not rule.closed))
 
 
+def is_regular(description: str) -> bool:
+    """Whether a calendar that is described so took the dates as they are."""
+    return _IRREGULAR not in description and _RHYTHM not in description
+
+
 def read_index(labels: pd.Index, fitted: pd.Index | None = None) -> Calendar:
     """The calendar of rows that stay in their order."""
     rows = np.arange(len(labels))

@@ -15,7 +15,7 @@ from .._estimators.path import LONG
 from .._estimators.regimes import EXTREME, Regimes, has_extreme
 from .._scoring.errors import Residuals, gain_of
 from .._scoring.influence import Influence, influence
-from .._system.gross import Gross, gross_rows, scale_of
+from .._system.gross import Gross, gross_rows
 from .._system.record import System
 from .._system.terms import without_far_rows
 from .._util import Array, as_multiple, as_number, counted, in_words
@@ -139,7 +139,7 @@ class OutlyingRows(ErrorFault):
         breaks = find_breaks(resid, evidence)[0] if path_won else ()
         ratios = resid.errors.squares[:-1] / resid.usual
         gain = gain_of(ratios, np.array([Regimes(*alone).variance(x) for x in ratios])).sum()
-        gain -= 2 * np.log(scale_of(resid.gross, system.raw.nobs)).sum()
+        gain = np.inf if resid.gross else gain  # The data come before any model of them.
         equations = [*(x.equation for x in resid.gross[:1]), *(x.equation for x in episodes)]
         found = cls(
             system,
@@ -175,7 +175,7 @@ class OutlyingRows(ErrorFault):
         text = f"at {self.date(wild.row)}, {value}, far beyond its other values"
         if episode.rows[-1] == wild.row:
             return f"{text}."
-        return f"{text}, and the rows up to {self.date(episode.rows[-1])} are upset too."
+        return f"{text}, and it upsets the fit up to {self.date(episode.rows[-1])}."
 
     def describe(self) -> str:
         wild = self._wild

@@ -289,7 +289,8 @@ class DiagnosticReport(Stored):
         adjusted, rejected, body = self._adjusted(), self._rejected(), []
         unsure = set(self._rejected(-_MARGIN)) - set(self._rejected(_MARGIN))
         keys = [key for key in _LABELS if key in self._run | self._not_run]
-        keys = [key for key in keys if key not in self._left_out]
+        moot = [] if more or self.neqs > 1 else ["contemporaneous"]
+        keys = [key for key in keys if key not in (*self._left_out, *moot)]
         for key in keys:
             if key in self._not_run:
                 body.append([_LABELS[key], *["-"] * 5, "not run"])
@@ -310,7 +311,7 @@ class DiagnosticReport(Stored):
         if self._resid and self._panel:
             size = f"{counted(self.neqs, 'unit')}, {counted(len(self._resid.labels), 'period')}"
         seed = ["* Another seed could change this verdict: raise reps."] if unsure else []
-        below = [*seed, *self._unplaced(), *self._gaps(), *self._notes(routine=False), *more]
+        below = [*seed, *self._unplaced(), *self._gaps(keys), *self._notes(routine=False), *more]
         return Summary(f"Residual diagnostics: {size}", [*self._headline(), table, *below])
 
     def as_csv(self) -> str:
@@ -412,10 +413,10 @@ class DiagnosticReport(Stored):
             "too, and no common shock could be told from them."
         ]
 
-    def _gaps(self) -> list[str]:
+    def _gaps(self, shown: list[str]) -> list[str]:
         by_reason: dict[str, list[str]] = {}
         for key, reason in self._not_run.items():
-            if key not in self._left_out:
+            if key in shown:
                 by_reason.setdefault(reason, []).append(_LABELS[key])
         lines = [f"{', '.join(names)}: not run. {why}" for why, names in by_reason.items()]
         left_out = ", ".join(_LABELS[key] for key in self._left_out)

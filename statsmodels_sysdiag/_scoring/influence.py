@@ -1,6 +1,7 @@
 """How far a remedy, or a single row, moves the estimates."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -201,7 +202,9 @@ def _in_panel(system: System, pooled: Pooled) -> Row | None:
     kept = kept[~Design.shared(x[None, kept], 1).aliased()] if len(kept) else kept
     if not pooled.slopes[kept].any():
         return None
-    pulls, leverage = _pulls(x[kept])[0], pooled.leverage(system.fit, np.ones(1))[0][pooled.present]
+    pulls, leverage = _pulls(x[kept])
+    effects = replace(pooled, regressors=pooled.regressors[:0])
+    leverage = leverage + effects.leverage(system.fit, np.ones(1))[0][pooled.present]
     u = y[0] - pulls @ y[0] @ x[kept]
     moves = _dfbetas(pulls[pooled.slopes[kept]], leverage, u)
     unit, row = np.argwhere(pooled.present)[moves.argmax()]

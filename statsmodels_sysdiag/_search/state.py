@@ -154,7 +154,9 @@ class Search:
         """The search in the model that this remedy gives, if it can be fitted and tested."""
         if results := self.trials.results(remedy):
             with on_trial():
-                return self.of_results(results, self.trials.after(remedy, results._system))
+                return self.of_results(
+                    results, self.trials.after(remedy, results._null_models.system)
+                )
         return None
 
     def pass_over(self, model: Candidate, reason: str) -> None:

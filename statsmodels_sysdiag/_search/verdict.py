@@ -15,6 +15,7 @@ from .state import Diagnosis, Search
 # of log T for each equation, whatever the tests say.
 _SURE_MOVE, _SURE_GAIN = 2.5, 10
 _ONLY_RESIDUALS = "Only residuals are known, so the effect on the estimates could not be measured."
+_NO_TEST = "No test could have rejected: there are too few rows, or too few reps."
 _UNMEASURED = "The effect on the estimates could not be measured."
 
 
@@ -59,6 +60,8 @@ def _by_remedy(search: Search, faults: Sequence[Fault]) -> Influence | None:
 def _measured(search: Search, faults: Sequence[Fault], outcome: Outcome) -> Outcome:
     if outcome.verdict in ("distorted", "unknown"):
         return outcome
+    if faults and not search.able:
+        return outcome._replace(verdict="unknown", grounds=_NO_TEST)
     outcome = _by_rows(search, faults, outcome)
     if outcome.verdict != "unknown" and any(fault.unmeasured for fault in faults):
         return outcome._replace(verdict="unknown", grounds=_UNMEASURED)

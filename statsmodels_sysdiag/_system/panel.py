@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._data.calendar import is_regular
 from .._data.cells import Cells
 from .._data.equations import Equation
 from .._data.rows import Rows
@@ -22,7 +23,8 @@ _EXACT = 1e-12
 
 
 def _system(equations: Sequence[Equation], rows: Rows, estimator: Estimator) -> System:
-    notes = tuple(filter(None, [Routine(rows.table.description), _NOTE]))
+    dates = rows.table.description
+    notes = tuple(filter(None, [Routine(dates) if is_regular(dates) else dates, _NOTE]))
     return replace(static_system(equations, rows), estimator=estimator, notes=notes, complete=False)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._data.calendar import is_regular
 from .._data.expressions import term_variables, unquote
 from .._data.feedback import Feedback, declared_links, find_feedback
 from .._data.links import Link
@@ -30,7 +31,7 @@ def calendar_notes(system: System) -> list[str]:
             "time=False takes the rows as consecutive."
         )
     text = " ".join(filter(None, notes))
-    regular = len(notes) == 1 and system.timeline.season
+    regular = len(notes) == 1 and is_regular(text)
     return [Routine(text) if regular else text] if text else []
 
 

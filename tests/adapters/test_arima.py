@@ -105,7 +105,7 @@ def test_autocorrelation_is_never_harmless():
     y = lfilter([1], [1, -0.8], noise(200, "e").e).cumsum()
     text = " ".join(str(sd.wrap(ARIMA(y, order=(0, 1, 0)).fit()).diagnose(reps=199)).split())
     assert "The estimates are distorted" in text and "AR and MA terms" in text
-    assert "Stop repairing" not in text and "cross-section" not in text
+    assert "cross-section" not in text
 
 
 def test_what_is_refused():

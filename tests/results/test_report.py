@@ -41,7 +41,7 @@ def test_planted_fault_is_found_and_placed(fault, where):
     report = planted(fault, where).fit().diagnose(reps=199)
     row = report.summary_frame().loc[fault]
     assert (row.conclusion, row.equations) == ("reject", where)
-    assert f"rejected, mainly in '{where}'." in str(report)
+    assert f"rejected, mainly in '{where}'." in str(report.summary())
 
 
 def test_report_is_the_five_default_tests():
@@ -135,7 +135,7 @@ def test_report_explains_what_holm_changed():
     first = dataclasses.replace(tests.tests["autocorr"], pvalue=0.03)
     report = dataclasses.replace(tests, tests=tests.tests | {"autocorr": first})
     assert report.summary_frame().conclusion["autocorr"] == "fail to reject"
-    assert "would be rejected if tested alone" in " ".join(str(report).split())
+    assert "would be rejected if tested alone" in " ".join(str(report.summary()).split())
 
 
 class Page(HTMLParser):
@@ -216,6 +216,6 @@ def test_too_few_reps_to_reject_is_said():
 def test_command_line():
     command = [sys.executable, "-W", "error::UserWarning", "-m", "statsmodels_sysdiag"]
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert "Likeliest cause: the error variance fell from 1984Q2" in text and "not run" not in text
-    assert "5 equations, 20 rows" in text
+    assert "1. The error variance fell from 1984Q2" in text and "not run" not in text
+    assert "5 equations, 20 rows" in text and "may be distorted, but it is a close call" in text
     assert f"{case('grunfeld5').test_vector_autocorr().pvalue:.4f}" in text

@@ -52,8 +52,18 @@ def planted(model, *kinds):
 def check_promises(res, report, reps):
     """Every remedy runs, and every test that is said to pass does so in the refitted model."""
     text = " ".join(str(report).split())
-    assert re.findall(r"Next: (\S+)", text) == ["res.refit(**report.remedy)"] * bool(report.remedy)
-    better = res.refit(**report.remedy)
+    better, calls = (
+        res.refit(**report.remedy),
+        re.findall(r"(?s)Next: better = (.*)\nThat model", str(report)),
+    )
+    assert len(calls) == bool(report.remedy)
+    for call in calls:
+        assert_allclose(
+            eval(call, {"res": res, "report": report})._system.resid, better._system.resid
+        )
+    if "no test of the mean rejects" in text:
+        again = better.diagnose(reps=reps).summary_frame(full=True).conclusion
+        assert not any(TESTS[key].of_the_mean for key in again.index[again == "reject"])
     assert type(better) is type(res)
     if said := re.search(r"In it, (.*?) no longer reject", text):
         again = better.diagnose(reps=reps)
@@ -178,7 +188,7 @@ def test_nile():
     report = sd.wrap(ols_list(["volume ~ 1"], nile)[0]).diagnose(reps=199)
     assert report.remedy == {"shifts": [1899]}  # Cobb (1978)
     assert list(report.specification)[-1] == "mean_shift" and report["mean_shift"].break_at == 1899
-    assert "Stop repairing there" in " ".join(str(report).split())
+    assert "no test of the mean rejects" in " ".join(str(report).split())
 
 
 def test_sunspots_need_a_longer_autoregression():
@@ -189,11 +199,12 @@ def test_sunspots_need_a_longer_autoregression():
 
 
 @mostly
-def test_a_break_that_a_var_cannot_carry_leads_to_one_regime():
-    report = planted("VAR", "coefficient break").diagnose(reps=199)
-    assert (
-        list(report.remedy) == ["start"] and report.remedy["start"] == report.findings[0].dates[0]
-    )
+def test_a_break_that_a_var_cannot_carry_leads_to_one_regime_as_an_alternative():
+    res = planted("VAR", "coefficient break")
+    finding = (report := res.diagnose(reps=199)).findings[0]
+    call, lost = re.search(r"alternative, (.*) fits .* (\d+)% of", finding.advice).groups()
+    assert not report.remedy and f"start='{finding.dates[0]}'" in call
+    assert 1 - eval(call).nobs / res.nobs == pytest.approx(int(lost) / 100, abs=0.006)
 
 
 @mostly
@@ -230,7 +241,7 @@ def test_great_moderation():
     finding = (report := res.diagnose(reps=399)).findings[0]
     assert finding.kind == "variance break" and "fell" in finding.description
     assert [date.year for date in finding.dates] in ([1983], [1984])
-    assert len(str(report).splitlines()) <= 35
+    assert len(str(report).splitlines()) <= 26
     assert report["arch"].h0 in str(report.summary()) and report["arch"].h0 not in str(report)
     check_promises(res, report, 399)
 

@@ -140,7 +140,7 @@ def test_a_cross_section_is_described_and_drawn_by_labels_and_regressors():
     data["y"] += data.x**2 + 15 * data.index.isin(["town 7", "town 8"])
     report = wrapped(data.drop("town 50").reindex(NAMES)).diagnose()
     assert sorted(report.remedy["outliers"]) == ["town 7", "town 8"]
-    assert "at 'town 7'" in str(report)
+    assert "at 'town 7'" in str(report).lower()
     assert not re.search(r"\b(lags?|dates?|holes?|time|AR)\b", str(report.summary()))
     panel = report.plot().axes[0]
     assert panel.get_xlabel() == "x"

@@ -49,7 +49,8 @@ def test_munnells_states():
 
 @mostly
 def test_a_true_model_has_no_finding():
-    assert "Nothing was found" in str(diagnosed(errors(SHAPE))[1])
+    report = diagnosed(errors(SHAPE))[1]
+    assert "Nothing was found" in str(report) and report.verdict == "nothing found"
 
 
 @mostly
@@ -78,7 +79,7 @@ def test_unit_effects_that_are_related_to_a_regressor(kind):
     within = fitted("fixed", data).params.x
     assert kinds(report)[0] == "unit effects" and "estimates are distorted" in str(report)
     assert report.findings[0].description.endswith(f"to {within:.2f}.")
-    assert "Stop repairing" not in str(report)
+    assert "The bias from the unit effects remains" in " ".join(str(report).split())
 
 
 @mostly
