@@ -145,7 +145,8 @@ def _best_mean(search: Search) -> Candidate:
     for fault in faults if best.remedy or search.system.transforms else ():
         if (controlled := fault.controlled(search.scorer, best)) is not best:
             search.pass_over(best, "it lacks a control for what the series have by themselves")
-            search.controls.add(fault.mended_by)
+            if fault.mended_by not in best.remedy:  # More of a change that paid is still a fault.
+                search.controls.add(fault.mended_by)
             best = controlled
     return best
 

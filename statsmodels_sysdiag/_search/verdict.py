@@ -26,7 +26,7 @@ def _is_sure(search: Search, fault: Fault) -> bool:
 
 
 def _by_rows(search: Search, faults: Sequence[Fault], outcome: Outcome) -> Outcome:
-    """A row may have much influence where the standard errors are known to be too small."""
+    """A large influence leaves the verdict open, unless a fault or its remedy accounts for it."""
     system, found = search.system, None
     with on_trial():
         found = largest_row(system) if search.can.has_estimates else None
@@ -43,7 +43,7 @@ def _by_rows(search: Search, faults: Sequence[Fault], outcome: Outcome) -> Outco
     unit = f"'{system.names[found.equation]}' in " if system.panel else ""
     where, size = unit + show_row(system, found.row), f"{found.standard_errors:.1f}"
     grounds = f"Leaving out {where} moves {estimate} by {size} plain standard errors."
-    expected = any(fault.calls_for_robust_errors or fault.influence for fault in faults)
+    expected = any(x.calls_for_robust_errors or x.influence or x.remedy.refits for x in faults)
     return outcome._replace(verdict=outcome.verdict if expected else "unknown", grounds=grounds)
 
 

@@ -333,9 +333,7 @@ def test_how_p_values_were_computed_is_left_to_the_summary():
     data.iloc[100:] *= 3
     report = sd.wrap(VAR(data).fit(1)).diagnose()
     assert "Note" not in str(report) and "were weighted down" in said(report.summary())
-    page = report._repr_html_()
-    order = [page.index(x) for x in ("Only standard errors", "1. The", "Next:", "<table")]
-    assert order == sorted(order)
+    assert re.search("(?s)Only standard errors.*1. The.*Next:.*<table", report._repr_html_())
     assert "has 1 hole" in said(ols(regression().drop(QUARTERS[9])).diagnose(reps=19))
 
 
