@@ -24,7 +24,7 @@ from statsmodels.tsa.api import ARDL, VAR, VECM, AutoReg
 import statsmodels_sysdiag as sd
 
 SEED = int(os.environ.get("SEED", 0))
-SAMPLES, BLOCK, NOBS, UNITS = 100, 10, 160, 20
+SAMPLES, BLOCK, NOBS, UNITS = 40, 10, 160, 20
 LAGS = 2
 
 

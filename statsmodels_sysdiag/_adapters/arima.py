@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._data.equations import read_arrays
 from .._system.build import build_system, with_caution
+from .._system.gross import with_unseen
 from .._system.record import System
 from .._util import Array, InfeasibleTestError, counted
 from .base import Adapter
@@ -93,6 +94,7 @@ def _read(results: Any, stated: Stated) -> System:
     frame = pd.DataFrame(errors, sample.index, np.atleast_1d(model.endog_names))
     system = build_system(*read_arrays(frame, None, axes=sample.axes))[0]
     system = system.with_levels(model.endog[np.isfinite(errors)].T)
+    system = with_unseen(system, model.endog, model.exog, model.exog_names)
     if _start_is_too_tight(results, errors):
         system = with_caution(system, _TOO_LARGE)
     terms = tuple(_arma_terms(results))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._data.equations import read_arrays
 from .._system.build import build_system
+from .._system.gross import with_unseen
 from .._system.record import System
 from .._util import Array
 from .._util.linalg import cholesky, diagonal, solve_lower
@@ -78,6 +79,7 @@ def _read(results: Any, stated: Stated) -> System:
     sample = Sample.of(model.data, len(errors), stated).one_series("VARMAX")
     frame = pd.DataFrame(errors, sample.index, np.atleast_1d(model.endog_names))
     system = build_system(*read_arrays(frame, None, axes=sample.axes))[0]
+    system = with_unseen(system, model.endog, model.exog, model.exog_names)
     note = (
         f"The VARMAX({model.k_ar}, {model.k_ma}) is not refitted to the simulated samples. The "
         "portmanteau tests allow for its lag coefficients; the other tests take the residuals for "

@@ -35,7 +35,7 @@ def show_row(system: System, row: int) -> str:
     else:
         text = show_label(label) if system.ordered or system.panel else f"'{show_label(label)}'"
     repeated = rows.index.duplicated(keep=False)[row]
-    return f"{text} (position {rows.places[row]})" if repeated else text
+    return f"{text} (position {rows.positions[0, row]})" if repeated else text
 
 
 class Evidence(NamedTuple):

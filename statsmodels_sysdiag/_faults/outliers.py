@@ -15,6 +15,7 @@ from .._estimators.path import LONG
 from .._estimators.regimes import EXTREME, Regimes, has_extreme
 from .._scoring.errors import Residuals, gain_of
 from .._scoring.influence import Influence, influence
+from .._scoring.single_rows import influential_rows
 from .._system.gross import Gross, gross_rows
 from .._system.record import System
 from .._system.terms import without_far_rows
@@ -73,6 +74,15 @@ def _is_unexpected(episode: Episode, resid: Residuals, winner: ErrorFault | None
     return bool(episode.peak >= 2 * EXTREME or ratios.max() >= (EXTREME / 2) ** 2)
 
 
+def _decisive(resid: Residuals, named: list[int]) -> list[int]:
+    """Further rows that decide an estimate of the mended model, in which regimes have weights."""
+    model, system = resid.model, resid.model.system
+    lost = system.raw.nobs - system.nobs
+    without = [(0, t + lost) for t in np.flatnonzero(np.isin(model.rows, named)).tolist()]
+    scale = resid.path.usual(resid.errors.squares[-1]) ** -0.5
+    return [int(model.rows[x.row - lost]) for x in influential_rows(system, without, scale)]
+
+
 def _influence(system: System, outliers: Outliers, breaks: tuple[int, ...]) -> Influence | None:
     """Regimes cost precision and bias nothing, so only what moves beyond their weights counts."""
     remedy = Remedy().plus(outliers, VarianceBreaks(() if outliers.dummies else breaks))
@@ -88,10 +98,11 @@ def _influence(system: System, outliers: Outliers, breaks: tuple[int, ...]) -> I
 
 @dataclass(frozen=True)
 class OutlyingRows(ErrorFault):
-    """Among the rows of its `episodes`, some may be `gross` whatever their errors."""
+    """Among the rows of its `episodes`, some may be `gross` or `decisive` whatever their errors."""
 
     episodes: tuple[Episode, ...] = ()
     gross: tuple[Gross, ...] = ()
+    decisive: bool = False
     kind = "outliers"
     tests = ("normality",)
 
@@ -111,7 +122,7 @@ class OutlyingRows(ErrorFault):
     @classmethod
     def escapes_tests(cls, system: System, passed: Collection[str]) -> bool:
         """Also if rows with far-out regressors have such errors in a fit without them."""
-        if gross_rows(system):
+        if gross_rows(system) or influential_rows(system):
             return True
         scale = without_far_rows(system) if system.estimator.is_ols(system.layout) else None
         if scale is None or system.nobs >= LONG:
@@ -129,12 +140,14 @@ class OutlyingRows(ErrorFault):
             extreme = [episode for episode in episodes if episode.peak >= EXTREME][:_MOST_EPISODES]
             episodes = [episode for episode in extreme if _is_unexpected(episode, resid, winner)]
         system, rows = resid.system, [row for x in episodes for row in x.rows]
-        if not (rows := rows + [x.row for x in resid.gross]):
+        rows += [x.row for x in resid.gross]
+        decisive = _decisive(resid, rows) if evidence.measures else []
+        if not (rows := rows + decisive):
             return None
         alone = type(resid.path)(
             (), tuple(np.flatnonzero(np.isin(resid.model.rows, rows)).tolist())
         )
-        episodes = _episodes(resid, alone) if resid.gross else episodes
+        episodes = _episodes(resid, alone) if resid.gross or decisive else episodes
         change = Outliers.at(rows, system, evidence.can)
         breaks = find_breaks(resid, evidence)[0] if path_won else ()
         ratios = resid.errors.squares[:-1] / resid.usual
@@ -150,14 +163,16 @@ class OutlyingRows(ErrorFault):
             influence=_influence(system, change, breaks) if evidence.measures else None,
             episodes=tuple(episodes),
             gross=tuple(resid.gross),
+            decisive=bool(decisive),
         )
         # If they move nothing, the model that accounts for all the errors comes first.
-        minor = winner and not (found.distorts or found.gross or found.unmeasured)
+        minor = winner and not (found.distorts or found.gross or decisive or found.unmeasured)
         return replace(found, gain=0, remedy=Remedy()) if minor else found
 
     @property
     def extreme(self) -> bool:
-        return bool(self.gross) or any(episode.peak >= EXTREME for episode in self.episodes)
+        far = any(episode.peak >= EXTREME for episode in self.episodes)
+        return far or self.decisive or bool(self.gross)
 
     def _span(self, episode: Episode) -> str:
         first, last = self.date(episode.rows[0]), self.date(episode.rows[-1])
@@ -172,7 +187,8 @@ class OutlyingRows(ErrorFault):
 
     def _value(self, wild: Gross, episode: Episode) -> str:
         value = f"'{wild.name}' is {as_number(wild.value)}"
-        text = f"at {self.date(wild.row)}, {value}, far beyond its other values"
+        when = f"{counted(wild.before, 'row')} before" if wild.before else "at"
+        text = f"{when} {self.date(wild.row)}, {value}, far beyond its other values"
         if episode.rows[-1] == wild.row:
             return f"{text}."
         return f"{text}, and it upsets the fit up to {self.date(episode.rows[-1])}."
@@ -189,7 +205,8 @@ class OutlyingRows(ErrorFault):
                 f" {'Rows also stand out' if wild else 'Errors are also large'} {in_words(spans)}."
             )
         rows = "that row" if len(self.rows) == 1 else "those rows"
-        return text + self.moved_by(f"Discounting {rows}")
+        check = " Check that value." if wild and self.remedy else ""
+        return text + check + self.moved_by(f"Discounting {rows}")
 
     def advice(self) -> str:
         return "Check the data of those rows."

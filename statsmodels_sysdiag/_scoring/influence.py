@@ -1,22 +1,19 @@
-"""How far a remedy, or a single row, moves the estimates."""
+"""How far a remedy moves the estimates."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._data.expressions import unquote
-from .._estimators.design import Design
 from .._estimators.least_squares import LeastSquares
-from .._estimators.panel import Pooled
 from .._estimators.reduced_rank import ReducedRank
 from .._system.covariance import covariance
 from .._system.record import System
 from .._system.terms import with_constant
 from .._util import Array
-from .._util.linalg import dot, gram, invert_lower, orthonormalize, unit_length
+from .._util.linalg import dot, invert_lower, orthonormalize
 from .covered import design_effect, lags_to_cover
 
 # An estimate that moves by more standard errors than this has left its confidence interval.
@@ -43,14 +40,6 @@ class Influence(NamedTuple):
         return bool(self.standard_errors > self.limit)
 
 
-class Row(NamedTuple):
-    """Leaving it out moves an estimate so far. In a panel it is a cell, of the unit `equation`."""
-
-    standard_errors: float
-    row: int
-    equation: int = 0
-
-
 class _Move(NamedTuple):
     """Of those that move far, the one of the highest `rank` says most."""
 
@@ -65,7 +54,7 @@ def _own(system: System, equation: int) -> Array:
     return np.asarray(system.layout.owner == equation)
 
 
-def _pulls(x: Array) -> tuple[Array, Array]:
+def row_pulls(x: Array) -> tuple[Array, Array]:
     """(k, T): what each row's error adds to each least-squares coefficient; and the leverages."""
     basis, lower = orthonormalize(x[None])
     return invert_lower(lower)[0].T @ basis[0], (basis[0] ** 2).sum(axis=0)
@@ -87,7 +76,7 @@ class _StandardErrors:
         self.shared = self._pulls(0) if layout.identical and not jointly else None
 
     def _pulls(self, equation: int) -> tuple[Array, Array]:
-        return _pulls(self.system.exog[self.system.layout.column[_own(self.system, equation)]])
+        return row_pulls(self.system.exog[self.system.layout.column[_own(self.system, equation)]])
 
     def of(self, equation: int, contrasts: Array) -> Array:
         own, u = _own(self.system, equation), self.system.resid[equation]
@@ -106,7 +95,7 @@ class _StandardErrors:
         return np.asarray(np.sqrt(dot(sums, sums) / width))
 
 
-def _intercepts(raw: System) -> Array:
+def intercepts_of(raw: System) -> Array:
     """Which coefficients make up a constant, and so depend on where the variables have zero."""
     ones = np.ones((1, raw.neqs, raw.nobs))
     sizes = np.abs(raw.exog).max(axis=1)[raw.layout.column]
@@ -144,7 +133,7 @@ def _on(system: System, equation: int, weights: Sequence[Array]) -> Array:
 def _moves(
     old: System, new: System, between: System | None, errors: list[_StandardErrors]
 ) -> Iterator[_Move]:
-    intercepts = _intercepts(old.raw)
+    intercepts = intercepts_of(old.raw)
     for i in range(old.neqs):
         if not (found := _contrasts(old, new, i, intercepts)):
             continue
@@ -185,57 +174,3 @@ def disagreement(old: System, new: System, serial: bool) -> Influence | None:
     moves = [*_moves(old, new, None, errors)]
     limit = -special.ndtri(_CHANCE / 2 / max(len(moves), 1)) * np.sqrt(design_effect(old))
     return _largest(moves, old, limit)
-
-
-def _dfbetas(pulls: Array, leverage: Array, u: Array) -> Array:
-    """For each residual, the largest move in standard errors (Belsley, Kuh and Welsch 1980)."""
-    slack = np.where(leverage < 1 - _EXACT, 1 - leverage, np.inf)  # A dummy's row moves no other.
-    variance = (dot(u, u)[..., None] - u**2 / slack) / max(np.sum(1 - leverage) - 1, 1)
-    return np.asarray(
-        np.abs(unit_length(pulls)).max(axis=0) * np.abs(u) / slack / np.sqrt(variance.clip(1e-300))
-    )
-
-
-def _in_panel(system: System, pooled: Pooled) -> Row | None:
-    x, y = (pooled.transformed(z)[:, pooled.present] for z in (pooled.regressors, system.fit.endog))
-    kept = np.flatnonzero(dot(x, x) > _EXACT**2 * (pooled.regressors**2).sum(axis=(1, 2)))
-    kept = kept[~Design.shared(x[None, kept], 1).aliased()] if len(kept) else kept
-    if not pooled.slopes[kept].any():
-        return None
-    pulls, leverage = _pulls(x[kept])
-    effects = replace(pooled, regressors=pooled.regressors[:0])
-    leverage = leverage + effects.leverage(system.fit, np.ones(1))[0][pooled.present]
-    u = y[0] - pulls @ y[0] @ x[kept]
-    moves = _dfbetas(pulls[pooled.slopes[kept]], leverage, u)
-    unit, row = np.argwhere(pooled.present)[moves.argmax()]
-    return Row(moves.max(), row, unit)
-
-
-def _by_least_squares(system: System) -> Array:
-    """Each row's largest move. Instruments stand in for endogenous regressors."""
-    layout, found = system.layout, np.zeros(system.nobs)
-    intercepts, x = _intercepts(system.raw), system.exog
-    if system.estimator.simultaneous:
-        basis = orthonormalize(system.estimator.predetermined(system.design))[0][0]
-        x = gram(x, basis) @ basis
-    for i in range(1 if layout.identical else system.neqs):
-        if (own := _own(system, i)).any():
-            pulls, leverage = _pulls(x[layout.column[own]])
-            mean = system.raw.exog[system.raw.layout.column[own]].mean(axis=1) @ pulls
-            pulls = np.vstack([pulls[~intercepts[own]], *([mean] if intercepts[own].any() else [])])
-            u = system.resid if layout.identical else system.resid[[i]]
-            found = np.maximum(found, _dfbetas(pulls, leverage, u).max(axis=0))
-    return found
-
-
-def largest_row(system: System) -> Row | None:
-    """The most influential one, if there are estimates.
-
-    For an estimator of the whole system, that is judged equation by equation.
-    """
-    if isinstance(system.estimator, Pooled):
-        return _in_panel(system, system.estimator) if system.estimator.regressors.size else None
-    if not system.rank or system.varmax:
-        return None
-    moves = _by_least_squares(system)
-    return Row(moves.max(), int(moves.argmax()) + system.raw.nobs - system.nobs)

@@ -34,6 +34,7 @@ from .._util import Array, InfeasibleTestError
 from .._util.linalg import center, dot, gram, logdet, unit_length
 from .alone import Features, thinning
 from .covered import SLIGHT
+from .single_rows import influential_rows
 
 # The path and the fit settle after about this many turns.
 _ROUNDS = 3
@@ -47,6 +48,8 @@ CONTROL = 0.5
 _FOR_MEANING = 1
 # Further rounds of feasible GLS hardly change the criterion.
 _FILTER_ROUNDS = 2
+# A scale that leaves a row no say, even with a code such as 999999.
+_SILENT = 1e-7
 # Larger models are not kept for later, to bound the memory.
 _KEPT_CELLS = 100_000
 # Only so many regressors are tried one by one, to bound the time.
@@ -168,7 +171,14 @@ class Scorer:
 
     @cached_property
     def _gross(self) -> list[Gross]:
-        return gross_rows(self.system)
+        """With ties no path discounts an influential row, and a curve would bend to it instead."""
+        system, found = self.system, gross_rows(self.system)
+        if len(self.untied) < system.neqs:
+            rows = influential_rows(system, [(x.equation, x.row) for x in found])
+            found += [
+                Gross(x.row, _SILENT, x.equation) for x in rows if x.equation not in self.untied
+            ]
+        return found
 
     def gross(self, remedy: Remedy) -> list[Gross]:
         """The rows that have no say in a candidate, with those that its lags or a filter reach."""

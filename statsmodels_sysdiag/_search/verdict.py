@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 from .._changes.covariance import NewCovariance
+from .._changes.outliers import Outliers
 from .._changes.remedy import remedied
 from .._faults.base import Fault, show_row, together
 from .._results.finding import Outcome
-from .._scoring.influence import DISTORTING, Influence, disagreement, largest_row
+from .._scoring.influence import DISTORTING, Influence, disagreement
+from .._scoring.single_rows import largest_row
 from .._system.cov_type import Dependence
 from .._util import as_bound, as_number, on_trial
 from .state import Diagnosis, Search
@@ -14,6 +16,7 @@ from .state import Diagnosis, Search
 # A fault is beyond doubt from this many standard errors of influence, or from this gain in units
 # of log T for each equation, whatever the tests say.
 _SURE_MOVE, _SURE_GAIN = 2.5, 10
+_HUGE = 100
 _ONLY_RESIDUALS = "Only residuals are known, so the effect on the estimates could not be measured."
 _NO_TEST = "No test could have rejected: there are too few rows, or too few reps."
 _UNMEASURED = "The effect on the estimates could not be measured."
@@ -25,26 +28,29 @@ def _is_sure(search: Search, fault: Fault) -> bool:
     return fault.extreme or fault.gain > _SURE_GAIN * search.unit * search.system.neqs
 
 
-def _by_rows(search: Search, faults: Sequence[Fault], outcome: Outcome) -> Outcome:
-    """A large influence leaves the verdict open, unless a fault or its remedy accounts for it."""
-    system, found = search.system, None
+def _by_rows(search: Search, faults: Sequence[Fault]) -> tuple[str, str]:
+    """The influence of rows that are not named: in words, and as one of four sizes."""
+    system, found = search.system.levels or search.system, None
+    outliers = (fault for fault in faults if fault.kind == "outliers")
+    named = [
+        cell for x in outliers for cell in zip(x.equations if system.panel else x.rows, x.rows)
+    ]
+    if not search.can.has_estimates or system.varmax:
+        return _ONLY_RESIDUALS, "unknown"
     with on_trial():
-        found = largest_row(system) if search.can.has_estimates else None
+        found = largest_row(system, named)
     if found is None:
-        known = search.can.has_estimates and not system.varmax
-        reason = _UNMEASURED if known else _ONLY_RESIDUALS
-        return outcome._replace(verdict="unknown", grounds=reason) if faults else outcome
-    row, estimate = ("cell", "a slope") if system.panel else ("row", "an estimate")
-    if found.standard_errors <= DISTORTING:
-        size = as_bound(found.standard_errors)
-        return outcome._replace(
-            grounds=f"No {row} moves {estimate} by more than {size} standard errors."
+        return _UNMEASURED, "unknown"
+    if found.plain <= DISTORTING:
+        row = ("other " if named else "") + (
+            "cell moves a slope" if system.panel else "row moves an estimate"
         )
+        return f"No {row} by more than {as_bound(found.plain)} standard errors.", "small"
     unit = f"'{system.names[found.equation]}' in " if system.panel else ""
-    where, size = unit + show_row(system, found.row), f"{found.standard_errors:.1f}"
-    grounds = f"Leaving out {where} moves {estimate} by {size} plain standard errors."
-    expected = any(x.calls_for_robust_errors or x.influence or x.remedy.refits for x in faults)
-    return outcome._replace(verdict=outcome.verdict if expected else "unknown", grounds=grounds)
+    size = f"{found.robust:.1f}" if found.robust < _HUGE else f"more than {_HUGE}"
+    where = unit + show_row(system, found.row)
+    text = f"Leaving out {where} moves {found.estimate} by {size} robust standard errors."
+    return text, "large" if found.robust > DISTORTING else "notable"
 
 
 def _by_remedy(search: Search, faults: Sequence[Fault]) -> Influence | None:
@@ -60,12 +66,21 @@ def _by_remedy(search: Search, faults: Sequence[Fault]) -> Influence | None:
 def _measured(search: Search, faults: Sequence[Fault], outcome: Outcome) -> Outcome:
     if outcome.verdict in ("distorted", "unknown"):
         return outcome
+    if search.system.doubt:
+        return outcome._replace(verdict="unknown", grounds=search.system.doubt)
     if faults and not search.able:
         return outcome._replace(verdict="unknown", grounds=_NO_TEST)
-    outcome = _by_rows(search, faults, outcome)
-    if outcome.verdict != "unknown" and any(fault.unmeasured for fault in faults):
-        return outcome._replace(verdict="unknown", grounds=_UNMEASURED)
-    if search.system.panel or not together(faults).refits:
+    rows, size = _by_rows(search, faults)
+    if size == "unknown" and not faults:
+        return outcome._replace(grounds="The influence of single rows could not be measured.")
+    if size == "unknown" or any(fault.unmeasured for fault in faults):
+        return outcome._replace(
+            verdict="unknown", grounds=rows if size == "unknown" else _UNMEASURED
+        )
+    outcome = outcome._replace(
+        verdict="unknown" if size == "large" else outcome.verdict, grounds=rows
+    )
+    if search.system.panel or not together(faults).without(Outliers).refits:
         return outcome
     if (moves := _by_remedy(search, faults)) is None:
         return outcome._replace(verdict="unknown", grounds=_UNMEASURED)
@@ -73,11 +88,10 @@ def _measured(search: Search, faults: Sequence[Fault], outcome: Outcome) -> Outc
         change = f"from {as_number(moves.before)} to {as_number(moves.after)}"
         grounds = f"The remedy moves {moves.estimate} {change}, which is more than chance would."
         return outcome._replace(verdict="distorted", grounds=grounds)
-    if outcome.verdict == "unknown":
-        return outcome
     chance = ", as chance could" if moves.standard_errors > DISTORTING else ""
-    most = f"{as_bound(moves.standard_errors)} standard errors{chance}"
-    return outcome._replace(grounds=f"The remedy moves no {moves.kind} by more than {most}.")
+    most = f"{as_bound(moves.standard_errors)} robust standard errors{chance}"
+    grounds = f"The remedy moves no {moves.kind} by more than {most}."
+    return outcome._replace(grounds=grounds if size == "small" else f"{rows} {grounds}")
 
 
 def with_grounds(search: Search, found: Diagnosis) -> Diagnosis:

@@ -4,7 +4,8 @@ Least squares passes through a row in which a regressor has a missing-value code
 dependent variable has ties, weights from its errors would settle on the tied value.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._estimators.gaps import gross_errors, wild_values
 from .._estimators.least_squares import OLS
 from .._estimators.path import tied
 from .._estimators.weighting import Reweighted
-from .._util import Array
+from .._util import Array, as_number
 from .record import System
 from .terms import uses
 
@@ -26,7 +27,8 @@ _FAINT = 1 / 30
 class Gross(NamedTuple):
     """A row before any whitening, and a `scale` that silences it.
 
-    If the variable of this `name` has a wild `value` there, it shows most in `equation`.
+    If the variable of this `name` has a wild `value` there, or so many rows `before`,
+    it shows most in `equation`.
     """
 
     row: int
@@ -34,6 +36,7 @@ class Gross(NamedTuple):
     equation: int
     name: str = ""
     value: float = 0.0
+    before: int = 0
 
 
 def _distances(values: Array, scale: Array) -> Array:
@@ -57,11 +60,16 @@ def _in_regressors(system: System) -> Iterator[Gross]:
         rows, ratio = wild_values(_distances(x, scale), outcomes[used[j] | ~used[j].any()], count)
         for row in rows.tolist():
             found = Gross(row, _FAINT / ratio, int(used[j].argmax()))
-            if (link := lags.get(j)) is None or raw.timeline.age[row] < link.lag:
+            if (link := lags.get(j)) is None:
                 yield found._replace(name=unquote(raw.exog_names[j]), value=x[row])
-            else:  # The value itself is in an earlier row.
-                i, y = equation[link.variable], raw.variables[link.variable, row - link.lag]
-                yield from (Gross(row - link.lag, found.scale, i, raw.names[i], y), found)
+                continue
+            i, inside = equation[link.variable], min(int(raw.timeline.age[row]), link.lag)
+            value = (x[row] - link.offset) / link.scale  # It is that of an earlier row.
+            first = found._replace(equation=i, name=raw.names[i], value=value)
+            if inside == link.lag:
+                yield from (first._replace(row=row - inside), found)
+            else:
+                yield first._replace(before=link.lag)
 
 
 def _in_tied_equations(system: System, scale: Array) -> Iterator[Gross]:
@@ -80,6 +88,20 @@ def _in_tied_equations(system: System, scale: Array) -> Iterator[Gross]:
     for i in equations:
         rows, ratio = gross_errors(sizes[i], endog[0, i])
         yield from (Gross(row, _FAINT / ratio, i) for row in rows.tolist())
+
+
+def with_unseen(system: System, y: Array, exog: Array | None, names: Sequence[str]) -> System:
+    """For a model whose regressors, (T, k), are not in its system: with their wildest value."""
+    if exog is None:
+        return system
+    known = np.isfinite(y).all(axis=1)
+    outcomes = _distances(y[known].T, np.ones(1))
+    for name, x in zip(names, exog[known].T):
+        if len(rows := wild_values(_distances(x, np.ones(1)), outcomes, len(names))[0]):
+            at, value = np.flatnonzero(known)[rows[0]], as_number(x[rows[0]])
+            doubt = f"At position {at}, '{name}' is {value}, far beyond its other values. Check it."
+            return replace(system, doubt=doubt)
+    return system
 
 
 def _has_dummy(raw: System, row: int) -> bool:

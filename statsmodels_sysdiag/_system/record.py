@@ -94,6 +94,7 @@ class System(Record):
     renamed : for the equations and regressors that it has named anew, their old names.
     given_lags : the lags of dependent variables that a VAR was given as exogenous regressors.
     stated_order : whether the user has said that the rows have an order, or that they have none.
+    doubt : what is amiss in regressors that the system does not have.
     groupings : the dependence between rows that the fit's covariance allows for.
     """
 
@@ -127,6 +128,7 @@ class System(Record):
     given_lags: tuple[int, ...] = ()
     stated_order: bool | None = None
     groupings: tuple[Grouping, ...] = ()
+    doubt: str = ""
 
     def __post_init__(self) -> None:
         for array in (self.variables, self.exog):

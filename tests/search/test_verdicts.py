@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from cases import noise
 from families import family
@@ -21,7 +22,8 @@ from statsmodels.tsa.api import VAR, AutoReg
 
 import statsmodels_sysdiag as sd
 from statsmodels_sysdiag._adapters import panel
-from statsmodels_sysdiag._scoring.influence import disagreement, influence, largest_row
+from statsmodels_sysdiag._scoring.influence import disagreement, influence
+from statsmodels_sysdiag._scoring.single_rows import largest_row
 from statsmodels_sysdiag._search import report as search
 from statsmodels_sysdiag._system.gross import gross_rows
 from statsmodels_sysdiag._util import silenced
@@ -101,7 +103,9 @@ def test_a_gross_error_before_the_first_row(fit):
     data.iloc[0, 0] = -999
     res = sd.wrap(fit(data))
     report = res.diagnose(reps=19)
-    assert QUARTERS[2] in found(report).dates and "is -999" in said(report)
+    assert QUARTERS[2] in found(report).dates and "2 rows before 1980Q3, 'a' is -999" in said(
+        report
+    )
     assert not gross_rows(res.refit(**found(report).remedy)._system)
 
 
@@ -137,6 +141,52 @@ def test_a_giant_that_the_outcome_bears_out_is_no_gross_error():
 
 
 @mostly
+def test_a_code_within_a_long_tail_is_named_for_its_influence():
+    data = regression(0).assign(x=lambda d: np.exp(d.x))
+    data["y"] += 0.3 * data.x
+    data.iloc[50, 1] = 2.5 * data.x.max()
+    res = sd.wrap(ols(data).original, ordered=False)
+    assert QUARTERS[50] in found(res.diagnose(reps=19)).dates
+
+
+def test_a_code_in_grunfelds_capital_is_named():
+    data = sm.datasets.grunfeld.load_pandas().data.astype({"year": int}).set_index(["firm", "year"])
+    data = data.rename(columns={"invest": "y", "capital": "x", "value": "z"})
+    data.loc[("IBM", 1940), "x"] = 9999
+    report = fitted("fixed", data, cov_type="clustered", cluster_entity=True).diagnose(reps=199)
+    assert report.verdict == "distorted" and ("IBM", 1940) in report.remedy["outliers"]
+
+
+@pytest.mark.parametrize("columns", [["y"], ["y", "x"]])
+def test_a_code_among_rare_events_is_named(columns):
+    data = regression().assign(y=1.0 * np.isin(np.arange(160), [20, 50, 90]))
+    data.loc["1982Q1", columns] = 9999
+    res = ols(data)
+    report = res.diagnose(reps=19)
+    assert found(report).dates == (pd.Period("1982Q1"),) and report.verdict == "distorted"
+    assert res.refit(**found(report).remedy).params.abs().max() < 0.1
+
+
+def test_a_single_event_leaves_the_verdict_open():
+    report = ols(regression().assign(y=1.0 * (np.arange(160) == 7))).diagnose(reps=199)
+    assert report.verdict == "unknown" and "by more than 100 robust" in said(report)
+
+
+def test_a_wild_regressor_of_an_arima_model_is_no_pass():
+    data = regression()
+    data.iloc[40, 1] = 9999
+    report = sd.wrap(sm.tsa.ARIMA(data.y, data.x, (1, 0, 0)).fit()).diagnose(reps=199)
+    assert report.verdict == "unknown" and "position 40, 'x' is 9,999" in said(report)
+
+
+def test_a_row_with_its_own_dummy_is_not_blamed_again():
+    data = regression()
+    data.iloc[40, 1] = 9999
+    res = sd.wrap(sm.GLSAR.from_formula("y ~ x", data, rho=1).iterative_fit())
+    assert largest_row(res.refit(**found(res.diagnose(reps=19)).remedy)._system).plain < 1
+
+
+@mostly
 def test_an_outlier_is_not_blamed_on_its_month():
     data = noise(60, "yx").assign(month=np.arange(60) % 12)
     data.loc[31, "y"] += 40
@@ -147,6 +197,8 @@ def test_an_outlier_is_not_blamed_on_its_month():
 def test_outliers_among_repeated_labels_are_marked_by_position():
     data = regression().set_axis(np.arange(160) % 80)
     data.iloc[110, 0] = 999
+    gap = data.assign(z=data.z.mask(np.arange(160) == 3))
+    assert "(position 110)" in said(ols(gap).diagnose(reps=19))
     res = ols(data)
     report = res.diagnose(reps=19)
     assert "row 30 (position 110)" in said(report)
@@ -175,7 +227,7 @@ def test_the_largest_row_is_that_of_statsmodels():
     data["x"] = np.exp(data.x)
     res = ols(data, "y ~ center(x) + center(z)")
     theirs = np.abs(res.get_influence().dfbetas).max(axis=1)
-    assert largest_row(res._system)[:2] == pytest.approx((theirs.max(), theirs.argmax()))
+    assert largest_row(res._system)[:3:2] == pytest.approx((theirs.max(), theirs.argmax()))
 
 
 def test_the_largest_cell_is_that_of_a_fit_with_dummies():

@@ -11,6 +11,7 @@ from ..._changes.remedy import Remedy
 from ..._estimators.gaps import gross_errors, wild_values
 from ..._estimators.panel import Pooled
 from ..._estimators.path import has_ties
+from ..._scoring.single_rows import influential_rows
 from ..._statistics.panel.grid import LONG_PANEL, Grid
 from ..._system.record import System
 from ..._util import Array, as_multiple, as_number, counted, in_words
@@ -91,7 +92,8 @@ def _in_levels(system: System, unit: int, row: int) -> tuple[int, int]:
 class OutliersInPanel(PanelFault):
     """Its units and rows are those of the cells, in levels, from the largest, of this `size`.
 
-    If the first has a wild value of a `regressor`, that value is the size.
+    If the first has a wild value of a `regressor`, that value is the size. A cell that is named
+    for its influence alone has none.
     """
 
     size: float = 0
@@ -101,6 +103,10 @@ class OutliersInPanel(PanelFault):
     @property
     def distorts(self) -> bool:
         return self.moves_estimates() or bool(self.regressor)
+
+    @property
+    def extreme(self) -> bool:
+        return bool(self.regressor)
 
     @property
     def unmeasured(self) -> bool:
@@ -115,10 +121,12 @@ class OutliersInPanel(PanelFault):
             size = np.where(usual > _OUTLYING, usual, size)
         far = np.argwhere(size > _OUTLYING)[np.argsort(-size[size > _OUTLYING], kind="stable")]
         cells = [cell[1:3] for cell in wild] + [_in_levels(system, *cell) for cell in far.tolist()]
+        for row in influential_rows(levels, cells):
+            cells.append((row.equation, row.row))
         if not cells:
             return None
         units, rows = zip(*dict.fromkeys(cells))
-        name, value = wild[0][3:] if wild else ("", size.max())
+        name, value = wild[0][3:] if wild else ("", size.max() * bool(len(far)))
         return cls(levels, units, rows=rows, size=value, regressor=name)
 
     def with_remedy(self, refits: Refits, model: Remedy, cov: Remedy) -> PanelFault:
@@ -133,9 +141,11 @@ class OutliersInPanel(PanelFault):
             f"beside its unit and its period, the error of {first} is {as_multiple(self.size)} "
             "times the usual size."
         )
+        if not self.size:
+            text = f"{first} has far more influence than any other cell."
         if self.regressor:
             value = f"'{self.regressor}' is {as_number(self.size)}"
-            text = f"for {first}, {value}, far beyond its other values."
+            text = f"for {first}, {value}, far beyond its other values. Check that value."
         if len(self.rows) > NAMED:
             others.append(counted(len(self.rows) - NAMED, "more cell"))
         if others:
