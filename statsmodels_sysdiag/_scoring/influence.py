@@ -107,6 +107,13 @@ def intercepts_of(raw: System) -> Array:
     )
 
 
+def usual_values(system: System, equation: int, kept: Array | bool = True) -> Array:
+    """The regressors' weighted means over the rows that are `kept` and have no dummy."""
+    x = system.raw.exog
+    pulses = x[np.count_nonzero(x, axis=1) == 1].any(axis=0)
+    return np.asarray(np.average(x, axis=1, weights=system.weights(equation) * ~pulses * kept))
+
+
 def _contrasts(old: System, new: System, i: int, intercepts: Array) -> list[tuple[int, str, Array]]:
     """An equation's estimates, each with its rank and as weights on the new pool."""
     raw, pool, name = old.raw, np.arange(len(new.raw.exog)), old.names[i]
@@ -119,9 +126,7 @@ def _contrasts(old: System, new: System, i: int, intercepts: Array) -> list[tupl
     if len(lags := lags & set(columns.tolist())) > 1:
         found.append((2, f"the sum of the own lags of '{name}'", np.isin(pool, [*lags])))
     if intercepts[kept].any():
-        pulses = new.raw.exog[np.count_nonzero(new.raw.exog, axis=1) == 1].any(axis=0)
-        means = np.average(new.raw.exog, axis=1, weights=new.weights(i) * ~pulses)
-        found.append((0, f"the fitted mean of '{name}'", means))
+        found.append((0, f"the fitted mean of '{name}'", usual_values(new, i)))
     return found
 
 

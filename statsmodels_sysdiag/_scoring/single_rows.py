@@ -16,11 +16,11 @@ from .._estimators.panel import Pooled
 from .._system.record import System
 from .._util import Array
 from .._util.linalg import dot, gram, orthonormalize, sum_of_squares, unit_length
-from .influence import DISTORTING, intercepts_of, row_pulls
+from .influence import DISTORTING, intercepts_of, row_pulls, usual_values
 
-# A row is named from this many robust standard errors. Skewed regressors with unequal variances
-# reach two in one clean sample of ten.
-_NAMED = 3
+# A row is named from this many robust standard errors. Clean data with skewed regressors now and
+# then reach two, which is enough only if the row is twice as far out as any other.
+_NAMED, _ISOLATED = 3, 4
 # So many are named, one after the other.
 _MOST_ROWS = 3
 _EXACT, _NO_SLACK = 1e-8, 1e-12
@@ -30,7 +30,7 @@ class Row(NamedTuple):
     """Leaving it out moves an `estimate` by `plain` standard errors, the usual DFBETAS.
 
     If that is much, `robust` has the move in those of the other rows alone, robust ones if they are
-    larger. In a panel it is a cell, of the unit `equation`.
+    larger. In a panel it is a cell, of the unit `equation`. It may be `isolated` by its regressors.
     """
 
     plain: float
@@ -38,6 +38,7 @@ class Row(NamedTuple):
     row: int
     equation: int
     estimate: str
+    isolated: bool = False
 
 
 class _Regression(NamedTuple):
@@ -67,6 +68,12 @@ class _Regression(NamedTuple):
         i, row = np.unravel_index(np.nan_to_num(moves).argmax(), moves.shape)
         return float(moves[i, row]), int(i), int(row)
 
+    def isolates(self, row: int) -> bool:
+        """Whether the regressors are much farther out there than in any other row."""
+        slack = self.fit()[3] + self.absorbed
+        odds = (1 - slack) / np.where(slack > _NO_SLACK, slack, np.inf) * self.x.any(axis=0)
+        return bool(odds[row] > _ISOLATED * np.delete(odds, row).max())
+
     def move_to(self, other: "_Regression", i: int) -> tuple[float, str]:
         """In the other's standard errors, and of which contrast."""
         before, (after, pulls, u, slack) = self.fit()[0][i], other.fit()
@@ -83,7 +90,7 @@ def _regressions(system: System, scale: Array) -> Iterator[_Regression]:
         basis = orthonormalize(system.estimator.predetermined(system.design) * scale)[0][0]
         x = gram(x * scale, basis) @ basis / np.where(scale > 0, scale, 1)
         y = system.resid + (system.coef * (layout.owner == np.c_[: system.neqs])) @ x[layout.column]
-    intercepts = intercepts_of(raw)
+    intercepts, kept = intercepts_of(raw), np.pad(scale > 0, (raw.nobs - system.nobs, 0))
     for i in range(1 if layout.identical else system.neqs):
         own, equations = layout.owner == i, range(system.neqs) if layout.identical else [i]
         columns = raw.layout.column[own]
@@ -92,7 +99,8 @@ def _regressions(system: System, scale: Array) -> Iterator[_Regression]:
         names = [f"the coefficient of '{unquote(raw.exog_names[j])}'" for j in columns[shown]]
         contrasts = [*np.eye(len(columns))[shown]]
         if intercepts[own].any():
-            names, contrasts = [*names, "the fitted mean"], [*contrasts, raw.exog[columns].mean(1)]
+            names.append("the fitted mean")
+            contrasts.append(usual_values(system, i, kept)[columns])
         if names:
             z = x[layout.column[own]] * scale
             yield _Regression(y[equations] * scale, z, np.array(contrasts), names, equations)
@@ -126,7 +134,7 @@ def _in_panel(system: System, pooled: Pooled, without: Sequence[tuple[int, int]]
     robust, name = (
         whole.move_to(rest, 0) if rest and rest.names == whole.names else (plain, "a slope")
     )
-    return Row(plain, robust, row, unit, name)
+    return Row(plain, robust, row, unit, name, plain > DISTORTING and whole.isolates(at))
 
 
 def largest_row(
@@ -149,7 +157,14 @@ def largest_row(
     if plain > DISTORTING:
         robust, name = whole.move_to(whole._replace(y=whole.y * others, x=whole.x * others), i)
         name += f" in '{system.names[whole.equations[i]]}'" if system.neqs > 1 else ""
-    return Row(plain, robust, row + lost, whole.equations[i], name)
+    return Row(
+        plain,
+        robust,
+        row + lost,
+        whole.equations[i],
+        name,
+        plain > DISTORTING and whole.isolates(row),
+    )
 
 
 def influential_rows(
@@ -159,7 +174,7 @@ def influential_rows(
     found: list[Row] = []
     while len(found) < _MOST_ROWS:
         row = largest_row(system, [*without, *((x.equation, x.row) for x in found)], scale)
-        if row is None or row.robust < _NAMED:
+        if row is None or row.robust < (DISTORTING if row.isolated else _NAMED):
             break
         y = system.raw.variables[system.lhs[row.equation]]
         if isinstance(system.estimator, Pooled):

@@ -64,10 +64,16 @@ def _by_remedy(search: Search, faults: Sequence[Fault]) -> Influence | None:
 
 
 def _measured(search: Search, faults: Sequence[Fault], outcome: Outcome) -> Outcome:
-    if outcome.verdict in ("distorted", "unknown"):
+    if doubt := search.system.doubt:
+        return outcome._replace(
+            verdict=outcome.verdict if outcome.verdict == "distorted" else "unknown", grounds=doubt
+        )
+    if outcome.verdict == "unknown":
         return outcome
-    if search.system.doubt:
-        return outcome._replace(verdict="unknown", grounds=search.system.doubt)
+    if outcome.verdict == "distorted":  # A curve or logs can take in a row that is simply wrong.
+        bends = any(fault.kind in ("functional form", "log scale") for fault in faults[:1])
+        rows, size = _by_rows(search, faults) if bends else ("", "")
+        return outcome._replace(grounds=rows) if size == "large" else outcome
     if faults and not search.able:
         return outcome._replace(verdict="unknown", grounds=_NO_TEST)
     rows, size = _by_rows(search, faults)

@@ -252,3 +252,13 @@ def test_random_walks_do_not_bend_around_their_trend():
         return "add_terms" in sd.wrap(sm.tsa.VAR(walks).fit(1, trend="ct")).diagnose(reps=19).remedy
 
     assert rate(bends, 12) == 0
+
+
+def test_a_square_that_far_rows_carry_is_seldom_taken_for_outliers():
+    def named():
+        data = draw(250).assign(x=lambda d: np.exp(0.7 * d.x))
+        square = sm.OLS(data.x**2, sm.add_constant(data.x)).fit().resid
+        data["y"] = data.x + 7 * square / np.linalg.norm(square) + generator(9).standard_normal(250)
+        return "add_terms" in wrapped(data, "y ~ x + z", ordered=False).diagnose(reps=199).remedy
+
+    assert rate(named, 20) >= 0.75

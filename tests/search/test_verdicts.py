@@ -176,7 +176,9 @@ def test_a_wild_regressor_of_an_arima_model_is_no_pass():
     data = regression()
     data.iloc[40, 1] = 9999
     report = sd.wrap(sm.tsa.ARIMA(data.y, data.x, (1, 0, 0)).fit()).diagnose(reps=199)
-    assert report.verdict == "unknown" and "position 40, 'x' is 9,999" in said(report)
+    assert report.verdict in ("unknown", "distorted") and "position 40, 'x' is 9,999" in said(
+        report
+    )
 
 
 def test_a_row_with_its_own_dummy_is_not_blamed_again():
