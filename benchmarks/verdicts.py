@@ -162,9 +162,9 @@ def refit_block(job):
 
 def refits(blocks):
     groups, rows = ("one fault", "two faults", "everyday features", "gross errors"), []
-    results = in_parallel(refit_block, [(group, i) for group in groups for i in range(2 * blocks)])
+    results = in_parallel(refit_block, [(group, i) for group in groups for i in range(3 * blocks)])
     for group in groups:
-        found = np.vstack([next(results) for _ in range(2 * blocks)])
+        found = np.vstack([next(results) for _ in range(3 * blocks)])
         rows.append([group, len(found), *found.sum(axis=0)])
         print(*rows[-1], sep=" | ", flush=True)
     if not SEED:

@@ -83,6 +83,7 @@ class Fault(ABC):
     of_the_mean : whether it is in the conditional mean, and not in the errors.
     is_dependence : whether it is what a clustered or HAC covariance may allow for.
     self_tested : whether its candidates have passed a robust test, and so pay no surcharge.
+    bends : whether its remedy could also take in a far row that is simply wrong.
     equations : where it is, strongest first.
     rows : when it is, as positions before any whitening.
     gain : what allowing for it gains in the criterion, by which findings are ranked.
@@ -97,6 +98,7 @@ class Fault(ABC):
     of_the_mean: ClassVar[bool] = False
     is_dependence: ClassVar[bool] = False
     self_tested: ClassVar[bool] = False
+    bends: ClassVar[bool] = False
 
     system: System
     equations: tuple[int, ...] = ()
@@ -146,6 +148,11 @@ class Fault(ABC):
     def extreme(self) -> bool:
         """Whether it is named whatever the tests say."""
         return False
+
+    @property
+    def outlying(self) -> list[tuple[int, int]]:
+        """The equations and rows whose influence it has measured itself."""
+        return []
 
     @property
     def unmeasured(self) -> bool:

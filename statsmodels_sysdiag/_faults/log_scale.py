@@ -192,6 +192,7 @@ def _candidates(system: System) -> dict[str, list[int]]:
 class LogScale(ScaleFault):
     variables: tuple[str, ...] = ()
     kind = "log scale"
+    bends = True
 
     @classmethod
     def find(cls, evidence: Evidence, best: Callable[[], Candidate]) -> ScaleFault | None:

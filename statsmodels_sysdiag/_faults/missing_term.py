@@ -48,6 +48,7 @@ def _missing(scorer: Scorer, model: Candidate) -> tuple[Curve, ...]:
 
 class MissingTerm(MeanFault):
     kind = "functional form"
+    bends = True
     tests = ("reset",)
     mended_by = Curves
     self_tested = True

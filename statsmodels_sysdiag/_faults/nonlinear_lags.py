@@ -19,6 +19,7 @@ from .base import Evidence, MeanFault
 
 class NonlinearLags(MeanFault):
     kind = "functional form"
+    bends = True
     tests = ("reset",)
     mended_by = Powers
     # A curve in one lag can escape RESET, and then looks like heteroskedasticity.

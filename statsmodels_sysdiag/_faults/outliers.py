@@ -116,6 +116,10 @@ class OutlyingRows(ErrorFault):
         return next((x for x in self.gross if x.name), None)
 
     @property
+    def outlying(self) -> list[tuple[int, int]]:
+        return [(0, row) for row in self.rows]
+
+    @property
     def unmeasured(self) -> bool:
         return bool(self.episodes) and self.influence is None
 

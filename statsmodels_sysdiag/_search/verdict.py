@@ -16,6 +16,7 @@ from .state import Diagnosis, Search
 # A fault is beyond doubt from this many standard errors of influence, or from this gain in units
 # of log T for each equation, whatever the tests say.
 _SURE_MOVE, _SURE_GAIN = 2.5, 10
+# Beyond this many standard errors, the other rows have hardly any error to measure by.
 _HUGE = 100
 _ONLY_RESIDUALS = "Only residuals are known, so the effect on the estimates could not be measured."
 _NO_TEST = "No test could have rejected: there are too few rows, or too few reps."
@@ -31,10 +32,7 @@ def _is_sure(search: Search, fault: Fault) -> bool:
 def _by_rows(search: Search, faults: Sequence[Fault]) -> tuple[str, str]:
     """The influence of rows that are not named: in words, and as one of four sizes."""
     system, found = search.system.levels or search.system, None
-    outliers = (fault for fault in faults if fault.kind == "outliers")
-    named = [
-        cell for x in outliers for cell in zip(x.equations if system.panel else x.rows, x.rows)
-    ]
+    named = [cell for fault in faults for cell in fault.outlying]
     if not search.can.has_estimates or system.varmax:
         return _ONLY_RESIDUALS, "unknown"
     with on_trial():
@@ -71,7 +69,7 @@ def _measured(search: Search, faults: Sequence[Fault], outcome: Outcome) -> Outc
     if outcome.verdict == "unknown":
         return outcome
     if outcome.verdict == "distorted":  # A curve or logs can take in a row that is simply wrong.
-        bends = any(fault.kind in ("functional form", "log scale") for fault in faults[:1])
+        bends = any(fault.bends for fault in faults[:1])
         rows, size = _by_rows(search, faults) if bends else ("", "")
         return outcome._replace(grounds=rows) if size == "large" else outcome
     if faults and not search.able:

@@ -64,7 +64,7 @@ def test_a_stopped_test_has_the_first_of_the_full_samples(reports):
 
 
 def test_only_a_report_that_stopped_says_so(reports):
-    assert ["pass reps=1999" in str(report) for report in reports] == [True, False]
+    assert ["use reps=1999" in str(report.summary()) for report in reports] == [True, False]
 
 
 def test_workers_do_not_change_where_tests_stop(reports):

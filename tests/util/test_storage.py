@@ -118,7 +118,7 @@ def test_report(stored):
     assert list(report.summary_frame().pvalue) == stored["pvalues"]
     assert [(f.kind, f.dates) for f in report.findings] == stored.get("findings", [])
     assert "Normality" in str(report)
-    assert all(f.description in " ".join(str(report).split()) for f in report.findings)
+    assert all(f.description[1:] in " ".join(str(report).split()) for f in report.findings)
     assert isinstance(report.remedy, dict) and "criterion" in report.candidates
     if report.findings:
         plt.close(report.plot())

@@ -109,6 +109,10 @@ class OutliersInPanel(PanelFault):
         return bool(self.regressor)
 
     @property
+    def outlying(self) -> list[tuple[int, int]]:
+        return list(zip(self.equations, self.rows))
+
+    @property
     def unmeasured(self) -> bool:
         return self.influence is None
 
