@@ -25,6 +25,7 @@ from .._scoring.mean import UNPROMPTED, Candidate
 from .._system.record import System
 from .._system.terms import given_to
 from .._util import Array, in_words
+from .._util.linalg import standardize
 from .base import Evidence, ScaleFault
 from .heteroskedasticity import best_variance
 
@@ -36,6 +37,9 @@ _OVERRULING = 2
 # In the same units: by how much logs must beat missing terms, which keep the other coefficients'
 # meaning. Doing without one term is not enough, unless they also mend the variance.
 _OVER_TERMS = 2.5
+# Errors are still skewed from this skewness and this share of that in levels. Where logs were right
+# for such errors in simulations, they gained about twice the last figure for each row.
+_SKEWED, _SKEW_LEFT, _EACH_ROW = 0.5, 0.45, 0.5
 
 
 class _Choice(NamedTuple):
@@ -109,6 +113,12 @@ def _with_variance(alone: Alone, model: Autoregression, x: Array, terms: Array) 
     return float(model.criterion - max(gain, 0) - hannan_quinn(counted, len(alone.rows)))
 
 
+def _stays_skewed(level: Autoregression, logs: Autoregression, gain: float) -> bool:
+    """Logs shorten any long right tail a little, and gain by that alone."""
+    before, after = ((standardize(model.resid) ** 3).mean() for model in (level, logs))
+    return bool(after > max(_SKEW_LEFT * before, _SKEWED) and gain < _EACH_ROW * len(logs.resid))
+
+
 def _without_time(
     alone: Alone, y: Array, x: Array, logged: Array, gain: float, terms: Callable[[], Array]
 ) -> float:
@@ -122,6 +132,8 @@ def _without_time(
         return 0
     level, logs = alone.fit(y, more), alone.fit(np.log(y), more_logged)
     jacobian = 2 * np.log(y[alone.rows]).sum()
+    if _stays_skewed(level, logs, level.criterion - logs.criterion - jacobian):
+        return 0
     if len(found):  # Then each side gets its best variance, and logs may do without the terms.
         cost = len(found) * (1 + CHOICE_PENALTY) * unit
         in_logs = _with_variance(alone, logs, x, found) + cost

@@ -262,3 +262,13 @@ def test_a_square_that_far_rows_carry_is_seldom_taken_for_outliers():
         return "add_terms" in wrapped(data, "y ~ x + z", ordered=False).diagnose(reps=199).remedy
 
     assert rate(named, 20) >= 0.75
+
+
+def test_a_long_right_tail_with_a_growing_variance_seldom_gets_logs():
+    def logged():
+        data = draw(300).assign(x=lambda d: np.exp(0.7 * d.x))
+        errors = (generator(1).chisquare(3, 300) - 3) * np.sqrt(data.u.abs() / 6)
+        data["y"] = 20 + data.x + data.z / 2 + errors * (0.3 + data.x / data.x.mean())
+        return "logs" in wrapped(data, "y ~ x + z", ordered=False).diagnose(reps=199).remedy
+
+    assert rate(logged, 30) <= 0.15
