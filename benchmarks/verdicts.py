@@ -141,8 +141,9 @@ def faulty(rng, group):
         case = rng.choice([x for x in GROSS if applies(structure, x)])
         return sd.wrap(fit(draw(rng, structure, case)[0]))
     faults = rng.choice(list(causes.FAULTS), 1 if group == "one fault" else 2, replace=False)
-    # Volatility that feeds on errors which another fault has enlarged would overflow.
-    faults = sorted(faults.tolist(), key=lambda fault: fault != "volatility clustering")
+    # These two would overflow on errors that another fault has enlarged.
+    first = {"non-normal errors": 0, "volatility clustering": 1}
+    faults = sorted(faults.tolist(), key=lambda fault: first.get(fault, 2))
     design = causes.FRESH[rng.choice(list(causes.FRESH))]
     return causes.sample(rng, faults, rng.choice(["all", "one"]), design)[0]
 
