@@ -11,11 +11,12 @@ import pandas as pd
 
 from .._inference.orders import autocorr_by_order
 from .._inference.rates import Experiment, rejection_rates
-from .._inference.settings import Settings
+from .._inference.settings import Settings, most_reps
 from .._inference.stopping import Stopping
 from .._plots.residuals import plot_residuals
 from .._results.report import DiagnosticReport
 from .._search.report import build_report
+from .._simulation.blas import single_threaded_blas
 from .._simulation.engine import Engine
 from .._simulation.progress import progress_bar
 from .._statistics.families import FAMILIES, families_of
@@ -113,8 +114,8 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
             ``{"autocorr": {"method": "lm-hc3"}}``.
         reps : int, optional
             The number of simulated samples for every test. By default a test stops as soon as its
-            verdict is clear, and draws 1,999 only if it is not. Give ``reps=1999`` for p-values
-            that are all as precise as those of the single tests.
+            verdict is clear. If it is not, it draws 1,999 samples, or 999 of a large model. Give
+            ``reps=1999`` for p-values that are all as precise as those of the single tests.
         inference, error_dist, signif, rng, workers, progress
             The keywords that all tests share; see `SystemDiagnostics`.
 
@@ -141,11 +142,12 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
         chosen = {key: _with_defaults(key, given.get(key, {})) for key in keys}
         if isinstance(reps, _AtMost):
             rule = Stopping.for_report(settings.signif, len(chosen) - 1)
-            settings = replace(settings, stopping=dict.fromkeys(chosen, rule))
+            most = most_reps(self._system, settings)
+            settings = replace(settings, reps=most, stopping=dict.fromkeys(chosen, rule))
         can, refused = self._abilities(), self._refusals()
         unordered = self._with_order(False) if self._system.structure == "doubtful" else None
         models, refit = self._null_models, self._on_trial
-        with progress_bar(engine.progress, None, "diagnose"):
+        with single_threaded_blas, progress_bar(engine.progress, None, "diagnose"):
             return build_report(models, chosen, settings, engine, refit, can, refused, unordered)
 
     def autocorr_by_order(

@@ -91,21 +91,14 @@ class Design:
         return self.columns if whole else self.columns[:, first]
 
     @cached_property
-    def _whitener(self) -> tuple[Array, Array] | None:
-        """The inverse factor of the first equation's regressors and the factor, if that is safe."""
-        lower = linalg.safe_factor(gram(self._first_columns))
-        return None if lower is None else (linalg.invert_lower(lower), lower)
+    def _whitening(self) -> tuple[Array, Array, Array]:
+        return linalg.whitening(self._first_columns)
 
     @cached_property
-    def _first_factors(self) -> tuple[Array, Array]:
-        if self._whitener is None:
-            return linalg.orthonormalize(self._first_columns)
-        return self._whitener[0] @ self._first_columns, self._whitener[1]
-
-    @property
     def common_basis(self) -> Array:
         """An orthonormal basis of the first equation's regressors."""
-        return self._first_factors[0]
+        x, whiten, _ = self._whitening
+        return np.asarray(whiten @ x)
 
     @property
     def common_span(self) -> tuple[Array, Array | None]:
@@ -113,9 +106,7 @@ class Design:
 
         For many samples, making the basis would cost as much as the rest of their fit.
         """
-        if len(self.columns) == 1 or self._whitener is None:
-            return self.common_basis, None
-        return self._first_columns, self._whitener[0]
+        return (self.common_basis, None) if len(self.columns) == 1 else self._whitening[:2]
 
     @cached_property
     def _factors(self) -> list[tuple[Group, Array, Array]]:
@@ -135,7 +126,7 @@ class Design:
     def aliased(self) -> Array:
         """Which parameters, in the first sample, repeat earlier regressors of their equation."""
         if self.layout.identical:
-            return np.tile(diagonal(self._first_factors[1])[0] == 0, len(self.layout.sizes))
+            return np.tile(diagonal(self._whitening[2])[0] == 0, len(self.layout.sizes))
         aliased = np.empty(len(self.layout.column), dtype=bool)
         for group, _, lower in self._factors:
             aliased[group.params] = diagonal(lower)[0] == 0
@@ -161,8 +152,9 @@ class Design:
     def coefficients(self, y: Array) -> Array:
         """Least-squares coefficients, (samples, parameters)."""
         if self.layout.identical:
-            q, lower = self._first_factors
-            return transpose(linalg.solve_transposed(lower, gram(q, y))).reshape(len(y), -1)
+            x, whiten = self.common_span
+            along = gram(x, y) if whiten is None else whiten @ gram(x, y)
+            return transpose(linalg.solve_transposed(self._whitening[2], along)).reshape(len(y), -1)
         coef = np.empty((len(y), len(self.layout.column)))
         for group, q, lower in self._factors:
             along = q @ y[:, group.equations, :, None]
@@ -183,9 +175,10 @@ class Design:
         if len(self.columns) == 1:
             return self
         part = Design(self.columns[samples], self.layout)
-        for name in ("_first_factors", "_whitener"):
-            if vars(self).get(name):
-                vars(part)[name] = tuple(a[samples] for a in vars(self)[name])
+        if "_whitening" in vars(self):
+            vars(part)["_whitening"] = tuple(a[samples] for a in self._whitening)
+        if "common_basis" in vars(self):
+            vars(part)["common_basis"] = self.common_basis[samples]
         return part
 
     def inverse_diagonal(self) -> Array:
@@ -199,7 +192,7 @@ class Design:
         """Combine one row of `values` per parameter as `basis` combines the regressors."""
         if self.layout.identical:
             blocks = values.reshape(len(self.layout.sizes), -1, values.shape[1])
-            out = linalg.invert_lower(self._first_factors[1])[:, None] @ blocks
+            out = linalg.invert_lower(self._whitening[2])[:, None] @ blocks
             return out.reshape(len(out), *values.shape)
         out = np.empty((len(self.columns), *values.shape))
         for group, _, lower in self._factors:

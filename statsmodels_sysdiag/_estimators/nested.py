@@ -35,6 +35,28 @@ def ridged(products: Array) -> Array:
     return products + _RIDGE * ~regular[..., None, None] * np.eye(products.shape[-1])
 
 
+def ridged_factor(products: Array) -> Array:
+    """The Cholesky factors of ``ridged(products)``."""
+    lower = linalg.cholesky(products)
+    if (singular := ~(diagonal(lower) ** 2 > _RIDGE).all(axis=-1)).any():
+        lower[singular] = linalg.cholesky(products[singular] + _RIDGE * np.eye(lower.shape[-1]))
+    return lower
+
+
+def ridged_logdet(products: Array) -> Array:
+    if products.shape[-1] <= SMALL and ((found := linalg.logdet(products)) > np.log(_RIDGE)).all():
+        return found
+    return 2 * np.log(diagonal(ridged_factor(products))).sum(axis=-1)
+
+
+def explained_sum(products: Array, along: Array) -> Array:
+    """The sum of squares that regressors with these `products` explain, by sample and date."""
+    lower = ridged_factor(products)
+    if len(lower) < len(along):  # The samples share their regressors.
+        return sum_of_squares(linalg.invert_lower(lower) @ along)
+    return sum_of_squares(linalg.solve_lower(lower, along))
+
+
 def _stretches(z: Array, first: int, count: int, length: int) -> Array:
     """(samples, stretches, variables, length), padded with zeros."""
     out = np.zeros((*z.shape[:2], count * length))

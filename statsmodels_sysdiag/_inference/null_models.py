@@ -109,13 +109,8 @@ class NullModels:
         reusable = system is self.system or (test.textbook and system is self._weighted.system)
         if not reusable or plan.estimator or system.nobs >= LARGE_SAMPLE:
             return make(plan, family)
-        key: tuple[Any, ...] = (
-            test.inference,
-            test.textbook is None,
-            family.across,
-            family.of_the_mean,
-        )
-        key += (family.keeps_clusters and bool(system.clusters),)
+        clustered = family.keeps_clusters and bool(system.clusters)
+        key = test.inference, system is self.system, family.across, family.of_the_mean, clustered
         if key not in self._kept:
             self._kept[key] = make(plan, family)
         return self._kept[key]

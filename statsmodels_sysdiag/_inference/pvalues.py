@@ -54,6 +54,11 @@ def _beyond_the_filter(plan: Plan) -> Plan:
     return replace(plan, cautions=(*plan.cautions, caution)) if wide else plan
 
 
+def _joined(notes: list[str]) -> str:
+    parts = [*filter(None, notes)]
+    return (Routine if all(isinstance(part, Routine) for part in parts) else str)(" ".join(parts))
+
+
 def _transform(test: Pending, models: NullModels, namespace: Namespace, options: Any) -> Pending:
     """The test's stand-in, on weighted or filtered rows if those differ and can carry it."""
     family, stand_in = test.family, test.plan.stand_in
@@ -64,14 +69,18 @@ def _transform(test: Pending, models: NullModels, namespace: Namespace, options:
         if stand_in or rows or (family.across and test.inference != "analytic"):
             plan = stand_in(system) if stand_in else family.plan(system, namespace, options)
             added = [note for note in plan.notes if stand_in and note not in test.plan.notes]
-            parts = [*filter(None, [rows, *added])]
-            routine = all(isinstance(part, Routine) for part in parts)
-            rows = (Routine if routine else str)(" ".join(parts))
-            plan = replace(plan, analytic="rough")
+            plan, rows = replace(plan, analytic="rough"), _joined([rows, *added])
             if memory > _SLIGHT:
                 test = test._replace(plan=_beyond_the_filter(test.plan))
             return prepare(family, plan, "auto")._replace(textbook=test, rows=rows)
     return test
+
+
+def _cheapened(test: Pending) -> Pending:
+    if not (plan := test.plan.cheaper):
+        return test
+    rows = _joined([test.rows, *plan.notes])
+    return prepare(test.family, plan, "auto")._replace(textbook=test.textbook or test, rows=rows)
 
 
 def _is_studentised(test: Pending) -> bool:
@@ -79,6 +88,17 @@ def _is_studentised(test: Pending) -> bool:
     family, plan = test.family, test.plan
     wanted = family.keeps_clusters and family.of_the_mean and plan.analytic != "robust"
     return bool(wanted and plan.system.clusters and not test.by_blocks)
+
+
+def _automatic(test: Pending, models: NullModels, namespace: Namespace, options: Any) -> Pending:
+    """What "auto" simulates in place of the textbook's statistic."""
+    if _is_studentised(test):
+        cheap = _cheapened(test)
+        new = prepare(test.family, studentised(cheap.plan), "auto")
+        return new._replace(textbook=test, rows=cheap.rows)
+    if test.plan.weighable or test.plan.stand_in:
+        test = _transform(test, models, namespace, options)
+    return _cheapened(test)
 
 
 def _find_nulls(
@@ -132,12 +152,9 @@ def find_tested(
         try:
             family = (FAMILIES | CONCLUSIONS)[key]
             plan = family.plan(models.system, namespace, keywords)
-            tests[key] = prepare(family, plan, settings.inference)
-            if settings.inference == "auto" and _is_studentised(tests[key]):
-                new = prepare(family, studentised(plan), "auto")
-                tests[key] = new._replace(textbook=tests[key])
-            elif settings.inference == "auto" and (plan.weighable or plan.stand_in):
-                tests[key] = _transform(tests[key], models, namespace, keywords)
+            test = prepare(family, plan, settings.inference)
+            auto = settings.inference == "auto"
+            tests[key] = _automatic(test, models, namespace, keywords) if auto else test
         except InfeasibleTestError as error:
             skipped[key] = error
     nulls = _find_nulls([*tests.values()], models, settings, engine)

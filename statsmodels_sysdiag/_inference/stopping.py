@@ -24,13 +24,15 @@ class Stopping(NamedTuple):
     """A p-value above `level` never rejects, and one at or below `strict` always does.
 
     A p-value on one side of these passes for one on the other, at any one look, with a chance of
-    at most `regret`. A result that is `shown` needs more than its verdict.
+    at most `regret`, unless the `most` samples have been drawn. A result that is `shown` needs more
+    than its verdict.
     """
 
     level: float
     strict: float
     shown: bool
     regret: float
+    most: float = np.inf
 
     @classmethod
     def for_report(cls, signif: float, tests: int) -> "Stopping":
@@ -42,8 +44,14 @@ class Stopping(NamedTuple):
         """Only the verdict is shown. It is as sure as one that a report prints without a mark."""
         return cls(level, level, shown=False, regret=0.005)
 
+    def brief(self) -> "Stopping":
+        """For a verdict that may fall either way if it is close: one sample may exceed."""
+        return self._replace(most=2 / self.strict - 1.5)
+
     def settles(self, sizes: Array, exceeding: int, bar: float) -> bool:
         """Whether these simulated statistics suffice, of which so many reach the observed `bar`."""
+        if len(sizes) >= self.most:
+            return True
         if self.shown and (len(sizes) + 1) * self.level < 1:  # There is no critical value yet.
             return False
         if special.bdtr(exceeding, len(sizes), self.strict) < self.regret:

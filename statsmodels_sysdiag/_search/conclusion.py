@@ -78,14 +78,14 @@ def _outcome(
         found = search.trials.rejects(remedy, levels | dict.fromkeys(of_mean, search.signif))
         remaining = [key for key in found if found[key] or key in of_mean]
     unmended = [fault for fault in faults if fault.distorts and not fault.remedy]
-    levels = dict.fromkeys(search.mean_tests if remedy.refits else (), search.signif)
-    alone = search.trials.rejects(remedy, levels)
+    passing = search.mean_tests if remedy.refits and not (of_mean or unmended) else ()
+    alone = search.trials.rejects(remedy, dict.fromkeys(passing, search.signif))
     return Outcome(
         verdict(faults, all(fault.needs in covers for fault in faults)),
         tuple(cleared),
         tuple(remaining),
         settled=not unmended and set(of_mean) <= set(_harmless(search, faults)),
-        mean_passes=bool(alone) and not (of_mean or unmended),
+        mean_passes=bool(alone),
         narrowly=any(alone.values()),
         robust=bool(covers or remedy.covariance),
         postponed=any(fault.of_the_mean and fault.gain and fault.rows for fault in unmended),

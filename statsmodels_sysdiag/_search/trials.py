@@ -103,8 +103,13 @@ class Trials:
         return bool(results) and not FAMILIES[key].belongs(results._system)
 
     def rejects(self, remedy: Remedy, levels: Mapping[str, float]) -> dict[str, bool]:
-        """For each of these tests that can be run, whether it rejects at its level."""
+        """For each of these tests that can be run, whether it rejects at its level.
+
+        A level below the user's only steers the search, and gets few samples by default.
+        """
         rules = {key: Stopping.for_trial(level) for key, level in levels.items()}
+        for key, rule in rules.items() if self.settings.stopping else ():
+            rules[key] = rule.brief() if rule.level < self.settings.signif else rule
         return {key: p <= levels[key] for key, p in self._pvalues(remedy, rules).items()}
 
     def pvalues(self, remedy: Remedy, keys: Sequence[str]) -> dict[str, float]:

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from .._estimators.design import Design
+from .._estimators.least_squares import OLS
 from .._system.record import System
 from .._util import Array
 from .engine import Engine, chunk_size
@@ -24,9 +25,11 @@ _NEAR, _BEYOND = 20, 3
 
 def coefficients(system: System, variables: Array, exog: Array) -> Array:
     """Those that the system's estimator gives on a stack of samples."""
-    design, endog = Design(exog, system.layout), variables[:, system.lhs]
-    resid = system.estimator.fit_scaled(design, endog, system.scale).resid
-    return design.coefficients(endog - (resid if system.scale is None else resid / system.scale))
+    design, endog, scale = Design(exog, system.layout), variables[:, system.lhs], system.scale
+    if scale is not None and system.estimator is OLS:  # Then one factor of the regressors will do.
+        return Design(exog * scale, system.layout).coefficients(endog * scale)
+    resid = system.estimator.fit_scaled(design, endog, scale).resid
+    return design.coefficients(endog - (resid if scale is None else resid / scale))
 
 
 def estimates(process: Process, scheme: Scheme, rng: np.random.Generator, count: int) -> Array:

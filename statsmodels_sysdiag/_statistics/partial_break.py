@@ -13,14 +13,14 @@ import pandas as pd
 from .._data.expressions import unquote
 from .._estimators.design import Design, Layout
 from .._estimators.moments import membership
-from .._estimators.nested import ridged
+from .._estimators.nested import explained_sum, ridged
 from .._estimators.reduced_rank import ReducedRank
 from .._simulation.schemes import random_signs
 from .._system.record import System
 from .._system.terms import with_constant
 from .._util import Array, InfeasibleTestError, linalg, listing
-from .._util.linalg import dot, gram, join, sum_of_squares, transpose
-from .regimes import leading_products
+from .._util.linalg import dot, gram, join, transpose
+from .regimes import accumulated, leading_products, products_between
 
 INTERCEPT = "intercept"
 
@@ -110,7 +110,7 @@ def _late_sums(a: Array, b: Array, dates: Array) -> Array:
     """``a @ b.T`` over the rows from each date on: (samples, dates, rows of a, rows of b)."""
     nobs = a.shape[-1]
     if 4 * len(dates) < nobs:
-        return leading_products(a[..., ::-1], b[..., ::-1], nobs - dates[::-1])[:, ::-1]
+        return accumulated(products_between(a, b, np.r_[dates, nobs])[:, ::-1])[:, ::-1]
     products = transpose(a)[:, ::-1, :, None] * transpose(b)[:, ::-1, None]
     return np.cumsum(products, axis=1, out=products)[:, nobs - 1 - dates]
 
@@ -140,9 +140,8 @@ class _Problem(NamedTuple):
     def statistic(self, zu: Array, qu: Array, uu: Array, nobs: int) -> Array:
         """From the residuals' sums with z after each date, and with q over all rows."""
         if self.z_layout is None:
-            whiten = linalg.invert_lower(linalg.cholesky(ridged(self.zz - gram(self.zq))))
             scaled = zu @ transpose(linalg.invert_lower(linalg.cholesky(uu)))[:, None]
-            return nobs * sum_of_squares(whiten @ scaled)
+            return nobs * explained_sum(self.zz - gram(self.zq), scaled)
         within = self.zq * (self.z_layout.owner[:, None] == self.q_owner)
         cross = gram(within, self.zq)
         zz = self.zz - cross - transpose(cross) + gram(within @ self.qq, within)

@@ -43,6 +43,7 @@ class Plan:
     break_at : the label of the first row after a break.
     scheme : for "wild" or "permutation", the test's own way to resample.
     stand_in : plans the statistic that "auto" simulates in place of this one, with a note on it.
+    cheaper : a quicker statistic of the same rows for "auto" to simulate, with a note on it.
     statistic : the observed value, if it is costly and known already.
     same_sizes : whether each equation's residuals must have their observed size in every sample.
     weighable : whether "auto" may simulate the statistic of weighted or filtered rows instead.
@@ -71,6 +72,7 @@ class Plan:
     break_at: Any = None
     scheme: Callable[[str], Scheme] | None = None
     stand_in: "Callable[[System], Plan] | None" = None
+    cheaper: "Plan | None" = None
     statistic: float | None = None
     same_sizes: bool = False
     weighable: bool = False

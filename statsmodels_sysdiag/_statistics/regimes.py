@@ -14,12 +14,19 @@ from .._estimators.nested import shortest_regime
 from .._simulation.replicate import Kernel
 from .._system.record import System
 from .._util import Array, InfeasibleTestError, Routine, show_label
-from .._util.linalg import gram
+from .._util.linalg import transpose
 from .plan import LARGE_SAMPLE, Plan
 
 # A long sample is searched at the edges of this many blocks.
 _GRID = 100
 _REFINED = "The statistic is the largest at {} evenly spaced dates; break_at is refined."
+# Beyond so many rows, or terms that break, "auto" simulates the statistic at fewer dates.
+_MANY_ROWS, _MANY_TERMS = 500, 12
+# Each date costs a factor of the terms' products. With fewer than ten, too much power is lost.
+_DATES_BY_TERMS, _FEWEST_DATES, _MOST_DATES = 400, 10, 50
+_FEWER = "The p-value is that of the largest statistic at {} evenly spaced dates."
+# From so many numbers on, an addition takes longer than the step of a loop.
+_WORTH_A_LOOP = 512
 _AtDates = Callable[..., Array]
 
 
@@ -64,16 +71,50 @@ def largest(fit: Fit, path: Kernel) -> Array:
     return path(fit).max(axis=1, keepdims=True)
 
 
+def products_between(a: Array, b: Array, edges: Array) -> Array:
+    """``a @ b.T`` over the rows between the edges: (samples, stretches, rows of a, rows of b)."""
+    lengths = np.diff(edges)
+    out = np.empty((max(len(a), len(b)), len(lengths), a.shape[1], b.shape[1]))
+    # Neighbouring stretches of one length make one stack.
+    for i, j in pairwise([0, *(np.flatnonzero(np.diff(lengths)) + 1).tolist(), len(lengths)]):
+        rows, shape = slice(edges[i], edges[j]), (j - i, lengths[i])
+        x, y = (z[..., rows].reshape(*z.shape[:2], *shape).swapaxes(1, 2) for z in (a, b))
+        np.matmul(x, transpose(y), out=out[:, i:j])
+    return out
+
+
+def accumulated(products: Array) -> Array:
+    """Running sums over the stretches, in place. For whole matrices a loop beats cumsum."""
+    if products[:, 0].size < _WORTH_A_LOOP:
+        return np.cumsum(products, axis=1, out=products)
+    for i in range(1, products.shape[1]):
+        products[:, i] += products[:, i - 1]
+    return products
+
+
 def leading_products(a: Array, b: Array, dates: Array) -> Array:
-    """``a @ b.T`` over the rows before each date: (samples, dates, rows of a, rows of b)."""
-    edges = pairwise([0, *dates.tolist()])
-    return np.stack([gram(a[..., i:j], b[..., i:j]) for i, j in edges], axis=1).cumsum(axis=1)
+    """``a @ b.T`` over the rows before each date."""
+    return accumulated(products_between(a, b, np.r_[0, dates]))
 
 
-def plan_search(plan: Plan, shortest: int, every: Kernel, at: _AtDates, blocks: Any) -> Plan:
+def _on_fewer_dates(plan: Plan, dates: Array, at: _AtDates, terms: int) -> Plan | None:
+    """Where all dates would take long. Any fixed dates give a valid test."""
+    if plan.system.nobs <= _MANY_ROWS and terms <= _MANY_TERMS:
+        return None
+    wanted = np.clip(_DATES_BY_TERMS // terms, _FEWEST_DATES, _MOST_DATES)
+    if (step := (len(dates) - 1) // (wanted - 1)) < 2:
+        return None
+    some = dates[(len(dates) - 1) % step // 2 :: step]
+    kernel = partial(largest, path=partial(at, dates=some))
+    return replace(plan, kernel=kernel, notes=(Routine(_FEWER.format(len(some))),))
+
+
+def plan_search(
+    plan: Plan, shortest: int, every: Kernel, at: _AtDates, blocks: Any, terms: int = 1
+) -> Plan:
     """Complete a plan whose statistic is the largest over the dates, with its path and best date.
 
-    `every` gives the statistic at all dates, and `at(fit, dates)` at some.
+    `every` gives the statistic at all dates, and `at(fit, dates)` at some. So many `terms` break.
     `blocks(fit, edges, inner)` makes the task that resamples a long sample.
     """
     system, rows = plan.system, plan.system.rows
@@ -96,4 +137,5 @@ def plan_search(plan: Plan, shortest: int, every: Kernel, at: _AtDates, blocks: 
         plan = replace(plan, notes=(*plan.notes, Routine(_REFINED.format(len(dates)))))
     index = ("date", rows.table.labels[rows.positions[0, dates]].to_flat_index())
     kernel, label = partial(largest, path=path), rows.label(int(near[best]))
-    return replace(plan, kernel=kernel, index=index, columns={"statistic": values}, break_at=label)
+    plan = replace(plan, kernel=kernel, index=index, columns={"statistic": values}, break_at=label)
+    return plan if plan.shortcut else replace(plan, cheaper=_on_fewer_dates(plan, dates, at, terms))

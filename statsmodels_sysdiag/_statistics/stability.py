@@ -16,7 +16,7 @@ import numpy as np
 from .._estimators.base import Fit
 from .._estimators.design import Design, Layout
 from .._estimators.moments import membership
-from .._estimators.nested import ridged, two_regimes
+from .._estimators.nested import explained_sum, two_regimes
 from .._simulation.blocks import SignedBlocks
 from .._simulation.engine import Task
 from .._simulation.schemes import random_signs
@@ -30,7 +30,7 @@ from .._util import (
     linalg,
     show_label,
 )
-from .._util.linalg import dot, gram, join, sum_of_squares, transpose
+from .._util.linalg import dot, gram, join, transpose
 from .._util.types import StabilityMethod
 from . import requirements
 from .distributions import Rao, fisher
@@ -70,9 +70,10 @@ def _lm_from_sums(qq: Array, qu: Array, layout: Layout, uu: Array, nobs: int) ->
     """LM by sample and date, from running sums of orthonormal q and residuals u that end at T."""
     if layout.common:
         whiten, qq = linalg.invert_lower(linalg.cholesky(uu)), qq[:, :-1]
-        lower = linalg.cholesky(ridged(qq - qq @ qq))
-        qu = qu[:, :-1] @ transpose(whiten)[:, None]
-        return nobs * sum_of_squares(linalg.invert_lower(lower) @ qu)
+        square = qq @ qq
+        return nobs * explained_sum(
+            np.subtract(qq, square, out=square), qu[:, :-1] @ transpose(whiten)[:, None]
+        )
     precision = linalg.inverse(uu)
     early = explained_trace(qq[:, :-1], qu[:, :-1], layout, precision)
     late = explained_trace(qq[:, -1:] - qq[:, :-1], qu[:, -1:] - qu[:, :-1], layout, precision)
@@ -161,9 +162,9 @@ def _plan_sup_lm(plan: Plan, design: Design, tested: _Break, trim: float) -> Pla
         k = len(layout.column)
         floats += 3 * k * (n + (k if system.raw.links else 0)) * dates
         check_memory(4.0 * k**2 * dates, "Give break_at, or test fewer equations at a time.")
-    shortest = read_trim(system, trim, int((moving or design).layout.sizes.max()))
+    shortest = read_trim(system, trim, terms := int((moving or design).layout.sizes.max()))
     plan, every = replace(plan, floats=floats), partial(tested.lm_path, shortest=shortest)
-    return plan_search(plan, shortest, every, tested.lm_at, tested.signed_blocks)
+    return plan_search(plan, shortest, every, tested.lm_at, tested.signed_blocks, terms)
 
 
 def _plan_chow(plan: Plan, design: Design, tested: _Break, break_at: Any) -> Plan:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from .._estimators.base import Fit
-from .._estimators.nested import ridged, two_regimes
+from .._estimators.nested import ridged_logdet, two_regimes
 from .._simulation.blocks import block_products
 from .._simulation.engine import Task
 from .._system.record import System
 from .._util import Array, show_label
-from .._util.linalg import cholesky, dot, gram, invert_lower, logdet
+from .._util.linalg import cholesky, dot, gram, invert_lower
 from .distributions import chi_square
 from .plan import Plan, with_parts
 from .regimes import leading_products, plan_search, read_break, read_trim
@@ -30,7 +30,7 @@ def _ratio(first: Array, second: Array, dates: Array, n: int, nobs: int) -> Arra
 
 def _from_sums(early: Array, dates: Array, nobs: int) -> Array:
     n = early.shape[-1]
-    return _ratio(logdet(ridged(early)), logdet(ridged(np.eye(n) - early)), dates, n, nobs)
+    return _ratio(ridged_logdet(early), ridged_logdet(np.eye(n) - early), dates, n, nobs)
 
 
 def _orthonormal(u: Array) -> Array:

@@ -18,6 +18,8 @@ from .types import Array
 # Below this share of a row's squared length, a Cholesky pivot has lost half its digits.
 _PIVOT_SAFE = 1e-7
 _PIVOT_SINGULAR = 1e-12
+# Rows that one Cholesky factor has left this near to orthogonal are made so by a second.
+_PIVOT_AGAIN = 0.1
 # A row with less than this share of its length outside the earlier rows depends on them.
 _DEPENDENT = 1e-11
 _FEW_PAIRS, _LONG_ROW = 110, 48
@@ -152,10 +154,11 @@ def solve_lower(lower: Array, b: Array) -> Array:
     if lower.shape[:-2] != b.shape[:-2]:
         shape = np.broadcast_shapes(lower.shape[:-2], b.shape[:-2])
         lower, b = (np.broadcast_to(a, (*shape, *a.shape[-2:])) for a in (lower, b))
-    if b.size and math.prod(b.shape[:-2]) <= 4 * b.shape[-2] and diagonal(lower).all():
-        x = np.empty(b.shape)  # With few samples, loop over the samples.
-        for i in np.ndindex(b.shape[:-2]):
-            x[i] = scipy.linalg.blas.dtrsm(1.0, lower[i], b[i], lower=True)
+    size = b.shape[-2]
+    if b.size and (size > _LARGE or math.prod(b.shape[:-2]) <= 4 * size) and diagonal(lower).all():
+        x = np.empty(b.shape)
+        for i in np.ndindex(b.shape[:-2]):  # Transposed, they are in Fortran's order.
+            x[i] = scipy.linalg.blas.dtrsm(1.0, lower[i].T, b[i].T, side=1).T
         return x
     matrix, x = _stack_last(lower), _stack_last(b)
     pivots = np.einsum("iir->ir", matrix)
@@ -250,7 +253,7 @@ def eigh(s: Array) -> tuple[Array, Array]:
 
 
 def _gram_schmidt(z: Array, given: Array | None = None) -> tuple[Array, Array]:
-    """The accurate route for nearly collinear rows. A dependent row becomes zero."""
+    """The slow route for rows that may be collinear. A dependent row becomes zero."""
     q = np.zeros(z.shape)
     lower = np.zeros((*z.shape[:-1], z.shape[-2]))
     floor = _DEPENDENT * np.sqrt(dot(z, z))
@@ -269,16 +272,42 @@ def _gram_schmidt(z: Array, given: Array | None = None) -> tuple[Array, Array]:
     return q, lower
 
 
+def _holds(lower: Array, lengths: Array, share: float) -> Array:
+    """In which samples all pivots keep this share of their rows' squared lengths."""
+    # A sample that has already failed stays NaN by any route.
+    kept = (diagonal(lower) ** 2 > share * lengths).all(axis=-1)
+    return np.asarray(kept | ~np.isfinite(lengths).all(axis=-1))
+
+
 def safe_factor(raw: Array, along: Array | None = None) -> Array | None:
     """The factor from a Gram matrix, or None where that would lose too many digits.
 
     `along` holds the products with the orthonormal rows to be removed.
     """
     lower = cholesky(raw if along is None else raw - gram(along))
-    lengths = diagonal(raw)
-    # A sample that has already failed stays NaN by either route.
-    safe = (diagonal(lower) ** 2 > _PIVOT_SAFE * lengths).all(axis=-1)
-    return lower if (safe | ~np.isfinite(lengths).all(axis=-1)).all() else None
+    return lower if _holds(lower, diagonal(raw), _PIVOT_SAFE).all() else None
+
+
+def _two_passes(
+    z: Array, lower: Array | None = None, given: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """`whitening` for nearly collinear rows, such as the lags of a level.
+
+    A second Cholesky factor mends the rounding errors of the first, which may be given as `lower`.
+    """
+    rest = z if given is None else z - gram(z, given) @ given
+    first = cholesky(gram(rest)) if lower is None else lower
+    with np.errstate(all="ignore"):
+        x = invert_lower(first) @ rest
+        second = cholesky(products := gram(x))
+        whiten, lower = invert_lower(second), first @ second
+    good = _holds(first, dot(z, z), _PIVOT_SINGULAR)
+    if (bad := ~(good & _holds(second, diagonal(products), _PIVOT_AGAIN))).any():
+        if given is not None:
+            z, given = (np.broadcast_to(a, x.shape[:-2] + a.shape[-2:]) for a in (z, given))
+        x[bad], lower[bad] = _gram_schmidt(z[bad], None if given is None else given[bad])
+        whiten[bad] = np.eye(z.shape[-2])
+    return x, whiten, lower
 
 
 def gram_factor(z: Array, given: Array | None = None) -> Array:
@@ -288,7 +317,7 @@ def gram_factor(z: Array, given: Array | None = None) -> Array:
     every nested regression among the rows can be read from it.
     """
     lower = safe_factor(gram(z), None if given is None else gram(z, given))
-    return _gram_schmidt(z, given)[1] if lower is None else lower
+    return _two_passes(z, given=given)[2] if lower is None else lower
 
 
 def explained(regressors: Callable[[slice], Array], y: Array) -> Array:
@@ -308,14 +337,22 @@ def explained(regressors: Callable[[slice], Array], y: Array) -> Array:
     raw, along, xy = reduce(lambda total, block: tuple(map(np.add, total, block)), blocks)
     lower = safe_factor(raw, along)
     if lower is None:
-        lower = _gram_schmidt(regressors(slice(None)), constant)[1]
+        lower = _two_passes(regressors(slice(None)), given=constant)[2]
     return transpose(solve_lower(lower, xy))
+
+
+def whitening(z: Array) -> tuple[Array, Array, Array]:
+    """Rows x, a matrix whose product with them is the q of `orthonormalize`, and its L."""
+    lower = cholesky(products := gram(z))
+    if _holds(lower, diagonal(products), _PIVOT_SAFE).all():
+        return z, invert_lower(lower), lower
+    return _two_passes(z, lower)
 
 
 def orthonormalize(z: Array) -> tuple[Array, Array]:
     """Orthonormal rows q and lower triangular L with z = L q."""
-    lower = safe_factor(gram(z))
-    return _gram_schmidt(z) if lower is None else (invert_lower(lower) @ z, lower)
+    x, whiten, lower = whitening(z)
+    return whiten @ x, lower
 
 
 def independent_set(z: Array, tolerance: float) -> Array:
