@@ -193,7 +193,7 @@ class DatedChange(Change):
         return cls(first_rows(system.raw, cls.keyword, asked[cls.keyword]))
 
     def as_keywords(self, system: System) -> dict[str, Any]:
-        return {self.keyword: [*map(system.raw.rows.label, self.rows)]}
+        return {self.keyword: system.raw.rows.index[list(self.rows)].tolist()}
 
     def inside(self, rows: Array) -> list[int]:
         """The dates that have some of these rows on either side."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -47,12 +48,15 @@ class Rows(Record):
     def label(self, row: int) -> Any:
         return self.table.labels[self.positions[0, [row]]].tolist()[0]
 
-    def matching(self, value: Any) -> Array:
-        """The rows that a label stands for, as the user typed it or as it is shown."""
+    @cached_property
+    def _spellings(self) -> list[pd.Index]:
         table = self.table
         levels = table.index if isinstance(table.index, pd.MultiIndex) else None
-        known = [each for each in (table.typed, table.labels, levels) if each is not None]
-        found = (matching(labels[self.positions[0]], value) for labels in known)
+        return [x[self.positions[0]] for x in (table.typed, table.labels, levels) if x is not None]
+
+    def matching(self, value: Any) -> Array:
+        """The rows that a label stands for, as the user typed it or as it is shown."""
+        found = (matching(labels, value) for labels in self._spellings)
         return next((rows for rows in found if len(rows)), np.arange(0))
 
     def locate(self, value: Any) -> int | None:

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from .._inference.choice import most_reps
 from .._inference.orders import autocorr_by_order
 from .._inference.rates import Experiment, rejection_rates
-from .._inference.settings import Settings, most_reps
+from .._inference.settings import Settings
 from .._inference.stopping import Stopping
 from .._plots.residuals import plot_residuals
 from .._results.report import DiagnosticReport
@@ -114,7 +115,7 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
             ``{"autocorr": {"method": "lm-hc3"}}``.
         reps : int, optional
             The number of simulated samples for every test. By default a test stops as soon as its
-            verdict is clear. If it is not, it draws 1,999 samples, or 999 of a large model. Give
+            verdict is clear. If it is not, it draws 1,999 samples, or 699 of a large model. Give
             ``reps=1999`` for p-values that are all as precise as those of the single tests.
         inference, error_dist, signif, rng, workers, progress
             The keywords that all tests share; see `SystemDiagnostics`.

@@ -61,7 +61,7 @@ class Estimator(Record, ABC):
 
     def fit_weighted(self, design: Design, endog: Array, scale: Array, start: Fit | None) -> Fit:
         """Fit with every row multiplied by its `scale`."""
-        return self.fit(Design(design.columns * scale, design.layout), endog * scale, start)
+        return self.fit(replace(design, columns=design.columns * scale), endog * scale, start)
 
     def fit_scaled(self, design: Design, endog: Array, scale: Array | None) -> Fit:
         """Fit on rows that have fixed weights, or none."""

@@ -73,11 +73,13 @@ class Layout(Record):
 class Design:
     """A pool of regressors, (samples, columns, T), with orthonormal bases made on demand.
 
-    A design of one sample serves every sample of a static model.
+    A design of one sample serves every sample of a static model. Simulated samples are `like`
+    the data's design.
     """
 
     columns: Array
     layout: Layout
+    like: Design | None = None
 
     @classmethod
     def shared(cls, columns: Array, neqs: int) -> Design:
@@ -92,7 +94,7 @@ class Design:
 
     @cached_property
     def _whitening(self) -> tuple[Array, Array, Array]:
-        return linalg.whitening(self._first_columns)
+        return linalg.whitening(self._first_columns, self.like and self.like._whitening[2])
 
     @cached_property
     def common_basis(self) -> Array:
@@ -174,7 +176,7 @@ class Design:
         """Some of the samples, with the bases that have been made."""
         if len(self.columns) == 1:
             return self
-        part = Design(self.columns[samples], self.layout)
+        part = Design(self.columns[samples], self.layout, self.like)
         if "_whitening" in vars(self):
             vars(part)["_whitening"] = tuple(a[samples] for a in self._whitening)
         if "common_basis" in vars(self):

@@ -22,8 +22,13 @@ def shortest_calm(nobs: int) -> float:
 def _costs(rows: Array, sums: Array, floor: float, short: float) -> Array:
     """Minus twice the normal log likelihood of each stretch, for one variable."""
     mean = sums / rows
-    level = np.maximum(mean, np.where(rows < short, floor, 1e-6 * floor))
-    return np.asarray(rows * (np.log(level) + mean / level))
+    costs = np.log(np.maximum(mean, 1e-6 * floor))
+    costs += 1
+    if len(low := np.flatnonzero((mean < floor) & ((rows < short) | (mean < 1e-6 * floor)))):
+        level = np.where(rows.flat[low] < short, floor, 1e-6 * floor)
+        costs.flat[low] = np.log(level) + mean.flat[low] / level
+    costs *= rows
+    return np.asarray(costs)
 
 
 def _candidates(squares: Array) -> Array:
@@ -36,19 +41,22 @@ def _candidates(squares: Array) -> Array:
 
 def _chosen(edges: Array, total: Array, size: float, limits: tuple[float, float]) -> Array:
     """The best of these edges, from the running `total` of the squares."""
-    sums, penalty = total[edges], PENALTY * np.log(edges[-1])
+    sums, at, penalty = total[edges], edges.astype(float), PENALTY * np.log(edges[-1]) / size
     best, previous = np.zeros(len(edges)), np.zeros(len(edges), dtype=int)
     for first in range(1, len(edges), _BLOCK):
         block, stop = slice(first, first + _BLOCK), min(first + _BLOCK, len(edges))
-        rows = (edges[block] - edges[:stop, None]).astype(float)
-        costs = _costs(np.maximum(rows, 1), np.abs(sums[block] - sums[:stop, None]), *limits)
-        costs = size * costs + penalty
-        costs[block][rows[block] <= 0] = np.inf
-        best[block] = (best[:first, None] + costs[:first]).min(axis=0)
+        rows = at[block, None] - at[:stop]  # By the end of a stretch, and its start.
+        empty = rows[:, block] <= 0
+        rows[:, block][empty] = 1
+        costs = _costs(rows, np.abs(sums[block, None] - sums[:stop]), *limits)
+        inside = np.where(empty, np.inf, costs[:, block]) + penalty
+        costs += best[:stop] + penalty
+        best[block] = costs[:, :first].min(axis=1)
         # Each round allows one more stretch within the block.
-        while ((further := (best[block, None] + costs[block]).min(axis=0)) < best[block]).any():
+        while ((further := (best[block] + inside).min(axis=1)) < best[block]).any():
             best[block] = np.minimum(best[block], further)
-        previous[block] = (best[:stop, None] + costs).argmin(axis=0)
+        costs[:, block] = best[block] + inside
+        previous[block] = costs.argmin(axis=1)
     chosen = [len(edges) - 1]
     while chosen[-1]:
         chosen.append(int(previous[chosen[-1]]))

@@ -4,16 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._estimators.reduced_rank import ReducedRank
 from .._simulation.blocks import BLOCKS
-from .._simulation.process import workspace
+from .._simulation.process import Process, workspace
 from .._statistics.families import Family
-from .._statistics.plan import LARGE_SAMPLE, ROWS_PER_DF, Plan
+from .._statistics.plan import LARGE_SAMPLE, MEDIUM_SAMPLE, ROWS_PER_DF, Plan
+from .._system.record import System
 from .._util import Array, InfeasibleTestError, check_memory, listing
+from .._util.linalg import dot
+from .settings import Settings
 
 # With so many clusters, a statistic that has their covariance is close to its limit.
 _MANY_GROUPS = 1000
 # A block of rows that is this many times as wide as the kernel loses about 3% of the variance.
 _WIDTHS = 10
+# Up to this kurtosis, that of Student's t(10), the textbook tests of the variance hold their size.
+_FAT = 4
+# With fixed lags, a 5% test for a break rejects 75% of random walks, 17% of samples that are 100
+# times as long as their memory, and 9% at 400 times. The other tests hold their size at 100.
+_SPANS, _SPANS_FOR_BREAKS = 100, 1000
+# A sample of so many numbers takes about a millisecond to test. The fewer samples cost a test at 5%
+# less than one point of power.
+_MANY_CELLS, _FEWER_REPS = 10_000, 699
 _COLLINEAR = (
     "The residuals, or the terms made from them, are collinear with one another or with the "
     "regressors. Use fewer lags, regressors or equations, or another method."
@@ -51,10 +63,38 @@ def is_exact_analytic(plan: Plan) -> bool:
     return plan.analytic == "exact" and plan.system.fixed_regressors and not plan.system.clusters
 
 
-def _large_sample(plan: Plan) -> bool:
-    df = plan.reference and plan.reference.df
+def has_fat_tails(family: Family, plan: Plan) -> bool:
+    """Whether they would spoil the textbook p-value of a test of the variance."""
+    if family.schemes[0] != "permutation" or plan.shortcut:
+        return False
+    squares = plan.system.resid**2
+    return bool((squares.shape[1] * dot(squares, squares) > _FAT * squares.sum(axis=1) ** 2).any())
+
+
+def is_persistent(system: System, spans: int = _SPANS_FOR_BREAKS) -> bool:
+    """Whether the sample is shorter than so many times the model's memory."""
+    if not any(link.lag for link in system.raw.links) or isinstance(system.estimator, ReducedRank):
+        return False
+    return system.nobs * (1 - (Process(system).largest_root() or 0)) < spans
+
+
+def most_reps(system: System, settings: Settings) -> int:
+    """For a report's default. Holm's rule at a level below 5% needs all samples."""
+    large = system.nobs * (system.neqs + system.rank) > _MANY_CELLS and settings.signif >= 0.05
+    slow = large and (system.nobs < LARGE_SAMPLE or is_persistent(system))
+    return _FEWER_REPS if slow else settings.reps
+
+
+def _large_sample(family: Family, plan: Plan) -> bool:
+    df, nobs = plan.reference and plan.reference.df, plan.system.nobs
     size = df[0] if isinstance(df, tuple) else df or plan.system.neqs**2
-    return bool(plan.system.nobs >= max(LARGE_SAMPLE, ROWS_PER_DF * size))
+    if nobs < max(MEDIUM_SAMPLE, ROWS_PER_DF * size):
+        return False
+    if family.of_the_mean and plan.shortcut:  # Blocks hold the lags fixed.
+        return not is_persistent(
+            plan.system, _SPANS if plan.break_at is None else _SPANS_FOR_BREAKS
+        )
+    return nobs >= LARGE_SAMPLE or not (family.of_the_mean or has_fat_tails(family, plan))
 
 
 def _shortcuts_hold(family: Family, plan: Plan) -> bool:
@@ -73,7 +113,7 @@ def prepare(family: Family, plan: Plan, requested: str) -> Pending:
     inference, by_blocks = requested, False
     if requested == "auto":
         inference = "analytic" if is_exact_analytic(plan) else family.schemes[0]
-        if _large_sample(plan) and _shortcuts_hold(family, plan):
+        if _large_sample(family, plan) and _shortcuts_hold(family, plan):
             trusted = plan.analytic == "robust" if family.of_the_mean else plan.analytic != "rough"
             if plan.shortcut:
                 inference, by_blocks = "wild" if "wild" in family.schemes else inference, True

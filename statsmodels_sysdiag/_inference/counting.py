@@ -46,7 +46,7 @@ def _extremes(task: Task[Any], targets: Sequence[tuple[Array, bool]], *chunk: An
 
 def is_settled(test: Pending, null: Null, reps: int, rule: Stopping | None) -> bool:
     """Whether the test has all its samples, or as many as the rule asks for."""
-    if null.draws is None or len(null.draws) + null.failed == reps:
+    if null.draws is None or len(null.draws) + null.failed >= reps:
         return True
     if rule is None or not len(null.draws):
         return False

@@ -14,11 +14,12 @@ from .._statistics.panel.shocks import WIDE
 from .._statistics.plan import Plan
 from .._statistics.studentised import studentised
 from .._util import InfeasibleTestError, Routine
-from .choice import Pending, is_exact_analytic, prepare
+from .choice import Pending, has_fat_tails, is_exact_analytic, prepare
 from .counting import Batch, Null, count, count_refits
 from .null_models import NullModels
 from .settings import Options, Settings
 
+Tested = dict[str, tuple[Pending, Null]]
 _BLOCK_CHUNK = 250
 # A filter with smaller partial autocorrelations leaves nothing that could add up.
 _SLIGHT = 0.1
@@ -26,6 +27,7 @@ TOO_WIDE = (
     "The errors are autocorrelated, and there are too few periods for so many units to filter "
     "that out. This test then rejects a true model too often."
 )
+_FAT_TAILS = "The errors have fat tails, with which this p-value can be far too small."
 _CD = (
     "The errors are autocorrelated. After time effects, 'cd' then rejects a true model too often "
     "if the units' variances differ."
@@ -41,7 +43,8 @@ def _analytic(test: Pending, settings: Settings) -> Null:
         f"With {plan.system.nobs:,} rows the analytic p-value is used; pass "
         f"inference='{test.family.schemes[0]}' to simulate."
     )
-    return null._replace(notes=(note,))
+    doubtful = null.pvalues[0] <= settings.signif and has_fat_tails(test.family, plan)
+    return null._replace(notes=(f"{_FAT_TAILS} {note}" if doubtful else note,))
 
 
 def _beyond_the_filter(plan: Plan) -> Plan:
@@ -77,7 +80,7 @@ def _transform(test: Pending, models: NullModels, namespace: Namespace, options:
 
 
 def _cheapened(test: Pending) -> Pending:
-    if not (plan := test.plan.cheaper):
+    if test.by_blocks or not (plan := test.plan.cheaper):
         return test
     rows = _joined([test.rows, *plan.notes])
     return prepare(test.family, plan, "auto")._replace(textbook=test.textbook or test, rows=rows)
@@ -145,7 +148,7 @@ def _nulls_of(tests: Batch, models: NullModels, settings: Settings, engine: Engi
 
 def find_tested(
     models: NullModels, options: Options, settings: Settings, engine: Engine, namespace: Namespace
-) -> tuple[dict[str, tuple[Pending, Null]], dict[str, InfeasibleTestError]]:
+) -> tuple[Tested, dict[str, InfeasibleTestError]]:
     """Plan and simulate the tests that `options` lists, and say why the others cannot be run."""
     tests, done, skipped = {}, {}, {}
     for key, keywords in options.items():

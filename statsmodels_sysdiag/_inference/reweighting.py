@@ -22,6 +22,8 @@ from .._util import Routine, in_words, show_label
 _NAMED = 3
 # A stretch is named from this multiple of the calm rows' variance.
 _LARGER = 1.5
+# Weights make skewed errors slightly correlated across equations, which more rows would detect.
+_SKEW_SHOWS = 500
 _CYCLES = (
     " The errors also show cycles that so few rows cannot filter out, so the p-value may be "
     "somewhat too small."
@@ -71,7 +73,8 @@ def transformed(system: System, across: bool) -> Transformed:
         steps.append("the slopes were estimated with an effect for each unit")
     # A panel's empty cells are no ties.
     unsafe = not panel and has_ties(system.raw.variables[system.lhs])
-    unsafe = unsafe or (not across and is_lopsided(system.resid))
+    feels_skew = not across or (system.nobs > _SKEW_SHOWS and not panel)
+    unsafe = unsafe or (feels_skew and is_lopsided(system.resid))
     if not unsafe and not (path := variance_path(new.estimator, new.design, new.fit, across)).flat:
         new = replace(new, scale=path.scale)
         steps.append(f"{_downweighted(system, path)} weighted down")

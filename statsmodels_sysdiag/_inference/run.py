@@ -16,7 +16,7 @@ from .._util import Array, InfeasibleTestError, Routine, warn
 from .choice import Pending, is_exact_analytic
 from .counting import Null, is_settled
 from .null_models import NullModels
-from .pvalues import find_tested
+from .pvalues import Tested, find_tested
 from .settings import Options, Settings
 
 _FAILURES_TO_WARN = 0.05
@@ -148,9 +148,17 @@ def run_tests(
     settings: Settings,
     engine: Engine,
     known: Sequence[str] = (),
+    earlier: Tested | None = None,
 ) -> Outcomes:
-    """The caller has dealt with the cautions that begin with one of the `known` texts."""
-    done, skipped = find_tested(models, options, settings, engine, caller_namespace())
+    """The caller has dealt with the cautions that begin with one of the `known` texts.
+
+    Tests that were run `earlier` on this model are kept if they have samples enough.
+    """
+    rules, tested = settings.stopping, (earlier or {}).items()
+    kept = {key: x for key, x in tested if is_settled(*x, settings.reps, rules.get(key))}
+    rest = {key: keywords for key, keywords in options.items() if key not in kept}
+    new, skipped = find_tested(models, rest, settings, engine, caller_namespace())
+    done = {key: found for key in options if (found := (kept | new).get(key))}
     results = {key: _result(*found, settings, known) for key, found in done.items()}
     early = (key for key, found in done.items() if not is_settled(*found, settings.reps, None))
     return Outcomes(results, skipped, tuple(early))

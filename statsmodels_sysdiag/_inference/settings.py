@@ -5,14 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._simulation.schemes import Draw, read_error_dist
-from .._system.record import System
 from .._util import ErrorDist, Inference, check_choice, check_integer, check_signif
 from .stopping import Stopping
 
 MAX_REPS = 10_000_000
-# A sample of so many numbers takes about a millisecond to test. Half as many samples cost a test at
-# 5% less than half a point of power.
-_MANY_CELLS, _FEWER_REPS = 10_000, 999
 # Each test's own keywords, by its key.
 Options = Mapping[str, dict[str, Any]]
 
@@ -36,13 +32,6 @@ class Settings:
                 raise ValueError(f"error_dist applies only to inference='mc', not '{inference}'.")
             inference = "mc"
         return cls(inference, check_count("reps", reps), distribution, check_signif(signif))
-
-
-def most_reps(system: System, settings: Settings) -> int:
-    """For a report's default. Holm's rule at a level below 5% needs all samples."""
-    cells = system.nobs * (system.neqs + system.rank)
-    large = cells > _MANY_CELLS and settings.signif >= 0.05
-    return min(settings.reps, _FEWER_REPS) if large else settings.reps
 
 
 def check_count(name: str, value: Any) -> int:

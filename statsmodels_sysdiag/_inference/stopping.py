@@ -18,6 +18,8 @@ _ENOUGH = 20
 _TAIL = 10
 # In units of their mean excess. Each makes a p-value smaller by a further factor of about e.
 _CLEAR = 2
+# The fewest samples with which Holm's rule can reject among ten tests at 5%.
+_BRIEF = 199
 
 
 class Stopping(NamedTuple):
@@ -45,8 +47,8 @@ class Stopping(NamedTuple):
         return cls(level, level, shown=False, regret=0.005)
 
     def brief(self) -> "Stopping":
-        """For a verdict that may fall either way if it is close: one sample may exceed."""
-        return self._replace(most=2 / self.strict - 1.5)
+        """For a verdict that may fall either way if it is close."""
+        return self._replace(most=max(_BRIEF, np.ceil(1 / self.strict - 1e-9) - 1))
 
     def settles(self, sizes: Array, exceeding: int, bar: float) -> bool:
         """Whether these simulated statistics suffice, of which so many reach the observed `bar`."""

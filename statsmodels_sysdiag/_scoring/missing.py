@@ -44,10 +44,10 @@ def _own(raw: System, equation: int) -> dict[str, Array]:
 
 
 def _curves(raw: System, own: Mapping[str, Array], effects: Mapping[str, float]) -> Iterator[Curve]:
-    every = [regressors_of(raw, i) for i in range(raw.neqs)]
+    names = [unquote(name) for name in raw.exog_names]
     for name, x in own.items():
         if len(np.unique(x[:: -(-len(x) // 10_000)])) >= _VALUES:
-            positive = all(each.get(name, x).min() > 0 for each in every)
+            positive = raw.exog[[each == name for each in names]].min() > 0
             forms = ["square", "cube", "log"] if positive else ["square", "cube"]
             yield from (Curve(form, (name,)) for form in forms)
     most = min(_PAIRED, int(np.sqrt(2 * _CELLS / raw.variables[raw.lhs].size)))

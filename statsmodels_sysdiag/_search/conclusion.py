@@ -79,7 +79,7 @@ def _outcome(
         remaining = [key for key in found if found[key] or key in of_mean]
     unmended = [fault for fault in faults if fault.distorts and not fault.remedy]
     passing = search.mean_tests if remedy.refits and not (of_mean or unmended) else ()
-    alone = search.trials.rejects(remedy, dict.fromkeys(passing, search.signif))
+    alone = search.trials.rejects(remedy, dict.fromkeys(passing, search.signif), told=True)
     return Outcome(
         verdict(faults, all(fault.needs in covers for fault in faults)),
         tuple(cleared),
@@ -131,7 +131,7 @@ def conclude(
     faults = _refittable(search, _keeping_most_rows(search, _refittable(search, faults)))
     mean_tests = search.mean_tests
     watched = [key for key in search.tests if key in search.rejected or key in mean_tests]
-    failing = search.failing(faults, watched)
+    failing = search.failing(faults, watched, told=True)
     of_mean = search.failing(faults, mean_tests, firmly=True)
     cleared = [key for key in search.rejected if key not in failing]
     cleared = [key for key in cleared if first_rejected is None or key in first_rejected]

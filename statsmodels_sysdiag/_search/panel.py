@@ -100,7 +100,7 @@ def _retested(search: Search, first: Sequence[Fault], remedy: Remedy) -> dict[st
     """For each rejection that the `first` faults account for, whether it remains."""
     keys = [key for key in search.rejected if any(x.kind in kinds_of(key) for x in first)]
     if remedy.refits:
-        return search.trials.rejects(remedy, dict.fromkeys(keys, search.signif))
+        return search.trials.rejects(remedy, dict.fromkeys(keys, search.signif), told=True)
     return dict.fromkeys(keys, True)  # A covariance leaves the residuals as they are.
 
 

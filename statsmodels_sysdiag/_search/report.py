@@ -48,12 +48,12 @@ def _residuals(system: System) -> Residuals:
     )
 
 
-def _tested(
-    models: NullModels, options: Mapping[str, dict[str, Any]], settings: Settings, engine: Engine
-) -> DiagnosticReport:
-    system = models.system
+def _tested(models: NullModels, trials: Trials) -> DiagnosticReport:
+    system, options, settings = models.system, trials.options, trials.settings
     allowed_for = [TOO_WIDE] if system.panel else []  # Its report says so.
-    results, errors, stopped = run_tests(models, options, settings, engine, allowed_for)
+    results, errors, stopped = run_tests(
+        models, options, settings, trials.engine, allowed_for, trials.earlier
+    )
     reasons = {key: str(errors[key]) for key in options if key in errors}
 
     def split(every: Mapping[str, Any], specification: bool) -> dict[str, Any]:
@@ -100,7 +100,7 @@ def _diagnosis(search: Search) -> Diagnosis:
 
 
 def _search_in(results: Any, trials: Trials) -> Search:
-    report = _tested(results._null_models, trials.options, trials.settings, trials.engine)
+    report = _tested(results._null_models, trials)
     return _search(report, results._abilities(), trials)
 
 
@@ -118,11 +118,9 @@ def build_report(
 
     If the order of the rows is in doubt, `unordered` are the same results as a cross-section.
     """
-    report, system = (
-        _tested(models, options, settings, engine),
-        models.system.panel or models.system,
-    )
-    search = _search(report, can, Trials(refit, system, options, settings, engine))
+    system = models.system.panel or models.system
+    trials = Trials(refit, system, options, settings, engine)
+    search = _search(report := _tested(models, trials), can, trials)
     with np.errstate(all="ignore"):
         found = _diagnosis(search)
         if unordered is None:

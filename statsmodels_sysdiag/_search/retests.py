@@ -81,7 +81,15 @@ def _further_steps(search: Search, model: Candidate, failing: list[str]) -> list
     size = len(model.system.layout.column)
     steps = [step for fault in faults for step in fault.candidates(search.scorer, model)]
     steps = [step for step in steps if len(step.system.layout.column) >= size]
-    return sorted(steps, key=lambda step: step.criterion)[:_TRIES]
+    steps = sorted(steps, key=lambda step: step.criterion)[:_TRIES]
+    # On fewer rows every test is weaker, so such a step would pass for a remedy of any fault.
+    return sorted(steps, key=lambda step: _drops_rows(search, step))
+
+
+def _drops_rows(search: Search, model: Candidate) -> bool:
+    faults = [fault for fault in search.faults(MeanFault) if fault.mended_by in model.remedy]
+    remedies = (x.remedy_for(model.remedy[x.mended_by], search.evidence) for x in faults)
+    return any(change.drops_rows for remedy in remedies for change in remedy.changes)
 
 
 def _still_failing(search: Search, chosen: Specification) -> list[str]:

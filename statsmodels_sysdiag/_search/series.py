@@ -40,14 +40,14 @@ def diagnose_series(search: Search) -> Diagnosis:
     left: list[str] = []
     with on_trial():
         trials = search.trials.after(Remedy(), found.system or search.system)
-        again = search.of_results(results := trials.results(remedy), trials.anew(results))
+        again = search.of_results(trials.results(remedy), trials.second(remedy))
         more = with_grounds(again, _diagnosis(again))
         if more.outcome.verdict == "distorted":
             left = [x.kind for x in [x for x in more.faults if x.distorts] or more.faults]
     if not left:
         return found
     caveat = (
-        f"The search was cut short there: that model's own report finds more "
+        f"The search was cut short there: a search in that model finds more "
         f"({', '.join(dict.fromkeys(left))})."
     )
     return found._replace(outcome=outcome._replace(settled=False, caveat=caveat))

@@ -163,7 +163,7 @@ class Search:
         self.passed_over[model.remedy.changes] = reason
 
     def failing(
-        self, faults: Sequence[Fault], keys: Iterable[str], firmly: bool = False
+        self, faults: Sequence[Fault], keys: Iterable[str], firmly: bool = False, told: bool = False
     ) -> list[str]:
         """The tests that reject after the remedies.
 
@@ -172,7 +172,7 @@ class Search:
         """
         remedy, strict = together(faults), self.strict
         levels = {k: self.signif if k in self.rejected and not firmly else strict for k in keys}
-        found = self.trials.rejects(remedy, levels) if remedy.refits else {}
+        found = self.trials.rejects(remedy, levels, told) if remedy.refits else {}
         before = [k for k in levels if k in self.rejected and self.tests[k].pvalue <= levels[k]]
         failing = [key for key in levels if found.get(key, key in before)]
         return [k for k in failing if k in found or not (remedy and self.trials.is_moot(remedy, k))]

@@ -11,7 +11,7 @@ from .._data.expressions import caller_namespace
 from .._inference.choice import Pending
 from .._inference.counting import Null, is_settled
 from .._inference.null_models import NullModels
-from .._inference.pvalues import find_tested
+from .._inference.pvalues import Tested, find_tested
 from .._inference.settings import Settings
 from .._inference.stopping import Stopping
 from .._simulation.engine import Engine
@@ -25,6 +25,7 @@ class Trials:
     """``refit(**keywords)`` gives the results that the user would get.
 
     Remedies have the rows of `system`, and come on top of the `given` one that led to it.
+    That system may have had some tests `earlier`.
     """
 
     def __init__(
@@ -37,13 +38,14 @@ class Trials:
     ) -> None:
         self.refit, self.options, self.settings, self.engine = refit, options, settings, engine
         self.system, self.given = system, Remedy()
+        self.earlier: Tested = {}
         self._results: dict[str, Any] = {}
         self._done: dict[tuple[str, str], tuple[Pending, Null] | None] = {}
 
     def after(self, remedy: Remedy, system: System) -> "Trials":
         """For the `system` that this remedy has given. They share what has been tried."""
         other = copy.copy(self)
-        other.system, other.given = system, self.given.plus(*remedy.changes)
+        other.system, other.given, other.earlier = system, self.given.plus(*remedy.changes), {}
         return other
 
     def from_the_start(self) -> "Trials":
@@ -57,6 +59,21 @@ class Trials:
         system = results._null_models.system
         return Trials(results._on_trial, system, self.options, self.settings, self.engine)
 
+    def second(self, remedy: Remedy) -> "Trials":
+        """Those of a quick search in the remedied model, which keeps the tests that it has had."""
+        other, name = self.anew(self.results(remedy)), self._name(remedy)
+        other.earlier = {key: x for (model, key), x in self._done.items() if x and model == name}
+        if self.settings.stopping:
+            rule = self._for_holm(len(self.options)).brief()
+            rules = dict.fromkeys(self.options, rule)
+            reps = min(int(rule.most), self.settings.reps)
+            other.settings = replace(self.settings, reps=reps, stopping=rules)
+        return other
+
+    def _for_holm(self, tests: int) -> Stopping:
+        signif = self.settings.signif
+        return Stopping.for_trial(signif)._replace(strict=signif / tests)
+
     def _keywords(self, remedy: Remedy) -> dict[str, Any]:
         return self.given.plus(*remedy.changes).as_keywords(self.system)
 
@@ -69,9 +86,7 @@ class Trials:
                 self._results[name] = self.refit(**keywords)
         return self._results[name]
 
-    def _run(
-        self, models: NullModels, rules: Mapping[str, Stopping]
-    ) -> dict[str, tuple[Pending, Null]]:
+    def _run(self, models: NullModels, rules: Mapping[str, Stopping]) -> Tested:
         options = {key: self.options[key] for key in rules}
         settings = replace(self.settings, stopping=rules)
         with on_trial():
@@ -80,11 +95,16 @@ class Trials:
         each = [self._run(models, {key: rules[key]}) for key in rules] if len(rules) > 1 else []
         return {key: test for found in each for key, test in found.items()}
 
+    def _as_tested(self, remedy: Remedy) -> Remedy:
+        """Of the estimates' covariance, the tests keep only its clusters and lags."""
+        kept = remedy.covariance and (remedy.covariance.options or self.system.clusters)
+        return remedy if kept else remedy.without(NewCovariance)
+
+    def _name(self, remedy: Remedy) -> str:
+        return repr(self._keywords(self._as_tested(remedy)))
+
     def _pvalues(self, remedy: Remedy, rules: Mapping[str, Stopping]) -> dict[str, float]:
-        # Of the estimates' covariance, the tests keep only its clusters and lags.
-        if not (remedy.covariance and (remedy.covariance.options or self.system.clusters)):
-            remedy = remedy.without(NewCovariance)
-        name, done = repr(self._keywords(remedy)), self._done
+        name, done = self._name(remedy), self._done
 
         def is_open(key: str) -> bool:
             if (known := done.get((name, key))) is None:
@@ -92,7 +112,7 @@ class Trials:
             return not is_settled(*known, self.settings.reps, rules[key])
 
         new = {key: rule for key, rule in rules.items() if is_open(key)}
-        if new and (results := self.results(remedy)):
+        if new and (results := self.results(self._as_tested(remedy))):
             found = self._run(results._null_models, new)
             done |= {(name, key): found.get(key) for key in new}
         return {key: float(test[1].pvalues[0]) for key in rules if (test := done.get((name, key)))}
@@ -102,18 +122,18 @@ class Trials:
         results = self.results(remedy)
         return bool(results) and not FAMILIES[key].belongs(results._system)
 
-    def rejects(self, remedy: Remedy, levels: Mapping[str, float]) -> dict[str, bool]:
+    def rejects(
+        self, remedy: Remedy, levels: Mapping[str, float], told: bool = False
+    ) -> dict[str, bool]:
         """For each of these tests that can be run, whether it rejects at its level.
 
-        A level below the user's only steers the search, and gets few samples by default.
+        By default they get few samples, unless the user is `told` that they pass at `signif`.
         """
         rules = {key: Stopping.for_trial(level) for key, level in levels.items()}
         for key, rule in rules.items() if self.settings.stopping else ():
-            rules[key] = rule.brief() if rule.level < self.settings.signif else rule
+            rules[key] = rule if told and rule.level == self.settings.signif else rule.brief()
         return {key: p <= levels[key] for key, p in self._pvalues(remedy, rules).items()}
 
     def pvalues(self, remedy: Remedy, keys: Sequence[str]) -> dict[str, float]:
         """Of those tests that can be run, and precise enough for Holm's rule."""
-        signif = self.settings.signif
-        rule = Stopping.for_trial(signif)._replace(strict=signif / len(keys))
-        return self._pvalues(remedy, dict.fromkeys(keys, rule))
+        return self._pvalues(remedy, dict.fromkeys(keys, self._for_holm(len(keys))))

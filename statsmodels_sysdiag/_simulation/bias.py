@@ -5,6 +5,7 @@ persistent than the data, and a test for autocorrelation rejects too often. We l
 the coefficients whose samples give, on average, the estimates that the data gave.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,9 +26,10 @@ _NEAR, _BEYOND = 20, 3
 
 def coefficients(system: System, variables: Array, exog: Array) -> Array:
     """Those that the system's estimator gives on a stack of samples."""
-    design, endog, scale = Design(exog, system.layout), variables[:, system.lhs], system.scale
+    design = Design(exog, system.layout, system.design)
+    endog, scale = variables[:, system.lhs], system.scale
     if scale is not None and system.estimator is OLS:  # Then one factor of the regressors will do.
-        return Design(exog * scale, system.layout).coefficients(endog * scale)
+        return replace(design, columns=exog * scale).coefficients(endog * scale)
     resid = system.estimator.fit_scaled(design, endog, scale).resid
     return design.coefficients(endog - (resid if scale is None else resid / scale))
 

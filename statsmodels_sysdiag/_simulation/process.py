@@ -161,7 +161,7 @@ class Process:
         variables, exog = self.samples(errors)
         if not system.raw.links:
             return self.estimator.fit_scaled(system.design, variables, system.scale)
-        design = Design(exog, system.layout)
+        design = Design(exog, system.layout, system.design)
         return self.estimator.fit_scaled(design, variables[:, system.lhs], system.scale)
 
     def as_system(self, errors: Array) -> System:

@@ -18,6 +18,8 @@ from .distributions import Reference
 # At this many rows, with this many for each degree of freedom, "auto" stops refitting every sample.
 LARGE_SAMPLE = 10_000
 ROWS_PER_DF = 20
+# From this many on it does so for the tests whose size was measured to hold.
+MEDIUM_SAMPLE = 4000
 Shortcut = Callable[[], Task[Array]]
 
 

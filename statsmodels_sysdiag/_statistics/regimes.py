@@ -15,7 +15,7 @@ from .._simulation.replicate import Kernel
 from .._system.record import System
 from .._util import Array, InfeasibleTestError, Routine, show_label
 from .._util.linalg import transpose
-from .plan import LARGE_SAMPLE, Plan
+from .plan import LARGE_SAMPLE, MEDIUM_SAMPLE, Plan
 
 # A long sample is searched at the edges of this many blocks.
 _GRID = 100
@@ -97,16 +97,30 @@ def leading_products(a: Array, b: Array, dates: Array) -> Array:
     return accumulated(products_between(a, b, np.r_[0, dates]))
 
 
-def _on_fewer_dates(plan: Plan, dates: Array, at: _AtDates, terms: int) -> Plan | None:
+def _edges(nobs: int, shortest: int) -> tuple[Array, Array]:
+    """The `grid`, and which of its blocks end at a date that is searched."""
+    edges = grid(nobs, shortest)
+    return edges, (edges[1:] >= shortest) & (edges[1:] <= nobs - shortest)
+
+
+def _on_fewer_dates(
+    plan: Plan, shortest: int, at: _AtDates, blocks: Any, terms: int
+) -> Plan | None:
     """Where all dates would take long. Any fixed dates give a valid test."""
-    if plan.system.nobs <= _MANY_ROWS and terms <= _MANY_TERMS:
+    system, nobs = plan.system, plan.system.nobs
+    if nobs <= _MANY_ROWS and terms <= _MANY_TERMS:
         return None
+    edges, inner = _edges(nobs, shortest)
+    dates = np.arange(shortest, nobs - shortest + 1) if nobs < MEDIUM_SAMPLE else edges[1:][inner]
     wanted = np.clip(_DATES_BY_TERMS // terms, _FEWEST_DATES, _MOST_DATES)
-    if (step := (len(dates) - 1) // (wanted - 1)) < 2:
+    step = max((len(dates) - 1) // (wanted - 1), 1)
+    dates = dates[(len(dates) - 1) % step // 2 :: step]
+    if len(dates) == len(plan.index[1]):
         return None
-    some = dates[(len(dates) - 1) % step // 2 :: step]
-    kernel = partial(largest, path=partial(at, dates=some))
-    return replace(plan, kernel=kernel, notes=(Routine(_FEWER.format(len(some))),))
+    if nobs >= MEDIUM_SAMPLE:
+        plan = replace(plan, shortcut=partial(blocks, system.fit, edges, np.isin(edges[1:], dates)))
+    kernel = partial(largest, path=partial(at, dates=dates))
+    return replace(plan, kernel=kernel, notes=(Routine(_FEWER.format(len(dates))),))
 
 
 def plan_search(
@@ -121,8 +135,7 @@ def plan_search(
     if system.nobs < LARGE_SAMPLE:
         dates, path = np.arange(shortest, system.nobs - shortest + 1), every
     else:
-        edges = grid(system.nobs, shortest)
-        inner = (edges[1:] >= shortest) & (edges[1:] <= system.nobs - shortest)
+        edges, inner = _edges(system.nobs, shortest)
         dates = edges[1:][inner]
         path = partial(at, dates=dates)
         plan = replace(plan, shortcut=partial(blocks, system.fit, edges, inner))
@@ -138,4 +151,4 @@ def plan_search(
     index = ("date", rows.table.labels[rows.positions[0, dates]].to_flat_index())
     kernel, label = partial(largest, path=path), rows.label(int(near[best]))
     plan = replace(plan, kernel=kernel, index=index, columns={"statistic": values}, break_at=label)
-    return plan if plan.shortcut else replace(plan, cheaper=_on_fewer_dates(plan, dates, at, terms))
+    return replace(plan, cheaper=_on_fewer_dates(plan, shortest, at, blocks, terms))

@@ -341,8 +341,16 @@ def explained(regressors: Callable[[slice], Array], y: Array) -> Array:
     return transpose(solve_lower(lower, xy))
 
 
-def whitening(z: Array) -> tuple[Array, Array, Array]:
-    """Rows x, a matrix whose product with them is the q of `orthonormalize`, and its L."""
+def whitening(z: Array, like: Array | None = None) -> tuple[Array, Array, Array]:
+    """Rows x, a matrix whose product with them is the q of `orthonormalize`, and its L.
+
+    If the rows are nearly collinear, the L of others that are `like` them saves a pass.
+    """
+    if like is not None:
+        least = np.min(diagonal(like) ** 2 / dot(like, like).clip(1e-300), initial=1)
+        if _PIVOT_SINGULAR < least < _PIVOT_SAFE:
+            x, whiten, lower = whitening(invert_lower(like) @ z)
+            return x, whiten, like @ lower
     lower = cholesky(products := gram(z))
     if _holds(lower, diagonal(products), _PIVOT_SAFE).all():
         return z, invert_lower(lower), lower
