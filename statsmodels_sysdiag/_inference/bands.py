@@ -6,6 +6,7 @@ blocks of residuals, within each regime of the variance. Each sample's factor sh
 differs from the truth, and that difference is scaled by the ratio of the two standard errors.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 
@@ -19,6 +20,7 @@ from .._results.bands import ResponseBands
 from .._simulation.bias import estimates, without_bias
 from .._simulation.engine import Engine, chunk_size
 from .._simulation.process import Process, workspace
+from .._simulation.progress import advance, progress_bar
 from .._simulation.robust import robust_model
 from .._simulation.schemes import Wild
 from .._statistics.requirements import require_covariance
@@ -73,15 +75,19 @@ def _lag_matrices(system: System, coef: Array) -> Array:
     return pool @ loadings.reshape(len(loadings), -1) + vecm * np.eye(n, order * n)
 
 
-def _responses(lags: Array, periods: int) -> Array:
-    """(samples, periods + 1, n, n), to unit errors."""
+def _responses(lags: Array, periods: int, step: int) -> Iterator[Array]:
+    """To unit errors, from period 0 on: (samples, at most `step` periods, n, n) at a time."""
     samples, n, width = lags.shape
     # The latest period comes first, so that each step reads one slice.
-    path = np.zeros((samples, periods * n + width, n))
-    path[:, periods * n : (periods + 1) * n] = np.eye(n)
-    for start in range(periods * n, 0, -n):
-        np.matmul(lags, path[:, start : start + width], out=path[:, start - n : start])
-    return path[:, : (periods + 1) * n].reshape(samples, -1, n, n)[:, ::-1]
+    path = np.zeros((samples, step * n + width, n))
+    for first in range(0, periods + 1, step):
+        count = min(step, periods + 1 - first)
+        path[:, count * n : count * n + width] = path[:, :width].copy()
+        for start in range(count * n, 0, -n):
+            np.matmul(lags, path[:, start : start + width], out=path[:, start - n : start])
+            if not first and start == count * n:
+                path[:, start - n : start] = np.eye(n)
+        yield path[:, : count * n].reshape(samples, count, n, n)[:, ::-1]
 
 
 def _block(nobs: int) -> float:
@@ -196,6 +202,24 @@ def _factor(system: System) -> Array:
     return cholesky(gram(system.resid) / ((system.nobs - fitted) * recent(system.weights(0))))
 
 
+def _bands(
+    system: System, coef: Array, impacts: Array, periods: int, cumulative: bool, signif: float
+) -> Iterator[tuple[Array, Array, Array]]:
+    """The estimate, which is the first sample, and its limits, some periods at a time."""
+    step, total = min(chunk_size(4 * impacts.size), periods + 1), np.zeros(impacts.shape)[:, None]
+    for draws in _responses(_lag_matrices(system, coef), periods, step):
+        if isinstance(system.estimator, ReducedRank):
+            # Moving the coefficients would spoil their rank, so the bias comes off the responses.
+            bias = np.median(draws[1:], axis=0) - draws[0]
+            draws = np.concatenate([draws[:1], draws[1:] - 2 * bias])
+        draws = (draws.reshape(len(coef), -1, system.neqs) @ impacts).reshape(draws.shape)
+        if cumulative:
+            draws = total + draws.cumsum(axis=1)
+            total = draws[:, -1:]
+        advance(draws.shape[1])
+        yield draws[0].copy(), *limits(draws[1:], draws[0], signif)
+
+
 def response_bands(
     system: System, periods: int, orth: bool, cumulative: bool, settings: Settings, engine: Engine
 ) -> ResponseBands:
@@ -214,29 +238,22 @@ def response_bands(
             f"{2 * n + 8}. Use fewer lags or variables, or more rows."
         )
     require_enough(settings)
-    check_memory(3.0 * reps * (periods + system.order + 2) * n * n, "Use fewer periods or reps.")
+    check_memory(6.0 * (reps * (system.order + 2) + periods) * n * n, "Use fewer periods or reps.")
     errors = robust_model(system, None, 0.5, steps=0)[1]
     process, factor = without_bias(Process(system), errors), _factor(system) if orth else np.eye(n)
     factors = _Impacts(system, factor) if orth else None
     task = partial(_draws, process, Wild(errors, apart=False), factors)
-    chunks = engine.run(task, reps, chunk_size(workspace(system)), "responses")
-    coef, impacts = (np.concatenate(part) for part in zip(*chunks))
-    usable = np.isfinite(coef).all(axis=1) & np.isfinite(impacts).all(axis=(1, 2))
-    notes += failures(int(usable.sum()), settings)
-    coef, impacts = coef[usable], impacts[usable]
-    point = _responses(_lag_matrices(system, system.coef[None]), periods)
-    with np.errstate(all="ignore"):
-        if isinstance(system.estimator, ReducedRank):
-            # Moving the coefficients would spoil their rank, so the bias comes off the responses.
-            draws = _responses(_lag_matrices(system, coef), periods)
-            draws = draws - 2 * (np.median(draws, axis=0) - point)
-        else:  # Kilian (1998): centred on the estimates less their bias.
+    with progress_bar(engine.progress, reps + periods + 1, "responses"), np.errstate(all="ignore"):
+        chunks = engine.run(task, reps, chunk_size(workspace(system)), "responses")
+        coef, impacts = (np.concatenate(part) for part in zip(*chunks))
+        usable = np.isfinite(coef).all(axis=1) & np.isfinite(impacts).all(axis=(1, 2))
+        notes += failures(int(usable.sum()), settings)
+        coef, impacts = coef[usable], np.concatenate([factor[None], impacts[usable]])
+        if not isinstance(system.estimator, ReducedRank):
+            # Kilian (1998): centred on the estimates less their bias.
             coef += system.coef + process.coef - 2 * coef.mean(axis=0)
-            draws = _responses(_lag_matrices(system, coef), periods)
-        draws = (draws.reshape(len(coef), -1, n) @ impacts).reshape(draws.shape) if orth else draws
-        point = point[0] @ factor
-        draws, point = (z.cumsum(axis=-3) if cumulative else z for z in (draws, point))
-    lower, upper = limits(draws, point, signif)
+        parts = _bands(system, np.vstack([system.coef, coef]), impacts, periods, cumulative, signif)
+        point, lower, upper = map(np.concatenate, zip(*parts))
     return ResponseBands(
         irfs=point,
         lower=lower,

@@ -115,12 +115,18 @@ def _find_nulls(
         shared = inference, model, family.across, family.of_the_mean, clustered
         groups.setdefault(i if by_blocks or inference == "analytic" else shared, []).append(i)
     found: dict[int, Null | InfeasibleTestError] = {}
+    rules, rejected = settings.stopping, 0
     for members in groups.values():
         group = [tests[i] for i in members]
+        eased = {key: rule.after(rejected) for key, rule in rules.items()}
         try:
-            found.update(zip(members, _nulls_of(group, models, settings, engine)))
+            nulls = _nulls_of(group, models, replace(settings, stopping=eased), engine)
         except InfeasibleTestError as error:
             found.update(dict.fromkeys(members, error))
+            continue
+        found.update(zip(members, nulls))
+        for test, null in zip(group, nulls) if rules and not group[0].family.across else ():
+            rejected += bool(null.pvalues[0] <= eased[test.family.key].strict)
     for i, null in found.items():
         if isinstance(null, Null) and null.draws is not None and not len(null.draws):
             found[i] = InfeasibleTestError(

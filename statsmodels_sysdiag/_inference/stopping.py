@@ -46,6 +46,12 @@ class Stopping(NamedTuple):
         """Only the verdict is shown. It is as sure as one that a report prints without a mark."""
         return cls(level, level, shown=False, regret=0.005)
 
+    def after(self, rejected: int) -> "Stopping":
+        """A report's rule after so many clear rejections, which ease Holm's for the rest."""
+        if not self.shown:
+            return self
+        return self._replace(strict=self.level / max(self.level / self.strict - 2 * rejected, 2))
+
     def brief(self) -> "Stopping":
         """For a verdict that may fall either way if it is close."""
         return self._replace(most=max(_BRIEF, np.ceil(1 / self.strict - 1e-9) - 1))

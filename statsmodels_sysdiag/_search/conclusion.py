@@ -74,7 +74,7 @@ def _outcome(
     remedy, covers, remaining = together(faults), search.covers, list(failing)
     of_mean = [key for key in failing if key in search.mean_tests]
     if remedy.refits:  # Only what a report on that model would reject too.
-        levels = dict.fromkeys(failing, search.signif / len(search.tests))
+        levels = dict.fromkeys(failing, search.signif / (len(search.tests) - len(failing) + 1))
         found = search.trials.rejects(remedy, levels | dict.fromkeys(of_mean, search.signif))
         remaining = [key for key in found if found[key] or key in of_mean]
     unmended = [fault for fault in faults if fault.distorts and not fault.remedy]

@@ -1,4 +1,4 @@
-"""Keeping BLAS from starting threads of its own while ours already fill the cores."""
+"""Keeping BLAS to one thread. Its own gain little on small matrices, and stall on busy cores."""
 
 import threading
 from typing import Any

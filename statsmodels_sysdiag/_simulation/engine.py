@@ -80,7 +80,8 @@ class Engine:
                 for at in range(first // size * size, stop, size)
             }
             outputs: dict[int, Output] = {}
-            with closing(self._results(task, [(i, *c) for i, c in chunks.items()])) as results:
+            results = self._results(task, [(i, *chunk) for i, chunk in chunks.items()])
+            with single_threaded_blas, closing(results):
                 for number, output in results:
                     outputs[number] = output
                     advance(chunks[number][2] - chunks[number][1])
@@ -91,18 +92,17 @@ class Engine:
 
     def _results(self, task: Task[Any], chunks: list[Chunk]) -> Generator[Numbered, None, None]:
         if isinstance(self.workers, futures.ThreadPoolExecutor):
-            with single_threaded_blas:
-                yield from self._submit(self.workers, task, chunks, 1, _REMOTE_WINDOW)
+            yield from self._submit(self.workers, task, chunks, 1, _REMOTE_WINDOW)
         elif not isinstance(self.workers, int):
             yield from self._submit(self.workers, task, chunks, _REMOTE_BATCH, _REMOTE_WINDOW)
         elif (threads := min(self.workers, len(chunks))) > 1 and self.fork and _can_fork():
             # The processes inherit the task, so that it need not be picklable.
             context = multiprocessing.get_context("fork")
             forked = futures.ProcessPoolExecutor(threads, context, _inherited.append, (task,))
-            with single_threaded_blas, forked:
+            with forked:
                 yield from self._submit(forked, _inherited_task, chunks, 1, 2 * threads)
         elif threads > 1:
-            with single_threaded_blas, futures.ThreadPoolExecutor(threads) as pool:
+            with futures.ThreadPoolExecutor(threads) as pool:
                 yield from self._submit(pool, task, chunks, 1, 2 * threads)
         else:
             for chunk in chunks:
