@@ -66,6 +66,19 @@ def panel_report(units, periods):
     sd.wrap(fit).diagnose(progress=units >= 10_000)
 
 
+def long_bands():
+    var2().irf_bands(4000)
+
+
+def sur_report(rows, equations, regressors):
+    """With a shift in the mean and a break in the variance."""
+    rng = np.random.default_rng(0)
+    y, x = rng.standard_normal((rows, equations)), rng.standard_normal((rows, regressors - 1))
+    y[rows // 2 :] *= 1.5
+    y[rows // 3 :] += 1
+    sd.wrap(sd.SUR(y, np.c_[np.ones(rows), x]).fit(), ordered=True).diagnose()
+
+
 def million_rows():
     errors = np.random.default_rng(0).standard_normal((10**6, 5))
     res = sd.wrap(VAR(errors).fit(2))
@@ -76,6 +89,11 @@ def million_rows():
 def memory_rows():
     for label, job in {
         "VAR, 100,000 simulated samples": many_reps,
+        "VAR, response bands for 4,000 periods": long_bands,
+        **{
+            "SUR report, {:,} rows, {} equations, {} regressors".format(*x): partial(sur_report, *x)
+            for x in [(1000, 3, 4), (10_000, 3, 4), (100_000, 3, 4), (1000, 30, 4), (1000, 3, 40)]
+        },
         '18,000 equations, 17 rows, "lm"': many_equations,
         **{
             f"Report on {n:,} units and {periods} periods": partial(panel_report, n, periods)

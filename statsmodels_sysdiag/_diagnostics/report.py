@@ -72,9 +72,9 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
         How to obtain the p-value: from the textbook distribution, or by refitting the model to
         samples whose errors are drawn from `error_dist`, are the residuals with random signs, or
         are the residuals in random order. These simulate the textbook's statistic. "auto" chooses
-        for each test, and may simulate the statistic of weighted or filtered rows, which is then
-        the result's `statistic_robust`. From 10,000 rows on it resamples blocks of rows, or uses
-        the textbook value where that is safe.
+        for each test, and may simulate the statistic of weighted or filtered rows, or of fewer
+        dates, which is then the result's `statistic_robust`. From 4,000 rows on it resamples
+        blocks of rows, or uses the textbook value, where that is safe.
     reps : int, default 1999
         The number of simulated samples, at most ten million.
     error_dist : frozen scipy distribution or callable, optional

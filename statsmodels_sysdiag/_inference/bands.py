@@ -34,6 +34,8 @@ from .settings import Settings
 _ALIKE = 2.0
 # A sample's standard error counts for at most this many times the data's, and the inverse.
 _STUDENT = 3.0
+# So many of the samples' responses are held at once.
+_RESPONSE_FLOATS = 2**20
 EXTREME = (
     "Some residuals are extreme, and the estimates may rest on those rows. Run diagnose(), and "
     "take the bands of the model that it proposes."
@@ -206,7 +208,8 @@ def _bands(
     system: System, coef: Array, impacts: Array, periods: int, cumulative: bool, signif: float
 ) -> Iterator[tuple[Array, Array, Array]]:
     """The estimate, which is the first sample, and its limits, some periods at a time."""
-    step, total = min(chunk_size(4 * impacts.size), periods + 1), np.zeros(impacts.shape)[:, None]
+    step = min(max(_RESPONSE_FLOATS // impacts.size, 1), periods + 1)
+    total = np.zeros(impacts.shape)[:, None]
     for draws in _responses(_lag_matrices(system, coef), periods, step):
         if isinstance(system.estimator, ReducedRank):
             # Moving the coefficients would spoil their rank, so the bias comes off the responses.

@@ -11,7 +11,7 @@ from .._statistics.families import Family
 from .._statistics.plan import LARGE_SAMPLE, MEDIUM_SAMPLE, ROWS_PER_DF, Plan
 from .._system.record import System
 from .._util import Array, InfeasibleTestError, check_memory, listing
-from .._util.linalg import dot
+from .._util.linalg import center, dot, join
 from .settings import Settings
 
 # With so many clusters, a statistic that has their covariance is close to its limit.
@@ -63,12 +63,15 @@ def is_exact_analytic(plan: Plan) -> bool:
     return plan.analytic == "exact" and plan.system.fixed_regressors and not plan.system.clusters
 
 
-def has_fat_tails(family: Family, plan: Plan) -> bool:
+def has_fat_tails(family: Family, plan: Plan, terms_too: bool = False) -> bool:
     """Whether they would spoil the textbook p-value of a test of the variance."""
     if family.schemes[0] != "permutation" or plan.shortcut:
         return False
-    squares = plan.system.resid**2
-    return bool((squares.shape[1] * dot(squares, squares) > _FAT * squares.sum(axis=1) ** 2).any())
+    fit = plan.system.fit
+    squares = (
+        center(join(fit.resid, plan.terms(fit)) if terms_too and plan.terms else fit.resid) ** 2
+    )
+    return bool((squares.shape[-1] * dot(squares, squares) > _FAT * squares.sum(-1) ** 2).any())
 
 
 def is_persistent(system: System, spans: int = _SPANS_FOR_BREAKS) -> bool:
@@ -94,7 +97,9 @@ def _large_sample(family: Family, plan: Plan) -> bool:
         return not is_persistent(
             plan.system, _SPANS if plan.break_at is None else _SPANS_FOR_BREAKS
         )
-    return nobs >= LARGE_SAMPLE or not (family.of_the_mean or has_fat_tails(family, plan))
+    if nobs >= LARGE_SAMPLE:
+        return True
+    return not (family.of_the_mean or has_fat_tails(family, plan, terms_too=True))
 
 
 def _shortcuts_hold(family: Family, plan: Plan) -> bool:

@@ -49,7 +49,7 @@ class Plan:
     statistic : the observed value, if it is costly and known already.
     same_sizes : whether each equation's residuals must have their observed size in every sample.
     weighable : whether "auto" may simulate the statistic of weighted or filtered rows instead.
-    terms : for a test of the mean, those along which it looks, if not the regressors.
+    terms : those along which it looks, if not the regressors.
     remedy : advice for when the statistic does not exist for the observed data.
     cautions : notes that are also warnings.
     """

@@ -147,6 +147,7 @@ def plan_white(system: System, namespace: Namespace, method: str, exog_het: Any)
         reference=fisher(rao.dfn, rao.dfd) if f_form else chi_square(g * h),
         part_reference=chi_square(h),
         pivotal=has_common_ols(system) and (n == 1 or not squares_only) and not too_many,
+        terms=lambda _: x[None],
         notes=notes,
         cautions=cautions,
     )

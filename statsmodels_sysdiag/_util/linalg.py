@@ -301,7 +301,7 @@ def _two_passes(
         x = invert_lower(first) @ rest
         second = cholesky(products := gram(x))
         whiten, lower = invert_lower(second), first @ second
-    good = _holds(first, dot(z, z), _PIVOT_SINGULAR)
+    good = _holds(lower, dot(z, z), _PIVOT_SINGULAR)
     if (bad := ~(good & _holds(second, diagonal(products), _PIVOT_AGAIN))).any():
         if given is not None:
             z, given = (np.broadcast_to(a, x.shape[:-2] + a.shape[-2:]) for a in (z, given))

@@ -18,6 +18,8 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import statsmodels_sysdiag as sd
+from statsmodels_sysdiag._search.state import Diagnosis
+from statsmodels_sysdiag._simulation.progress import progress_bar
 
 
 def draws(workers):
@@ -76,6 +78,26 @@ def test_blas_is_single_threaded_beside_our_threads():
     with threadpool_limits(2, "blas"):
         case("grunfeld5").test_contemporaneous_corr(error_dist=errors, workers=2)
         assert (seen, threads()) == ({1}, {2})
+
+
+def test_the_search_holds_blas_to_one_thread_too(monkeypatch):
+    def search(*arguments):
+        seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        return Diagnosis()
+
+    seen = set()
+    monkeypatch.setattr("statsmodels_sysdiag._search.report.diagnose_series", search)
+    with threadpool_limits(2, "blas"):
+        case("var1").diagnose(reps=9)
+    assert seen == {1} or not threadpool_info()
+
+
+def test_the_bar_of_a_report_moves_during_a_long_step(monkeypatch):
+    monkeypatch.setattr("statsmodels_sysdiag._simulation.progress._TICK", 0.001)
+    ticked = threading.Event()
+    monkeypatch.setattr("tqdm.tqdm.update", lambda bar, count: ticked.set())
+    with progress_bar(True, None, "diagnose"):
+        assert ticked.wait(60)
 
 
 def test_seeds():
@@ -199,8 +221,8 @@ def test_auto_depends_on_dimensions():
         res = sd.SUR.from_formula("a + b ~ c", data).fit()
         return [run(res, key, reps=9).inference for key in TESTS]
 
-    assert chosen(9_999) == ["wild", "wild", "mc", "permutation", "permutation"]
-    assert chosen(10_000) == ["wild"] * 2 + ["analytic"] * 3
+    assert chosen(3_999) == ["wild", "wild", "mc", "permutation", "permutation"]
+    assert chosen(4_000) == ["wild"] * 2 + ["analytic"] * 3
     many_df = sd.from_resid(noise(10_000, "abcdefgh")).test_vector_arch(1, reps=1)
     assert many_df.inference == "permutation"
 

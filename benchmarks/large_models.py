@@ -1,0 +1,99 @@
+"""Size and power where a large model gets a quicker test: python benchmarks/large_models.py
+
+The default is set beside inference="wild" or "permutation", which refit whole samples and search
+all dates, on the same data and seeds. An argument scales the number of samples.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+from common import in_parallel, publish, timed
+from scipy.signal import lfilter
+from statsmodels.tsa.api import VAR
+
+import statsmodels_sysdiag as sd
+
+SHARE = float(sys.argv[1]) if sys.argv[1:] else 1
+# Variables, lags and rows.
+MODELS = [(3, 24, 400), (4, 12, 400), (3, 6, 200), (3, 2, 1000), (3, 2, 5000)]
+BREAKS = {
+    "lags": ("test_stability", {}, "wild"),
+    "intercepts": ("test_stability", {"terms": "intercept"}, "wild"),
+    "variance": ("test_vector_heteroskedasticity", {"method": "break"}, "permutation"),
+}
+LONG = {
+    "normal": (5000, 0.5, lambda rng, shape: rng.standard_normal(shape)),
+    "t(4)": (5000, 0.5, lambda rng, shape: rng.standard_t(4, shape)),
+    "skewed": (5000, 0.5, lambda rng, shape: rng.chisquare(2, shape) - 2),
+    "normal, unit roots": (10_000, 1, lambda rng, shape: rng.standard_normal(shape)),
+}
+TESTS = {
+    "autocorr.": ("test_vector_autocorr", {}),
+    "contemp.": ("test_contemporaneous_corr", {}),
+    "heterosk.": ("test_vector_heteroskedasticity", {}),
+    "ARCH": ("test_vector_arch", {}),
+    "RESET": ("test_vector_reset", {}),
+    "stability": BREAKS["lags"][:2],
+    "mean shift": BREAKS["intercepts"][:2],
+    "variance break": BREAKS["variance"][:2],
+}
+
+
+def broken(rng, n, order, rows, kind):
+    """A break at a random date, of a size that gives the test middling power."""
+    df = {"lags": n * (n * order + 1), "variance": n * (n + 1) // 2}.get(kind, n)
+    size = np.sqrt((3.2 * np.sqrt(2 * df) + 6) / (0.22 * n * rows))
+    errors, date = rng.standard_normal((rows + order, n)), int(rng.uniform(0.2, 0.8) * rows) + order
+    errors[date:] += size * (kind == "intercepts")
+    errors[date:] *= np.exp(size / np.sqrt(2) * (kind == "variance"))
+    before, after = 0.3 + np.array([-0.5, 0.5]) * size * (kind == "lags")
+    early = lfilter([1], [1, -before], errors[:date], axis=0)
+    late = lfilter([1], [1, -after], errors[date:], axis=0, zi=after * early[-1:])[0]
+    return sd.wrap(VAR(np.vstack([early, late])).fit(order))
+
+
+def break_row(job):
+    (n, order, rows), kind = job
+    (method, options, full), found = BREAKS[kind], []
+    for seed in range(int(200 * SHARE)):
+        rng = np.random.default_rng([seed, order, rows])
+        test = getattr(broken(rng, n, order, rows, kind), method)
+        found.append(
+            [test(**options, inference=x, reps=39, rng=seed).pvalue for x in ("auto", full)]
+        )
+    null = (
+        broken(np.random.default_rng(seed), n, order, rows, "") for seed in range(len(found) * 2)
+    )
+    size = [getattr(res, method)(**options, reps=19, rng=i).pvalue for i, res in enumerate(null)]
+    rates = np.mean(np.array(size) <= 0.05), *np.mean(np.array(found) <= 0.05, axis=0)
+    return [f"VAR({order}), {n} variables, {rows:,} rows", kind, *(f"{x:.1%}" for x in rates)]
+
+
+def long_row(name):
+    (rows, root, draw), found = LONG[name], []
+    for seed in range(int(300 * SHARE)):
+        errors = draw(np.random.default_rng([seed, rows]), (rows, 3))
+        res = sd.wrap(VAR(lfilter([1], [1, -root], errors, axis=0)).fit(1))
+        found.append([getattr(res, x)(**kw, reps=19, rng=seed).pvalue for x, kw in TESTS.values()])
+    return [name, f"{rows:,}", *(f"{x:.1%}" for x in np.mean(np.array(found) <= 0.05, axis=0))]
+
+
+def row(job):
+    warnings.simplefilter("ignore")
+    return long_row(job) if isinstance(job, str) else break_row(job)
+
+
+def main():
+    # In a shorter sample, only a break in many terms gets fewer dates.
+    jobs = [
+        (model, kind) for model in MODELS for kind in BREAKS if kind == "lags" or model[2] > 500
+    ]
+    rows = list(in_parallel(row, [*jobs, *LONG]))
+    header = ["model", "break in", "size", "power", "power at all dates"]
+    publish("fewer_dates", header, rows[: len(jobs)])
+    publish("long_samples", ["errors", "rows", *TESTS], rows[len(jobs) :])
+
+
+if __name__ == "__main__":
+    timed(main)

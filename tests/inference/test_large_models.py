@@ -1,0 +1,105 @@
+"""What the default does to save time in a large model, and where it must not."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from cases import noise, peak_bytes, simulated
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.signal import lfilter
+from statsmodels.tsa.api import VAR, VECM
+
+import statsmodels_sysdiag as sd
+
+
+def var(rows, order, root=0.5, seed=0, draw=np.random.Generator.standard_normal):
+    errors = draw(np.random.default_rng(seed), size=(rows, 3))
+    return sd.wrap(VAR(lfilter([1], [1, -root], errors, axis=0)).fit(order))
+
+
+def fat(rng, size):
+    return rng.standard_t(4, size)
+
+
+@pytest.mark.parametrize(
+    "rows, order, method, options, inference",
+    [
+        (200, 8, "test_stability", {}, "wild"),
+        (700, 1, "test_stability", {"terms": "intercept"}, "wild"),
+        (700, 1, "test_vector_heteroskedasticity", {"method": "break"}, "permutation"),
+    ],
+)
+def test_fewer_dates_leave_the_textbook_statistic(rows, order, method, options, inference):
+    test = getattr(var(rows, order), method)
+    some, every = (test(**options, inference=x, reps=49) for x in ("auto", inference))
+    assert "evenly spaced dates" in str(some.notes) and "spaced" not in str(every.notes)
+    assert (some.statistic, some.break_at) == (every.statistic, every.break_at)
+    assert some.details.equals(every.details)
+    assert np.isclose(some.details.statistic, some.statistic_robust or some.statistic).any()
+    # The samples are the same, and the largest at some dates is a little below that at all.
+    ratios = simulated(some) / every.null_distribution
+    assert ratios.max() < 1 + 1e-6 and ratios.mean() > 0.9
+
+
+def test_fewer_dates_keep_the_size():
+    pvalues = [var(90, 5, 0.9, i).test_stability(reps=9, rng=i).pvalue for i in range(150)]
+    assert stats.binomtest(sum(p <= 0.2 for p in pvalues), 150, 0.2).pvalue > 0.001
+
+
+def test_a_model_with_weights_and_one_without_do_not_share_their_samples():
+    data = noise(700, "ab").mul(np.repeat([1, 4], 350), axis=0).to_numpy()
+    used, fresh = (sd.wrap(VAR(data).fit(1)) for _ in range(2))
+    used.test_stability(reps=19, inference="wild")
+    assert_allclose(*(res.test_stability(reps=19).null_distribution for res in (used, fresh)))
+
+
+def test_a_large_model_draws_fewer_samples_only_by_default():
+    res = var(1500, 1, seed=1)
+    assert [res.diagnose(**x)._most_reps for x in ({}, {"signif": 0.01})] == [699, 1999]
+    assert res.diagnose(reps=799)["normality"].reps == 799
+
+
+def test_long_random_walks_are_not_taken_for_a_break():
+    """With their lags held fixed, seven in ten were."""
+    each = (var(10_000, 1, 1, seed) for seed in range(12))
+    results = [res.test_stability(terms="intercept", reps=19) for res in each]
+    assert "blocks" not in str(results[0].notes)
+    assert sum(result.pvalue <= 0.05 for result in results) <= stats.binom.ppf(0.999, 12, 0.05)
+
+
+def test_long_skewed_errors_are_not_taken_for_correlated():
+    """With weights, 15% of such samples of 2,000 rows were."""
+    rng = np.random.default_rng(0)
+    each = (sd.from_resid(rng.chisquare(2, (2000, 3)) - 2) for _ in range(200))
+    rejected = sum(res.test_contemporaneous_corr(reps=19, rng=rng).pvalue <= 0.05 for res in each)
+    assert stats.binomtest(rejected, 200, 0.05).pvalue > 0.001
+
+
+def test_fat_tails_keep_the_simulation_or_get_a_note():
+    assert var(5000, 1).test_vector_arch(reps=1).inference == "analytic"
+    assert var(5000, 1, draw=fat).test_vector_arch(reps=1).inference == "permutation"
+    x, y = noise(5000, "xy").to_numpy().T
+    skewed = sd.wrap(sm.OLS(y, sm.add_constant(np.exp(x))).fit())
+    assert skewed.test_vector_heteroskedasticity(reps=1).inference == "permutation"
+    errors = noise(10_000, "ab")
+    errors.iloc[[500, 501]] = 15
+    assert "can be far too small" in str(sd.from_resid(errors).test_vector_arch().notes)
+
+
+@pytest.mark.parametrize("cumulative", [False, True])
+@pytest.mark.parametrize("kind", ["var", "vecm"])
+def test_a_long_horizon_is_the_same_in_pieces(kind, cumulative, monkeypatch):
+    levels = noise(120, "ab").cumsum().to_numpy()
+    res = sd.wrap(VAR(levels).fit(3) if kind == "var" else VECM(levels, k_ar_diff=2).fit())
+    whole = res.irf_bands(20, cumulative=cumulative, reps=99)
+    for step in (1, 2, 8):
+        monkeypatch.setattr("statsmodels_sysdiag._inference.bands._RESPONSE_FLOATS", 400 * step)
+        pieces = res.irf_bands(20, cumulative=cumulative, reps=99)
+        for name in ("irfs", "lower", "upper"):
+            assert_allclose(getattr(pieces, name), getattr(whole, name), rtol=1e-9, atol=1e-12)
+
+
+def test_the_memory_of_bands_does_not_grow_with_the_horizon():
+    res = var(100, 1)
+    short, long = (peak_bytes(lambda h=h: res.irf_bands(h, reps=499)) for h in (300, 1500))
+    assert long < 1.5 * short
