@@ -1,34 +1,32 @@
-"""Diagnose and refit a VAR, and diagnose a SUR, on data that ship with statsmodels."""
+"""Diagnose and refit a VAR, on data that ship with statsmodels."""
+
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
-from statsmodels.datasets import grunfeld, macrodata
+from statsmodels.datasets import macrodata
 from statsmodels.tsa.vector_ar.var_model import VAR
 
-from . import SUR, wrap
+from . import wrap
 
 
 def _main() -> None:
-    levels = macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
-    levels.index = pd.period_range("1959Q1", periods=len(levels), freq="Q")
-    print("VAR(4) for the growth of US GDP, consumption and investment (macrodata)\n")
-    res = wrap(VAR(100 * np.log(levels).diff().dropna()).fit(4))
+    macro = macrodata.load_pandas().data
+    macro.index = pd.period_range("1959Q1", periods=len(macro), freq="Q")
+    growth = 400 * np.log(macro.realgdp).diff()
+    data = pd.DataFrame({"growth": growth, "inflation": macro.infl, "rate": macro.tbilrate})
+    print("A VAR(4) for US growth, inflation and the interest rate, from 1959 to 2009\n")
+    res = wrap(VAR(data.dropna()).fit(4))
     print(report := res.diagnose())
 
-    print("\n\nIts equation for GDP, before and after res.refit(**report.remedy)\n")
-    columns = {
-        (name, column): values["realgdp"]
-        for name, fit in {"first fit": res, "refitted": res.refit(**report.remedy)}.items()
-        for column, values in {"estimate": fit.params, "std. error": fit.stderr}.items()
+    fits = {"first fit": res, "after the remedy": res.refit(**report.remedy)}
+    pairs = {f"Does {x} help to predict {y}?": (y, x) for y, x in permutations(data, 2)}
+    pvalues = {
+        name: {question: fit.test_causality(*pair).pvalue for question, pair in pairs.items()}
+        for name, fit in fits.items()
     }
-    print(pd.DataFrame(columns).round(3).to_string())
-
-    firms = ["General Motors", "Chrysler", "General Electric", "Westinghouse", "US Steel"]
-    data = grunfeld.load_pandas().data.astype({"year": int})
-    data = data[data["firm"].isin(firms)]
-    print("\n\nSUR for the investment of five firms (grunfeld)\n")
-    model = SUR.from_formula("invest ~ value + capital", data, groups="firm", time="year")
-    print(model.fit().diagnose())
+    print("\nThe p-values of statsmodels' own Granger test\n")
+    print(pd.DataFrame(pvalues).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -1,8 +1,10 @@
-"""Every paper that the manual or the source cites is in the references, and no other."""
+"""The manual lists every cited paper and every kind of finding, and no other."""
 
 import calendar
 import re
 from pathlib import Path
+
+from statsmodels_sysdiag._faults import FAULTS
 
 ROOT = Path(__file__).parents[1]
 REFERENCES = ROOT / "docs" / "references.rst"
@@ -20,3 +22,9 @@ def test_references_match_the_citations():
     cited = {(name, year) for name, year in cited if name not in calendar.month_name}
     assert len(cited) > 30
     assert cited == citations(REFERENCES)
+
+
+def test_every_kind_of_finding_is_explained():
+    page = (ROOT / "docs" / "findings.rst").read_text(encoding="utf-8")
+    kinds = {fault.kind for fault in FAULTS}
+    assert set(re.findall(r'(?m)^"(.+)"$', page)) == kinds
