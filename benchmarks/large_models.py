@@ -19,9 +19,11 @@ SHARE = float(sys.argv[1]) if sys.argv[1:] else 1
 MODELS = [(3, 24, 400), (4, 12, 400), (3, 6, 200), (3, 2, 1000), (3, 2, 5000)]
 BREAKS = {
     "lags": ("test_stability", {}, "wild"),
+    "level": ("test_stability", {}, "wild"),
     "intercepts": ("test_stability", {"terms": "intercept"}, "wild"),
     "variance": ("test_vector_heteroskedasticity", {"method": "break"}, "permutation"),
 }
+SHORT = ("lags", "level")
 LONG = {
     "normal": (5000, 0.5, lambda rng, shape: rng.standard_normal(shape)),
     "t(4)": (5000, 0.5, lambda rng, shape: rng.standard_t(4, shape)),
@@ -50,7 +52,7 @@ def broken(rng, n, order, rows, kind):
     before, after = 0.3 + np.array([-0.5, 0.5]) * size * (kind == "lags")
     early = lfilter([1], [1, -before], errors[:date], axis=0)
     late = lfilter([1], [1, -after], errors[date:], axis=0, zi=after * early[-1:])[0]
-    return sd.wrap(VAR(np.vstack([early, late])).fit(order))
+    return sd.wrap(VAR(np.vstack([early, late + 3 * (kind == "level")])).fit(order))
 
 
 def break_row(job):
@@ -86,9 +88,7 @@ def row(job):
 
 def main():
     # In a shorter sample, only a break in many terms gets fewer dates.
-    jobs = [
-        (model, kind) for model in MODELS for kind in BREAKS if kind == "lags" or model[2] > 500
-    ]
+    jobs = [(model, kind) for model in MODELS for kind in BREAKS if kind in SHORT or model[2] > 500]
     rows = list(in_parallel(row, [*jobs, *LONG]))
     header = ["model", "break in", "size", "power", "power at all dates"]
     publish("fewer_dates", header, rows[: len(jobs)])

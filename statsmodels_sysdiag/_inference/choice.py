@@ -35,7 +35,7 @@ _COLLINEAR = (
 class Pending(NamedTuple):
     """A planned test with its observed values, and the inference that it is to get.
 
-    It may stand in for a `textbook` test. Then `rows` says how they were weighted or filtered.
+    It may stand in for a `textbook` test. Then `rows` says how its rows or dates differ.
     """
 
     family: Family
@@ -75,10 +75,14 @@ def has_fat_tails(family: Family, plan: Plan, terms_too: bool = False) -> bool:
 
 
 def is_persistent(system: System, spans: int = _SPANS_FOR_BREAKS) -> bool:
-    """Whether the sample is shorter than so many times the model's memory."""
-    if not any(link.lag for link in system.raw.links) or isinstance(system.estimator, ReducedRank):
+    """Whether the sample may be shorter than so many times the model's memory."""
+    if not any(link.lag for link in system.raw.links):
         return False
-    return system.nobs * (1 - (Process(system).largest_root() or 0)) < spans
+    vecm = system.estimator
+    root = Process(system).largest_root(
+        system.neqs - vecm.rank if isinstance(vecm, ReducedRank) else 0
+    )
+    return root is None or system.nobs * (1 - root) < spans
 
 
 def most_reps(system: System, settings: Settings) -> int:

@@ -125,8 +125,9 @@ def _find_nulls(
             found.update(dict.fromkeys(members, error))
             continue
         found.update(zip(members, nulls))
-        for test, null in zip(group, nulls) if rules and not group[0].family.across else ():
-            rejected += bool(null.pvalues[0] <= eased[test.family.key].strict)
+        if rules and not group[0].family.across:
+            levels = (eased[test.family.key].strict for test in group)
+            rejected += sum(null.pvalues[0] <= level for null, level in zip(nulls, levels))
     for i, null in found.items():
         if isinstance(null, Null) and null.draws is not None and not len(null.draws):
             found[i] = InfeasibleTestError(

@@ -50,7 +50,8 @@ class Stopping(NamedTuple):
         """A report's rule after so many clear rejections, which ease Holm's for the rest."""
         if not self.shown:
             return self
-        return self._replace(strict=self.level / max(self.level / self.strict - 2 * rejected, 2))
+        tests = round(self.level / (2 * self.strict))  # As `for_report` was given them.
+        return self.for_report(self.level, max(tests - rejected, 1))
 
     def brief(self) -> "Stopping":
         """For a verdict that may fall either way if it is close."""

@@ -125,7 +125,7 @@ def until_tests_pass(search: Search, chosen: Specification) -> Specification:
         found = next((each for each in tried if _helps(search, each, failing)), None)
         if found is None:
             # The best of them still says better than the test does where the fault is.
-            named = [] if chosen.of_the_mean else specify(search, steps[0]).of_the_mean
+            named = [] if chosen.of_the_mean else specify(search, lowest(steps)).of_the_mean
             unmended = [replace(fault, remedy=Remedy(), gain=0) for fault in named]
             return chosen._replace(faults=[*chosen.faults, *unmended])
         search.pass_over(chosen.model, "a test of the mean still rejects in it")

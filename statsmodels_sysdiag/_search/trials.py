@@ -130,8 +130,9 @@ class Trials:
         By default they get few samples, unless the user is `told` that they pass at `signif`.
         """
         rules = {key: Stopping.for_trial(level) for key, level in levels.items()}
-        for key, rule in rules.items() if self.settings.stopping else ():
-            rules[key] = rule if told and rule.level == self.settings.signif else rule.brief()
+        for key, level in levels.items():
+            if self.settings.stopping and not (told and level == self.settings.signif):
+                rules[key] = rules[key].brief()
         return {key: p <= levels[key] for key, p in self._pvalues(remedy, rules).items()}
 
     def pvalues(self, remedy: Remedy, keys: Sequence[str]) -> dict[str, float]:

@@ -117,9 +117,9 @@ class Process:
         self._plain &= not any(base[columns, lag:].any() for lag, columns, _, _ in self._lags)
         return base
 
-    def largest_root(self) -> float | None:
+    def largest_root(self, imposed: int = 0) -> float | None:
         """The modulus of the largest root of a dynamic model; None if it is too large to find."""
-        return self._recursion.largest_root()
+        return self._recursion.largest_root(imposed)
 
     def implied_errors(self) -> Array:
         """The errors with which these coefficients give the observed data."""

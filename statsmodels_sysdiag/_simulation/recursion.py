@@ -48,14 +48,15 @@ class Recursion:
             response[now] = step @ response[(t - order) * size : now.stop]
         self.matrix = np.ascontiguousarray(response[order * size :].T)
 
-    def largest_root(self) -> float | None:
-        """The largest modulus of the companion matrix, unless that is too large."""
+    def largest_root(self, imposed: int = 0) -> float | None:
+        """The largest modulus beside the `imposed` unit roots, unless the model is too large."""
         size, states = self.size, self.size * self.order
         if size > DENSE_LIMIT or states > _MAX_COMPANION:
             return None
         companion = np.eye(states, k=size)
         companion[-size:] = self.matrix[:states, :size].T
-        return float(np.abs(np.linalg.eigvals(companion)).max())
+        roots = np.linalg.eigvals(companion)
+        return float(np.abs(roots[np.argsort(np.abs(roots - 1))[imposed:]]).max(initial=0))
 
     def run(self, inputs: Array, runs: Sequence[tuple[int, int]] | None = None) -> Array:
         """y for inputs (samples, at most m, T), starting afresh in each run of rows."""

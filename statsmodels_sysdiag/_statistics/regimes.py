@@ -14,7 +14,7 @@ from .._estimators.nested import shortest_regime
 from .._simulation.replicate import Kernel
 from .._system.record import System
 from .._util import Array, InfeasibleTestError, Routine, show_label
-from .._util.linalg import transpose
+from .._util.linalg import standardize, transpose
 from .plan import LARGE_SAMPLE, MEDIUM_SAMPLE, Plan
 
 # A long sample is searched at the edges of this many blocks.
@@ -23,8 +23,10 @@ _REFINED = "The statistic is the largest at {} evenly spaced dates; break_at is 
 # Beyond so many rows, or terms that break, "auto" simulates the statistic at fewer dates.
 _MANY_ROWS, _MANY_TERMS = 500, 12
 # Each date costs a factor of the terms' products. With fewer than ten, too much power is lost.
-_DATES_BY_TERMS, _FEWEST_DATES, _MOST_DATES = 400, 10, 50
-_FEWER = "The p-value is that of the largest statistic at {} evenly spaced dates."
+_DATES_BY_TERMS, _FEWEST_DATES, _USUAL_DATES = 400, 10, 50
+_FEWER = "The p-value is that of the largest statistic at {} dates across the sample."
+# A shorter regime would have too few blocks.
+_LEAST_TRIM = 0.1
 # From so many numbers on, an addition takes longer than the step of a loop.
 _WORTH_A_LOOP = 512
 _AtDates = Callable[..., Array]
@@ -111,24 +113,29 @@ def _on_fewer_dates(
     if nobs <= _MANY_ROWS and terms <= _MANY_TERMS:
         return None
     edges, inner = _edges(nobs, shortest)
-    dates = np.arange(shortest, nobs - shortest + 1) if nobs < MEDIUM_SAMPLE else edges[1:][inner]
-    wanted = np.clip(_DATES_BY_TERMS // terms, _FEWEST_DATES, _MOST_DATES)
+    by_blocks = nobs >= MEDIUM_SAMPLE and terms <= _MANY_TERMS and shortest >= _LEAST_TRIM * nobs
+    dates = edges[1:][inner] if by_blocks else np.arange(shortest, nobs - shortest + 1)
+    wanted = np.clip(_DATES_BY_TERMS // max(terms, 1), _FEWEST_DATES, _USUAL_DATES)
     step = max((len(dates) - 1) // (wanted - 1), 1)
     dates = dates[(len(dates) - 1) % step // 2 :: step]
-    if len(dates) == len(plan.index[1]):
+    if terms and not by_blocks:
+        # A jump in the level shows only at its own row. Random signs leave its size as it is.
+        sizes = (standardize(system.resid) ** 2).sum(axis=0)[shortest : nobs - shortest + 1]
+        dates = np.union1d(dates, [shortest + sizes.argmax()])
+    if len(dates) >= len(plan.index[1]):
         return None
-    if nobs >= MEDIUM_SAMPLE:
-        plan = replace(plan, shortcut=partial(blocks, system.fit, edges, np.isin(edges[1:], dates)))
-    kernel = partial(largest, path=partial(at, dates=dates))
-    return replace(plan, kernel=kernel, notes=(Routine(_FEWER.format(len(dates))),))
+    shortcut = partial(blocks, system.fit, edges, np.isin(edges[1:], dates)) if by_blocks else None
+    kernel, note = partial(largest, path=partial(at, dates=dates)), _FEWER.format(len(dates))
+    return replace(plan, kernel=kernel, shortcut=shortcut, notes=(Routine(note),))
 
 
 def plan_search(
-    plan: Plan, shortest: int, every: Kernel, at: _AtDates, blocks: Any, terms: int = 1
+    plan: Plan, shortest: int, every: Kernel, at: _AtDates, blocks: Any, terms: int = 0
 ) -> Plan:
     """Complete a plan whose statistic is the largest over the dates, with its path and best date.
 
-    `every` gives the statistic at all dates, and `at(fit, dates)` at some. So many `terms` break.
+    `every` gives the statistic at all dates, and `at(fit, dates)` at some. So many `terms` of the
+    mean break.
     `blocks(fit, edges, inner)` makes the task that resamples a long sample.
     """
     system, rows = plan.system, plan.system.rows

@@ -17,7 +17,7 @@ from .._estimators.base import Fit
 from .._estimators.design import Design, Layout
 from .._estimators.moments import membership
 from .._estimators.nested import explained_sum, two_regimes
-from .._simulation.blocks import SignedBlocks
+from .._simulation.blocks import BLOCKS, SignedBlocks
 from .._simulation.engine import Task
 from .._simulation.schemes import random_signs
 from .._system.record import System
@@ -38,6 +38,8 @@ from .partial_break import Moving, SignedPartial, explained_trace, partial_lm, r
 from .plan import LARGE_SAMPLE, Plan, with_parts
 from .regimes import leading_products, plan_search, read_break, read_trim
 
+# A regime of fewer blocks has too few random signs for the test to reject.
+_FEWEST_SIGNS = 50
 _DISCOUNTED = (
     "The wild bootstrap discounts errors that are merely larger; inference='permutation' counts "
     "them."
@@ -201,7 +203,9 @@ def _plan_chow(plan: Plan, design: Design, tested: _Break, break_at: Any) -> Pla
         floats=(2 * n + (0 if system.static else 6 * len(layout.column))) * nobs,
         reference=fisher(rao.dfn, rao.dfd),
         part_reference=fisher(np.maximum(dfn, 1), dfd),
-        shortcut=None if forecast else shortcut,
+        shortcut=None
+        if forecast or min(row, nobs - row) * BLOCKS < _FEWEST_SIGNS * nobs
+        else shortcut,
         break_at=label,
         notes=(*plan.notes, _DISCOUNTED) if forecast else plan.notes,
     )

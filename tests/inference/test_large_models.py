@@ -7,7 +7,7 @@ from cases import noise, peak_bytes, simulated
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.signal import lfilter
-from statsmodels.tsa.api import VAR, VECM
+from statsmodels.tsa.api import VAR, VECM, AutoReg
 
 import statsmodels_sysdiag as sd
 
@@ -32,7 +32,7 @@ def fat(rng, size):
 def test_fewer_dates_leave_the_textbook_statistic(rows, order, method, options, inference):
     test = getattr(var(rows, order), method)
     some, every = (test(**options, inference=x, reps=49) for x in ("auto", inference))
-    assert "evenly spaced dates" in str(some.notes) and "spaced" not in str(every.notes)
+    assert "dates across the sample" in str(some.notes) and "across" not in str(every.notes)
     assert (some.statistic, some.break_at) == (every.statistic, every.break_at)
     assert some.details.equals(every.details)
     assert np.isclose(some.details.statistic, some.statistic_robust or some.statistic).any()
@@ -65,6 +65,33 @@ def test_long_random_walks_are_not_taken_for_a_break():
     results = [res.test_stability(terms="intercept", reps=19) for res in each]
     assert "blocks" not in str(results[0].notes)
     assert sum(result.pvalue <= 0.05 for result in results) <= stats.binom.ppf(0.999, 12, 0.05)
+
+
+@pytest.mark.parametrize(
+    "fit, by_blocks",
+    [
+        (lambda e: AutoReg(e[:, 0].cumsum(), [1, 365]).fit(), False),
+        (lambda e: VECM(e.cumsum(axis=0), coint_rank=2, deterministic="co").fit(), False),
+        (lambda e: VECM(e[:, :1].cumsum(axis=0) + e * [0, 1], deterministic="co").fit(), True),
+    ],
+)
+def test_blocks_need_a_short_memory_beside_the_imposed_unit_roots(fit, by_blocks):
+    res = sd.wrap(fit(noise(4600, "ab").to_numpy()))
+    assert ("blocks" in str(res.test_stability(terms="intercept", reps=1).notes)) == by_blocks
+
+
+def test_a_short_last_regime_of_a_long_sample_can_reject():
+    y = noise(4000, "y").y + 2 * (np.arange(4000) >= 3988)
+    res = sd.wrap(sm.OLS(y, np.ones(4000)).fit())
+    assert res.test_stability(break_at=3988, reps=199).pvalue < 0.02
+
+
+def test_the_date_of_a_jump_is_among_the_fewer_dates():
+    y = lfilter([1], [1, -0.6], noise(300, "ab").to_numpy(), axis=0)
+    y[151:] += 5
+    test = sd.wrap(VAR(y).fit(12)).test_stability(reps=1)
+    column = test.details.get("statistic_robust", test.details.statistic)
+    assert (test.statistic_robust or test.statistic) >= column[151] * (1 - 1e-9)
 
 
 def test_long_skewed_errors_are_not_taken_for_correlated():
