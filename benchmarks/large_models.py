@@ -1,11 +1,13 @@
 """Size and power where a large model gets a quicker test: python benchmarks/large_models.py
 
-The default is set beside inference="wild" or "permutation", which refit whole samples and search
-all dates, on the same data and seeds. An argument scales the number of samples.
+The default is set beside inference="wild" or "permutation", which refit whole samples and
+simulate the textbook's statistic, on the same data and seeds.
+An argument scales the number of samples.
 """
 
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 from common import in_parallel, publish, timed
@@ -30,6 +32,8 @@ LONG = {
     "skewed": (5000, 0.5, lambda rng, shape: rng.chisquare(2, shape) - 2),
     "normal, unit roots": (10_000, 1, lambda rng, shape: rng.standard_normal(shape)),
 }
+# Equations, rows, and what the last period's errors change.
+WIDE = [(n, rows, x) for n, rows in [(6, 500), (10, 800)] for x in ("own", "common", "covariance")]
 TESTS = {
     "autocorr.": ("test_vector_autocorr", {}),
     "contemp.": ("test_contemporaneous_corr", {}),
@@ -81,18 +85,45 @@ def long_row(name):
     return [name, f"{rows:,}", *(f"{x:.1%}" for x in np.mean(np.array(found) <= 0.05, axis=0))]
 
 
-def row(job):
+def clustered(rng, n, rows, kind):
+    """Correlated errors with weak ARCH. Without a `kind` they are independent t(4)."""
+    u = rng.standard_normal((rows, n)) if kind else rng.standard_t(4, (rows, n))
+    for t in range(1, rows if kind else 0):
+        if kind == "covariance":  # A scalar BEKK model.
+            u[t] = np.sqrt(0.92) * u[t] + np.sqrt(0.08) * rng.standard_normal() * u[t - 1]
+        else:
+            u[t] *= np.sqrt(
+                0.88 + 0.12 * (u[t - 1] ** 2 if kind == "own" else u[t - 1] @ u[t - 1] / n)
+            )
+    return sd.wrap(VAR(u @ np.linalg.cholesky(0.5 + 0.5 * np.eye(n)).T).fit(1))
+
+
+def wide_row(job):
+    (n, rows, kind), found = job, []
+    for seed in range(int(200 * SHARE)):
+        rng = np.random.default_rng([seed, n, len(kind)])
+        true, test = (clustered(rng, n, rows, x).test_vector_arch for x in ("", kind))
+        each = [(true, "auto"), (test, "auto"), (test, "permutation")]
+        found.append([run(inference=x, reps=39, rng=seed).pvalue for run, x in each])
+    rates = np.mean(np.array(found) <= 0.05, axis=0)
+    return [f"{n} variables, {rows} rows", kind, *(f"{x:.1%}" for x in rates)]
+
+
+def quietly(study, job):
     warnings.simplefilter("ignore")
-    return long_row(job) if isinstance(job, str) else break_row(job)
+    return study(job)
 
 
 def main():
     # In a shorter sample, only a break in many terms gets fewer dates.
-    jobs = [(model, kind) for model in MODELS for kind in BREAKS if kind in SHORT or model[2] > 500]
-    rows = list(in_parallel(row, [*jobs, *LONG]))
-    header = ["model", "break in", "size", "power", "power at all dates"]
-    publish("fewer_dates", header, rows[: len(jobs)])
-    publish("long_samples", ["errors", "rows", *TESTS], rows[len(jobs) :])
+    breaks = [(model, x) for model in MODELS for x in BREAKS if x in SHORT or model[2] > 500]
+    rates = ["size", "power"]
+    for name, study, jobs, header in [
+        ("fewer_dates", break_row, breaks, ["model", "break in", *rates, "power at all dates"]),
+        ("squares_only", wide_row, WIDE, ["model", "ARCH", *rates, "power with all products"]),
+        ("long_samples", long_row, LONG, ["errors", "rows", *TESTS]),
+    ]:
+        publish(name, header, list(in_parallel(partial(quietly, study), jobs)))
 
 
 if __name__ == "__main__":

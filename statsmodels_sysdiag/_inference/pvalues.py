@@ -80,7 +80,7 @@ def _transform(test: Pending, models: NullModels, namespace: Namespace, options:
 
 
 def _cheapened(test: Pending) -> Pending:
-    if test.by_blocks or not (plan := test.plan.cheaper):
+    if test.by_blocks or test.inference == "analytic" or not (plan := test.plan.cheaper):
         return test
     rows = _joined([test.rows, *plan.notes])
     return prepare(test.family, plan, "auto")._replace(textbook=test.textbook or test, rows=rows)

@@ -1,5 +1,6 @@
 """The LM test for regressing ``vech(u u')`` on its own lags (Engle 1982; Lutkepohl 2005)."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,19 +8,29 @@ import numpy as np
 from .._data.timeline import Timeline
 from .._estimators.base import Fit
 from .._system.record import System
-from .._util import Array, InfeasibleTestError, check_integer, check_memory, describe_lags
-from .._util.linalg import center, dot, explained, gram, safe_factor, vech_products, whiten_cholesky
+from .._util import Array, InfeasibleTestError, Routine, check_integer, check_memory, describe_lags
+from .._util.linalg import (
+    center,
+    dot,
+    explained,
+    gram,
+    safe_factor,
+    vech_products,
+    whiten_cholesky,
+    whiten_symmetric,
+)
 from .distributions import chi_square, joint_statistic
 from .plan import Plan, with_parts
 from .requirements import about_holes, has_common_ols, require_covariance, seasonal_lags
 
 _MAX_DEFAULT_ARCH = 5
+# The work grows with the fourth power of the equations. Beyond so many of them, and so many
+# products and lags of products, "auto" leaves out the cross-products.
+_MANY_EQUATIONS, _MANY_TERMS = 5, 100
+_SQUARES = "With {} equations, the p-value is that of a test on the squares and their sum."
 
 
-def arch(fit: Fit, timeline: Timeline, nlags: int) -> Array:
-    """The LM statistic, and a portmanteau on each equation's own squared residuals."""
-    u = center(fit.resid)
-    products = vech_products(whiten_cholesky(u))
+def _lm(products: Array, timeline: Timeline, nlags: int) -> Array:
     # This centres y without a copy. Shifting its lags too is harmless beside a constant.
     products -= timeline.take(products, 0, nlags).mean(axis=-1, keepdims=True)
     lags, g, nobs = [*range(1, nlags + 1), 0], products.shape[1], timeline.count(nlags)
@@ -31,10 +42,32 @@ def arch(fit: Fit, timeline: Timeline, nlags: int) -> Array:
         before, fitted = gram(y), explained(lambda periods: past[..., periods], y)
     else:
         before, fitted = gram(lower[:, -g:]), lower[:, -g:, :-g]
-    statistic = joint_statistic(before, before - gram(fitted), nobs)
-    rho = timeline.autocorrelations(center(u * u), nlags)
-    paired = [timeline.count(lag) / (u.shape[-1] - lag) for lag in range(1, nlags + 1)]
-    return with_parts(statistic, u.shape[-1] * dot(rho, rho / paired))
+    return joint_statistic(before, before - gram(fitted), nobs)
+
+
+def _portmanteau(squares: Array, timeline: Timeline, nlags: int) -> Array:
+    rho, nobs = timeline.autocorrelations(center(squares), nlags), squares.shape[-1]
+    paired = [timeline.count(lag) / (nobs - lag) for lag in range(1, nlags + 1)]
+    return nobs * dot(rho, rho / paired)
+
+
+def arch(fit: Fit, timeline: Timeline, nlags: int) -> Array:
+    """The LM statistic, and a portmanteau on each equation's own squared residuals."""
+    u = center(fit.resid)
+    statistic = _lm(vech_products(whiten_cholesky(u)), timeline, nlags)
+    return with_parts(statistic, _portmanteau(u * u, timeline, nlags))
+
+
+def _on_squares(fit: Fit, timeline: Timeline, nlags: int) -> Array:
+    """Ling and Li's (1997) portmanteau on their sum makes up for the cross-products.
+
+    Weighted by the number of equations, it varies as much as the LM statistic.
+    """
+    u = center(fit.resid)
+    squares = whiten_symmetric(u) ** 2
+    common = _portmanteau(squares.sum(axis=1, keepdims=True), timeline, nlags)[:, 0]
+    statistic = _lm(squares, timeline, nlags) + u.shape[1] * common
+    return with_parts(statistic, _portmanteau(u * u, timeline, nlags))
 
 
 def plan_arch(system: System, nlags: int | None) -> Plan:
@@ -57,7 +90,7 @@ def plan_arch(system: System, nlags: int | None) -> Plan:
         )
     check_memory((nlags + 2.0) * g * nobs, "Use fewer lags or equations.")
     copies = 2 + nlags if timeline.holes else 2
-    return Plan(
+    plan = Plan(
         system,
         "lm",
         "Vector ARCH, Lagrange multiplier",
@@ -70,3 +103,13 @@ def plan_arch(system: System, nlags: int | None) -> Plan:
         pivotal=has_common_ols(system),
         cautions=cautions,
     )
+    if n <= _MANY_EQUATIONS or g * (nlags + 1) <= _MANY_TERMS:
+        return plan
+    cheaper = replace(
+        plan,
+        kernel=partial(_on_squares, timeline=timeline, nlags=nlags),
+        floats=(copies + 3) * n * nobs + 4 * (n * (nlags + 1)) ** 2,
+        reference=None,
+        notes=(Routine(_SQUARES.format(n)),),
+    )
+    return replace(plan, cheaper=cheaper)
