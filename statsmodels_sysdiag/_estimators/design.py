@@ -94,7 +94,8 @@ class Design:
 
     @cached_property
     def _whitening(self) -> tuple[Array, Array, Array]:
-        return linalg.whitening(self._first_columns, self.like and self.like._whitening[2])
+        near = None if self.like is None else self.like._whitening[2]
+        return linalg.whitening(self._first_columns, near)
 
     @cached_property
     def common_basis(self) -> Array:

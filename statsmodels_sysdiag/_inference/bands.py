@@ -219,7 +219,7 @@ def _bands(
         if cumulative:
             draws = total + draws.cumsum(axis=1)
             total = draws[:, -1:]
-        advance(draws.shape[1])
+        advance(len(draws[0]))
         yield draws[0].copy(), *limits(draws[1:], draws[0], signif)
 
 

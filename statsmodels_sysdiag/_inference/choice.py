@@ -13,6 +13,7 @@ from .._system.record import System
 from .._util import Array, InfeasibleTestError, check_memory, listing
 from .._util.linalg import center, dot, join
 from .settings import Settings
+from .stopping import FEWER_REPS
 
 # With so many clusters, a statistic that has their covariance is close to its limit.
 _MANY_GROUPS = 1000
@@ -23,9 +24,8 @@ _FAT = 4
 # With fixed lags, a 5% test for a break rejects 75% of random walks, 17% of samples that are 100
 # times as long as their memory, and 9% at 400 times. The other tests hold their size at 100.
 _SPANS, _SPANS_FOR_BREAKS = 100, 1000
-# A sample of so many numbers takes about a millisecond to test. The fewer samples cost a test at 5%
-# less than one point of power.
-_MANY_CELLS, _FEWER_REPS = 10_000, 699
+# A sample of so many numbers takes about a millisecond to test.
+_MANY_CELLS = 10_000
 _COLLINEAR = (
     "The residuals, or the terms made from them, are collinear with one another or with the "
     "regressors. Use fewer lags, regressors or equations, or another method."
@@ -89,7 +89,7 @@ def most_reps(system: System, settings: Settings) -> int:
     """For a report's default. Holm's rule at a level below 5% needs all samples."""
     large = system.nobs * (system.neqs + system.rank) > _MANY_CELLS and settings.signif >= 0.05
     slow = large and (system.nobs < LARGE_SAMPLE or is_persistent(system))
-    return _FEWER_REPS if slow else settings.reps
+    return FEWER_REPS if slow else settings.reps
 
 
 def _large_sample(family: Family, plan: Plan) -> bool:

@@ -115,10 +115,10 @@ def _find_nulls(
         shared = inference, model, family.across, family.of_the_mean, clustered
         groups.setdefault(i if by_blocks or inference == "analytic" else shared, []).append(i)
     found: dict[int, Null | InfeasibleTestError] = {}
-    rules, rejected = settings.stopping, 0
+    rules, rejected, passed = settings.stopping, 0, 0
     for members in groups.values():
         group = [tests[i] for i in members]
-        eased = {key: rule.after(rejected) for key, rule in rules.items()}
+        eased = {key: rule.after(rejected, passed) for key, rule in rules.items()}
         try:
             nulls = _nulls_of(group, models, replace(settings, stopping=eased), engine)
         except InfeasibleTestError as error:
@@ -128,6 +128,7 @@ def _find_nulls(
         if rules and not group[0].family.across:
             levels = (eased[test.family.key].strict for test in group)
             rejected += sum(null.pvalues[0] <= level for null, level in zip(nulls, levels))
+            passed += sum(null.pvalues[0] > settings.signif for null in nulls)
     for i, null in found.items():
         if isinstance(null, Null) and null.draws is not None and not len(null.draws):
             found[i] = InfeasibleTestError(

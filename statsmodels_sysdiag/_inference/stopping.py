@@ -20,6 +20,10 @@ _TAIL = 10
 _CLEAR = 2
 # The fewest samples with which Holm's rule can reject among ten tests at 5%.
 _BRIEF = 199
+# With so many samples, a test at 5% loses less than one point of power.
+FEWER_REPS = 699
+# A verdict that is wrong with this chance is as sure as one that a report prints without a mark.
+_UNMARKED = 0.005
 
 
 class Stopping(NamedTuple):
@@ -27,7 +31,7 @@ class Stopping(NamedTuple):
 
     A p-value on one side of these passes for one on the other, at any one look, with a chance of
     at most `regret`, unless the `most` samples have been drawn. A result that is `shown` needs more
-    than its verdict.
+    than its verdict. Holm's rule cannot reject above `ceiling`, given the other tests.
     """
 
     level: float
@@ -35,6 +39,7 @@ class Stopping(NamedTuple):
     shown: bool
     regret: float
     most: float = np.inf
+    ceiling: float = 1
 
     @classmethod
     def for_report(cls, signif: float, tests: int) -> "Stopping":
@@ -43,15 +48,16 @@ class Stopping(NamedTuple):
 
     @classmethod
     def for_trial(cls, level: float) -> "Stopping":
-        """Only the verdict is shown. It is as sure as one that a report prints without a mark."""
-        return cls(level, level, shown=False, regret=0.005)
+        """Only the verdict is shown."""
+        return cls(level, level, shown=False, regret=_UNMARKED)
 
-    def after(self, rejected: int) -> "Stopping":
-        """A report's rule after so many clear rejections, which ease Holm's for the rest."""
+    def after(self, rejected: int, passed: int) -> "Stopping":
+        """A report's rule after so many clear rejections, and p-values above the level."""
         if not self.shown:
             return self
         tests = round(self.level / (2 * self.strict))  # As `for_report` was given them.
-        return self.for_report(self.level, max(tests - rejected, 1))
+        rule = self.for_report(self.level, max(tests - rejected, 1))
+        return rule._replace(ceiling=self.level / (passed + 1) if passed else 1)
 
     def brief(self) -> "Stopping":
         """For a verdict that may fall either way if it is close."""
@@ -66,6 +72,9 @@ class Stopping(NamedTuple):
         if special.bdtr(exceeding, len(sizes), self.strict) < self.regret:
             return True
         if exceeding:
+            decided = special.bdtrc(exceeding - 1, len(sizes), self.ceiling) < _UNMARKED
+            if decided and len(sizes) >= FEWER_REPS and exceeding >= _ENOUGH:
+                return True
             chance = special.bdtrc(exceeding - 1, len(sizes), self.level)
             return bool(chance < self.regret and (exceeding >= _ENOUGH or not self.shown))
         if len(sizes) <= _TAIL or (len(sizes) + 1) * self.strict < 1:

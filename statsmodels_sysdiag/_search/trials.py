@@ -62,6 +62,7 @@ class Trials:
     def second(self, remedy: Remedy) -> "Trials":
         """Those of a quick search in the remedied model, which keeps the tests that it has had."""
         other, name = self.anew(self.results(remedy)), self._name(remedy)
+        other.options = {key: x for key, x in self.options.items() if not FAMILIES[key].across}
         other.earlier = {key: x for (model, key), x in self._done.items() if x and model == name}
         if self.settings.stopping:
             rule = self._for_holm(len(self.options)).brief()

@@ -6,6 +6,7 @@ import statsmodels.api as sm
 from cases import noise, peak_bytes, simulated
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.linalg import sqrtm
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR, VECM, AutoReg
 
@@ -44,6 +45,31 @@ def test_fewer_dates_leave_the_textbook_statistic(rows, order, method, options, 
 def test_fewer_dates_keep_the_size():
     pvalues = [var(90, 5, 0.9, i).test_stability(reps=9, rng=i).pvalue for i in range(150)]
     assert stats.binomtest(sum(p <= 0.2 for p in pvalues), 150, 0.2).pvalue > 0.001
+
+
+def wide(seed, clustering=0.0):
+    u = np.random.default_rng(seed).standard_t(8, (500, 6))
+    for t in range(1, len(u)):
+        u[t] *= np.sqrt(1 - clustering + clustering * (u[t - 1] ** 2).mean())
+    return sd.SUR(u @ np.triu(np.ones((6, 6))), np.ones((500, 1))).fit()
+
+
+def test_arch_in_many_equations_is_simulated_on_the_squares_and_their_sum():
+    res = wide(0)
+    some, every = (res.test_vector_arch(4, inference=x, reps=9) for x in ("auto", "permutation"))
+    assert (some.statistic, some.pvalue_analytic) == (every.statistic, every.pvalue_analytic)
+    u = stats.zscore(np.asarray(res.resid))
+    squares = (u @ np.linalg.inv(sqrtm(np.corrcoef(u.T)))) ** 2
+    after, before = VAR(squares).fit(4).sigma_u_mle, np.cov(squares[4:].T, ddof=0)
+    lm = 496 * (6 - np.trace(after @ np.linalg.inv(before)))
+    rho = sm.tsa.acf(squares.sum(axis=1), nlags=4)[1:]
+    assert some.statistic_robust == pytest.approx(lm + 6 * 500 * rho @ rho)
+
+
+def test_arch_in_many_equations_keeps_its_size_and_finds_a_common_variance():
+    pvalues = [wide(i).test_vector_arch(4, reps=9, rng=i).pvalue for i in range(60)]
+    assert stats.binomtest(sum(p <= 0.3 for p in pvalues), 60, 0.3).pvalue > 0.001
+    assert wide(0, 0.4).test_vector_arch(4, reps=99).pvalue == 0.01
 
 
 def test_a_model_with_weights_and_one_without_do_not_share_their_samples():

@@ -45,6 +45,14 @@ def test_a_pvalue_near_a_level_gets_every_sample(true):
     assert np.mean(np.array(looks) == 1999) > 0.98
 
 
+@pytest.mark.parametrize("level", [0.05, 0.01])
+def test_a_pvalue_too_large_for_holm_gets_fewer_samples_and_keeps_the_size(level):
+    rule, rng = Stopping.for_report(0.05, 8).after(0, 4), np.random.default_rng(2)
+    looks = [sequential(rule, -np.log(0.05), rng.exponential(size=1999))[1] for _ in range(100)]
+    assert max(looks) <= 999
+    assert rejection_rate(rule, scipy.stats.chi2(3), level, rng) == pytest.approx(level, rel=0.1)
+
+
 @pytest.fixture(scope="module")
 def reports():
     return case("var2").diagnose(), case("var2").diagnose(reps=1999)
