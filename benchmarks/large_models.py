@@ -1,13 +1,13 @@
 """Size and power where a large model gets a quicker test: python benchmarks/large_models.py
 
-The default is set beside inference="wild" or "permutation", which refit whole samples and
-simulate the textbook's statistic, on the same data and seeds.
-An argument scales the number of samples.
+The default is set beside the same test of the textbook's statistic, on the same data and seeds.
+Arguments name the tables to make; without any, all are made.
 """
 
 import sys
 import warnings
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from common import in_parallel, publish, timed
@@ -16,14 +16,13 @@ from statsmodels.tsa.api import VAR
 
 import statsmodels_sysdiag as sd
 
-SHARE = float(sys.argv[1]) if sys.argv[1:] else 1
 # Variables, lags and rows.
 MODELS = [(3, 24, 400), (4, 12, 400), (3, 6, 200), (3, 2, 1000), (3, 2, 5000)]
 BREAKS = {
-    "lags": ("test_stability", {}, "wild"),
-    "level": ("test_stability", {}, "wild"),
-    "intercepts": ("test_stability", {"terms": "intercept"}, "wild"),
-    "variance": ("test_vector_heteroskedasticity", {"method": "break"}, "permutation"),
+    "lags": ("test_stability", {}),
+    "level": ("test_stability", {}),
+    "intercepts": ("test_stability", {"terms": "intercept"}),
+    "variance": ("test_vector_heteroskedasticity", {"method": "break"}),
 }
 SHORT = ("lags", "level")
 LONG = {
@@ -40,10 +39,17 @@ TESTS = {
     "heterosk.": ("test_vector_heteroskedasticity", {}),
     "ARCH": ("test_vector_arch", {}),
     "RESET": ("test_vector_reset", {}),
-    "stability": BREAKS["lags"][:2],
-    "mean shift": BREAKS["intercepts"][:2],
-    "variance break": BREAKS["variance"][:2],
+    "stability": BREAKS["lags"],
+    "mean shift": BREAKS["intercepts"],
+    "variance break": BREAKS["variance"],
 }
+
+
+def both(test, **options):
+    """The default p-value, and that without the quicker statistic but with the same weights."""
+    quick = test(**options).pvalue
+    with mock.patch("statsmodels_sysdiag._inference.pvalues._cheapened", lambda test: test):
+        return [quick, test(**options).pvalue]
 
 
 def broken(rng, n, order, rows, kind):
@@ -61,13 +67,11 @@ def broken(rng, n, order, rows, kind):
 
 def break_row(job):
     (n, order, rows), kind = job
-    (method, options, full), found = BREAKS[kind], []
-    for seed in range(int(200 * SHARE)):
+    (method, options), found = BREAKS[kind], []
+    for seed in range(200):
         rng = np.random.default_rng([seed, order, rows])
         test = getattr(broken(rng, n, order, rows, kind), method)
-        found.append(
-            [test(**options, inference=x, reps=39, rng=seed).pvalue for x in ("auto", full)]
-        )
+        found.append(both(test, **options, reps=39, rng=seed))
     null = (
         broken(np.random.default_rng(seed), n, order, rows, "") for seed in range(len(found) * 2)
     )
@@ -78,7 +82,7 @@ def break_row(job):
 
 def long_row(name):
     (rows, root, draw), found = LONG[name], []
-    for seed in range(int(300 * SHARE)):
+    for seed in range(300):
         errors = draw(np.random.default_rng([seed, rows]), (rows, 3))
         res = sd.wrap(VAR(lfilter([1], [1, -root], errors, axis=0)).fit(1))
         found.append([getattr(res, x)(**kw, reps=19, rng=seed).pvalue for x, kw in TESTS.values()])
@@ -100,11 +104,10 @@ def clustered(rng, n, rows, kind):
 
 def wide_row(job):
     (n, rows, kind), found = job, []
-    for seed in range(int(200 * SHARE)):
+    for seed in range(200):
         rng = np.random.default_rng([seed, n, len(kind)])
         true, test = (clustered(rng, n, rows, x).test_vector_arch for x in ("", kind))
-        each = [(true, "auto"), (test, "auto"), (test, "permutation")]
-        found.append([run(inference=x, reps=39, rng=seed).pvalue for run, x in each])
+        found.append([true(reps=39, rng=seed).pvalue, *both(test, reps=39, rng=seed)])
     rates = np.mean(np.array(found) <= 0.05, axis=0)
     return [f"{n} variables, {rows} rows", kind, *(f"{x:.1%}" for x in rates)]
 
@@ -123,7 +126,8 @@ def main():
         ("squares_only", wide_row, WIDE, ["model", "ARCH", *rates, "power with all products"]),
         ("long_samples", long_row, LONG, ["errors", "rows", *TESTS]),
     ]:
-        publish(name, header, list(in_parallel(partial(quietly, study), jobs)))
+        if name in (sys.argv[1:] or [name]):
+            publish(name, header, list(in_parallel(partial(quietly, study), jobs)))
 
 
 if __name__ == "__main__":
