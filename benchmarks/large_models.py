@@ -86,7 +86,10 @@ def long_row(name):
         errors = draw(np.random.default_rng([seed, rows]), (rows, 3))
         res = sd.wrap(VAR(lfilter([1], [1, -root], errors, axis=0)).fit(1))
         found.append([getattr(res, x)(**kw, reps=19, rng=seed).pvalue for x, kw in TESTS.values()])
-    return [name, f"{rows:,}", *(f"{x:.1%}" for x in np.mean(np.array(found) <= 0.05, axis=0))]
+    return [
+        f"{name}, {rows:,} rows",
+        *(f"{x:.1%}" for x in np.mean(np.array(found) <= 0.05, axis=0)),
+    ]
 
 
 def clustered(rng, n, rows, kind):
@@ -124,7 +127,7 @@ def main():
     for name, study, jobs, header in [
         ("fewer_dates", break_row, breaks, ["model", "break in", *rates, "power at all dates"]),
         ("squares_only", wide_row, WIDE, ["model", "ARCH", *rates, "power with all products"]),
-        ("long_samples", long_row, LONG, ["errors", "rows", *TESTS]),
+        ("long_samples", long_row, LONG, ["errors", *TESTS]),
     ]:
         if name in (sys.argv[1:] or [name]):
             publish(name, header, list(in_parallel(partial(quietly, study), jobs)))

@@ -21,7 +21,7 @@ from benchmarks.common import RESULTS, simple_table
 
 DOCS = Path(__file__).resolve().parent
 PAGES = [DOCS.parent / "README.rst", *sorted(DOCS.glob("*.rst"))]
-SLOT = re.compile(r"(?s)(\.\. table of (\w+)\n).*?(\.\. end of table\n)")
+SLOT = re.compile(r"(?s)(\.\. (table|ranges) of (\w+)\n).*?(\.\. end of table\n)")
 BLUE, DARKEST = "#d6e4f0", "#a4241a"
 REDS = ["#fdd9b5", "#f4a261", "#e2663b", DARKEST]
 
@@ -41,10 +41,51 @@ def names():
     return simple_table(["Name", "What it is or does"], rows)
 
 
+def columns(study):
+    """The cells of a study's table under each heading, without the first column's labels."""
+    rule, *lines = (RESULTS / f"{study}.txt").read_text(encoding="utf-8").splitlines()
+    spans = [slice(*match.span()) for match in re.finditer("=+", rule)]
+    return {lines[0][span].strip(): [x[span].strip() for x in lines[2:-1]] for span in spans[1:]}
+
+
+def span_of(cells):
+    numbers = re.findall(r"[\d.]+", " ".join(cells))
+    return (
+        " to ".join(dict.fromkeys(pick(numbers, key=float) for pick in (min, max)))
+        if numbers
+        else ""
+    )
+
+
+def ranges(study):
+    """The lowest and highest figure of each column. Those in brackets are the textbook's."""
+    rows = []
+    for heading, cells in columns(study).items():
+        ours, _, textbook = zip(*(cell.partition("(") for cell in cells))
+        rows.append([heading, span_of(ours), span_of(textbook)])
+    width = 2 + any(row[2] for row in rows)
+    return simple_table(["case", "ours", "textbook"][:width], [row[:width] for row in rows])
+
+
+def papers():
+    """How many of each paper's figures, which are in brackets, are starred as different."""
+    rows = []
+    for paper in ("holgersson_2003", "holgersson_2002", "doornik", "dufour_khalaf"):
+        for path in sorted(RESULTS.glob(f"{paper}_*.txt")):
+            cells = [x for each in columns(path.stem).values() for x in each if "(" in x]
+            rows.append([f"``{path.name}``", len(cells), sum("*" in cell for cell in cells)])
+    return simple_table(["file", "figures compared", "different"], rows)
+
+
 def filled(match):
-    path = RESULTS / f"{match[2]}.txt"
-    table = names() if match[2] == "names" else path.read_text(encoding="utf-8")
-    return f"{match[1]}\n{table}\n{match[3]}"
+    start, form, name, end = match.groups()
+    if form == "ranges":
+        table = ranges(name)
+    elif made := {"names": names, "papers": papers}.get(name):
+        table = made()
+    else:
+        table = (RESULTS / f"{name}.txt").read_text(encoding="utf-8")
+    return f"{start}\n{table}\n{end}"
 
 
 def by_fault(rates, column):
