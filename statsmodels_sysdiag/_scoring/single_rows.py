@@ -5,7 +5,8 @@ the place of endogenous regressors.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,8 @@ class Row(NamedTuple):
     isolated: bool = False
 
 
-class _Regression(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Regression:
     """Some `equations`, (n, T), on the same regressors, and `contrasts` of their coefficients."""
 
     y: Array
@@ -51,6 +53,7 @@ class _Regression(NamedTuple):
     equations: Sequence[int] = (0,)
     absorbed: Array | float = 0.0
 
+    @cached_property
     def fit(self) -> tuple[Array, Array, Array, Array]:
         """The contrasts' values and pulls, the residuals, and one less each row's leverage."""
         pulls, leverage = row_pulls(self.x)
@@ -60,7 +63,7 @@ class _Regression(NamedTuple):
 
     def largest(self) -> tuple[float, int, int]:
         """The largest DFBETAS, and its place in y."""
-        _, pulls, u, slack = self.fit()
+        _, pulls, u, slack = self.fit
         free, slack = slack.sum() - 1, np.where(slack > _NO_SLACK, slack, np.inf)
         total = dot(u, u)[:, None]
         variance = np.maximum(total - u**2 / slack, _EXACT**2 * total) / max(free, 1)
@@ -70,13 +73,13 @@ class _Regression(NamedTuple):
 
     def isolates(self, row: int) -> bool:
         """Whether the regressors are much farther out there than in any other row."""
-        slack = self.fit()[3] + self.absorbed
+        slack = self.fit[3] + self.absorbed
         odds = (1 - slack) / np.where(slack > _NO_SLACK, slack, np.inf) * self.x.any(axis=0)
         return bool(odds[row] > _ISOLATED * np.delete(odds, row).max())
 
     def move_to(self, other: "_Regression", i: int) -> tuple[float, str]:
         """In the other's standard errors, and of which contrast."""
-        before, (after, pulls, u, slack) = self.fit()[0][i], other.fit()
+        before, (after, pulls, u, slack) = self.fit[0][i], other.fit
         robust = pulls**2 @ (u[i] / np.where(slack > _NO_SLACK, slack, np.inf)) ** 2
         variance = np.maximum(robust, dot(pulls, pulls) * (u[i] @ u[i]) / max(slack.sum(), 1))
         with np.errstate(all="ignore"):
@@ -155,16 +158,10 @@ def largest_row(
     (plain, i, row), whole = best
     robust, name, others = plain, "an estimate", np.arange(system.nobs) != row
     if plain > DISTORTING:
-        robust, name = whole.move_to(whole._replace(y=whole.y * others, x=whole.x * others), i)
+        robust, name = whole.move_to(replace(whole, y=whole.y * others, x=whole.x * others), i)
         name += f" in '{system.names[whole.equations[i]]}'" if system.neqs > 1 else ""
-    return Row(
-        plain,
-        robust,
-        row + lost,
-        whole.equations[i],
-        name,
-        plain > DISTORTING and whole.isolates(row),
-    )
+    isolated = plain > DISTORTING and whole.isolates(row)
+    return Row(plain, robust, row + lost, whole.equations[i], name, isolated)
 
 
 def influential_rows(
@@ -177,11 +174,8 @@ def influential_rows(
         if row is None or row.robust < (DISTORTING if row.isolated else _NAMED):
             break
         y = system.raw.variables[system.lhs[row.equation]]
-        if isinstance(system.estimator, Pooled):
-            y = (
-                system.variables[system.estimator.present]
-                / system.estimator.scale[system.estimator.present]
-            )
+        if isinstance(pooled := system.estimator, Pooled):
+            y = system.variables[pooled.present] / pooled.scale[pooled.present]
         if len(np.unique(y.round(9))) <= 2:
             break
         found.append(row)

@@ -1,6 +1,7 @@
 """The measurement that a verdict rests on. Without one, it is not called harmless."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 from .._changes.covariance import NewCovariance
 from .._changes.outliers import Outliers
@@ -21,6 +22,7 @@ _HUGE = 100
 _ONLY_RESIDUALS = "Only residuals are known, so the effect on the estimates could not be measured."
 _NO_TEST = "No test could have rejected: there are too few rows, or too few reps."
 _UNMEASURED = "The effect on the estimates could not be measured."
+_Size = Literal["unknown", "small", "notable", "large"]
 
 
 def _is_sure(search: Search, fault: Fault) -> bool:
@@ -29,8 +31,8 @@ def _is_sure(search: Search, fault: Fault) -> bool:
     return fault.extreme or fault.gain > _SURE_GAIN * search.unit * search.system.neqs
 
 
-def _by_rows(search: Search, faults: Sequence[Fault]) -> tuple[str, str]:
-    """The influence of rows that are not named: in words, and as one of four sizes."""
+def _by_rows(search: Search, faults: Sequence[Fault]) -> tuple[str, _Size]:
+    """The influence of rows that are not named, in words and by its size."""
     system, found = search.system.levels or search.system, None
     named = [cell for fault in faults for cell in fault.outlying]
     if not search.can.has_estimates or system.varmax:
@@ -61,31 +63,8 @@ def _by_remedy(search: Search, faults: Sequence[Fault]) -> Influence | None:
     return None
 
 
-def _measured(search: Search, faults: Sequence[Fault], outcome: Outcome) -> Outcome:
-    if doubt := search.system.doubt:
-        return outcome._replace(
-            verdict=outcome.verdict if outcome.verdict == "distorted" else "unknown", grounds=doubt
-        )
-    if outcome.verdict == "unknown":
-        return outcome
-    if outcome.verdict == "distorted":  # A curve or logs can take in a row that is simply wrong.
-        bends = any(fault.bends for fault in faults[:1])
-        rows, size = _by_rows(search, faults) if bends else ("", "")
-        return outcome._replace(grounds=rows) if size == "large" else outcome
-    if faults and not search.able:
-        return outcome._replace(verdict="unknown", grounds=_NO_TEST)
-    rows, size = _by_rows(search, faults)
-    if size == "unknown" and not faults:
-        return outcome._replace(grounds="The influence of single rows could not be measured.")
-    if size == "unknown" or any(fault.unmeasured for fault in faults):
-        return outcome._replace(
-            verdict="unknown", grounds=rows if size == "unknown" else _UNMEASURED
-        )
-    outcome = outcome._replace(
-        verdict="unknown" if size == "large" else outcome.verdict, grounds=rows
-    )
-    if search.system.panel or not together(faults).without(Outliers).refits:
-        return outcome
+def _after_remedy(search: Search, faults: Sequence[Fault], outcome: Outcome, rows: str) -> Outcome:
+    """`rows` is what must still be said of single rows."""
     if (moves := _by_remedy(search, faults)) is None:
         return outcome._replace(verdict="unknown", grounds=_UNMEASURED)
     if moves.large:
@@ -94,8 +73,37 @@ def _measured(search: Search, faults: Sequence[Fault], outcome: Outcome) -> Outc
         return outcome._replace(verdict="distorted", grounds=grounds)
     chance = ", as chance could" if moves.standard_errors > DISTORTING else ""
     most = f"{as_bound(moves.standard_errors)} robust standard errors{chance}"
-    grounds = f"The remedy moves no {moves.kind} by more than {most}."
-    return outcome._replace(grounds=grounds if size == "small" else f"{rows} {grounds}")
+    grounds = f"{rows} The remedy moves no {moves.kind} by more than {most}."
+    return outcome._replace(grounds=grounds.lstrip())
+
+
+def _reassuring(search: Search, faults: Sequence[Fault], outcome: Outcome) -> Outcome:
+    """Such a verdict stands only if no row and no remedy moves the estimates far."""
+    if faults and not search.able:
+        return outcome._replace(verdict="unknown", grounds=_NO_TEST)
+    rows, size = _by_rows(search, faults)
+    if size == "unknown" and not faults:
+        return outcome._replace(grounds="The influence of single rows could not be measured.")
+    if size == "unknown" or any(fault.unmeasured for fault in faults):
+        grounds = rows if size == "unknown" else _UNMEASURED
+        return outcome._replace(verdict="unknown", grounds=grounds)
+    if size == "large":
+        outcome = outcome._replace(verdict="unknown")
+    if search.system.panel or not together(faults).without(Outliers).refits:
+        return outcome._replace(grounds=rows)
+    return _after_remedy(search, faults, outcome, "" if size == "small" else rows)
+
+
+def _measured(search: Search, faults: Sequence[Fault], outcome: Outcome) -> Outcome:
+    distorted = outcome.verdict == "distorted"
+    if doubt := search.system.doubt:
+        return outcome._replace(verdict="distorted" if distorted else "unknown", grounds=doubt)
+    if not distorted:
+        return outcome if outcome.verdict == "unknown" else _reassuring(search, faults, outcome)
+    if faults and faults[0].bends:  # A curve or logs can take in a row that is simply wrong.
+        rows, size = _by_rows(search, faults)
+        return outcome._replace(grounds=rows) if size == "large" else outcome
+    return outcome
 
 
 def with_grounds(search: Search, found: Diagnosis) -> Diagnosis:
