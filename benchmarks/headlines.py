@@ -1,7 +1,7 @@
 """The README's table: python benchmarks/headlines.py
 
 These models and errors had no part in choosing the methods, and must not get one. Every test is
-called without arguments, apart from its seed.
+called without options, apart from its seed.
 """
 
 import warnings
@@ -9,13 +9,14 @@ import zlib
 from functools import cache, partial
 
 import numpy as np
+import pandas as pd
 from common import autoregress, growth, in_parallel, publish, timed
 from designs import BURN_IN, drawing, normal, static, variance_break
 from statsmodels.tsa.api import VAR
 
 import statsmodels_sysdiag as sd
 
-SAMPLES, BLOCK = 1000, 50
+SAMPLES, WHOLE_WAYS, BLOCK = 1000, 400, 50
 TESTS = {"autocorrelation": "test_vector_autocorr", "contemporaneous": "test_contemporaneous_corr"}
 
 
@@ -69,16 +70,46 @@ def run_block(job):
     return np.array([(result.pvalue_analytic, result.pvalue) for result in results]) <= 0.05
 
 
-def main():
-    blocks = range(SAMPLES // BLOCK)
-    results = in_parallel(run_block, [(m, e, b) for e in ERRORS for m in MODELS for b in blocks])
+QUARTERS = pd.period_range("1990Q1", periods=120, freq="Q")
+# What two series with normal errors may share, in units of those errors.
+SHARED = {
+    "normal, beside shared seasons": lambda rng: np.resize(1.5 * rng.standard_normal(4), 120),
+    "normal, beside a shared trend": lambda rng: np.linspace(0, rng.uniform(4, 10), 120),
+}
 
-    def cell():
+
+def whole_way_block(job):
+    """Whether Granger's test relates two unrelated series: the textbook's, and ours in the refit."""
+    case, found = job[0], []
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng(zlib.crc32(repr(job).encode()))
+    draw = drawing(rng, ERRORS.get(case, normal), 0.4)
+    for _ in range(BLOCK):
+        y = autoregress(draw(BURN_IN + 120, 2), np.diag([0.5, 0.3]), np.diag([-0.2, 0.2]))[BURN_IN:]
+        if case in SHARED:
+            y += np.outer(SHARED[case](rng), rng.uniform(0.7, 1.3, 2))
+        res = sd.wrap(VAR(pd.DataFrame(y, QUARTERS, ["y", "x"])).fit(2))
+        better = res.refit(**res.diagnose(rng=rng).remedy)
+        tests = res.test_causality("y", "x"), better.test_causality_robust("y", "x", rng=rng)
+        found.append([test.pvalue <= 0.05 for test in tests])
+    return found
+
+
+def cells(study, cases, samples):
+    blocks = range(samples // BLOCK)
+    results = in_parallel(study, [(*case, block) for case in cases for block in blocks])
+    for _ in cases:
         textbook, ours = 100 * np.concatenate([next(results) for _ in blocks]).mean(axis=0)
-        return f"**{ours:.1f}%** ({textbook:.1f}%)"
+        yield f"**{ours:.1f}%** ({textbook:.1f}%)"
 
-    rows = [[errors, *(cell() for _ in MODELS)] for errors in ERRORS]
-    publish("headlines", ["The errors are", *(f"{test} test" for _, test in MODELS.values())], rows)
+
+def main():
+    tests = cells(run_block, [(model, errors) for errors in ERRORS for model in MODELS], SAMPLES)
+    rows = [[errors, *(next(tests) for _ in MODELS)] for errors in ERRORS]
+    rows += [[case, "", ""] for case in SHARED]
+    ways = cells(whole_way_block, [row[:1] for row in rows], WHOLE_WAYS)
+    header = ["The errors are", *(f"{test} test" for _, test in MODELS.values()), "false find"]
+    publish("headlines", header, [[*row, way] for row, way in zip(rows, ways)])
 
 
 if __name__ == "__main__":
