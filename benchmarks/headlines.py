@@ -79,7 +79,7 @@ SHARED = {
 
 
 def whole_way_block(job):
-    """Whether Granger's test relates two unrelated series: the textbook's, and ours in the refit."""
+    """Whether the textbook's Granger test relates two unrelated series, and ours in the refit."""
     case, found = job[0], []
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(zlib.crc32(repr(job).encode()))

@@ -72,8 +72,8 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
         How to obtain the p-value: from the textbook distribution, or by refitting the model to
         samples whose errors are drawn from `error_dist`, are the residuals with random signs, or
         are the residuals in random order. These simulate the textbook's statistic. "auto" chooses
-        for each test, and may simulate the statistic of weighted or filtered rows, or of fewer
-        dates, which is then the result's `statistic_robust`. From 4,000 rows on it resamples
+        for each test, and may simulate the statistic of weighted or filtered rows, or a quicker
+        one, which is then the result's `statistic_robust`. From 4,000 rows on it resamples
         blocks of rows, or uses the textbook value, where that is safe.
     reps : int, default 1999
         The number of simulated samples, at most ten million.
@@ -115,7 +115,7 @@ class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittab
             ``{"autocorr": {"method": "lm-hc3"}}``.
         reps : int, optional
             The number of simulated samples for every test. By default a test stops as soon as its
-            verdict is clear. If it is not, it draws 1,999 samples, or 699 of a large model. Give
+            verdict is clear. It draws at most 1,999 samples, or 699 of a large model. Give
             ``reps=1999`` for p-values that are all as precise as those of the single tests.
         inference, error_dist, signif, rng, workers, progress
             The keywords that all tests share; see `SystemDiagnostics`.

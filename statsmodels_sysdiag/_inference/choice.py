@@ -35,7 +35,7 @@ _COLLINEAR = (
 class Pending(NamedTuple):
     """A planned test with its observed values, and the inference that it is to get.
 
-    It may stand in for a `textbook` test. Then `rows` says how its rows or dates differ.
+    It may stand in for a `textbook` test. Then `rows` says how its rows or terms differ.
     """
 
     family: Family

@@ -28,8 +28,8 @@ class DiagnosticResult(Stored):
     statistic : float
         The textbook's statistic. Also available as ``test_statistic``.
     statistic_robust : float or None
-        The statistic behind `pvalue`, if rows were weighted or filtered for it, or fewer dates
-        were searched; `notes` then says so. None if `pvalue` is that of `statistic`.
+        The statistic behind `pvalue`, if rows were weighted or filtered for it, or a large model
+        got a quicker one; `notes` then says so. None if `pvalue` is that of `statistic`.
     df : int, tuple or None
         Degrees of freedom of the textbook distribution; a pair for F.
     distribution : str or None
