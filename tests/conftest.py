@@ -1,3 +1,4 @@
+import gc
 import os
 
 # The tests run in several processes, and their matrices are small.
@@ -16,3 +17,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The libraries and the tests stay alive, so the garbage collector need not visit them."""
+    gc.freeze()

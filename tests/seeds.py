@@ -7,13 +7,14 @@ import functools
 import os
 
 import numpy as np
+from rates import within
 
 _FIRST = 1000 * int(os.environ.get("SEED", 0))
 _sample = 0
 
 
 def generator(*seed):
-    """The same numbers at every call, and others in each sample of `mostly` and `rate`."""
+    """The same numbers at every call, and others in each sample of the checks below."""
     shift = _FIRST + _sample
     return np.random.default_rng([*seed, shift] if shift else list(seed))
 
@@ -30,6 +31,11 @@ def _holds(check, sample):
 def rate(check, samples):
     """The share of samples in which `check()` is true."""
     return np.mean([bool(_holds(check, sample)) for sample in range(samples)])
+
+
+def seldom(check, samples, most, expected=0.05):
+    """Whether `check()` is true in at most so many samples, as `rates.within` decides it."""
+    return within(lambda sample: _holds(check, sample), samples, expected, most)
 
 
 def mostly(test):

@@ -95,11 +95,11 @@ def row_sizes(
     return np.where(exact, np.median(squares[~exact]), squares) if exact.any() else squares, size
 
 
-def tied(endog: Array) -> Array:
+def tied(endog: Array, share: float = _TIED) -> Array:
     """In which variables one value is so common that a weighted fit would settle on it."""
     each = (values[np.isfinite(values)] for values in endog[:, :LONG])
     most = ((np.unique(x, return_counts=True)[1].max(), len(x)) for x in each)
-    return np.array([count > max(_TIED * size, 5) for count, size in most], dtype=bool)
+    return np.array([count > max(share * size, 5) for count, size in most], dtype=bool)
 
 
 def has_ties(endog: Array) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._estimators.base import Estimator
+from .._estimators.path import has_ties
 from .._estimators.weighting import reweight
 from .._system.record import System
 from .._util import Array
@@ -15,6 +16,8 @@ def robust_model(
     system: System, estimator: Estimator | None, power: float = 1, steps: int = _STEPS
 ) -> tuple[Process, Array]:
     """The process with outlier-resistant coefficients, and the errors that it leaves."""
+    if system.present is None and has_ties(system.raw.variables[system.lhs]):
+        steps = 0  # The fit would settle on the tied value, and leave errors of one sign.
     with np.errstate(all="ignore"):
         for count in (steps, 0):  # In a very short sample the weighted fit can fail.
             weighted = reweight(system.estimator, system.design, system.fit, count)

@@ -6,10 +6,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.stats
 import statsmodels.api as sm
 from cases import grunfeld_model, noise, ols_list, pairwise_grunfeld, panel_fit, ragged_grunfeld
 from numpy.testing import assert_allclose
+from rates import within
 
 import statsmodels_sysdiag as sd
 
@@ -139,13 +139,12 @@ def two_way(seed, units, periods, spread=0.0):
 @pytest.mark.slow
 def test_size_after_time_effects(method, shape, spread):
     """Samples with the estimated variances reject 20 to 40% of these."""
-    tests = (
-        sd.from_resid(two_way(seed, *shape, spread)).test_contemporaneous_corr(
-            method, reps=19, rng=seed
-        )
-        for seed in range(200)
-    )
-    assert sum(test.pvalue <= 0.05 for test in tests) <= scipy.stats.binom.ppf(0.999, 200, 0.05)
+
+    def rejects(seed):
+        res = sd.from_resid(two_way(seed, *shape, spread))
+        return res.test_contemporaneous_corr(method, reps=19, rng=seed).pvalue <= 0.05
+
+    assert within(rejects, 200, 0.05)
 
 
 @pytest.mark.parametrize("effects", ["", "+ TimeEffects", "+ EntityEffects + TimeEffects"])

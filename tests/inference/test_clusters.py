@@ -10,7 +10,7 @@ import statsmodels.formula.api as smf
 from linearmodels import IV2SLS, FirstDifferenceOLS, PanelOLS, PooledOLS, RandomEffects
 from scipy import stats
 from scipy.signal import lfilter
-from seeds import generator, mostly, rate
+from seeds import generator, mostly, seldom
 
 import statsmodels_sysdiag as sd
 
@@ -199,9 +199,7 @@ SIZES = {
 @pytest.mark.parametrize("name", SIZES)
 def test_size(name):
     """A sign for each row rejects in half of these samples or more."""
-    assert (
-        rate(lambda: SIZES[name]().pvalue <= 0.05, 100) <= stats.binom.isf(0.001, 100, 0.06) / 100
-    )
+    assert seldom(lambda: SIZES[name]().pvalue <= 0.05, 100, stats.binom.isf(0.001, 100, 0.06))
 
 
 @pytest.mark.parametrize("make", [lambda: hac(sums()), lambda: hac(series(0.5), 6)])

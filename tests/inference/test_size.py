@@ -4,11 +4,13 @@ The samples are made here and fitted as a user would fit them, so that nothing i
 generator under test. With 19 replications a test rejects at 5% when no draw reaches the statistic.
 """
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.stats
 from cases import EVERY_TEST, TESTS, run
+from rates import holds_size
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR, VECM
 
@@ -17,36 +19,39 @@ from statsmodels_sysdiag._statistics.families import FAMILIES
 
 pytestmark = pytest.mark.slow
 SAMPLES = 400
-# The counts of rejections that a true 5% test stays within 999 times in 1,000.
-FEWEST, MOST = scipy.stats.binom.interval(0.999, SAMPLES, 0.05)
-# Under a fault the wild bootstrap may be cautious: this is the bound for a true 3% test.
-FEWEST_UNDER_FAULTS = scipy.stats.binom.interval(0.999, SAMPLES, 0.03)[0]
+# Under a fault the wild bootstrap may be cautious.
+CAUTIOUS = 0.03
 IN_A_VAR, IN_AN_IV_SYSTEM = (
     [*TESTS, "stability", "reset", "variance_break", "mean_shift", "seasonality"],
     ["overidentification"],
 )
 
 
-def rejections(model, keys, **options):
-    """For each test, how often the default and the textbook p-value reject."""
-    rng, counts = np.random.default_rng(0), np.zeros((len(keys), 2), dtype=int)
-    for _ in range(SAMPLES):
-        res = model(rng)
-        for count, key in zip(counts, keys):
-            if key in EVERY_TEST:
-                result = run(res, key, reps=19, rng=rng, **options)
-            elif key == "seasonality":
-                result = res.test_seasonality(4, reps=19, rng=rng)
-            elif key == "mean_shift":
-                result = res.test_stability(terms="intercept", reps=19, rng=rng)
-            else:
-                result = res.test_vector_heteroskedasticity("break", reps=19, rng=rng)
-            count += np.array([result.pvalue, result.pvalue_analytic], dtype=float) <= 0.05
-    return counts.T
+def result(res, key, **options):
+    if key in EVERY_TEST:
+        return run(res, key, **options)
+    if key == "seasonality":
+        return res.test_seasonality(4, **options)
+    if key == "mean_shift":
+        return res.test_stability(terms="intercept", **options)
+    return res.test_vector_heteroskedasticity("break", **options)
 
 
-def within(counts, fewest=FEWEST):
-    return bool(np.all((counts >= fewest) & (counts <= MOST)))
+def check(model, keys, least=None, **options):
+    sample = cache(lambda i: model(np.random.default_rng([i, 1])))
+    for key in keys:
+
+        def pvalue(i, key=key):
+            return result(sample(i), key, reps=19, rng=i, **options).pvalue
+
+        assert holds_size(pvalue, SAMPLES, least=least), key
+
+
+def textbook_size(model, key, **options):
+    samples = (model(np.random.default_rng([i, 1])) for i in range(100))
+    return np.mean(
+        [run(res, key, inference="analytic", **options).pvalue <= 0.05 for res in samples]
+    )
 
 
 def test_every_default_test_is_measured_here():
@@ -63,14 +68,14 @@ def regressors(nobs, k, seed=0):
 
 def test_small_sur():
     exog = [regressors(25, 3, seed) for seed in range(3)]
-    assert within(rejections(lambda rng: sd.SUR(rng.normal(size=(25, 3)), exog).fit(), TESTS)[0])
+    check(lambda rng: sd.SUR(rng.normal(size=(25, 3)), exog).fit(), TESTS)
 
 
 def test_short_var():
     def model(rng):
         return sd.wrap(VAR(autoregress(rng.normal(size=(101, 3)), 0.5)).fit(1))
 
-    assert within(rejections(model, IN_A_VAR)[0])
+    check(model, IN_A_VAR)
 
 
 def test_overidentified_system():
@@ -83,7 +88,7 @@ def test_overidentified_system():
         options = {"endog": ["y", "x"], "instruments": "b + c + d"}
         return sd.SimultaneousEquations.from_formula("y ~ x + a", data, **options).fit("2sls")
 
-    assert within(rejections(model, IN_AN_IV_SYSTEM)[0])
+    check(model, IN_AN_IV_SYSTEM)
 
 
 def test_vecm():
@@ -92,16 +97,15 @@ def test_vecm():
         levels = trend + np.c_[np.zeros(102), autoregress(rng.normal(size=152), 0.5)]
         return sd.wrap(VECM(levels, k_ar_diff=1, deterministic="co").fit())
 
-    assert within(rejections(model, ["autocorr", "heteroskedasticity"])[0])
+    check(model, ["autocorr", "heteroskedasticity"])
 
 
 def test_persistent_var_where_the_chi_square_fails():
     def model(rng):
         return sd.wrap(VAR(autoregress(rng.normal(size=(154, 4)), 0.9)).fit(4))
 
-    ours, textbook = rejections(model, ["autocorr"], nlags=4, method="lm")
-    assert within(ours)
-    assert textbook > 2 * MOST
+    check(model, ["autocorr"], nlags=4, method="lm")
+    assert textbook_size(model, "autocorr", nlags=4, method="lm") > 0.18
 
 
 @pytest.mark.parametrize(
@@ -113,9 +117,8 @@ def test_faults_that_the_defaults_must_ignore(scale):
     def model(rng):
         return sd.wrap(VAR(autoregress(scale[:, None] * rng.normal(size=(154, 3)), 0.5)).fit(4))
 
-    ours, textbook = rejections(model, ["autocorr", "contemporaneous"])
-    assert within(ours, FEWEST_UNDER_FAULTS)
-    assert textbook.max() > 3 * MOST
+    check(model, keys := ["autocorr", "contemporaneous"], CAUTIOUS)
+    assert any(textbook_size(model, key) > 0.27 for key in keys)
 
 
 def test_specification_tests_under_a_variance_break():
@@ -123,30 +126,39 @@ def test_specification_tests_under_a_variance_break():
         errors = np.where(np.arange(111) < 95, 1, 3)[:, None] * rng.normal(size=(111, 2))
         return sd.wrap(VAR(autoregress(errors, 0.5)).fit(1))
 
-    assert within(rejections(model, ["stability", "reset"])[0], FEWEST_UNDER_FAULTS)
+    check(model, ["stability", "reset"], CAUTIOUS)
 
 
-def test_errors_whose_size_gives_their_sign_away():
-    x = np.random.default_rng(1).uniform(size=150)
+@pytest.mark.parametrize("share, spread", [(0.1, 0), (0.3, 1)])
+def test_errors_whose_size_gives_their_sign_away(share, spread):
+    exog = np.c_[np.ones(150), np.random.default_rng(1).uniform(size=150)]
 
+    def mostly_zero(rng):
+        y = (rng.uniform(size=(150, 1)) < share) * np.exp(spread * rng.normal(size=(150, 1)))
+        return sd.SUR(y, exog).fit()
+
+    check(mostly_zero, ["autocorr"], CAUTIOUS)
+
+
+def test_very_rare_events_get_a_note_whose_advice_holds():
     def rare(rng):
-        return sd.SUR(1.0 * (rng.uniform(size=(150, 1)) < 0.1), np.c_[np.ones(150), x]).fit()
+        return sd.SUR(1.0 * (rng.uniform(size=(600, 1)) < 0.03), np.ones((600, 1))).fit()
 
-    assert within(rejections(rare, ["autocorr"])[0], FEWEST_UNDER_FAULTS)
+    assert "nearly all rows" in str(rare(np.random.default_rng(0)).test_vector_autocorr().notes)
+    check(rare, ["autocorr"], CAUTIOUS, inference="permutation")
 
 
 def test_correlation_across_autocorrelated_equations():
     def model(rng):
         return sd.SUR(autoregress(rng.normal(size=(130, 4)), 0.7), regressors(80, 2)).fit()
 
-    ours, textbook = rejections(model, ["contemporaneous"])
-    assert within(ours)
-    assert textbook > 3 * MOST
+    check(model, ["contemporaneous"])
+    assert textbook_size(model, "contemporaneous") > 0.27
 
 
 def test_normality_with_autocorrelated_errors():
     def model(rng):
         return sd.SUR(autoregress(rng.normal(size=(250, 5)), 0.9), regressors(200, 2)).fit()
 
-    assert within(rejections(model, ["normality"])[0])
-    assert rejections(model, ["normality"], method="lutkepohl", omega="identity")[1] > 2 * MOST
+    check(model, ["normality"])
+    assert textbook_size(model, "normality", method="lutkepohl", omega="identity") > 0.18

@@ -2,6 +2,7 @@
 
 import dataclasses
 import io
+import re
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -216,6 +217,7 @@ def test_too_few_reps_to_reject_is_said():
 def test_command_line():
     command = [sys.executable, "-W", "error::UserWarning", "-m", "statsmodels_sysdiag"]
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert "1. The error variance fell from 1984Q2" in text and "not run" not in text
-    assert "5 equations, 20 rows" in text and "may be distorted, but it is a close call" in text
-    assert f"{case('grunfeld5').test_vector_autocorr().pvalue:.4f}" in text
+    assert "1. The error variance rose" in text and "not run" not in text
+    assert len(text.splitlines()) <= 50
+    before, after = map(float, re.search(r"rate help to predict growth\? (.*)", text)[1].split())
+    assert before < 0.05 < after

@@ -1,6 +1,8 @@
 """Naming the cause, and the advice."""
 
+import pickle
 import re
+from unittest import mock
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,11 +14,12 @@ from families import FAMILIES, family
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.signal import lfilter
-from seeds import mostly, rate
+from seeds import mostly, seldom
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.ar_model import ar_select_order
 
 import statsmodels_sysdiag as sd
+from statsmodels_sysdiag._search.state import Diagnosis
 from statsmodels_sysdiag._statistics.families import FAMILIES as TESTS
 
 NOBS = 240
@@ -49,6 +52,12 @@ def planted(model, *kinds):
     return MODELS[model](data.set_axis(pd.period_range("1980Q1", periods=NOBS, freq="Q")))
 
 
+def retested(res, reps):
+    """A report without the search, which takes most of the time."""
+    with mock.patch("statsmodels_sysdiag._search.report._diagnosis", return_value=Diagnosis()):
+        return res.diagnose(reps=reps)
+
+
 def check_promises(res, report, reps):
     """Every remedy runs, and every test that is said to pass does so in the refitted model."""
     text = " ".join(str(report).split())
@@ -61,12 +70,12 @@ def check_promises(res, report, reps):
         assert_allclose(
             eval(call, {"res": res, "report": report})._system.resid, better._system.resid
         )
-    if "no test of the mean rejects" in text:
-        again = better.diagnose(reps=reps).summary_frame(full=True).conclusion
-        assert not any(TESTS[key].of_the_mean for key in again.index[again == "reject"])
     assert type(better) is type(res)
+    again = retested(better, reps)
+    if "no test of the mean rejects" in text:
+        verdicts = again.summary_frame(full=True).conclusion
+        assert not any(TESTS[key].of_the_mean for key in verdicts.index[verdicts == "reject"])
     if said := re.search(r"In it, (.*?) no longer reject", text):
-        again = better.diagnose(reps=reps)
         labels = {family.label: key for key, family in TESTS.items()}
         assert all(again[labels[name]].pvalue > 0.05 for name in re.split(", | and ", said[1]))
     for finding in report.findings:
@@ -76,7 +85,7 @@ def check_promises(res, report, reps):
             alone = eval(finding.advice.partition("Next: ")[2], {"res": res})
             assert_allclose(alone._system.resid, res.refit(**finding.remedy)._system.resid)
             if finding.explains:
-                again = alone.diagnose(reps=reps)
+                again = retested(alone, reps)
                 assert all(again[key].pvalue > 0.05 for key in finding.explains)
 
 
@@ -109,15 +118,25 @@ def test_fault_is_named(model, kind):
     assert str(report).splitlines()[2].startswith(opening)
 
 
+def check_candidates(table):
+    assert list(table) == ["part", "model", "remedy", "criterion", "chosen", "reason"]
+    assert (table.groupby("part").chosen.sum() == 1).all() and table.reason.all()
+    assert len(table[table.chosen].remedy) == table.part.nunique()
+    for part, rows in table[table.part != "covariance"].groupby("part"):
+        assert rows.criterion.dropna().is_monotonic_increasing, part
+        assert rows.chosen.iloc[0] or "lowest" not in " ".join(rows.reason)
+
+
 @pytest.mark.filterwarnings("ignore:.*failed to refit")
 @pytest.mark.parametrize("name", FAMILIES)
-def test_remedy_runs_on_every_model(name):
+def test_every_model_has_a_remedy_that_runs_and_one_chosen_candidate(name):
     res = family(name)
     report = res.diagnose(reps=49, signif=0.2)
     assert report.findings or "reject" not in list(
         report.summary_frame().conclusion.drop("contemporaneous")
     )
     assert type(res.refit(**report.remedy)) is type(res)
+    check_candidates(pickle.loads(pickle.dumps(report)).candidates)
     plt.close(report.plot())
 
 
@@ -284,4 +303,4 @@ def test_orders_against_statsmodels():
 
 @pytest.mark.slow
 def test_true_models_seldom_get_a_finding():
-    assert rate(lambda: planted("VAR").diagnose(reps=199).findings, 60) <= 0.15
+    assert seldom(lambda: planted("VAR").diagnose(reps=199).findings, 60, 9)

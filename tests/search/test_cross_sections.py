@@ -11,7 +11,7 @@ import statsmodels.formula.api as smf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
-from seeds import generator, mostly, rate
+from seeds import generator, mostly, rate, seldom
 
 import statsmodels_sysdiag as sd
 
@@ -196,7 +196,7 @@ def test_true_models_with_awkward_errors_seldom_get_a_term():
         report = wrapped(data.assign(y=data.x + data["size"] + errors), ordered=False).diagnose()
         return "functional form" in kinds(report)
 
-    assert rate(named, 40) <= 0.125  # A rate of 4% passes that in one run of 200.
+    assert seldom(named, 40, 5, 0.04)  # A rate of 4% passes that in one run of 200.
 
 
 @mostly
@@ -271,4 +271,4 @@ def test_a_long_right_tail_with_a_growing_variance_seldom_gets_logs():
         data["y"] = 20 + data.x + data.z / 2 + errors * (0.3 + data.x / data.x.mean())
         return "logs" in wrapped(data, "y ~ x + z", ordered=False).diagnose(reps=199).remedy
 
-    assert rate(logged, 30) <= 0.15
+    assert seldom(logged, 30, 4)

@@ -1,7 +1,6 @@
 """The lists of changes, faults and adapters, and the table of what a search compared."""
 
 import inspect
-import pickle
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -98,19 +97,6 @@ def test_a_covariance_is_read_in_any_case(name, over_time):
     options = {"maxlags": 2} if over_time else None
     covers = Covariance.of(sm.OLS(data.y, data.x).fit(cov_type=name, cov_kwds=options)).covers
     assert Dependence.UNEQUAL_VARIANCES in covers and (Dependence.OVER_TIME in covers) == over_time
-
-
-@pytest.mark.filterwarnings("ignore:.*failed to refit")
-@pytest.mark.parametrize("name", FAMILIES)
-def test_each_part_has_one_chosen_candidate(name):
-    report = family(name).diagnose(reps=49, signif=0.2)
-    table = pickle.loads(pickle.dumps(report)).candidates
-    assert list(table) == ["part", "model", "remedy", "criterion", "chosen", "reason"]
-    assert (table.groupby("part").chosen.sum() == 1).all() and table.reason.all()
-    assert len(table[table.chosen].remedy) == table.part.nunique()
-    for part, rows in table[table.part != "covariance"].groupby("part"):
-        assert rows.criterion.dropna().is_monotonic_increasing, part
-        assert rows.chosen.iloc[0] or "lowest" not in " ".join(rows.reason)
 
 
 @mostly

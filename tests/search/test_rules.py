@@ -9,7 +9,7 @@ import pytest
 import statsmodels.api as sm
 from families import family
 from scipy.signal import lfilter
-from seeds import generator, mostly, rate
+from seeds import generator, mostly, seldom
 from statsmodels.tsa.api import VAR
 
 import statsmodels_sysdiag as sd
@@ -166,7 +166,7 @@ def test_dates_do_not_stand_in_for_lags():
         report = means(normal(60, 3).cumsum(axis=0)).diagnose(reps=199)
         return "coefficient break" in kinds(report)
 
-    assert rate(has_break, 40) <= 0.3
+    assert seldom(has_break, 40, 12, 0.15)
 
 
 @mostly

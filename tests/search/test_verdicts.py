@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from panels import errors, fitted, long_data
 from scipy.signal import lfilter
-from seeds import generator, mostly, rate
+from seeds import generator, mostly, rate, seldom
 from statsmodels.tsa.api import VAR, AutoReg
 
 import statsmodels_sysdiag as sd
@@ -131,7 +131,7 @@ def test_a_gross_error_in_a_panel(kind, column, year):
     ],
 )
 def test_clean_data_seldom_have_gross_errors(change):
-    assert rate(lambda: gross_rows(ols(change(regression()))._system), 100) <= 0.07
+    assert seldom(lambda: gross_rows(ols(change(regression()))._system), 100, 7, 0.02)
 
 
 def test_a_giant_that_the_outcome_bears_out_is_no_gross_error():

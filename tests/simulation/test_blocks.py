@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from cases import noise, run, simulated, whole_samples
+from rates import within
 from scipy import stats
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
@@ -48,11 +49,13 @@ def test_blocks_agree_with_whole_samples(kind, key, method):
     assert stats.ks_2samp(simulated(blocks), simulated(whole)).pvalue > 0.001
 
 
-def test_size_under_a_variance_break():
-    rng, rejected = np.random.default_rng(0), []
-    for _ in range(150):
+@pytest.mark.parametrize("key", ["autocorr", "contemporaneous"])
+def test_size_under_a_variance_break(key):
+    rng, textbook = np.random.default_rng(0), []
+
+    def rejects(_):
         res = sd.from_resid(SCALE * rng.standard_normal((12_000, 3)))
-        results = [run(res, key, reps=19, rng=rng) for key in ("autocorr", "contemporaneous")]
-        rejected.append([[r.pvalue <= 0.05, r.pvalue_analytic <= 0.05] for r in results])
-    ours, textbook = np.sum(rejected, axis=0).T
-    assert (ours <= stats.binom.ppf(0.999, 150, 0.05)).all() and (textbook > 30).all()
+        textbook.append((result := run(res, key, reps=19, rng=rng)).pvalue_analytic <= 0.05)
+        return result.pvalue <= 0.05
+
+    assert within(rejects, 150, 0.05) and np.mean(textbook) > 0.2

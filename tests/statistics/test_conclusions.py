@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.stats
 import statsmodels.api as sm
 from cases import THREE, growth, grunfeld_model, noise, ols_list
 from families import FAMILIES, family
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from rates import holds_size
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR, VECM
 
@@ -213,18 +213,21 @@ def test_the_units_of_the_variables_do_not_matter(seed, powers):
 @pytest.mark.slow
 @pytest.mark.parametrize("test", ["granger", "rank"])
 def test_size_under_a_variance_break(test):
-    rejected = np.zeros(2)
-    for seed in range(100):
+    rejected = []
+
+    def pvalue(seed):
         y = (noise(80, "ab", seed) * np.where(np.arange(80) < 60, 1, 4)[:, None]).cumsum()
         if test == "rank":
-            result = sd.wrap(VECM(y, deterministic="ci").fit()).test_coint_rank(
-                0, reps=19, rng=seed
-            )
+            res = sd.wrap(VECM(y, deterministic="ci").fit())
+            result = res.test_coint_rank(0, reps=19, rng=seed)
         else:
             result = sd.wrap(VAR(y).fit(1)).test_causality_robust("a", reps=19, rng=seed)
-        rejected += [result.pvalue <= 0.2, result.pvalue_analytic <= 0.2]
-    low, high = scipy.stats.binom.interval(0.999, 100, 0.2)
-    assert low <= rejected[0] <= high and rejected[1] > rejected[0]
+        rejected.append([result.pvalue <= 0.2, result.pvalue_analytic <= 0.2])
+        return result.pvalue
+
+    assert holds_size(pvalue, 100, 0.2)
+    ours, textbook = np.sum(rejected, axis=0)
+    assert textbook > ours
 
 
 @pytest.mark.parametrize("name", FAMILIES)

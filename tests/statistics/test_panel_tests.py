@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from panels import FITS, errors, fitted, long_data
+from rates import holds_size
 
 import statsmodels_sysdiag as sd
 
@@ -115,14 +116,15 @@ NULLS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", NULLS)
-def test_size(name):
-    (shape, draw), rng, rejected = NULLS[name], np.random.default_rng(0), np.zeros(2)
-    for _ in range(150):
+@pytest.mark.parametrize("test", ["test_vector_autocorr", "test_vector_heteroskedasticity"])
+def test_size(name, test):
+    (shape, draw), rng = NULLS[name], np.random.default_rng(0)
+
+    def pvalue(_):
         res = sd.from_resid((draw(rng, shape) + rng.normal(size=(shape[0], 1))).T)
-        tests = res.test_vector_autocorr, res.test_vector_heteroskedasticity
-        rejected += [test(reps=19, rng=rng, signif=0.2).pvalue <= 0.2 for test in tests]
-    low, high = scipy.stats.binom.interval(0.999, 150, 0.2)
-    assert (low <= rejected).all() and (rejected <= high).all()
+        return getattr(res, test)(reps=19, rng=rng, signif=0.2).pvalue
+
+    assert holds_size(pvalue, 150, 0.2)
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from ..._estimators.path import tied
 from ..._system.record import System
 from ..._util import InfeasibleTestError, check_choice, check_integer, listing
 from ..._util.types import AutocorrMethod, Usual
@@ -23,6 +24,8 @@ _PLANNERS = {
     **dict.fromkeys(["pillai", "roy", "max-f", "max-t2"], plan_holgersson),
     **dict.fromkeys(["h2", "h2-star", "hd2", "hd2-star"], plan_dhrymes),
 }
+# Events in one row of ten give the wild bootstrap a size of 7%, and in one of thirty 15%.
+_RARE = 0.9
 
 
 def _read_lags(nlags: int | None, lags: Iterable[int] | None) -> Sequence[int] | None:
@@ -55,6 +58,15 @@ def plan_autocorr(
         raise
 
 
+def _rare_events(system: System) -> tuple[str, ...]:
+    if not tied(system.raw.variables[system.lhs], _RARE).any():
+        return ()
+    return (
+        "A dependent variable has the same value in nearly all rows. The default p-value is then "
+        "too small too often: check it with inference='permutation'.",
+    )
+
+
 def _plan_system(system: System, method: str, chosen: Sequence[int] | None) -> Plan:
     require_common_rows(system, f"Method '{method}'", f"A panel has {listing(SERIAL_METHODS)}.")
     if system.varmax and isinstance(method, Usual):
@@ -77,4 +89,4 @@ def _plan_system(system: System, method: str, chosen: Sequence[int] | None) -> P
         )
     cautions = require_covariance(system, centered=planner is plan_portmanteau)
     plan = planner(system, str(method), chosen)
-    return replace(plan, cautions=plan.cautions + cautions)
+    return replace(plan, notes=plan.notes + _rare_events(system), cautions=plan.cautions + cautions)
