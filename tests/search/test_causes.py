@@ -92,17 +92,20 @@ def check_promises(res, report, reps):
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("kind", FAULTS)
 @pytest.mark.slow
-def test_the_report_keeps_its_promises(model, kind):
-    res = planted(model, kind)
-    check_promises(res, res.diagnose(reps=199), 199)
+def test_fault_is_named_and_the_report_keeps_its_promises(model, kind):
+    reports = []
+
+    @mostly
+    def named():
+        res = planted(model, kind)
+        reports.append((res, report := res.diagnose(reps=199)))
+        check_named(report, model, kind)
+
+    named()
+    check_promises(*reports[0], 199)
 
 
-@pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("kind", FAULTS)
-@pytest.mark.slow
-@mostly
-def test_fault_is_named(model, kind):
-    report = planted(model, kind).diagnose(reps=199)
+def check_named(report, model, kind):
     assert report.findings
     finding = report.findings[0]
     assert finding.equations[0] == "b"

@@ -1,6 +1,7 @@
 """The keywords that all tests share."""
 
 import _thread
+import signal
 import subprocess
 import sys
 import threading
@@ -118,7 +119,10 @@ def test_chunks_do_not_repeat_their_draws():
 
 
 @pytest.mark.parametrize("workers", [1, 2, "executor"])
-def test_ctrl_c_leaves_the_rest_undone(workers):
+def test_ctrl_c_leaves_the_rest_undone(workers, request):
+    # A shell's background job ignores the signal, and the test would never end.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     started, first = [], threading.Lock()
 
     def errors(rng, shape):
