@@ -31,8 +31,9 @@ LONG = {
     "skewed": (5000, 0.5, lambda rng, shape: rng.chisquare(2, shape) - 2),
     "normal, unit roots": (10_000, 1, lambda rng, shape: rng.standard_normal(shape)),
 }
-# Equations, rows, and what the last period's errors change.
-WIDE = [(n, rows, x) for n, rows in [(6, 500), (10, 800)] for x in ("own", "common", "covariance")]
+# What the last period's errors change.
+ARCH = ("own variance", "common variance", "whole covariance", "three correlations")
+WIDE = [(n, rows, kind) for n, rows in [(6, 500), (10, 800)] for kind in ARCH]
 TESTS = {
     "autocorr.": ("test_vector_autocorr", {}),
     "contemp.": ("test_contemporaneous_corr", {}),
@@ -96,12 +97,14 @@ def clustered(rng, n, rows, kind):
     """Correlated errors with weak ARCH. Without a `kind` they are independent t(4)."""
     u = rng.standard_normal((rows, n)) if kind else rng.standard_t(4, (rows, n))
     for t in range(1, rows if kind else 0):
-        if kind == "covariance":  # A scalar BEKK model.
-            u[t] = np.sqrt(0.92) * u[t] + np.sqrt(0.08) * rng.standard_normal() * u[t - 1]
+        now, last = u[t], u[t - 1]
+        if kind == "whole covariance":  # A scalar BEKK model.
+            now[:] = np.sqrt(0.92) * now + np.sqrt(0.08) * rng.standard_normal() * last
+        elif kind == "three correlations":
+            rho = 0.5 * np.tanh(last[:3] * last[3:6])
+            now[3:6] = rho * now[:3] + np.sqrt(1 - rho**2) * now[3:6]
         else:
-            u[t] *= np.sqrt(
-                0.88 + 0.12 * (u[t - 1] ** 2 if kind == "own" else u[t - 1] @ u[t - 1] / n)
-            )
+            now *= np.sqrt(0.88 + 0.12 * (last**2 if kind == "own variance" else last @ last / n))
     return sd.wrap(VAR(u @ np.linalg.cholesky(0.5 + 0.5 * np.eye(n)).T).fit(1))
 
 
@@ -126,7 +129,7 @@ def main():
     rates = ["size", "power"]
     for name, study, jobs, header in [
         ("fewer_dates", break_row, breaks, ["model", "break in", *rates, "power at all dates"]),
-        ("squares_only", wide_row, WIDE, ["model", "ARCH", *rates, "power with all products"]),
+        ("quicker_arch", wide_row, WIDE, ["model", "ARCH in", *rates, "power of the LM test"]),
         ("long_samples", long_row, LONG, ["errors", *TESTS]),
     ]:
         if name in (sys.argv[1:] or [name]):

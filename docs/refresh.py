@@ -64,7 +64,10 @@ def ranges(study):
         ours, _, textbook = zip(*(cell.partition("(") for cell in cells))
         rows.append([heading, span_of(ours), span_of(textbook)])
     width = 2 + any(row[2] for row in rows)
-    return simple_table(["case", "ours", "textbook"][:width], [row[:width] for row in rows])
+    return simple_table(
+        ["case", "ours", "textbook"] if width > 2 else ["case", "percent"],
+        [row[:width] for row in rows],
+    )
 
 
 def papers():

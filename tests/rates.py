@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-# Stopping early adds at most this to the chance that a wrong rate passes.
+# A wrong rate that would pass with this chance passes at most twice as often with the early stop.
 _SLIP = 0.01
 
 
@@ -33,4 +33,10 @@ def holds_size(pvalue, samples, level=0.05, least=None):
     """
     fewest = stats.binom.interval(0.999, samples, least or level)[0]
     most = stats.binom.interval(0.999, samples, level)[1]
-    return within(lambda i: pvalue(i) <= level, samples, level, most, fewest)
+
+    def rejects(i):
+        found = pvalue(i)
+        assert 0 < found <= 1
+        return found <= level
+
+    return within(rejects, samples, level, most, fewest)

@@ -121,7 +121,7 @@ def _shortcuts_hold(family: Family, plan: Plan) -> bool:
 def prepare(family: Family, plan: Plan, requested: str) -> Pending:
     inference, by_blocks = requested, False
     if requested == "auto":
-        inference = "analytic" if is_exact_analytic(plan) else family.schemes[0]
+        inference = "analytic" if is_exact_analytic(plan) else plan.inference or family.schemes[0]
         if _large_sample(family, plan) and _shortcuts_hold(family, plan):
             trusted = plan.analytic == "robust" if family.of_the_mean else plan.analytic != "rough"
             if plan.shortcut:

@@ -118,14 +118,15 @@ def _find_nulls(
     rules, rejected, passed = settings.stopping, 0, 0
     for members in groups.values():
         group = [tests[i] for i in members]
-        eased = {key: rule.after(rejected, passed) for key, rule in rules.items()}
+        in_holm = not group[0].family.across  # Correlation across equations is judged by itself.
+        eased = {key: rule.after(rejected, passed * in_holm) for key, rule in rules.items()}
         try:
             nulls = _nulls_of(group, models, replace(settings, stopping=eased), engine)
         except InfeasibleTestError as error:
             found.update(dict.fromkeys(members, error))
             continue
         found.update(zip(members, nulls))
-        if rules and not group[0].family.across:
+        if rules and in_holm:
             levels = (eased[test.family.key].strict for test in group)
             rejected += sum(null.pvalues[0] <= level for null, level in zip(nulls, levels))
             passed += sum(null.pvalues[0] > settings.signif for null in nulls)

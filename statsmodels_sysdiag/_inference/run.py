@@ -49,7 +49,7 @@ def _details(test: Pending, pvalues: Array | None) -> pd.DataFrame:
         columns = {name: v for name, v in parts.items() if v is not None} | columns
     if test.rows or (test.textbook and plan.system.clusters):
         robust = test.observed[1:] if len(observed) > 1 else test.plan.columns.get("statistic")
-        new = robust is not columns.get("statistic") or plan.system.clusters
+        new = not np.array_equal(robust, columns.get("statistic")) or plan.system.clusters
         if robust is not None and new and np.array_equal(test.plan.index[1], plan.index[1]):
             columns["statistic_robust"] = robust
         if "difference" in columns:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._estimators.base import Estimator
-from .._estimators.path import has_ties
-from .._estimators.weighting import reweight
+from .._estimators.path import tied
+from .._estimators.weighting import ALL, reweight
 from .._system.record import System
 from .._util import Array
 from .process import Process
@@ -16,11 +16,13 @@ def robust_model(
     system: System, estimator: Estimator | None, power: float = 1, steps: int = _STEPS
 ) -> tuple[Process, Array]:
     """The process with outlier-resistant coefficients, and the errors that it leaves."""
-    if system.present is None and has_ties(system.raw.variables[system.lhs]):
-        steps = 0  # The fit would settle on the tied value, and leave errors of one sign.
+    # Weights from a variable with ties would settle on that value, and leave errors of one sign.
+    ties = tied(system.raw.variables[system.lhs]) & (system.present is None)
+    among = np.flatnonzero(~ties) if ties.any() else ALL
+    steps = 0 if ties.all() else steps
     with np.errstate(all="ignore"):
         for count in (steps, 0):  # In a very short sample the weighted fit can fail.
-            weighted = reweight(system.estimator, system.design, system.fit, count)
+            weighted = reweight(system.estimator, system.design, system.fit, count, among=among)
             if np.isfinite(errors := weighted.errors(power)[0]).all():
                 break
     if not system.raw.links:

@@ -25,9 +25,9 @@ from .requirements import about_holes, has_common_ols, require_covariance, seaso
 
 _MAX_DEFAULT_ARCH = 5
 # The work grows with the fourth power of the equations. Beyond so many of them, and so many
-# products and lags of products, "auto" leaves out the cross-products.
+# products and lags of products, "auto" simulates a quicker statistic.
 _MANY_EQUATIONS, _MANY_TERMS = 5, 100
-_SQUARES = "With {} equations, the p-value is that of a test on the squares and their sum."
+_QUICKER = "With {} equations, the p-value is that of a quicker statistic with fewer terms."
 
 
 def _lm(products: Array, timeline: Timeline, nlags: int) -> Array:
@@ -58,15 +58,32 @@ def arch(fit: Fit, timeline: Timeline, nlags: int) -> Array:
     return with_parts(statistic, _portmanteau(u * u, timeline, nlags))
 
 
-def _on_squares(fit: Fit, timeline: Timeline, nlags: int) -> Array:
-    """Ling and Li's (1997) portmanteau on their sum makes up for the cross-products.
+def _own_lags(z: Array, squares: Array, timeline: Timeline, nlags: int) -> Array:
+    """The squared t ratios, one for each lag, of the sum of the cross-products' autocovariances."""
+    total = np.zeros(len(z))
+    for lag in range(1, nlags + 1):
+        inner, own = (
+            (timeline.take(x, 0, lag) * timeline.take(x, lag, lag)).sum(axis=1)
+            for x in (z, squares)
+        )
+        pairs = inner**2 - own
+        total += pairs.sum(axis=-1) ** 2 / dot(pairs, pairs)
+    return total
 
-    Weighted by the number of equations, it varies as much as the LM statistic.
+
+def _quicker(fit: Fit, timeline: Timeline, nlags: int) -> Array:
+    """Three tests with equal say, on the scale of the LM statistic's chi-square.
+
+    They are the LM test of the squares alone, Ling and Li's (1997) portmanteau on their sum, and
+    one of each cross-product's own lags. Without clustering each varies by about n sqrt(2 nlags).
     """
-    u = center(fit.resid)
-    squares = whiten_symmetric(u) ** 2
+    u, n = center(fit.resid), fit.resid.shape[1]
+    z = whiten_symmetric(u)
+    squares, g = z * z, n * (n + 1) // 2
     common = _portmanteau(squares.sum(axis=1, keepdims=True), timeline, nlags)[:, 0]
-    statistic = _lm(squares, timeline, nlags) + u.shape[1] * common
+    total = n * (common + _own_lags(z, squares, timeline, nlags) - 2 * nlags)
+    total += _lm(squares, timeline, nlags) - n * n * nlags
+    statistic = g * g * nlags + total * g / (n * np.sqrt(3))
     return with_parts(statistic, _portmanteau(u * u, timeline, nlags))
 
 
@@ -107,9 +124,9 @@ def plan_arch(system: System, nlags: int | None) -> Plan:
         return plan
     cheaper = replace(
         plan,
-        kernel=partial(_on_squares, timeline=timeline, nlags=nlags),
-        floats=(copies + 3) * n * nobs + 4 * (n * (nlags + 1)) ** 2,
+        kernel=partial(_quicker, timeline=timeline, nlags=nlags),
+        floats=(copies + 5) * n * nobs + 4 * (n * (nlags + 1)) ** 2,
         reference=None,
-        notes=(Routine(_SQUARES.format(n)),),
+        notes=(Routine(_QUICKER.format(n)),),
     )
     return replace(plan, cheaper=cheaper)

@@ -43,6 +43,7 @@ class Plan:
     estimator : what refits the simulated samples, if not the system's own.
     shortcut : for a long sample, makes a task that draws the kernel's values by blocks of rows.
     break_at : the label of the first row after a break.
+    inference : what "auto" draws, if not the family's default.
     scheme : for "wild" or "permutation", the test's own way to resample.
     stand_in : plans the statistic that "auto" simulates in place of this one, with a note on it.
     cheaper : a quicker statistic of the same rows for "auto" to simulate, with a note on it.
@@ -72,6 +73,7 @@ class Plan:
     estimator: Estimator | None = None
     shortcut: Shortcut | None = None
     break_at: Any = None
+    inference: str = ""
     scheme: Callable[[str], Scheme] | None = None
     stand_in: "Callable[[System], Plan] | None" = None
     cheaper: "Plan | None" = None

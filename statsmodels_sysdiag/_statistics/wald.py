@@ -19,12 +19,13 @@ from .._estimators.base import Fit
 from .._estimators.least_squares import Constraints, LeastSquares
 from .._estimators.moments import Moments
 from .._estimators.panel import Pooled
+from .._estimators.path import tied
 from .._system.build import with_estimator
 from .._system.clusters import Clusters
 from .._system.covariance import inflation
 from .._system.record import System
 from .._system.terms import uses
-from .._util import Array, InfeasibleTestError, check_integer, counted, in_words, listing
+from .._util import Array, InfeasibleTestError, Routine, check_integer, counted, in_words, listing
 from .._util.linalg import diagonal, dot, gram, inverse, orthonormalize, quadratic_form, transpose
 from .distributions import chi_square
 from .plan import LARGE_SAMPLE, Plan, replanned_if_weighted
@@ -33,6 +34,14 @@ from .plan import LARGE_SAMPLE, Plan, replanned_if_weighted
 _CHANCE = 0.01
 # A clustered variance below this share of the HC3 one is rounding error.
 _SINGULAR = 1e-10
+# Where one value fills more of the rows, random signs reject 10 to 60% of true models if a tested
+# regressor is rare too: all its rows can then have the same small error.
+_MOSTLY = 0.8
+_RARE = (
+    "A dependent variable has the same value in most rows. If a tested regressor does too, this "
+    "p-value can be {}."
+)
+_SMALLER = "The p-value is that of the smaller of the robust and the usual Wald statistic."
 _SERIAL = (
     "The residuals of {} are autocorrelated, which this method does not allow for. Run diagnose(), "
     "and take the model that it proposes."
@@ -123,6 +132,14 @@ def wald(
     return quadratic_form(cov, _gaps(fit, hypotheses))[:, None]
 
 
+def _smaller_wald(fit: Fit, hypotheses: Hypotheses, estimator: LeastSquares) -> Array:
+    """The smaller of the statistics with HC3's and with constant variances."""
+    sizes = np.broadcast_to(fit.resid.std(axis=-1, keepdims=True), fit.resid.shape)
+    plain = gram(_scores(fit, hypotheses.matrix, estimator, sizes))
+    robust = wald(fit, hypotheses, estimator, None)
+    return np.minimum(robust, quadratic_form(plain, _gaps(fit, hypotheses))[:, None])
+
+
 def _require_clusters(system: System, hypotheses: Hypotheses, clusters: Clusters) -> None:
     """Scores that sum to zero in every cluster tell nothing of their variance."""
     estimator, count = cast(LeastSquares, system.estimator), clusters.coarsest.count
@@ -172,6 +189,18 @@ def serial_notes(system: System, equations: Array) -> tuple[str, ...]:
     return (_SERIAL.format(listing(system.names[i] for i in found)),) if len(found) else ()
 
 
+def _for_rare_events(plan: Plan, system: System, hypotheses: Hypotheses) -> Plan:
+    """Shuffled rows and a floor under the variance, where clusters and the length allow them."""
+    if system.clusters or system.nobs >= LARGE_SAMPLE:
+        return replace(plan, notes=(*plan.notes, _RARE.format("far too small")))
+    estimator = cast(LeastSquares, system.estimator)
+    kernel = partial(_smaller_wald, hypotheses=hypotheses, estimator=estimator)
+    smaller = replace(plan, kernel=kernel, statistic=float(kernel(system.fit)[0, 0]))
+    smaller = replace(smaller, inference="permutation", notes=(Routine(_SMALLER),))
+    notes = (*plan.notes, _RARE.format("somewhat too small"))
+    return replace(plan, notes=notes, stand_in=lambda _: smaller)
+
+
 def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan:
     """`granger` is the null hypothesis of a test of causality in words."""
     estimator, count = cast(LeastSquares, system.estimator), len(hypotheses.values)
@@ -207,6 +236,8 @@ def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan
         statistic=float(statistic),
         notes=() if clusters else serial_notes(system, tested),
     )
+    if tied(system.raw.variables[system.lhs][tested], _MOSTLY).any():
+        return _for_rare_events(plan, system, hypotheses)
     # Only dynamic models need weights to hold their size, and weights change the estimates.
     if system.static or system.nobs >= LARGE_SAMPLE or system.scale is not None or clusters:
         return plan

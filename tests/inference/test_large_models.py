@@ -1,5 +1,7 @@
 """What the default does to save time in a large model, and where it must not."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -54,16 +56,21 @@ def wide(seed, clustering=0.0):
     return sd.SUR(u @ np.triu(np.ones((6, 6))), np.ones((500, 1))).fit()
 
 
-def test_arch_in_many_equations_is_simulated_on_the_squares_and_their_sum():
+def test_arch_in_many_equations_is_simulated_with_fewer_terms():
     res = wide(0)
     some, every = (res.test_vector_arch(4, inference=x, reps=9) for x in ("auto", "permutation"))
     assert (some.statistic, some.pvalue_analytic) == (every.statistic, every.pvalue_analytic)
     u = stats.zscore(np.asarray(res.resid))
-    squares = (u @ np.linalg.inv(sqrtm(np.corrcoef(u.T)))) ** 2
+    z = u @ np.linalg.inv(sqrtm(np.corrcoef(u.T)))
+    squares, products = z**2, np.array([a * b for a, b in combinations(z.T, 2)])
+    pairs = [(products[:, j:] * products[:, :-j]).sum(axis=0) for j in range(1, 5)]
+    own = sum(x.sum() ** 2 / (x @ x) for x in pairs)
     after, before = VAR(squares).fit(4).sigma_u_mle, np.cov(squares[4:].T, ddof=0)
     lm = 496 * (6 - np.trace(after @ np.linalg.inv(before)))
     rho = sm.tsa.acf(squares.sum(axis=1), nlags=4)[1:]
-    assert some.statistic_robust == pytest.approx(lm + 6 * 500 * rho @ rho)
+    standard = (np.array([lm - 144, 6 * (500 * rho @ rho - 4), 6 * (own - 4)]) / np.sqrt(288)).sum()
+    assert some.statistic_robust == pytest.approx(some.df + standard * np.sqrt(2 * some.df / 3))
+    assert "statistic_robust" not in some.details
 
 
 def test_arch_in_many_equations_keeps_its_size_and_finds_a_common_variance():

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import EVERY_TEST, TESTS, run
-from rates import holds_size
+from rates import holds_size, within
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR, VECM
 
@@ -162,3 +162,23 @@ def test_normality_with_autocorrelated_errors():
 
     check(model, ["normality"])
     assert textbook_size(model, "normality", method="lutkepohl", omega="identity") > 0.18
+
+
+def test_granger_test_between_rare_events():
+    """Random signs reject six in ten."""
+
+    def pvalue(i):
+        events = np.random.default_rng([i, 1]).random((200, 2)) < 0.04
+        return sd.wrap(VAR(1.0 * events).fit(1)).test_causality_robust(0, reps=19, rng=i).pvalue
+
+    assert holds_size(pvalue, SAMPLES, least=CAUTIOUS)
+
+
+def test_a_floor_in_one_variable_leaves_the_others_resistant_to_an_episode():
+    def pvalue(i):
+        y = np.random.default_rng([i, 1]).normal(size=(200, 3))
+        y[150:153, :2] *= 30
+        y[:, 2] = y[:, 2].clip(-0.4)
+        return sd.wrap(VAR(y).fit(2)).test_causality_robust(0, 1, reps=19, rng=i).pvalue
+
+    assert within(lambda i: pvalue(i) <= 0.05, SAMPLES, 0.05)

@@ -94,6 +94,11 @@ def test_samples_that_are_not_drawn_in_turn_are_the_same_too():
         assert_allclose(test.null_distribution, full[key].null_distribution[: test.reps], 1e-8)
 
 
+def test_correlation_across_equations_gets_every_sample_near_its_own_level():
+    report = sd.wrap(VAR(np.random.default_rng(70).standard_normal((100, 3))).fit(1)).diagnose()
+    assert report["contemporaneous"].reps == 1999 and "Another seed" in str(report)
+
+
 def test_a_clean_model_is_not_told_that_its_samples_were_too_few():
     report = sd.wrap(VAR(noise(80, "ab", 3).to_numpy()).fit(1)).diagnose()
     assert "Nothing was found" in str(report)
