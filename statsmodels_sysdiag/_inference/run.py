@@ -49,9 +49,9 @@ def _details(test: Pending, pvalues: Array | None) -> pd.DataFrame:
         columns = {name: v for name, v in parts.items() if v is not None} | columns
     if test.rows or (test.textbook and plan.system.clusters):
         robust = test.observed[1:] if len(observed) > 1 else test.plan.columns.get("statistic")
-        new = not np.array_equal(robust, columns.get("statistic")) or plan.system.clusters
-        if robust is not None and new and np.array_equal(test.plan.index[1], plan.index[1]):
-            columns["statistic_robust"] = robust
+        if robust is not None and np.array_equal(test.plan.index[1], plan.index[1]):
+            same = np.array_equal(robust, columns.get("statistic", [])) and not plan.system.clusters
+            columns |= {} if same else {"statistic_robust": robust}
         if "difference" in columns:
             columns["difference_robust"] = test.plan.columns["difference"]
     name, labels = plan.index
