@@ -136,7 +136,7 @@ def _without_time(
         return 0
     if len(found):  # Then each side gets its best variance, and logs may do without the terms.
         cost = len(found) * (1 + CHOICE_PENALTY) * unit
-        in_logs = _with_variance(alone, logs, x, found) + cost
+        in_logs: float = _with_variance(alone, logs, x, found) + cost
         in_logs = min(in_logs, _with_variance(alone, alone.fit(np.log(y), logged), x, found[:0]))
         if _with_variance(alone, level, x, found) + cost - in_logs - jacobian < _OVER_TERMS * unit:
             return 0

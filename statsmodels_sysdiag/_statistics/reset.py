@@ -24,7 +24,7 @@ _REDUNDANT = 1e-6
 
 def _powers(fit: Fit, equations: Array, power: int) -> Array:
     z = standardize(exogenous_fitted(fit)[:, equations])
-    terms = np.concatenate(list(accumulate([z] * power, np.multiply))[1:], axis=1)
+    terms: Array = np.concatenate(list(accumulate([z] * power, np.multiply))[1:], axis=1)
     return terms if fit.scale is None else terms * fit.scale
 
 

@@ -203,7 +203,7 @@ def inverse_and_logdet(s: Array) -> tuple[Array, Array]:
         row = work[j] / pivots[j]
         work -= column[:, None] * row
         work[j] = row
-    return _stack_first(work, s.shape), np.log(pivots).sum(axis=0)
+    return _stack_first(work, s.shape), np.asarray(np.log(pivots).sum(axis=0))
 
 
 def solve_positive(s: Array, b: Array) -> Array:
