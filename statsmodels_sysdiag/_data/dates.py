@@ -131,7 +131,8 @@ def _from_parts(year: Array, part: Array, count: int = 0) -> pd.DatetimeIndex | 
         iso = [datetime.date(y, 12, 28).isocalendar()[1] for y in range(first, first + span)]
         high = np.array(iso) if (high <= iso).all() else high
     weeks = (np.cumsum(high - low + 1) - high - 1)[year - first] + part
-    dates[known] = np.datetime64(datetime.date.fromisocalendar(first, 1, 1)) + 7 * weeks
+    monday = np.datetime64(datetime.date.fromisocalendar(first, 1, 1))
+    dates[known] = monday + weeks * np.timedelta64(7, "D")
     return pd.DatetimeIndex(dates)
 
 
