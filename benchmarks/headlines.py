@@ -1,7 +1,7 @@
 """The README's table: python benchmarks/headlines.py
 
-These models and errors had no part in choosing the methods, and must not get one. Every test is
-called without options, apart from its seed.
+No method was tuned on these models and errors, and none must be. Every test is called without
+options, apart from its seed.
 """
 
 import warnings

@@ -146,8 +146,13 @@ class Fault(ABC):
 
     @property
     def extreme(self) -> bool:
-        """Whether it is named whatever the tests say."""
+        """Whether it is beyond doubt, whatever the tests say."""
         return False
+
+    @property
+    def evident(self) -> bool:
+        """Whether it is named although no test rejects and it gains little."""
+        return self.extreme
 
     @property
     def outlying(self) -> list[tuple[int, int]]:

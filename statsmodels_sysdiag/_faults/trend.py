@@ -7,6 +7,7 @@ import numpy as np
 from .._changes.base import DatedChange
 from .._changes.trend import Trend
 from .._estimators.reduced_rank import ReducedRank
+from .._scoring.alone import Features
 from .._scoring.mean import Candidate, Scorer
 from .._simulation.bias import persistent_root
 from .._simulation.process import Process
@@ -17,6 +18,10 @@ from .._util.linalg import center, dot, gram, standardize, unit_length
 from .base import CLEAR_GAIN, MeanFault, Pattern
 from .seasonality import SHOWN, subject
 
+# Beside a trend, T (1 - root) exceeds this for one random walk in a hundred. At the 5% value, noise
+# around a common random walk would pass for a trend in a quarter of samples.
+_DICKEY_FULLER = 29.5
+
 
 def _lacks_trend(system: System) -> bool:
     raw = system.raw
@@ -24,14 +29,29 @@ def _lacks_trend(system: System) -> bool:
     return bool(np.abs(raw.design.residuals(time)).max() > 1e-6 * raw.nobs)
 
 
+def _is_shared(features: Features) -> bool:
+    """Whether two series have a trend each by itself, so that lags of one can stand in for it."""
+    return features.feedback and sum(series.trending for series in features.dependent) > 1
+
+
+def _has_no_unit_root(system: System) -> bool:
+    root = Process(system).largest_root()
+    return root is not None and system.nobs * (1 - root) > _DICKEY_FULLER
+
+
 def _pays(scorer: Scorer, trending: Candidate, plain: Candidate) -> bool:
-    """Near a unit root it needs more, since it gains as much as Dickey and Fuller's statistic."""
+    """Near a unit root it needs more, since it gains as much as Dickey and Fuller's statistic.
+
+    A root that only carries a shared trend is gone in the model that has the trend.
+    """
     gain, system = plain.criterion - trending.criterion, plain.system
     if not 0 < gain < CLEAR_GAIN * np.log(scorer.system.nobs):
         return bool(gain > 0)
     if isinstance(system.estimator, ReducedRank):
         return False
-    return system.static or persistent_root(Process(system)) is None
+    if system.static or persistent_root(Process(system)) is None:
+        return True
+    return _is_shared(scorer.features) and _has_no_unit_root(trending.system)
 
 
 class OmittedTrend(MeanFault):
@@ -54,8 +74,9 @@ class OmittedTrend(MeanFault):
         rest = unit_length(system.fit.design.residuals(np.tile(time, (1, system.neqs, 1)))[0])
         scores = np.nan_to_num(dot(rest, u))
         lm = system.nobs * scores @ np.linalg.pinv(gram(u) * np.nan_to_num(gram(rest))) @ scores
-        # Its gain is a little more than that, and must be clear beyond its penalty.
-        return bool(lm > (system.neqs + CLEAR_GAIN - 1) * np.log(system.nobs))
+        # Its gain is a little more than that, and must be clear unless the series share it.
+        gain = lm / np.log(system.nobs) - system.neqs
+        return bool(gain > CLEAR_GAIN - 1 or (gain > 0 and _is_shared(Features(system))))
 
     @classmethod
     def confounds(cls, scorer: Scorer) -> bool:
@@ -96,14 +117,16 @@ class OmittedTrend(MeanFault):
     def distorts(self) -> bool:
         return not self.control
 
+    @property
+    def evident(self) -> bool:
+        return not self.control and _is_shared(Features(self.system))
+
     def _line(self, equation: int) -> tuple[Array, Array]:
         """The variable net of its regressors, and its trend."""
         raw = self.system.raw
         columns = given_to(raw, equation)
-        y, x = (
-            raw.variables[raw.lhs[equation]],
-            standardize(np.vstack([raw.rows.periods, raw.exog[columns]])),
-        )
+        y = raw.variables[raw.lhs[equation]]
+        x = standardize(np.vstack([raw.rows.periods, raw.exog[columns]]))
         coef = np.linalg.lstsq(x.T, center(y), rcond=None)[0]
         return y - coef[1:] @ x[1:], y.mean() + coef[0] * x[0]
 

@@ -34,7 +34,7 @@ def is_clear(search: Search, chosen: Specification) -> bool:
     if dated and persistent_root(Process(search.system)):
         gain = 0  # Unit roots mimic breaks, which only the simulated tests allow for.
     clear = max(gain, chosen.error_gain) >= CLEAR_GAIN * search.unit
-    return bool(clear or any(fault.extreme for fault in chosen.faults))
+    return bool(clear or any(fault.evident for fault in chosen.faults))
 
 
 def without_needless_dates(search: Search, model: Candidate) -> Candidate:

@@ -8,7 +8,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy.signal import lfilter
-from seeds import generator, mostly
+from seeds import generator, mostly, seldom
 from statsmodels.tsa.api import ARIMA, VAR, VECM, AutoReg
 
 import statsmodels_sysdiag as sd
@@ -82,6 +82,21 @@ def test_a_trend_is_no_run_of_shifts(name):
 def test_a_trend_that_a_regressor_hides_from_every_test():
     res = regression(noise().add(60 * TIME, axis=0))
     assert res.pvalues["x"] < 1e-9 and res.diagnose().remedy == {"trend": True}
+
+
+@mostly
+def test_a_slight_trend_is_named_if_the_series_of_a_var_share_it():
+    data = noise(0.8, pd.period_range("2001-01", periods=240, freq="M"))
+    assert MODELS["VAR"](data.add(np.linspace(0, 7, 240), axis=0)).diagnose().remedy.get("trend")
+
+
+@pytest.mark.slow
+def test_noise_around_a_common_random_walk_is_seldom_a_trend():
+    def named():
+        walk = np.cumsum(0.5 + generator(1).standard_normal(120))
+        return "trend" in kinds(MODELS["VAR"](noise(0.3).add(walk, axis=0)).diagnose(reps=199))
+
+    assert seldom(named, 60, 7, expected=0.03)
 
 
 @pytest.mark.parametrize("name", ["regression", "list"])
