@@ -37,7 +37,7 @@ def read_autoregression(results: Any, stated: Stated) -> Regression:
     name, terms = as_names(model.endog_names, 1, "y"), as_names(model.exog_names, len(exog), "x")
     sample = Sample.of(model.data, nobs, stated).one_series(type(model).__name__)
     # In statsmodels 0.14, a UECM's resid subtracts the fitted changes from the levels.
-    resid = endog - by_variable(results.params) @ exog
+    resid: Array = endog - by_variable(results.params) @ exog
     given: Any = model.data.orig_exog if len(model.data.orig_endog) == nobs else None
     others = {str(key): by_variable(given[key])[0, used] for key in getattr(given, "columns", ())}
     fit = Regression(name, endog, exog, terms, sample, used, resid, others=others)
@@ -178,7 +178,7 @@ def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
     model = _model(old, span, first, lags, order, further)
     fit = fitted(model.fit, cov, results.use_t, None)
     inner(fit)._sources = sources
-    resid = by_variable(model._y) - by_variable(inner(fit).params) @ by_variable(model._x)
+    resid: Array = by_variable(model._y) - by_variable(inner(fit).params) @ by_variable(model._x)
     return fit, check_residuals(refit.new, resid, collinear=True)
 
 

@@ -198,7 +198,7 @@ def _rounding(system: System, normal_equations: bool) -> float:
     """How far rounding alone could have moved the residuals of another program's fit."""
     layout, worst = system.layout, 1.0
     for i in np.flatnonzero(layout.sizes[: 1 if layout.common else None]):
-        x = system.exog[layout.column[layout.owner == i]]
+        x = system.exog[layout.columns(i)]
         # Normal equations square the collinearity, but not the differences in units.
         squared = np.linalg.cond(unit_length(x)) ** 2 if normal_equations else 1
         worst = max(worst, np.linalg.cond(x), squared)

@@ -176,10 +176,8 @@ class Formula(NamedTuple):
             with suppress(Exception):
                 text = expressions.extended_formula(self.base.text, terms)
                 new = _evaluate(text, frame.copy(), self.namespace, self.dropped)
-                at, first = (
-                    pd.Index(places[new.rows]).get_indexer(wanted),
-                    new.x.shape[1] - len(added),
-                )
+                at = pd.Index(places[new.rows]).get_indexer(wanted)
+                first = new.x.shape[1] - len(added)
                 names = [
                     re.sub(r"Q\((['\"])(.*?)\1\)", r"\2", name) for name in new.x.columns[first:]
                 ]

@@ -54,10 +54,8 @@ class Data(NamedTuple):
         labels = model.data.row_labels
         labels = None if labels is None else labels[len(labels) - y.shape[1] :]
         used = np.flatnonzero(np.broadcast_to(getattr(model, "weights", 1), y.shape[1]))
-        where, columns = (
-            locate(system, equations[0], y[0], labels, used),
-            columns_of(raw, equations),
-        )
+        where = locate(system, equations[0], y[0], labels, used)
+        columns = columns_of(raw, equations)
         names = list(model.exog_names if lagged else model.data.xnames or ())
         have = set() if where is None else {row[where].tobytes() for row in x}
         if where is None or not all(raw.exog[j].tobytes() in have for j in columns):

@@ -47,10 +47,8 @@ def _rebuild(results: Any, refit: Refit) -> tuple[Any, System]:
 
 def _prepare(results: Any, system: System) -> None:
     def complete(arguments: dict[str, Any]) -> None:
-        parts, (data, exog, endog) = (
-            _parts(results.model),
-            map(arguments.get, ("data", "exog", "endog")),
-        )
+        parts = _parts(results.model)
+        data, exog, endog = map(arguments.get, ("data", "exog", "endog"))
         if data is not None:
             arguments["data"] = linear.with_added_columns(system, [parts], data)
         elif exog is not None or endog is not None:

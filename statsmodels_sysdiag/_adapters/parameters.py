@@ -42,7 +42,7 @@ def _rebased(original: Any, system: System) -> Array | None:
         return None
     blocks = []
     for i in range(system.neqs):
-        x, z = (each.exog[each.layout.column[each.layout.owner == i]] for each in (ours, theirs))
+        x, z = (each.exog[each.layout.columns(i)] for each in (ours, theirs))
         weights = Design.shared(x[None], 1).coefficients(z[:, None]).T
         sizes = np.linalg.norm(z, axis=1)
         if (np.linalg.norm(z - weights.T @ x, axis=1) > _SAME * sizes).any():

@@ -59,10 +59,8 @@ def _new_covariance(cov: Covariance, cells: Cells) -> Covariance:
 
 def fit(results: Any, refit: Refit, cells: Cells, rows: Array, time: bool, sweep: Any) -> Any:
     old, length = results.model, len(results.model.endog)
-    y, x = (
-        pd.DataFrame({old.endog_names: old.endog}),
-        pd.DataFrame(old.exog, columns=old.exog_names),
-    )
+    y = pd.DataFrame({old.endog_names: old.endog})
+    x = pd.DataFrame(old.exog, columns=old.exog_names)
     if old.data.row_labels is not None:
         y, x = (z.set_axis(old.data.row_labels) for z in (y, x))
     before = list(getattr(old, "_time_dummies", ()))

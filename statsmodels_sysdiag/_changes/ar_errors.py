@@ -72,7 +72,7 @@ def with_ar_errors(system: System, order: int, rounds: int = ROUNDS) -> System:
     new, weights = raw, np.zeros((raw.neqs, len(raw.exog)))
     for _ in range(rounds):
         weights[raw.layout.owner, raw.layout.column] = before = new.coef
-        resid = center(raw.variables[raw.lhs] - weights @ raw.exog)
+        resid = center(raw.endog - weights @ raw.exog)
         new = whitened(raw, [AutoregressiveFilter(_yule_walker(u, order)) for u in resid])
         if np.allclose(new.coef, before, RTOL, 0):
             break

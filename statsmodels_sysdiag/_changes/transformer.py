@@ -164,7 +164,7 @@ class Transformer:
 def on_rows_of(old: System, new: System) -> System:
     """The `new` system, which was read without its dates, on the last rows of the `old` one."""
     raw, rows = new.raw, old.raw.rows.subset(np.arange(old.raw.nobs)[-new.raw.nobs :])
-    named = zip((*raw.names, *map(unquote, raw.exog_names)), (*raw.variables[raw.lhs], *raw.exog))
+    named = zip((*raw.names, *map(unquote, raw.exog_names)), (*raw.endog, *raw.exog))
     columns = {name: pd.Series(x, rows.positions[0]) for name, x in named}
     frame = rows.table.frame
     added = pd.DataFrame({k: x for k, x in columns.items() if k not in frame}, frame.index)

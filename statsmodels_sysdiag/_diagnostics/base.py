@@ -1,5 +1,6 @@
 """What the public methods share. A default is written here, or else in one signature."""
 
+from collections.abc import Mapping
 from typing import Any, Final
 
 from .._inference.null_models import NullModels
@@ -10,7 +11,7 @@ from .._simulation.engine import Engine
 from .._statistics.families import FAMILIES
 from .._system.order import without_order
 from .._system.record import System
-from .._util import Stored
+from .._util import InfeasibleTestError, Stored
 
 REPS, SEED, SIGNIF, WORKERS = 1999, 0, 0.05, 1
 TRIM = 0.15
@@ -35,6 +36,14 @@ class Tested(Stored):
 
     def _state(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_kept"}
+
+    def _refusals(self) -> Mapping[str, str]:
+        """The reason for each method that the user's model lacks although its system has it."""
+        return {}
+
+    def _require(self, method: str) -> None:
+        if reason := self._refusals().get(method):
+            raise InfeasibleTestError(reason)
 
     def _test(
         self, key: str, arguments: dict[str, Any], system: System | None = None

@@ -24,6 +24,7 @@ from .._statistics.families import FAMILIES, families_of
 from .._util import ErrorDist, Inference, Progress, Seed, Workers, listing
 from .._util.checks import check_choice, check_integer
 from .._util.types import AutocorrMethod, PlotKind, TestName
+from .bands import Bands
 from .base import AUTO, REPS, SEED, SIGNIF, WORKERS, read_shared
 from .conclusions import Conclusions
 from .refit import Refittable
@@ -60,7 +61,7 @@ def _with_defaults(key: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return defaults | dict(options)
 
 
-class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Refittable):
+class SystemDiagnostics(ResidualTests, SpecificationTests, Conclusions, Bands, Refittable):
     """The tests, report and plots of a fitted system.
 
     `wrap`, `from_resid`, `SUR.fit` and `SimultaneousEquations.fit` all return objects with these

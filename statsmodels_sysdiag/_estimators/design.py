@@ -64,6 +64,10 @@ class Layout(Record):
         members = {k: np.flatnonzero(self.sizes == k) for k in np.unique(self.sizes)}
         return [Group(eqs, first[eqs, None] + np.arange(k)) for k, eqs in members.items()]
 
+    def columns(self, equation: int) -> Array:
+        """The regressors of one equation, in the order of its parameters."""
+        return np.asarray(self.column[self.owner == equation])
+
     def subset(self, keep: Array) -> Layout:
         """The layout of the parameters marked True."""
         return Layout(self.column[keep], np.bincount(self.owner[keep], minlength=len(self.sizes)))

@@ -75,7 +75,7 @@ class _Likelihood:
     def step(self, point: Array, state: Sequence[Array], caution: Array) -> tuple[Array, Array]:
         (_, zu, weight, inverted), owner = state, self.owner
         slopes, pull = zu @ weight, self.loadings @ inverted
-        descent = (pull - slopes)[:, np.arange(len(owner)), owner]
+        descent: Array = (pull - slopes)[:, np.arange(len(owner)), owner]
         matrix = step_matrix(self.zz, zu, weight, slopes, owner, caution)
         matrix += coupling(blend(caution)[1] * pull, owner)
         # Rescaling an equation changes nothing, so step at right angles to that. With unit

@@ -98,7 +98,7 @@ class LeastSquares(Estimator):
         if self.constraints is None:
             return moments
         matrix = self.constraints.matrix
-        targets = self.constraints.values - design.coefficients(fitted) @ matrix.T
+        targets: Array = self.constraints.values - design.coefficients(fitted) @ matrix.T
         return replace(moments, normals=design.in_basis(matrix.T), targets=targets)
 
     def solve(self, moments: Moments, at_ols: bool = True) -> Array:

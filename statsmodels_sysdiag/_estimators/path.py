@@ -21,8 +21,8 @@ _ROUNDS = 3
 LONG = 10_000
 # A square below this share of the median is rounding error.
 _EXACT = 1e-14
-# A robust fit can settle on a value that this share of the rows have.
-_TIED = 0.25
+# A robust fit can settle on a value that this share of the rows have, unless they are so few.
+TIED, _FEW_TIES = 0.25, 5
 # Signs are lopsided if at most this share differ from the rest, and a coin would do so this seldom.
 _MINORITY, _CHANCE = 0.15, 0.005
 # A stretch is a shift if errors of mean zero would give so clear a mean this seldom.
@@ -95,15 +95,16 @@ def row_sizes(
     return np.where(exact, np.median(squares[~exact]), squares) if exact.any() else squares, size
 
 
-def tied(endog: Array, share: float = _TIED) -> Array:
-    """In which variables one value is so common that a weighted fit would settle on it."""
+def tie_shares(endog: Array) -> Array:
+    """For each variable, the share of rows with its commonest value; zero for only a few rows."""
     each = (values[np.isfinite(values)] for values in endog[:, :LONG])
     most = ((np.unique(x, return_counts=True)[1].max(), len(x)) for x in each)
-    return np.array([count > max(share * size, 5) for count, size in most], dtype=bool)
+    return np.array([count / size if count > _FEW_TIES else 0.0 for count, size in most])
 
 
-def has_ties(endog: Array) -> bool:
-    return bool(tied(endog).any())
+def has_ties(values: Array) -> bool:
+    """Whether one value is so common that a weighted fit would settle on it."""
+    return bool(tie_shares(values[None])[0] > TIED)
 
 
 def is_lopsided(resid: Array) -> bool:

@@ -63,7 +63,7 @@ def _could_take_logs(raw: System, column: int) -> bool:
 
 
 def _has_range(x: Array) -> bool:
-    return bool(x.min() > 0 and x.max() > _RANGE * x.min() and not has_ties(x[None]))
+    return bool(x.min() > 0 and x.max() > _RANGE * x.min() and not has_ties(x))
 
 
 def _path(model: Autoregression, ordered: bool) -> tuple[float, bool]:
@@ -231,9 +231,11 @@ class LogScale(ScaleFault):
 
     def describe(self) -> str:
         names = in_words([f"'{name}'" for name in self.variables])
+        text = f"{names} move in proportion to their levels, so they fit better in logs."
         if len(self.variables) == 1:
-            return f"{names} moves in proportion to its level, so it fits better in logs."
-        return f"{names} move in proportion to their levels, so they fit better in logs."
+            text = f"{names} moves in proportion to its level, so it fits better in logs."
+        others = [f"'{name}'" for name in self.remedy[Logs].names if name not in self.variables]
+        return f"{text} Logs then suit {in_words(others)} too." if others else text
 
     def advice(self) -> str:
         seen = "That was seen in an autoregression of each series. " if self.system.ordered else ""

@@ -73,10 +73,8 @@ class _Equation(NamedTuple):
         """Whether y's last level has a clearly negative coefficient."""
         x, at = self.fit(self.levels)[1], len(self.fixed) + len(self.levels) - 1
         others = np.delete(x, at, axis=0)
-        (y, sizes), level = (
-            nested_residuals(self.change, others),
-            nested_residuals(x[at], others)[0][-1],
-        )
+        y, sizes = nested_residuals(self.change, others)
+        level = nested_residuals(x[at], others)[0][-1]
         slope = level @ y[-1] / (level @ level)
         variance = np.sum((y[-1] - slope * level) ** 2) / max(len(level) - sizes[-1] - 1, 1)
         pvalue = mackinnonp(

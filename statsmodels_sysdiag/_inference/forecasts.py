@@ -113,7 +113,7 @@ def _misses(
 def _in_levels(system: System, sources: Sequence[Source], paths: Array) -> pd.DataFrame:
     """Sums the `paths` of changes, and gives the sample's values in the same units."""
     raw, names = system.raw, list(system.names)
-    values = raw.variables[raw.lhs]
+    values = raw.endog
     for source in sources:
         for i, (name, levels) in zip(source.equations, getattr(source.levels, "items", dict)()):
             names[i] = str(name) if names[i] == f"D.{name}" else names[i]

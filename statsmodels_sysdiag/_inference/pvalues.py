@@ -104,19 +104,24 @@ def _automatic(test: Pending, models: NullModels, namespace: Namespace, options:
     return _cheapened(test)
 
 
-def _find_nulls(
-    tests: Batch, models: NullModels, settings: Settings, engine: Engine
-) -> list[Null | InfeasibleTestError]:
-    """Each test's p-values. Tests with the same null model share their samples and refits."""
+def _sharing_samples(tests: Batch) -> list[list[int]]:
+    """The positions of tests that have the same null model, and so share their refits."""
     groups: dict[Any, list[int]] = {}
     for i, (family, plan, _, inference, by_blocks, *_) in enumerate(tests):
         model = id(plan.system), id(plan.estimator), id(plan.errors)
         clustered = family.keeps_clusters and bool(plan.system.clusters)
         shared = inference, model, family.across, family.of_the_mean, clustered
         groups.setdefault(i if by_blocks or inference == "analytic" else shared, []).append(i)
+    return list(groups.values())
+
+
+def _find_nulls(
+    tests: Batch, models: NullModels, settings: Settings, engine: Engine
+) -> list[Null | InfeasibleTestError]:
+    """Each test's p-values. In a report, the earlier verdicts tell later tests when to stop."""
     found: dict[int, Null | InfeasibleTestError] = {}
     rules, rejected, passed = settings.stopping, 0, 0
-    for members in groups.values():
+    for members in _sharing_samples(tests):
         group = [tests[i] for i in members]
         in_holm = not group[0].family.across  # Correlation across equations is judged by itself.
         eased = {key: rule.after(rejected, passed * in_holm) for key, rule in rules.items()}

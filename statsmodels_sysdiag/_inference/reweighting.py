@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._estimators.panel import Pooled, RandomEffects
-from .._estimators.path import VariancePath, has_ties, is_lopsided, variance_path
+from .._estimators.path import VariancePath, is_lopsided, variance_path
 from .._estimators.regimes import runs
 from .._simulation.bias import persistent_root
 from .._simulation.process import Process
@@ -72,7 +72,7 @@ def transformed(system: System, across: bool) -> Transformed:
     if across and (without_effects or isinstance(pooled, RandomEffects)):
         steps.append("the slopes were estimated with an effect for each unit")
     # A panel's empty cells are no ties.
-    unsafe = not panel and has_ties(system.raw.variables[system.lhs])
+    unsafe = not panel and bool(system.tied().any())
     feels_skew = not across or (system.nobs > _SKEW_SHOWS and not panel)
     unsafe = unsafe or (feels_skew and is_lopsided(system.resid))
     if not unsafe and not (path := variance_path(new.estimator, new.design, new.fit, across)).flat:

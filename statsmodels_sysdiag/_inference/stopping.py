@@ -31,7 +31,8 @@ class Stopping(NamedTuple):
 
     A p-value on one side of these passes for one on the other, at any one look, with a chance of
     at most `regret`, unless the `most` samples have been drawn. A result that is `shown` needs more
-    than its verdict. Holm's rule cannot reject above `ceiling`, given the other tests.
+    than its verdict. Holm's rule is among so many `tests`, and given the others it cannot reject
+    above `ceiling`.
     """
 
     level: float
@@ -40,11 +41,12 @@ class Stopping(NamedTuple):
     regret: float
     most: float = np.inf
     ceiling: float = 1
+    tests: int = 1
 
     @classmethod
     def for_report(cls, signif: float, tests: int) -> "Stopping":
         """A clear rejection shows a Holm p-value of at most half the level."""
-        return cls(signif, signif / (2 * tests), shown=True, regret=0.001)
+        return cls(signif, signif / (2 * tests), shown=True, regret=0.001, tests=tests)
 
     @classmethod
     def for_trial(cls, level: float) -> "Stopping":
@@ -55,8 +57,7 @@ class Stopping(NamedTuple):
         """A report's rule after so many clear rejections, and p-values above the level."""
         if not self.shown:
             return self
-        tests = round(self.level / (2 * self.strict))  # As `for_report` was given them.
-        rule = self.for_report(self.level, max(tests - rejected, 1))
+        rule = self.for_report(self.level, max(self.tests - rejected, 1))
         return rule._replace(ceiling=self.level / (passed + 1) if passed else 1)
 
     def brief(self) -> "Stopping":

@@ -56,7 +56,7 @@ class SystemModel(Stored):
     def _regressors(self, equation: int, added: bool = True) -> pd.DataFrame:
         """An equation's, with the redundant ones, and perhaps without those that were `added`."""
         raw, terms = self._system.raw, list(self._terms.values())[equation]
-        x = raw.exog[raw.layout.column[raw.layout.owner == equation]]
+        x = raw.exog[raw.layout.columns(equation)]
         x = self._aliases[equation].T @ x if self._aliases else x
         size = len(terms) - (0 if added else len(added_terms(raw, equation)))
         return pd.DataFrame(x[:size].T, columns=list(terms[:size]))
@@ -98,19 +98,14 @@ class SystemModel(Stored):
                 old, own = own, pd.DataFrame(eq.exog.T, columns=list(eq.exog_names))
                 system = with_values(system, i, eq.endog, changed_columns(system, [i], old, own))
             columns.append(own)
-        new._system, new._terms, new._aliases = (
-            with_estimator(before_estimation(system), OLS),
-            {},
-            [],
-        )
+        new._system = with_estimator(before_estimation(system), OLS)
+        new._terms, new._aliases = {}, []
         raw = system.raw
         for i, (name, own) in enumerate(zip(self._terms, columns)):
             added = added_terms(system, i)
             new._terms[name] = (*own.columns, *added.values())
-            x, every = (
-                raw.exog[raw.layout.column[raw.layout.owner == i]],
-                np.vstack([as_matrix(own), raw.exog[list(added)]]),
-            )
+            x = raw.exog[raw.layout.columns(i)]
+            every = np.vstack([as_matrix(own), raw.exog[list(added)]])
             new._aliases.append(_in_terms_of(every, x))
         if all(np.array_equal(x, np.eye(len(x))) for x in new._aliases):
             new._aliases = []
@@ -121,7 +116,7 @@ class SystemModel(Stored):
         raw, formulas, new = self._system.raw, self._formulas, copy.copy(self)
         given = [self._regressors(i).set_axis(raw.rows.index) for i in range(raw.neqs)]
         if formulas is None:
-            y = how.frame(pd.DataFrame(raw.variables[raw.lhs].T, raw.rows.index, raw.names))
+            y = how.frame(pd.DataFrame(raw.endog.T, raw.rows.index, raw.names))
             frames = [how.frame(x, i) for i, x in enumerate(given)]
             equations = [
                 Equation(name, values, as_matrix(x), list(x))
@@ -254,10 +249,8 @@ class SystemModel(Stored):
 
 def _in_terms_of(columns: Array, basis: Array) -> Array:
     """Their coefficients on the `basis`, exactly for those that are in it."""
-    places, weights = (
-        {x.tobytes(): k for k, x in enumerate(basis)},
-        np.zeros((len(basis), len(columns))),
-    )
+    places = {x.tobytes(): k for k, x in enumerate(basis)}
+    weights = np.zeros((len(basis), len(columns)))
     for j, x in enumerate(columns):
         if x.tobytes() in places:
             weights[places[x.tobytes()], j] = 1

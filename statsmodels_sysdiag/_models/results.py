@@ -136,7 +136,7 @@ class SystemResults(SystemDiagnostics):
             return np.asarray(system.observed_resid / np.sqrt(system.weights(0)))
         weights = np.zeros((system.neqs, len(raw.exog)))
         weights[raw.layout.owner, raw.layout.column] = system.coef
-        return np.asarray(raw.variables[raw.lhs] - weights @ raw.exog)[:, -system.nobs :]
+        return np.asarray(raw.endog - weights @ raw.exog)[:, -system.nobs :]
 
     @property
     def rho(self) -> pd.DataFrame:

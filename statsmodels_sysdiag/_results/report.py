@@ -350,11 +350,8 @@ class DiagnosticReport(Stored):
         return f"the smallest Holm p-value is {adjusted[key]:.2g}"
 
     def _headline(self) -> list[str]:
-        family, outcome, close = (
-            self._run.keys() - self._harmless,
-            self._outcome,
-            self._close_call(),
-        )
+        family = self._run.keys() - self._harmless
+        outcome, close = self._outcome, self._close_call()
         if self.findings or outcome.verdict:
             return headline(self.findings, outcome, close)
         unknown = outcome._replace(verdict="unknown")

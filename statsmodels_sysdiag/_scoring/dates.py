@@ -29,12 +29,12 @@ _GRID = 200
 def lm_from(model: Candidate, columns: Array | None, dates: Array, power: int = 1) -> Array:
     """The LM statistics for adding these regressors, or a constant, from each date on."""
     system, (fit, scale) = model.system, model.weighted
+    values: Array
     if columns is None:
         values, layout = np.ones((1, system.nobs)), Layout.shared(system.neqs, 1)
         values = values if system.raw.nobs > system.nobs else values * np.sqrt(system.weights(0))
     else:
-        values = system.exog[columns]
-        values = values if power == 1 else standardize(values) ** power
+        values = system.exog[columns] if power == 1 else standardize(system.exog[columns]) ** power
         layout = Layout.from_terms([np.flatnonzero(used) for used in uses(system)[columns].T])
     statistics = partial_lm(fit.design, fit.resid, Design(values * scale, layout), dates)
     return np.nan_to_num(statistics[0])

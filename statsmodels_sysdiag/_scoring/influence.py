@@ -64,12 +64,8 @@ class _StandardErrors:
     """Those of an equation's contrasts. With `maxlags` they are Newey and West's."""
 
     def __init__(self, system: System, maxlags: int | None = None) -> None:
-        self.system, self.maxlags, estimator, layout = (
-            system,
-            maxlags,
-            system.estimator,
-            system.layout,
-        )
+        self.system, self.maxlags = system, maxlags
+        estimator, layout = system.estimator, system.layout
         jointly = isinstance(estimator, LeastSquares) and not estimator.is_ols(layout)
         jointly = estimator.simultaneous or (jointly and len(layout.column) <= _JOINTLY)
         self.joint = covariance(system, maxlags, "HC3") if jointly else None

@@ -22,7 +22,7 @@ from .._data.expressions import unquote
 from .._estimators.base import Estimator
 from .._estimators.design import Design
 from .._estimators.least_squares import OLS
-from .._estimators.path import LONG, robust_start, row_sizes, tied
+from .._estimators.path import LONG, robust_start, row_sizes
 from .._estimators.reduced_rank import ReducedRank
 from .._estimators.regimes import Regimes, find_regimes, runs
 from .._estimators.weighting import Reweighted
@@ -82,7 +82,7 @@ def likeliest_regressors(raw: System, columns: Array, by_name: bool = False) -> 
     correlated with a dependent variable. If `by_name`, regressors of one name count once.
     """
     lags, rows = {link.column: link.lag for link in raw.links}, slice(None, None, thinning(raw))
-    x, y = (unit_length(center(z[:, rows])) for z in (raw.exog[columns], raw.variables[raw.lhs]))
+    x, y = (unit_length(center(z[:, rows])) for z in (raw.exog[columns], raw.endog))
     ties = np.nan_to_num(np.abs(x @ y.T)).max(axis=1).round(9)
     dummies = [len(np.unique(values)) <= 2 for values in x]
     order = columns[
@@ -95,7 +95,7 @@ def likeliest_regressors(raw: System, columns: Array, by_name: bool = False) -> 
 
 def _problem(old: System, new: System) -> tuple[Estimator, Design, Array]:
     """Least squares, in which endogenous regressors keep the coefficients that they have."""
-    endog = new.variables[None, new.lhs]
+    endog = new.endog[None]
     if isinstance(new.estimator, ReducedRank):
         return new.estimator, new.design, endog
     if not (current := list(endogenous(new))):
@@ -143,7 +143,7 @@ class Scorer:
         self.features, self.controls = Features(system), set[type[Change]]()
         self.inflation, self.tested = 1.0, set[type[Change]]()
         self.filters = system.static and not (system.whitening or can.refusal(ArErrors, system))
-        self.untied = np.flatnonzero(~tied(system.raw.variables[system.lhs]))
+        self.untied = np.flatnonzero(~system.tied())
         self.weighs = bool(len(self.untied))
         self.compared: dict[tuple[Change, ...], float] = {}
         self._scored: dict[Remedy, Candidate] = {}

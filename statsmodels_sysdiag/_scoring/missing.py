@@ -50,7 +50,7 @@ def _curves(raw: System, own: Mapping[str, Array], effects: Mapping[str, float])
             positive = raw.exog[[each == name for each in names]].min() > 0
             forms = ["square", "cube", "log"] if positive else ["square", "cube"]
             yield from (Curve(form, (name,)) for form in forms)
-    most = min(_PAIRED, int(np.sqrt(2 * _CELLS / raw.variables[raw.lhs].size)))
+    most = min(_PAIRED, int(np.sqrt(2 * _CELLS / raw.endog.size)))
     paired = sorted(sorted(own, key=lambda name: -round(effects[name], 9))[:most])
     yield from (Curve("product", pair) for pair in combinations(paired, 2))
 
@@ -113,7 +113,7 @@ def _equation(system: System, users: System, i: int, scale: Array, stride: int) 
     if given := system.whitening:
         z = given.filters[i].whiten(z)[:, given.lost :]
     z = unit_length(z[:, :: stride if z.shape[1] > system.nobs else 1] * scale)
-    q = orthonormalize(system.exog[None, layout.column[layout.owner == i]] * scale)[0][0]
+    q = orthonormalize(system.exog[None, layout.columns(i)] * scale)[0][0]
     z = np.nan_to_num(z - gram(z, q) @ q)
     for j in (j for j, curve in enumerate(curves) if curve.form == "cube"):
         if (length := z[j - 1] @ z[j - 1]) > _NEW**2:  # It comes with the square.

@@ -51,7 +51,7 @@ def lags_alone(system: System, base: Candidate, most: int) -> int:
     given = {(x.variable, x.lag): new.exog[x.column] for x in new.links if x.lag}
     wanted = 0
     for i, v in enumerate(new.lhs[:MOST_SERIES]):
-        columns = new.layout.column[new.layout.owner == i]
+        columns = new.layout.columns(i)
         fixed = new.exog[np.setdiff1d(columns, [link.column for link in new.links])]
         own, further = ([x[key] for key in sorted(x) if key[0] == v] for x in (given, lags))
         x = np.vstack([fixed, *own, *further]) * scale

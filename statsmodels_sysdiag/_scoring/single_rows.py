@@ -58,7 +58,7 @@ class _Regression:
         """The contrasts' values and pulls, the residuals, and one less each row's leverage."""
         pulls, leverage = row_pulls(self.x)
         coef, slack = gram(self.y, pulls), (1 - leverage - self.absorbed) * self.x.any(axis=0)
-        u = self.y - coef @ self.x
+        u: Array = self.y - coef @ self.x
         return coef @ self.contrasts.T, self.contrasts @ pulls, u, slack
 
     def largest(self) -> tuple[float, int, int]:
@@ -88,7 +88,7 @@ class _Regression:
 
 
 def _regressions(system: System, scale: Array) -> Iterator[_Regression]:
-    raw, layout, x, y = system.raw, system.layout, system.exog, system.variables[system.lhs]
+    raw, layout, x, y = system.raw, system.layout, system.exog, system.endog
     if system.estimator.simultaneous:
         basis = orthonormalize(system.estimator.predetermined(system.design) * scale)[0][0]
         x = gram(x * scale, basis) @ basis / np.where(scale > 0, scale, 1)

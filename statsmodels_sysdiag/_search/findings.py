@@ -80,7 +80,7 @@ def _against(system: System, faults: Sequence[Fault]) -> Iterator[Against]:
     """What a cross-section's residuals are drawn against: the regressors at fault come first."""
     raw, at_fault = system.raw, [i for fault in faults for i in fault.equations]
     for i in list(dict.fromkeys([*at_fault, *range(system.neqs)]))[:_PLOTTED]:
-        columns = raw.layout.column[raw.layout.owner == i]
+        columns = raw.layout.columns(i)
         columns = np.intersect1d(columns, varying(raw))
         values = {unquote(raw.exog_names[j]): raw.exog[j] for j in columns}
         named = [

@@ -143,10 +143,8 @@ class Search:
         others = (x for x in every if not (x.self_tested or x in self.untested))
         silent += [x for x in others if not self.points_to(x.tests + x.prompts)]
         scorer = Scorer(self.system, [fault.mended_by for fault in silent], self.can)
-        scorer.inflation, scorer.tested = (
-            self.inflation,
-            {x.mended_by for x in every if x.self_tested},
-        )
+        scorer.inflation = self.inflation
+        scorer.tested = {x.mended_by for x in every if x.self_tested}
         scorer.controls |= {x.mended_by for x in self.faults(MeanFault) if x.confounds(scorer)}
         return scorer
 

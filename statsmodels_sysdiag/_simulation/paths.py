@@ -45,10 +45,8 @@ class Paths:
         values = sample.at(variables, periods)
         for link in self.raw.links if np.isnan(values[0]).any() else ():
             if not link.cumulative and link.column not in self.raw.guessed:
-                x, past = (
-                    sample.at(exog[:, link.column], periods + link.lag),
-                    values[:, link.variable],
-                )
+                x = sample.at(exog[:, link.column], periods + link.lag)
+                past = values[:, link.variable]
                 np.copyto(past, (x - link.offset) / link.scale, where=np.isnan(past))
         return values
 
@@ -66,10 +64,8 @@ class Paths:
 
     def _carried(self, resid: Array, errors: Array) -> Array:
         """The errors with what their autoregression carries over from the last residuals."""
-        order, shape = (
-            self.rho.shape[1],
-            np.broadcast_shapes(resid[:, None].shape[:-1], errors.shape[:-1]),
-        )
+        order = self.rho.shape[1]
+        shape = np.broadcast_shapes(resid[:, None].shape[:-1], errors.shape[:-1])
         u = np.empty((*shape, order + self.steps))
         u[..., :order], u[..., order:] = resid[:, None], errors
         for t in range(order, order + self.steps):
@@ -92,10 +88,8 @@ class Paths:
         inputs = np.stack([coef[:, p] @ self.future[p] for p in parts], axis=1)[:, None] + errors
         if not self.links:
             return inputs
-        weights, inputs = (
-            weights[..., self.columns],
-            np.pad(inputs, [(0, 0), (0, 0), (0, m - n), (0, 0)]),
-        )
+        weights = weights[..., self.columns]
+        inputs = np.pad(inputs, [(0, 0), (0, 0), (0, m - n), (0, 0)])
         inputs[:, :, n:] = self.future[len(layout.column) :]
         if self.current.any():
             impact = np.pad(np.eye(m)[raw.lhs], [(0, m - n), (0, 0)]) - weights @ self.current.T

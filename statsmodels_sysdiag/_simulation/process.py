@@ -125,7 +125,7 @@ class Process:
         """The errors with which these coefficients give the observed data."""
         system = self.system
         fitted = _weights(system, self.coef) @ system.exog
-        return system.variables[system.lhs] - fitted[: system.neqs]
+        return system.endog - fitted[: system.neqs]
 
     def raw_samples(self, errors: Array) -> tuple[Array, Array]:
         """A dynamic model's variables and regressors, before any whitening."""

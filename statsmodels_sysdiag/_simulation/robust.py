@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._estimators.base import Estimator
-from .._estimators.path import tied
 from .._estimators.weighting import ALL, reweight
 from .._system.record import System
 from .._util import Array
@@ -17,7 +16,7 @@ def robust_model(
 ) -> tuple[Process, Array]:
     """The process with outlier-resistant coefficients, and the errors that it leaves."""
     # Weights from a variable with ties would settle on that value, and leave errors of one sign.
-    ties = tied(system.raw.variables[system.lhs]) & (system.present is None)
+    ties = system.tied() & (system.present is None)
     among = np.flatnonzero(~ties) if ties.any() else ALL
     steps = 0 if ties.all() else steps
     with np.errstate(all="ignore"):
@@ -27,5 +26,5 @@ def robust_model(
                 break
     if not system.raw.links:
         return Process(system, estimator), errors
-    fitted = system.variables[system.lhs] - weighted.fit.resid / weighted.scale
+    fitted = system.endog - weighted.fit.resid / weighted.scale
     return Process(system, estimator, system.design.coefficients(fitted)[0]), errors

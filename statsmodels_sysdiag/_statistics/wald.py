@@ -19,7 +19,6 @@ from .._estimators.base import Fit
 from .._estimators.least_squares import Constraints, LeastSquares
 from .._estimators.moments import Moments
 from .._estimators.panel import Pooled
-from .._estimators.path import tied
 from .._system.build import with_estimator
 from .._system.clusters import Clusters
 from .._system.covariance import inflation
@@ -236,7 +235,7 @@ def plan_wald(system: System, hypotheses: Hypotheses, granger: str = "") -> Plan
         statistic=float(statistic),
         notes=() if clusters else serial_notes(system, tested),
     )
-    if tied(system.raw.variables[system.lhs][tested], _MOSTLY).any():
+    if system.tied(_MOSTLY)[tested].any():
         return _for_rare_events(plan, system, hypotheses)
     # Only dynamic models need weights to hold their size, and weights change the estimates.
     if system.static or system.nobs >= LARGE_SAMPLE or system.scale is not None or clusters:
@@ -249,7 +248,8 @@ def lags_by_regime(raw: System) -> dict[int, int]:
     lags, found = [link.column for link in raw.links if link.lag], {}
     for j in np.setdiff1d(raw.layout.column, lags) if lags else ():
         rows = np.flatnonzero(raw.exog[j])
-        same = np.isclose(raw.exog[np.ix_(lags, rows)], raw.exog[j, rows], 1e-9, 0).all(axis=1)
+        values = raw.exog[np.ix_(np.array(lags), rows)]
+        same = np.isclose(values, raw.exog[j, rows], 1e-9, 0).all(axis=1)
         if len(rows) > 1 and same.any():
             found[int(j)] = lags[int(same.argmax())]
     return found

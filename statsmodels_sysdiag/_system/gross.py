@@ -13,7 +13,6 @@ import numpy as np
 from .._data.expressions import unquote
 from .._estimators.gaps import gross_errors, wild_values
 from .._estimators.least_squares import OLS
-from .._estimators.path import tied
 from .._estimators.weighting import Reweighted
 from .._util import Array, as_number
 from .record import System
@@ -50,10 +49,8 @@ def _known_scale(system: System) -> Array:
 
 def _in_regressors(system: System) -> Iterator[Gross]:
     raw, scale, used = system.raw, _known_scale(system), uses(system.raw)
-    outcomes, equation = (
-        _distances(raw.variables[raw.lhs], scale),
-        dict(zip(raw.lhs, range(raw.neqs))),
-    )
+    outcomes = _distances(raw.endog, scale)
+    equation = dict(zip(raw.lhs, range(raw.neqs)))
     lags = {x.column: x for x in raw.links if x.lag and not x.cumulative and x.variable in equation}
     count = max(len(raw.exog) - len(lags) + len({x.variable for x in lags.values()}) - 1, 1)
     for j, x in enumerate(raw.exog):
@@ -75,13 +72,13 @@ def _in_regressors(system: System) -> Iterator[Gross]:
 def _in_tied_equations(system: System, scale: Array) -> Iterator[Gross]:
     """By least squares on rows with this `scale`, and without each equation's worst one."""
     raw = system.raw
-    endog, known = raw.variables[None, raw.lhs], _known_scale(system)
+    endog, known = raw.endog[None], _known_scale(system)
 
     def errors(scale: Array) -> Array:
         fit = OLS.fit_weighted(raw.design, endog, (scale * known)[None, None], None)
         return np.asarray(Reweighted(fit, scale[None, None]).errors(0.5)[0])
 
-    if not (equations := np.flatnonzero(tied(endog[0])).tolist()):
+    if not (equations := np.flatnonzero(system.tied()).tolist()):
         return
     worst = np.abs(errors(scale)[equations] * scale).argmax(axis=1)
     sizes = errors(np.where(np.isin(np.arange(raw.nobs), worst), _FAINT**2, scale)) * (scale == 1)

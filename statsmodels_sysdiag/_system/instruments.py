@@ -46,7 +46,7 @@ def first_stage_notes(system: System) -> list[str]:
     estimator, layout = cast(Instrumental, system.estimator), system.layout
     weak: list[str] = []
     for i, name in enumerate(system.names):
-        columns = layout.column[layout.owner == i]
+        columns = layout.columns(i)
         instruments = estimator.own[i] if getattr(estimator, "own", ()) else estimator.instruments
         inside = np.isin(columns, instruments)
         rank = len(independent_set(unit_length(system.exog[instruments]), 1e-10))

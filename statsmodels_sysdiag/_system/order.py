@@ -66,7 +66,7 @@ def _hashed(values: Array, salt: int = 0) -> Array:
 
 def _scrambled(raw: System) -> Array:
     """An order that looks random, and follows from the values in each row alone."""
-    columns, names = [*raw.variables[raw.lhs]], list(raw.names)
+    columns, names = [*raw.endog], list(raw.names)
     if len(np.unique(key := sum(map(_hashed, columns)))) == raw.nobs:
         return np.argsort(key)
     for grouping in raw.groupings:

@@ -20,6 +20,7 @@ from .._data.transforms import Transform
 from .._estimators.base import Estimator, Fit
 from .._estimators.design import Design, Layout
 from .._estimators.least_squares import OLS, LeastSquares
+from .._estimators.path import TIED, tie_shares
 from .._util import Array, InfeasibleTestError, Record, Routine, listing, storable
 from .._util.types import Structure
 from .clusters import Clusters, Grouping
@@ -143,6 +144,19 @@ class System(Record):
         return int(self.variables.shape[1])
 
     @property
+    def endog(self) -> Array:
+        """(n, T), a copy of the equations' left sides."""
+        return np.asarray(self.variables[self.lhs])
+
+    @cached_property
+    def _tie_shares(self) -> Array:
+        return tie_shares(self.endog)
+
+    def tied(self, share: float = TIED) -> Array:
+        """Which dependent variables have one value in more than this share of the raw rows."""
+        return self.raw._tie_shares > share
+
+    @property
     def rank(self) -> int:
         """The most regressors in any equation, as the tests see them."""
         return int(self.fit.design.layout.sizes.max())
@@ -206,7 +220,7 @@ class System(Record):
         if table.description and labels.dtype.kind not in "iuf":
             return "series"
         # If a regressor rises steadily too, it is more likely that both grow.
-        by_outcome = any(map(is_sorted, raw.variables[raw.lhs]))
+        by_outcome = any(map(is_sorted, raw.endog))
         by_outcome = by_outcome and not any(is_sorted(x) and len({*x}) > 2 for x in raw.exog)
         return "doubtful" if by_outcome or are_shuffled(labels) else "unknown"
 
@@ -252,7 +266,7 @@ class System(Record):
     def fit(self) -> Fit:
         """The observed data, fitted as a stack of one."""
         with np.errstate(all="ignore"):
-            fit = self.estimator.fit_scaled(self.design, self.variables[None, self.lhs], self.scale)
+            fit = self.estimator.fit_scaled(self.design, self.endog[None], self.scale)
         if not np.isfinite(fit.resid).all():
             raise InfeasibleTestError(self.estimator.failure)
         return fit

@@ -68,7 +68,7 @@ def endogenous(system: System) -> dict[int, int]:
 def added_terms(system: System, equation: int) -> dict[int, str]:
     """The regressors that refits have added to an equation, and their names."""
     raw = system.raw
-    columns = raw.layout.column[raw.layout.owner == equation].tolist()
+    columns = raw.layout.columns(equation).tolist()
     given = [raw.exog_names[j] for j in columns if j not in raw.added]
     added = [j for j in columns if j in raw.added]
     names = unique_names([*dict.fromkeys(given), *(raw.exog_names[j] for j in added)])
@@ -134,7 +134,7 @@ def _estimator(system: System, layout: Layout, source: Array) -> Estimator:
         return FIML(loadings, estimator.lhs_loadings, np.r_[estimator.instruments, added])
     if isinstance(estimator, Instrumental):
         by_equation = tuple(
-            np.union1d(columns, np.intersect1d(layout.column[layout.owner == i], added))
+            np.union1d(columns, np.intersect1d(layout.columns(i), added))
             for i, columns in enumerate(estimator.own)
         )
         instruments = np.r_[estimator.instruments, added]

@@ -46,7 +46,7 @@ def _beyond_a_gap(system: System, grid: Grid) -> Array:
     """
     y, size = (system.variables * grid.inverse)[grid.present], np.zeros(grid.present.shape)
     errors = np.nan_to_num(around_medians(system, grid))[grid.present]
-    for z in [y - np.median(y), errors] if has_ties(y[None]) else [errors]:
+    for z in [y - np.median(y), errors] if has_ties(y) else [errors]:
         far = gross_errors(z, y)[0]
         cells = tuple(axis[far] for axis in np.nonzero(grid.present))
         size[cells] = np.maximum(size[cells], np.abs(z[far]) / np.delete(z, far).std())
@@ -120,7 +120,7 @@ class OutliersInPanel(PanelFault):
     def find(cls, system: System, grid: Grid, rejected: Collection[str]) -> PanelFault | None:
         levels, size = system.levels or system, _beyond_a_gap(system, grid)
         wild = sorted(_wild(levels), key=lambda cell: -cell[0])
-        if not has_ties((system.variables * grid.inverse)[None, grid.present]):  # Or rare counts.
+        if not has_ties((system.variables * grid.inverse)[grid.present]):  # Or rare counts.
             usual = _sizes(system, grid, rejected)
             size = np.where(usual > _OUTLYING, usual, size)
         far = np.argwhere(size > _OUTLYING)[np.argsort(-size[size > _OUTLYING], kind="stable")]

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from ..._estimators.path import tied
 from ..._system.record import System
 from ..._util import InfeasibleTestError, check_choice, check_integer, listing
 from ..._util.types import AutocorrMethod, Usual
@@ -59,7 +58,7 @@ def plan_autocorr(
 
 
 def _rare_events(system: System) -> tuple[str, ...]:
-    if not tied(system.raw.variables[system.lhs], _RARE).any():
+    if not system.tied(_RARE).any():
         return ()
     return (
         "A dependent variable has the same value in nearly all rows. The default p-value is then "

@@ -31,7 +31,7 @@ def robust_score(fit: Fit, timeline: Timeline, lags: Sequence[int], power: int) 
     for i in range(n):
         if i == 0 or not design.layout.common:
             q = design.common_basis if i == 0 else design.basis[:, design.layout.owner == i]
-            new = added - gram(added, q) @ q
+            new: Array = added - gram(added, q) @ q
             # A row that is fitted exactly, as by an impulse dummy, carries no information.
             slack = 1 - np.einsum("rkt,rkt->rt", q, q)
             weights = np.where(slack > 1e-8, slack, np.inf) ** (-power / 2)
