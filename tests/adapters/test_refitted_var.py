@@ -263,6 +263,7 @@ def test_zero_weights_leave_the_trend_alone():
         ({"cov_type": "HC0"}, lambda rng: rng.laplace(size=(300, 2))),
     ],
 )
+@pytest.mark.slow
 def test_errors_of_orthogonal_responses_match_their_spread(remedy, draw):
     rng = np.random.default_rng(0)
     found = [sd.wrap(VAR(draw(rng)).fit(1)).refit(**remedy).irf(1) for _ in range(200)]

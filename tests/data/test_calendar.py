@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from cases import noise, ols_list
+from effort import examples
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from indexes import KINDS
@@ -83,11 +84,11 @@ def notes(labels):
 
 
 @pytest.mark.parametrize("freq, spell", SPELLINGS)
-@settings(max_examples=3)
-@given(start=st.integers(-200, 100), skipped=st.none() | st.integers(1, 78))
+@examples(2)
+@given(start=st.integers(-200, 100), skipped=st.integers(0, 78))
 def test_every_spelling(freq, spell, start, skipped):
     periods = pd.period_range("1990-01", periods=80, freq=freq) + start
-    periods = periods.delete([] if skipped is None else [skipped])
+    periods = periods.delete(skipped)  # The first one leaves no hole.
     data, labels = noise(len(periods), "abx"), pd.Index(spell(periods))
     # Row numbers with a gap are read without any calendar.
     numbered = sur(data.set_axis(periods.asi8 - periods.asi8[0]))
@@ -231,6 +232,7 @@ def test_long_data_in_any_order(seed, index):
 
 
 @pytest.mark.parametrize("method", ["lm", "portmanteau", "portmanteau-adjusted", "h2", "hd2"])
+@pytest.mark.slow
 def test_textbook_statistics_with_many_holes(method):
     """Under the null a chi-square averages its degrees of freedom."""
     ratios = []

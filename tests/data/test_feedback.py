@@ -102,6 +102,7 @@ def test_other_functions_of_the_past_are_never_exact(make):
 
 @pytest.mark.parametrize("nobs", [15, 30, 200])
 @pytest.mark.parametrize("root", [0, 0.9, 1])
+@pytest.mark.slow
 def test_exogenous_regressors_are_left_alone(nobs, root):
     """Even one that the dependent variable tracks closely, with its own lag."""
     for seed in range(20):

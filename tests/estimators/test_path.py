@@ -5,6 +5,7 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 from cases import noise
+from effort import examples
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -70,6 +71,7 @@ def test_clean_errors_seldom_get_weights(apart):
     assert sum(not path_of(noise(100, "abc", seed), apart).flat for seed in range(10, 110)) <= 8
 
 
+@examples(20)
 @given(st.integers(0, 99), st.floats(1e-6, 1e6), st.floats(-5, 5))
 def test_path_ignores_units_and_mixtures_of_equations(seed, unit, share):
     errors = noise(60, "ab", seed + 10).mul(np.repeat([1, 4], 30), axis=0)

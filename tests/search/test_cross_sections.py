@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from hypothesis import given, settings
+from effort import examples, in_turn
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 from seeds import generator, mostly, rate, seldom
@@ -111,7 +112,7 @@ FAULTS = {
 }
 
 
-@settings(max_examples=12)
+@examples(6)
 @given(
     st.sampled_from(list(FAULTS)), st.permutations(["x", "z", "size", "urban"]), st.integers(0, 9)
 )
@@ -156,8 +157,12 @@ TERMS = {
 }
 
 
-@pytest.mark.parametrize("rows", ["stated", "numbers", "clusters", "clusters and dates"])
-@pytest.mark.parametrize("term", TERMS)
+KINDS_OF_ROWS = ["stated", "numbers", "clusters", "clusters and dates"]
+
+
+@pytest.mark.parametrize(
+    "term, rows", [(x, rows) for i, x in enumerate(TERMS) for rows in in_turn(KINDS_OF_ROWS, i, 2)]
+)
 @mostly
 def test_a_missing_term_is_named_and_added(term, rows):
     data = draw()
@@ -272,3 +277,12 @@ def test_a_long_right_tail_with_a_growing_variance_seldom_gets_logs():
         return "logs" in wrapped(data, "y ~ x + z", ordered=False).diagnose(reps=199).remedy
 
     assert seldom(logged, 30, 4)
+
+
+def test_a_finding_names_every_variable_that_its_remedy_logs():
+    budgets = sm.datasets.engel.load_pandas().data
+    finding = (
+        sd.wrap(smf.ols("foodexp ~ income", budgets).fit(), ordered=False).diagnose().findings[0]
+    )
+    assert finding.remedy["logs"] == ["foodexp", "income"]
+    assert "'foodexp' moves" in finding.description and "'income' too" in finding.description

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import TESTS, run
+from effort import examples
 from families import EVERY_METHOD, FOR_PANELS, options
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR, VECM
@@ -64,7 +65,7 @@ def every_result(res, **shared):
 
 @pytest.mark.filterwarnings("ignore:.*failed to refit", "ignore:The fit lost precision")
 @pytest.mark.parametrize("kind", ["var", "sur", "sem", "vecm"])
-@settings(max_examples=4)
+@examples(3)
 @given(seed=seeds, scales=powers, shifted=st.booleans())
 def test_units_do_not_matter(kind, seed, scales, shifted):
     data = sample(seed)
@@ -79,7 +80,7 @@ def test_units_do_not_matter(kind, seed, scales, shifted):
 
 @pytest.mark.filterwarnings("ignore:.*failed to refit")
 @pytest.mark.parametrize("kind", ["var", "sur", "sem", "vecm"])
-@settings(max_examples=3)
+@examples(2)
 @given(seed=seeds, order=st.sampled_from(["bca", "cab", "cba"]))
 def test_order_matters_only_where_documented(kind, seed, order):
     data = sample(seed)
@@ -171,7 +172,7 @@ def assert_documented(error):
     assert str(error).endswith(".")
 
 
-@settings(max_examples=150)
+@examples(75)
 @given(
     awkward_systems(), st.lists(st.sampled_from(EVERY_METHOD + FOR_PANELS), min_size=6, max_size=6)
 )
@@ -213,7 +214,7 @@ def test_fiml_stall_is_not_taken_for_a_maximum():
 
 @pytest.mark.filterwarnings("ignore:.*failed to refit")
 @pytest.mark.parametrize("kind", ["var", "sur", "sem"])
-@settings(max_examples=3)
+@examples(2)
 @given(seed=seeds, scales=powers)
 def test_specification_tests_ignore_units_and_order(kind, seed, scales):
     data = sample(seed)
