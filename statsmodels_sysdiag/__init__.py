@@ -21,7 +21,7 @@ from ._util import legacy as _legacy
 from ._util.errors import DiagnosticWarning, InfeasibleTestError
 from ._wrap import WrappedResults, attach, detach, from_resid, wrap
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "SUR",

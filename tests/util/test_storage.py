@@ -11,10 +11,13 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
-from cases import FIRMS, grunfeld
+from cases import FIRMS, grunfeld, noise
 from families import FAMILIES, family
 from numpy.testing import assert_allclose
+from panels import errors, fitted, long_data
+from statsmodels.api import OLS, WLS
 
 import statsmodels_sysdiag as sd
 from statsmodels_sysdiag._util import storage
@@ -38,8 +41,32 @@ def estimates(res):
     return np.r_[res.params, res.bse, res.llf, res.predict().sum()]
 
 
+def quarters():
+    """Positive series with seasons and a trend."""
+    data = np.exp(noise(100, "yzx") / 10 + np.arange(100)[:, None] / 50)
+    data = data.assign(y=data.y * np.resize([1, 1, 1, 1.6], 100))
+    return data.set_axis(pd.period_range("1990Q1", periods=100, freq="Q"))
+
+
+def regressions():
+    """Above all refits, whose added terms must be made on future rows."""
+    data = quarters()
+    sur = sd.SUR.from_formula("y + z ~ x", data[:96]).fit()
+    terms = {"add_terms": ["I(x ** 2)"], "breaks": {"x": "2002Q1"}, "add_lags": 1}
+    return {
+        "logs": sur.refit(logs=["y", "x"], seasonal=True, trend=True, ar_errors=1),
+        "differences": sur.refit(differences=True, shifts="2000Q1"),
+        "terms": sur.refit(**terms),
+        "dummy": sur.refit(ar_errors=1, outliers="2001Q1"),
+        "patterns": (report := sur.diagnose(reps=199)),
+        "summary": report.summary(),
+        "forecasts": sur.forecast_bands(4, data[96:], reps=99),
+        "HAC": sur.refit(cov_type="HAC", cov_kwds={"maxlags": 2}),
+        "cross-section": sd.wrap(sur, ordered=False).diagnose(reps=199),
+    }
+
+
 def conclusions():
-    """The kinds of object that version 0.3.0 added."""
     better = family("VAR").refit(variance_breaks=100, shifts=60, outliers=150)
     return {
         "refit": better,
@@ -48,6 +75,7 @@ def conclusions():
         "rank": family("VECM").test_coint_rank(reps=99),
         "stopped early": family("VAR").diagnose(),
         "panel": family("linearmodels' panels").diagnose(),
+        **regressions(),
     }
 
 
@@ -55,16 +83,23 @@ def content(own):
     if isinstance(own, sd.DiagnosticReport):
         verdicts = list(own.summary_frame(full=True).conclusion)
         return verdicts, own.remedy, [(f.kind, f.equations, f.dates) for f in own.findings]
+    if isinstance(own, sd.Summary):
+        return [len(table) for table in own.tables]
     if isinstance(own, sd.DiagnosticResult):
         return np.r_[own.statistic, own.pvalue, own.details.statistic]
-    if isinstance(own, sd.ResponseBands):
+    if isinstance(own, sd.ResponseBands | sd.ForecastBands):
         return own.to_frame().to_numpy()
+    if isinstance(own, sd.SystemResults):
+        return own.forecast_bands(4, quarters()[["x"]][96:], reps=39).forecasts.to_numpy()
     forecast = own.forecast(own.endog[-own.k_ar :], 2)
     return np.r_[np.ravel(own.stderr), forecast.ravel(), own.test_vector_arch(reps=9).statistic]
 
 
 def store():
     models = {name: family(name) for name in MODELS}
+    models["random effects"] = fitted("random", long_data(errors((12, 8))))
+    data = quarters()
+    models["WLS and OLS"] = sd.wrap([WLS(data.y, data.x, data.z).fit(), OLS(data.z, data.x).fit()])
     for res in models.values():
         # The other libraries' own pickles are theirs to keep open, and are large.
         if type(res) is sd.WrappedResults and res is not models["VAR"]:
@@ -95,8 +130,10 @@ def stored(request):
     return pickle.loads(gzip.decompress(request.param.read_bytes()))
 
 
-def test_this_version_is_stored():
-    assert (STORED / f"{sd.__version__}.pickle.gz").exists()
+def test_this_version_is_stored_with_every_kind_of_record():
+    payload = gzip.decompress((STORED / f"{sd.__version__}.pickle.gz").read_bytes())
+    strings = {arg for _, arg, _ in pickletools.genops(payload) if isinstance(arg, str)}
+    assert set(storage._CLASSES) - strings == set()
 
 
 def test_models(stored):
@@ -127,15 +164,17 @@ def test_report(stored):
         assert test.h0 in repr(test)
 
 
-def test_conclusions():
-    stored = pickle.loads(gzip.decompress((STORED / "0.3.0.pickle.gz").read_bytes()))
-    assert len(stored["conclusions"]) == 6
+@pytest.mark.parametrize("version, count", [("0.3.0", 6), ("0.4.0", 15)])
+def test_conclusions(version, count):
+    stored = pickle.loads(gzip.decompress((STORED / f"{version}.pickle.gz").read_bytes()))
+    assert len(stored["conclusions"]) == count
     for own, expected in stored["conclusions"].values():
         if isinstance(own, sd.DiagnosticReport):
             assert content(own) == expected
+            plt.close(own.plot())
         else:
             assert_allclose(content(own), expected, rtol=1e-5)
-        assert str(own if isinstance(own, sd.ResponseBands) else own.summary())
+        assert str(own.summary() if hasattr(own, "summary") else own)
     better = stored["conclusions"]["refit"][0]
     assert_allclose(np.sqrt(np.diag(better.cov_params())), np.ravel(better.stderr))
 
