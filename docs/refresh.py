@@ -9,6 +9,7 @@ import doctest
 import io
 import re
 import sys
+import textwrap
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -22,13 +23,16 @@ from benchmarks.common import RESULTS, simple_table
 DOCS = Path(__file__).resolve().parent
 PAGES = [DOCS.parent / "README.rst", *sorted(DOCS.glob("*.rst"))]
 SLOT = re.compile(r"(?s)(\.\. (table|ranges) of (\w+)\n).*?(\.\. end of table\n)")
+RESULT_CLASSES = "Results?|Bands|Report|Finding|Summary|Power"
 BLUE, DARKEST = "#d6e4f0", "#a4241a"
 REDS = ["#fdd9b5", "#f4a261", "#e2663b", DARKEST]
 
 
 def names():
-    """Each public name and method with the first line of its docstring."""
+    """Each public name and method with the first line of its docstring, and then the results."""
     found = {name: getattr(sd, name) for name in sorted(sd.__all__, key=str.lower)}
+    results = [f"``{name}``" for name in found if re.search(RESULT_CLASSES, name)]
+    found = {name: x for name, x in found.items() if f"``{name}``" not in results}
     found |= {
         f"res.{name}": getattr(sd.SystemDiagnostics, name)
         for name in dir(sd.SystemDiagnostics)
@@ -38,7 +42,8 @@ def names():
         [f"``{name}``", re.sub("`+", "``", value.__doc__.splitlines()[0])]
         for name, value in found.items()
     ]
-    return simple_table(["Name", "What it is or does"], rows)
+    rest = textwrap.fill(f"The results are {', '.join(results[:-1])} and {results[-1]}.", 100)
+    return f"{simple_table(['Name', 'What it is or does'], rows)}\n{rest}\n"
 
 
 def columns(study):
