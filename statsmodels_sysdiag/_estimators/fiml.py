@@ -14,11 +14,19 @@ from .least_squares import LeastSquares
 from .moments import Moments, coupling, membership, step_matrix, take_samples
 from .newton import blend, minimize
 
-_JUMPS = (0.3, 1.0)
+# A stalled search resumes this far beyond a merger, where each equation has unit length. Failing
+# that, it goes on by these shares of the way that it has come.
+_BEYOND, _JUMPS = 0.1, (0.3, 1.0)
 # A search that takes longer than this is creeping towards a stall.
 _STEPS = 60
-# Equations have merged if the log determinant of their covariance falls by this much.
-_MERGED = 12
+# Equations have merged if the log determinant of the Jacobian falls by this much.
+_MERGED = 6
+# This far below that of least squares, steps are so short that they can pass for convergence.
+_CLOSE = 2
+# At a maximum, a full Newton step promises less than this.
+_NO_GAIN = 1e-9
+# Directions that move a merging pair's difference less than this leave the pair merged.
+_RIDGE = 1e-4
 
 
 def _invert(matrix: Array) -> tuple[Array, Array]:
@@ -59,6 +67,9 @@ class _Likelihood:
         zu = self.zz @ spread
         return zu, transpose(spread) @ zu, transpose(spread) @ self.loadings
 
+    def _log_jacobian(self, point: Array) -> Array:
+        return _invert(self._parts(point)[2])[1]
+
     def reduced_form(self, point: Array) -> Array:
         """The cross-products of the reduced-form residuals."""
         _, uu, jacobian = self._parts(point)
@@ -69,7 +80,7 @@ class _Likelihood:
         weight, spread = linalg.inverse_and_logdet(uu)
         inverted, size = _invert(jacobian)
         if self.floor is not None:  # In a stall, rounding could pass for convergence.
-            spread[spread < self.floor] = np.nan
+            spread[size < self.floor] = np.nan
         return spread - 2 * size, zu, weight, inverted
 
     def step(self, point: Array, state: Sequence[Array], caution: Array) -> tuple[Array, Array]:
@@ -87,6 +98,24 @@ class _Likelihood:
         move = linalg.solve_positive(np.subtract(matrix, update, out=matrix), descent)
         return self.normalized(point + move), dot(move, descent)
 
+    def _across_merger(self, point: Array) -> Array:
+        """The point on the far side of where the closest combination of residuals vanishes."""
+        closest = np.linalg.eigh(np.nan_to_num(self._parts(point)[1]))[1][:, self.owner, 0]
+        moments = self.zz * closest[:, :, None] * closest[:, None]
+        ridged = moments + _RIDGE * np.eye(len(self.owner))
+        gap = linalg.solve_positive(ridged, dot(moments, point[:, None]))
+        return self.normalized(point - gap - _BEYOND * linalg.unit_length(gap))
+
+    def _search(self, start: Array) -> tuple[Array, Array]:
+        """Where a search ends, and whether that is a maximum."""
+        point, converged = minimize(self, start, _STEPS)
+        by_ols = _invert(self.loadings[:, -self.members.shape[1] :])[1]
+        if (close := converged & (self._log_jacobian(point) < by_ols - _CLOSE)).any():
+            part, there = self.take(close), point[close]
+            gain = part.step(there, part.evaluate(there), np.zeros(len(there)))[1]
+            converged[close] = gain < _NO_GAIN
+        return point, converged
+
     def maximize(self, start: Array) -> Array:
         """The maximum of the likelihood, NaN where none is found.
 
@@ -94,15 +123,14 @@ class _Likelihood:
         goes on smoothly beyond that point, so the search resumes from its far side.
         """
         start = self.normalized(start)
-        bounded = replace(self, floor=linalg.logdet(self._parts(start)[1]) - _MERGED)
-        point, converged = minimize(bounded, start, _STEPS)
-        stalled = point.copy()
-        for reach in _JUMPS:
-            if converged.all():
-                break
-            retry = ~converged
-            beyond = self.normalized(stalled + reach * (stalled - start))
-            point[retry], converged[retry] = minimize(bounded.take(retry), beyond[retry], _STEPS)
+        bounded = replace(self, floor=self._log_jacobian(start) - _MERGED)
+        point, converged = bounded._search(start)
+        if converged.all():
+            return point
+        onwards = (self.normalized(point + reach * (point - start)) for reach in _JUMPS)
+        for beyond in [self._across_merger(point), *onwards]:
+            if (retry := ~converged).any():
+                point[retry], converged[retry] = bounded.take(retry)._search(beyond[retry])
         return np.where(converged[:, None], point, np.nan)
 
 

@@ -1,5 +1,7 @@
 """Simultaneous equations as an estimator."""
 
+import numpy as np
+import pandas as pd
 import pytest
 from cases import noise
 from numpy.testing import assert_allclose
@@ -34,6 +36,19 @@ def test_fiml_on_badly_scaled_data():
     assert_allclose(res.tvalues, kmenta().fit().tvalues, rtol=1e-6)
     scaled = klein(klein_data().assign(a=lambda d: 1e-9 * (d.a + 1931)) * 1e7).fit()
     assert_allclose(scaled.resid / 1e7, klein().fit().resid, atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_fiml_with_nearly_collinear_errors(seed):
+    """Their covariance nearly vanishes, as where equations merge, but the Jacobian does not."""
+    rng, n = np.random.default_rng(seed), 8
+    x, common, own = (rng.standard_normal((120, k)) for k in (n, 1, n))
+    structure = np.eye(n) - 0.4 * np.roll(np.eye(n), 1, axis=1)
+    y = np.linalg.solve(structure, (x + common + own / 1000).T).T
+    data = pd.DataFrame(np.c_[y, x], columns=[f"{v}{i}" for v in "yx" for i in range(n)])
+    formulas = [f"y{i} ~ y{(i + 1) % n} + x{i}" for i in range(n)]
+    res = sd.SimultaneousEquations.from_formula(formulas, data).fit()
+    assert_allclose(np.reshape(res.params.to_numpy(), (n, 3))[:, 1:], [[0.4, 1]] * n, atol=1e-3)
 
 
 def test_identities_with_weights():

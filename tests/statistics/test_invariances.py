@@ -212,6 +212,17 @@ def test_fiml_stall_is_not_taken_for_a_maximum():
     assert_allclose(after.null_distribution, before.null_distribution, rtol=1e-5)
 
 
+@pytest.mark.parametrize("seed", [0, 5, 10**7])
+def test_weighted_fiml_loses_no_sample_to_a_merger(seed):
+    """Each round of weights starts where the last one ended, which must not be a stall."""
+    before, after = (
+        fit("sem", sample(seed) + shift).test_vector_autocorr(1, "rao-weighted", reps=199)
+        for shift in (0, 1e6)
+    )
+    assert before.reps == after.reps == 199
+    assert_allclose(after.null_distribution, before.null_distribution, rtol=1e-3)
+
+
 @pytest.mark.filterwarnings("ignore:.*failed to refit")
 @pytest.mark.parametrize("kind", ["var", "sur", "sem"])
 @examples(2)
