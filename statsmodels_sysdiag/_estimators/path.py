@@ -97,9 +97,11 @@ def row_sizes(
 
 def tie_shares(endog: Array) -> Array:
     """For each variable, the share of rows with its commonest value; zero for only a few rows."""
-    each = (values[np.isfinite(values)] for values in endog[:, :LONG])
-    most = ((np.unique(x, return_counts=True)[1].max(), len(x)) for x in each)
-    return np.array([count / size if count > _FEW_TIES else 0.0 for count, size in most])
+    x = np.sort(endog[:, :LONG], axis=1)
+    places = np.arange(x.shape[1])
+    firsts = np.maximum.accumulate(places * (x != np.roll(x, 1, axis=1)), axis=1)
+    most = (places - firsts).max(axis=1, initial=0) + 1
+    return np.where(most > _FEW_TIES, most / np.isfinite(x).sum(axis=1).clip(1), 0)
 
 
 def has_ties(values: Array) -> bool:

@@ -60,11 +60,8 @@ class Autocorrelation(MeanFault):
         plain = isinstance(system.estimator, LeastSquares) and system.nobs == system.raw.nobs
         if not (plain and scorer.features.feedback) or present.only:
             return model
-        if (
-            more := lags_alone(system, scorer.without(model, Lags), scorer.most_lags)
-        ) <= present.more:
-            return model
-        return next(scorer.changed(model, Lags(more)), model)
+        more = lags_alone(system, scorer.without(model, Lags), scorer.most_lags)
+        return next(scorer.changed(model, Lags(more)), model) if more > present.more else model
 
     @classmethod
     def _with_seasonal_lags(cls, scorer: Scorer, model: Candidate) -> Candidate:

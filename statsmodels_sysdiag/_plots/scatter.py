@@ -24,9 +24,8 @@ _VECTOR = 5000
 def _local_means(x: Array, u: Array) -> tuple[Array, Array]:
     count = int(np.clip(len(x) // _ROWS_EACH, 1, _GROUPS))
     edges = np.quantile(x, np.arange(1, count) / count)
-    group = np.unique(np.searchsorted(edges, x) if len({*x}) > _GROUPS else x, return_inverse=True)[
-        1
-    ]
+    bins = np.searchsorted(edges, x) if len({*x}) > _GROUPS else x
+    group = np.unique(bins, return_inverse=True)[1]
     return np.bincount(group, x) / np.bincount(group), np.bincount(group, u) / np.bincount(group)
 
 

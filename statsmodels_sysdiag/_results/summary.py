@@ -156,13 +156,8 @@ class Summary(Stored):
             if isinstance(block, Grid):
                 lines += block.text()
             else:
-                indent = (
-                    "    "
-                    if block.startswith(" ")
-                    else "   "
-                    if re.match(r"\d\. ", block)
-                    else "  "
-                )
+                numbered = re.match(r"\d\. ", block)
+                indent = " " * (4 if block.startswith(" ") else 3 if numbered else 2)
                 wrapper = textwrap.TextWrapper(WIDTH, "", indent, break_on_hyphens=False)
                 lines += wrapper.wrap(_plain(block)) or [""]
         return "\n".join(lines)

@@ -95,12 +95,11 @@ def intercepts_of(raw: System) -> Array:
     """Which coefficients make up a constant, and so depend on where the variables have zero."""
     ones = np.ones((1, raw.neqs, raw.nobs))
     sizes = np.abs(raw.exog).max(axis=1)[raw.layout.column]
-    found = (np.abs(raw.design.coefficients(ones)[0]) * sizes > 1e-6) & with_constant(raw)[
-        raw.layout.owner
-    ]
-    return np.asarray(
-        found & (np.ptp(raw.exog, axis=1) == 0)[raw.layout.column] if raw.static else found
-    )
+    found = np.abs(raw.design.coefficients(ones)[0]) * sizes > 1e-6
+    found &= with_constant(raw)[raw.layout.owner]
+    if raw.static:
+        found &= (np.ptp(raw.exog, axis=1) == 0)[raw.layout.column]
+    return np.asarray(found)
 
 
 def usual_values(system: System, equation: int, kept: Array | bool = True) -> Array:

@@ -85,9 +85,8 @@ def likeliest_regressors(raw: System, columns: Array, by_name: bool = False) -> 
     x, y = (unit_length(center(z[:, rows])) for z in (raw.exog[columns], raw.endog))
     ties = np.nan_to_num(np.abs(x @ y.T)).max(axis=1).round(9)
     dummies = [len(np.unique(values)) <= 2 for values in x]
-    order = columns[
-        np.lexsort(np.array([-ties, [lags.get(j, 0) for j in columns], dummies]))
-    ].tolist()
+    keys = np.array([-ties, [lags.get(j, 0) for j in columns], dummies])
+    order = columns[np.lexsort(keys)].tolist()
     if not by_name:
         return list(order[:MOST_REGRESSORS])
     return list({raw.exog_names[j]: j for j in order}.values())[:MOST_REGRESSORS]
@@ -219,19 +218,15 @@ class Scorer:
         if order:  # The filter uses up the rows before, and needs them all.
             remedy = replace(remedy, presample=remedy.presample - order, stride=1)
         new = with_terms(old, remedy, terms := remedy.terms(old))
-        return with_ar_errors(
-            replace(new, estimator=OLS), order, _FILTER_ROUNDS
-        ) if order else new, terms
+        if order:
+            new = with_ar_errors(replace(new, estimator=OLS), order, _FILTER_ROUNDS)
+        return new, terms
 
     def _penalty(self, remedy: Remedy, terms: list[Term], new: System) -> float:
         added = new.raw.layout.column - len(self.system.raw.exog)
         counts = Counter(terms[j].keyword for j in added[added >= 0])
-        unprompted = len(
-            {*map(type, remedy.changes)} & {*self.unprompted} - self.controls - self.tested
-        )
-        surcharge = unprompted * UNPROMPTED + (
-            _FOR_MEANING if self.filters and Lags in remedy else 0
-        )
+        unprompted = {*map(type, remedy.changes)} & {*self.unprompted} - self.controls - self.tested
+        surcharge = len(unprompted) * UNPROMPTED + _FOR_MEANING * (self.filters and Lags in remedy)
         total = surcharge * self.inflation * np.log(self.system.nobs)
         for change in remedy.changes:
             full = change.penalty(counts[change.keyword] + change.parameters(new), new.nobs)

@@ -41,11 +41,9 @@ def _new_terms(system: System, terms: Array) -> Array:
     basis, rest = orthonormalize(raw.exog[None, shared])[0][0], unit_length(terms)
     rest = np.nan_to_num(rest - gram(rest, basis) @ basis) if len(basis) else np.nan_to_num(rest)
     new = np.flatnonzero(np.linalg.norm(rest, axis=1) > _HAD)
-    return (
-        terms[new[diagonal(orthonormalize(rest[None, new])[1])[0] > _HAD]]
-        if len(new)
-        else terms[:0]
-    )
+    if len(new):
+        new = new[diagonal(orthonormalize(rest[None, new])[1])[0] > _HAD]
+    return np.asarray(terms[new])
 
 
 def left_out(system: System) -> list[Cycle]:

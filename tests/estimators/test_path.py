@@ -5,14 +5,13 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 from cases import noise
-from effort import examples
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import statsmodels_sysdiag as sd
 from statsmodels_sysdiag._estimators.partition import best_partition
-from statsmodels_sysdiag._estimators.path import variance_path
+from statsmodels_sysdiag._estimators.path import tie_shares, variance_path
 
 
 def path_of(errors, apart=False):
@@ -71,9 +70,16 @@ def test_clean_errors_seldom_get_weights(apart):
     assert sum(not path_of(noise(100, "abc", seed), apart).flat for seed in range(10, 110)) <= 8
 
 
-@examples(20)
 @given(st.integers(0, 99), st.floats(1e-6, 1e6), st.floats(-5, 5))
 def test_path_ignores_units_and_mixtures_of_equations(seed, unit, share):
     errors = noise(60, "ab", seed + 10).mul(np.repeat([1, 4], 30), axis=0)
     mixed = errors.assign(b=unit * (errors.b + share * errors.a))
     assert_allclose(path_of(mixed).variance, path_of(errors).variance, rtol=1e-6)
+
+
+@given(st.lists(st.sampled_from([0, 0, 0, 1, 2.5, -1, np.nan]), min_size=1, max_size=40))
+def test_share_of_ties_is_that_of_the_commonest_value(values):
+    known = [x for x in values if not np.isnan(x)]
+    most = max(map(known.count, known), default=0)
+    expected = most / len(known) if most > 5 else 0
+    assert_allclose(tie_shares(np.array([values, values[::-1]], float)), [expected] * 2)
