@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from cases import noise, ols_list
-from effort import examples
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from indexes import KINDS
@@ -84,11 +83,11 @@ def notes(labels):
 
 
 @pytest.mark.parametrize("freq, spell", SPELLINGS)
-@examples(2)
-@given(start=st.integers(-200, 100), skipped=st.integers(0, 78))
+@settings(max_examples=3)
+@given(start=st.integers(-200, 100), skipped=st.none() | st.integers(1, 78))
 def test_every_spelling(freq, spell, start, skipped):
     periods = pd.period_range("1990-01", periods=80, freq=freq) + start
-    periods = periods.delete(skipped)  # The first one leaves no hole.
+    periods = periods.delete([] if skipped is None else [skipped])
     data, labels = noise(len(periods), "abx"), pd.Index(spell(periods))
     # Row numbers with a gap are read without any calendar.
     numbered = sur(data.set_axis(periods.asi8 - periods.asi8[0]))

@@ -17,7 +17,6 @@ from cases import (
     peak_bytes,
     run,
 )
-from effort import THOROUGH
 from families import DYNAMIC, EVERY_METHOD, STATIC, options
 from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR
@@ -85,11 +84,10 @@ def test_rounded_shares_warn(key):
 
 
 @pytest.mark.slow
-def test_a_very_long_sample():
-    nobs = 10**6 if THOROUGH else 10**5
-    errors = np.random.default_rng(0).standard_normal((nobs + 1, 2))
-    errors[1:, 0] += 20 / np.sqrt(nobs) * errors[:-1, 0]
-    report = sd.from_resid(errors[1:], np.c_[np.ones(nobs), errors[:-1, 1]]).diagnose()
+def test_a_million_rows():
+    errors = np.random.default_rng(0).standard_normal((1_000_001, 2))
+    errors[1:, 0] += 0.02 * errors[:-1, 0]
+    report = sd.from_resid(errors[1:], np.c_[np.ones(10**6), errors[:-1, 1]]).diagnose()
     assert [test.inference for test in report.tests.values()] == ["wild"] * 2 + ["analytic"] * 3
     assert report.summary_frame().equations["autocorr"] == "y1"
 

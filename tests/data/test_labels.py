@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from cases import noise
-from effort import examples
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from indexes import FREQUENCIES, HOUR, KINDS, YEAR, hours, periods, trading_days
 
@@ -33,7 +32,7 @@ PLAIN = sd.wrap(fit(range(ROWS)))
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@examples(2)
+@settings(max_examples=4)
 @given(start=st.integers(0, 70), row=st.integers(4, ROWS - 4))
 def test_every_label_finds_its_row_and_no_hole_is_invented(kind, start, row):
     index = KINDS[kind](start, ROWS)
@@ -116,7 +115,7 @@ DATED = [name for name in SPELLINGS if name != "printed"]
 
 
 @pytest.mark.parametrize("freq", FREQUENCIES)
-@examples(6)
+@settings(max_examples=12)
 @given(start=st.integers(0, 70), names=st.tuples(*[st.sampled_from(DATED)] * 2))
 def test_fits_on_the_same_periods_are_matched_row_by_row(freq, start, names):
     first, second = (SPELLINGS[name](periods(freq, start, ROWS)) for name in names)

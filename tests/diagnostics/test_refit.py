@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from cases import SEM, THREE, growth, macro, noise, ols_list, outcomes
-from effort import examples
 from families import DYNAMIC, FAMILIES, STATIC, VARIANTS, family
 from hypothesis import given
 from hypothesis import strategies as st
@@ -78,7 +77,6 @@ def test_weighted_var_describes_its_last_regime():
     )
 
 
-@examples(20)
 @given(st.floats(1e-6, 1e6))
 def test_the_unit_of_the_weights_does_not_matter(unit):
     first, second = (var().refit(weights=WEIGHTS * x) for x in (1, unit))

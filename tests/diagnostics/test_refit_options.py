@@ -1,7 +1,7 @@
 """A refit on fewer rows is the same call on those rows, whatever the model's options."""
 
 import inspect
-import zlib
+import warnings
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from effort import THOROUGH
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
@@ -358,13 +359,15 @@ def cut_at(res, data, rows):
 
 
 @pytest.mark.parametrize("case", CASES, ids=repr)
-@pytest.mark.parametrize("sample", range(3 if THOROUGH else 1))
-def test_end_is_the_same_call_on_fewer_rows(case, sample):
-    seed = zlib.crc32(repr((case, sample)).encode())
-    data, rows = series(seed), 55 + seed % 24
-    # linearmodels keeps no record of tol, so as many rounds are made as before.
-    but = ["iterations"] if "tol" in case.fit else []
-    assert_same(cut_at(sd.wrap(case(data)), data, rows), case(data[:rows]), but)
+@settings(max_examples=2)
+@given(seed=st.integers(0, 10**6), rows=st.integers(55, 78))
+def test_end_is_the_same_call_on_fewer_rows(case, seed, rows):
+    data = series(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        # linearmodels keeps no record of tol, so as many rounds are made as before.
+        but = ["iterations"] if "tol" in case.fit else []
+        assert_same(cut_at(sd.wrap(case(data)), data, rows), case(data[:rows]), but)
 
 
 def test_a_covariance_that_leaves_no_trace_is_refused_by_name():

@@ -12,7 +12,6 @@ from typing import get_args
 import numpy as np
 import pytest
 from cases import EVERY_TEST, TESTS, growth, noise, run
-from effort import in_turn
 from families import FAMILIES, FOR_PANELS, METHODS, VARIANTS, family, options
 
 import statsmodels_sysdiag as sd
@@ -139,8 +138,8 @@ FAULTS = {
 @pytest.mark.slow
 def test_planted_faults_are_diagnosed(name):
     """With enough samples to reject, so that the search for a cause runs."""
-    found, plants = 0, in_turn(FAULTS.values(), list(FAMILIES).index(name), 2)
-    for plant in plants:
+    found = 0
+    for plant in FAULTS.values():
         res = copy.copy(family(name))
         system = res._system
         errors = plant(np.random.default_rng(0).standard_normal(system.resid.shape))
@@ -149,7 +148,7 @@ def test_planted_faults_are_diagnosed(name):
         assert max(map(len, str(report).splitlines())) <= 100
         assert all(set(finding.equations) <= set(system.names) for finding in report.findings)
         found += bool(report.findings)
-    assert found >= len(plants) / 2
+    assert found >= 3
 
 
 @pytest.mark.parametrize("invalid", ["a", "b"])

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import scipy.stats
 from cases import TESTS, case, noise
-from effort import THOROUGH
 from families import family
 from statsmodels.tsa.api import VAR
 
@@ -19,12 +18,11 @@ def near(rates, row, expected, nsim):
 def test_size_of_the_contemporaneous_test():
     """The chi-square rejects 12.9% here, and 5% is exact for the simulated test."""
     res = sd.SUR(noise(25, "abcde"), noise(25, "wxyz", 1).assign(const=1)).fit()
-    nsim = 1500 if THOROUGH else 600
-    rates = res.rejection_rates("contemporaneous", nsim=nsim, reps=19)
+    rates = res.rejection_rates("contemporaneous", nsim=1500, reps=19)
     assert (list(rates.index), list(rates)) == (["analytic", "simulated"], ["rate", "se"])
-    assert near(rates, "simulated", 0.05, nsim)
-    assert near(rates, "analytic", 0.129, nsim)
-    assert np.allclose(rates.se, np.sqrt(rates.rate * (1 - rates.rate) / nsim))
+    assert near(rates, "simulated", 0.05, 1500)
+    assert near(rates, "analytic", 0.129, 1500)
+    assert np.allclose(rates.se, np.sqrt(rates.rate * (1 - rates.rate) / 1500))
 
 
 def test_power_agrees_with_theory():

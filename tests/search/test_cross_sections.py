@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from effort import examples, in_turn
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 from seeds import generator, mostly, rate, seldom
@@ -112,7 +111,7 @@ FAULTS = {
 }
 
 
-@examples(6)
+@settings(max_examples=12)
 @given(
     st.sampled_from(list(FAULTS)), st.permutations(["x", "z", "size", "urban"]), st.integers(0, 9)
 )
@@ -157,12 +156,8 @@ TERMS = {
 }
 
 
-KINDS_OF_ROWS = ["stated", "numbers", "clusters", "clusters and dates"]
-
-
-@pytest.mark.parametrize(
-    "term, rows", [(x, rows) for i, x in enumerate(TERMS) for rows in in_turn(KINDS_OF_ROWS, i, 2)]
-)
+@pytest.mark.parametrize("rows", ["stated", "numbers", "clusters", "clusters and dates"])
+@pytest.mark.parametrize("term", TERMS)
 @mostly
 def test_a_missing_term_is_named_and_added(term, rows):
     data = draw()

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import TESTS, run
-from effort import examples
 from families import EVERY_METHOD, FOR_PANELS, options
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR, VECM
@@ -65,7 +64,7 @@ def every_result(res, **shared):
 
 @pytest.mark.filterwarnings("ignore:.*failed to refit", "ignore:The fit lost precision")
 @pytest.mark.parametrize("kind", ["var", "sur", "sem", "vecm"])
-@examples(3)
+@settings(max_examples=4)
 @given(seed=seeds, scales=powers, shifted=st.booleans())
 def test_units_do_not_matter(kind, seed, scales, shifted):
     data = sample(seed)
@@ -80,7 +79,7 @@ def test_units_do_not_matter(kind, seed, scales, shifted):
 
 @pytest.mark.filterwarnings("ignore:.*failed to refit")
 @pytest.mark.parametrize("kind", ["var", "sur", "sem", "vecm"])
-@examples(2)
+@settings(max_examples=3)
 @given(seed=seeds, order=st.sampled_from(["bca", "cab", "cba"]))
 def test_order_matters_only_where_documented(kind, seed, order):
     data = sample(seed)
@@ -172,7 +171,7 @@ def assert_documented(error):
     assert str(error).endswith(".")
 
 
-@examples(75)
+@settings(max_examples=150)
 @given(
     awkward_systems(), st.lists(st.sampled_from(EVERY_METHOD + FOR_PANELS), min_size=6, max_size=6)
 )
@@ -225,7 +224,7 @@ def test_weighted_fiml_loses_no_sample_to_a_merger(seed):
 
 @pytest.mark.filterwarnings("ignore:.*failed to refit")
 @pytest.mark.parametrize("kind", ["var", "sur", "sem"])
-@examples(2)
+@settings(max_examples=3)
 @given(seed=seeds, scales=powers)
 def test_specification_tests_ignore_units_and_order(kind, seed, scales):
     data = sample(seed)

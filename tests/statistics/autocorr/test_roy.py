@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from effort import THOROUGH
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
@@ -16,7 +15,7 @@ def largest_roots(n, dfe, rng):
     return np.linalg.eigvalsh(whiten @ hypothesis @ whiten.swapaxes(1, 2))[:, -1]
 
 
-@pytest.mark.parametrize("n", range(2, 31) if THOROUGH else [2, 3, 4, 5, 8, 13, 19, 30])
+@pytest.mark.parametrize("n", range(2, 31))
 def test_agrees_with_simulation(n):
     dfe = [n + 1, 3 * n, 200, 100_000][n % 4]
     roots = largest_roots(n, dfe, np.random.default_rng(n))
