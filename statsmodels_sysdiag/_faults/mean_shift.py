@@ -52,7 +52,14 @@ class MeanShift(DatedFault):
 
     @classmethod
     def start(cls, scorer: Scorer) -> Candidate | None:
-        found = cls._with_short_shifts(scorer, scorer.plain)
+        """Lags can mimic several shifts, and would leave no gain for them.
+
+        A few dates fit any persistent errors too, so they must clearly beat the earlier starts.
+        """
+        found, best = cls._with_short_shifts(scorer, scorer.plain), min(scorer.compared.values())
+        alone = cls.first_step(scorer)
+        if alone and best - alone.criterion >= CLEAR_GAIN * np.log(scorer.system.nobs):
+            return alone
         return None if found is scorer.plain else found
 
     @classmethod

@@ -8,7 +8,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy.signal import lfilter
-from seeds import generator, mostly, seldom
+from seeds import generator, mostly, rate, seldom
 from statsmodels.tsa.api import ARIMA, VAR, VECM, AutoReg
 
 import statsmodels_sysdiag as sd
@@ -196,3 +196,16 @@ def test_a_var_keeps_the_lags_that_a_series_needs_by_itself():
     data["y"] = lfilter([1], [1, 0, 0, 0, -0.5], data.y) + 4 * DECEMBER
     remedy = sd.wrap(VAR(data).fit(1)).diagnose().remedy
     assert remedy["seasonal"] and remedy["add_lags"] >= 3
+
+
+@pytest.mark.slow
+def test_shifts_alone_are_compared_where_lags_would_pay_too():
+    """Two steps in one of four equations make its errors look autocorrelated, or trending."""
+    steps = 2.0 * (np.arange(120) >= 36) + 2.0 * (np.arange(120) >= 84)
+
+    def missed():
+        data = pd.DataFrame(generator(2).standard_normal((120, 5)), MONTHS, list("abcdx"))
+        res = sd.SUR.from_formula("a + b + c + d ~ x", data.assign(b=data.b + steps)).fit()
+        return "shifts in the intercepts" not in set(res.diagnose(reps=199).candidates.model)
+
+    assert rate(missed, 8) == 0
