@@ -21,7 +21,8 @@ _BEYOND, _JUMPS = 0.1, (0.3, 1.0)
 _STEPS = 60
 # Equations have merged if the log determinant of the Jacobian falls by this much.
 _MERGED = 6
-# This far below that of least squares, steps are so short that they can pass for convergence.
+# Where that log determinant is this far below its value at least squares, steps are so short that
+# they can pass for convergence.
 _CLOSE = 2
 # At a maximum, a full Newton step promises less than this.
 _NO_GAIN = 1e-9
@@ -69,6 +70,12 @@ class _Likelihood:
 
     def _log_jacobian(self, point: Array) -> Array:
         return _invert(self._parts(point)[2])[1]
+
+    def jacobian_sign(self, point: Array) -> Array:
+        """With a coefficient of one on each left side; zero where the search has failed."""
+        point = np.nan_to_num(point)
+        left = np.sign(point[:, -self.members.shape[1] :]).prod(axis=1)
+        return np.asarray(np.linalg.slogdet(np.nan_to_num(self._parts(point)[2]))[0] * left)
 
     def reduced_form(self, point: Array) -> Array:
         """The cross-products of the reduced-form residuals."""
@@ -137,7 +144,7 @@ class _Likelihood:
 @storable("fiml")
 @dataclass(frozen=True, eq=False)
 class FIML(Estimator):
-    """FIML, started from three-stage least squares.
+    """FIML, started from three-stage least squares, and if in doubt from zero slopes too.
 
     With the identities solved out, n free combinations of the endogenous variables remain.
     `regressor_loadings` (parameters, n) and `lhs_loadings` (n, n) say how each regressor and each
@@ -152,7 +159,8 @@ class FIML(Estimator):
     failure = (
         "FIML did not converge: the likelihood has no maximum near the three-stage least squares "
         "estimate. The sample may be too short for this many variables, or the equations' "
-        "residuals collinear. Drop regressors, or write an exact relation as an identity."
+        "residuals collinear. Drop regressors, write an exact relation as an identity, or use "
+        "fit('3sls')."
     )
 
     def predetermined(self, design: Design) -> Array:
@@ -181,6 +189,7 @@ class FIML(Estimator):
         likelihood, z, length = self._coordinates(design, endog)
         if start is None:
             point = self._from_instruments(likelihood, z, design)
+            self._try_without_feedback(point, likelihood, z, design, endog)
         else:
             coef = start.design.coefficients(start.endog - start.resid)
             spread = coef[:, None] * likelihood.members[: coef.shape[1]].T
@@ -209,6 +218,24 @@ class FIML(Estimator):
             if failed.any():
                 point[failed] = likelihood.take(failed).maximize(point_at(shift)[failed])
         return point
+
+    def _try_without_feedback(
+        self, point: Array, likelihood: _Likelihood, z: Array, design: Design, endog: Array
+    ) -> None:
+        """Improve `point` by a search from zero slopes on the endogenous regressors.
+
+        No search crosses a singular Jacobian, and weak instruments can start it on the wrong side.
+        """
+        usual = np.sign(np.linalg.det(self.lhs_loadings))
+        other = likelihood.jacobian_sign(point) != usual
+        if not (usual and other.any()):
+            return
+        exogenous = design.layout.subset(~self.regressor_loadings.any(axis=1))
+        resid = Design(design.columns, exogenous).residuals(endog)
+        part = likelihood.take(other)
+        found = part.maximize(dot(z[other], resid[other][:, likelihood.owner]))
+        old, new = (np.nan_to_num(part.evaluate(x)[0], nan=np.inf) for x in (point[other], found))
+        point[other] = np.where((new < old - _NO_GAIN)[:, None], found, point[other])
 
     def extend(self, fit: Fit, added: Array) -> Extension:
         likelihood, z, _ = self._coordinates(fit.design, fit.endog)

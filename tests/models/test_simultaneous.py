@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from cases import noise
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize
 from textbook import (
     KLEIN_EQUATIONS,
     KLEIN_FIML,
@@ -38,17 +39,38 @@ def test_fiml_on_badly_scaled_data():
     assert_allclose(scaled.resid / 1e7, klein().fit().resid, atol=1e-5)
 
 
+def ring(seed, n, strength, own):
+    """Each y has a slope of 0.4 on the next, and its error is a common one plus its `own`."""
+    rng = np.random.default_rng(seed)
+    x, common, errors = (rng.standard_normal((120, k)) for k in (n, 1, n))
+    structure = np.eye(n) - 0.4 * np.roll(np.eye(n), 1, axis=1)
+    y = np.linalg.solve(structure, (strength * x + common + own * errors).T).T
+    data = pd.DataFrame(np.c_[y, x], columns=[f"{v}{i}" for v in "yx" for i in range(n)])
+    formulas = [f"y{i} ~ y{(i + 1) % n} + x{i}" for i in range(n)]
+    return sd.SimultaneousEquations.from_formula(formulas, data), y, x
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_fiml_with_nearly_collinear_errors(seed):
     """Their covariance nearly vanishes, as where equations merge, but the Jacobian does not."""
-    rng, n = np.random.default_rng(seed), 8
-    x, common, own = (rng.standard_normal((120, k)) for k in (n, 1, n))
-    structure = np.eye(n) - 0.4 * np.roll(np.eye(n), 1, axis=1)
-    y = np.linalg.solve(structure, (x + common + own / 1000).T).T
-    data = pd.DataFrame(np.c_[y, x], columns=[f"{v}{i}" for v in "yx" for i in range(n)])
-    formulas = [f"y{i} ~ y{(i + 1) % n} + x{i}" for i in range(n)]
-    res = sd.SimultaneousEquations.from_formula(formulas, data).fit()
-    assert_allclose(np.reshape(res.params.to_numpy(), (n, 3))[:, 1:], [[0.4, 1]] * n, atol=1e-3)
+    params = ring(seed, 8, 1, 0.001)[0].fit().params.to_numpy()
+    assert_allclose(params.reshape(8, 3)[:, 1:], [[0.4, 1]] * 8, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_sysdiag.DiagnosticWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_fiml_with_weak_instruments_reaches_the_maximum_near_the_truth(seed):
+    """3SLS can lie beyond a singular Jacobian, where the likelihood has a far lower maximum."""
+    model, y, x = ring(seed, 5, 0.1, 0.1)
+
+    def minus_llf(params):
+        structure = np.eye(5) - params[:5, None] * np.roll(np.eye(5), 1, axis=1)
+        cov = np.cov((y @ structure.T - params[5:] * x).T, ddof=0)
+        spread = np.linalg.slogdet(2 * np.pi * np.e * cov)[1]
+        return len(y) * (spread / 2 - np.linalg.slogdet(structure)[1])
+
+    best = minimize(minus_llf, np.repeat([0.4, 0.1], 5))
+    assert model.fit().llf == pytest.approx(-best.fun, abs=1e-4)
 
 
 def test_identities_with_weights():
