@@ -1,7 +1,8 @@
 """The README's table: python benchmarks/headlines.py
 
-No method was tuned on these models and errors, and none must be. Every test is called without
-options, apart from its seed.
+No threshold was chosen on these models and errors, and none must be. The shared trend showed a gap
+in the search, which was closed on other designs. Every test is called without options, apart from
+its seed.
 """
 
 import warnings

@@ -21,7 +21,7 @@ _ROUNDS = 3
 LONG = 10_000
 # A square below this share of the median is rounding error.
 _EXACT = 1e-14
-# A robust fit can settle on a value that this share of the rows have, unless they are so few.
+# A robust fit can settle on a value that this share of the rows have, if those are over five.
 TIED, _FEW_TIES = 0.25, 5
 # Signs are lopsided if at most this share differ from the rest, and a coin would do so this seldom.
 _MINORITY, _CHANCE = 0.15, 0.005
@@ -96,7 +96,7 @@ def row_sizes(
 
 
 def tie_shares(endog: Array) -> Array:
-    """For each variable, the share of rows with its commonest value; zero for only a few rows."""
+    """For each variable, the share of rows with its commonest value; zero if only a few tie."""
     x = np.sort(endog[:, :LONG], axis=1)
     places = np.arange(x.shape[1])
     firsts = np.maximum.accumulate(places * (x != np.roll(x, 1, axis=1)), axis=1)

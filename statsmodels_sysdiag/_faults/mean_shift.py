@@ -56,9 +56,10 @@ class MeanShift(DatedFault):
 
         A few dates fit any persistent errors too, so they must clearly beat the earlier starts.
         """
-        found, best = cls._with_short_shifts(scorer, scorer.plain), min(scorer.compared.values())
-        alone = cls.first_step(scorer)
-        if alone and best - alone.criterion >= CLEAR_GAIN * np.log(scorer.system.nobs):
+        found = cls._with_short_shifts(scorer, scorer.plain)
+        # Read before the next line adds its own candidates to those compared.
+        to_beat = min(scorer.compared.values()) - CLEAR_GAIN * np.log(scorer.system.nobs)
+        if (alone := cls.first_step(scorer)) and alone.criterion <= to_beat:
             return alone
         return None if found is scorer.plain else found
 

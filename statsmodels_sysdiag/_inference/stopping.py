@@ -31,8 +31,8 @@ class Stopping(NamedTuple):
 
     A p-value on one side of these passes for one on the other, at any one look, with a chance of
     at most `regret`, unless the `most` samples have been drawn. A result that is `shown` needs more
-    than its verdict. Holm's rule is among so many `tests`, and given the others it cannot reject
-    above `ceiling`.
+    than its verdict. Holm's rule adjusts for a number of `tests`, and given the others it cannot
+    reject above `ceiling`.
     """
 
     level: float

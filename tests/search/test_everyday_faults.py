@@ -84,10 +84,16 @@ def test_a_trend_that_a_regressor_hides_from_every_test():
     assert res.pvalues["x"] < 1e-9 and res.diagnose().remedy == {"trend": True}
 
 
-@mostly
+@pytest.mark.slow
 def test_a_slight_trend_is_named_if_the_series_of_a_var_share_it():
-    data = noise(0.8, pd.period_range("2001-01", periods=240, freq="M"))
-    assert MODELS["VAR"](data.add(np.linspace(0, 7, 240), axis=0)).diagnose().remedy.get("trend")
+    """It gains little there, and the first fit often has a root near one."""
+
+    def named():
+        data = noise(0.8, pd.period_range("2001-01", periods=240, freq="M"))
+        res = MODELS["VAR"](data.add(np.linspace(0, 7, 240), axis=0))
+        return res.diagnose(reps=199).remedy.get("trend")
+
+    assert rate(named, 12) >= 0.75
 
 
 @pytest.mark.slow
@@ -199,13 +205,13 @@ def test_a_var_keeps_the_lags_that_a_series_needs_by_itself():
 
 
 @pytest.mark.slow
-def test_shifts_alone_are_compared_where_lags_would_pay_too():
-    """Two steps in one of four equations make its errors look autocorrelated, or trending."""
-    steps = 2.0 * (np.arange(120) >= 36) + 2.0 * (np.arange(120) >= 84)
+def test_two_steps_in_one_of_many_equations_are_no_trend():
+    """Lags pay there too, and from a model with lags the next best step is a trend."""
+    steps = 3.0 * (np.arange(120) >= 36) + 3.0 * (np.arange(120) >= 84)
 
-    def missed():
-        data = pd.DataFrame(generator(2).standard_normal((120, 5)), MONTHS, list("abcdx"))
-        res = sd.SUR.from_formula("a + b + c + d ~ x", data.assign(b=data.b + steps)).fit()
-        return "shifts in the intercepts" not in set(res.diagnose(reps=199).candidates.model)
+    def named():
+        data = pd.DataFrame(generator(2).standard_normal((120, 7)), MONTHS, list("xabcdef"))
+        model = sd.SUR.from_formula("a + b + c + d + e + f ~ x", data.assign(b=data.b + steps))
+        return kinds(model.fit().diagnose(reps=199)) == ["coefficient break"]
 
-    assert rate(missed, 8) == 0
+    assert rate(named, 8) > 0.6
